@@ -1,0 +1,5 @@
+"""Earthquake size, mechanism and rupture from distant records, in JAX."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,0 +1,61 @@
+"""Setting JAX up for a run. Nothing here happens on import."""
+
+import contextlib
+import os
+
+from jaxsrc._errors import InputError
+from jaxsrc._files import cache_folder
+from jaxsrc._progress import charge
+
+DEVICES = ("auto", "cpu", "gpu")
+_MOST_CPU_DEVICES = 16
+_CACHE_BYTES = 2**30
+
+
+def use_device(device: str = "auto", *, cores: int | None = None, cache: bool = True) -> None:
+    """Set JAX up as the command line does. Call it before anything is computed.
+
+    It picks the CPU or the GPUs, makes each of `cores` (all by default) a device of its own so
+    that batches use them all, and keeps compiled code on disk unless `cache` is false.
+    """
+    import jax
+
+    from jaxsrc.solvers._batching import usable_cores
+
+    if device not in DEVICES:
+        raise InputError(f"Unknown device {device!r}. Choose from {', '.join(DEVICES)}.")
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    if cores or not (
+        "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.environ.get("XLA_FLAGS", "")
+    ):
+        count = cores or min(usable_cores(), _MOST_CPU_DEVICES)
+        with contextlib.suppress(RuntimeError):  # JAX has started: its devices stay as they are.
+            jax.config.update(
+                "jax_num_cpu_devices", count if cores else 2 ** (count.bit_length() - 1)
+            )
+    if device == "cpu":
+        jax.config.update("jax_platforms", "cpu")
+    if device != "auto":
+        try:
+            found = jax.local_devices(backend=device)[0]
+        except RuntimeError:
+            raise InputError(
+                "A GPU was asked for, but JAX finds none. Install jaxsrc with the extra cuda12 "
+                "or cuda13 and check nvidia-smi, or use --device cpu."
+            ) from None
+        if found.platform != jax.default_backend():
+            jax.config.update("jax_default_device", found)
+    if cache and not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        with contextlib.suppress(OSError):  # A read-only home only costs time.
+            folder = cache_folder() / "compiled"
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                jax.config.update("jax_compilation_cache_dir", str(folder))
+                jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+                jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
+
+
+def charge_compilation(event: str, seconds: float, **_: object) -> None:
+    """A listener for `jax.monitoring` that books lowering and compiling as a stage of its own."""
+    if event.endswith(("backend_compile_duration", "jaxpr_to_mlir_module_duration")):
+        charge("compilation", seconds)

@@ -1,0 +1,124 @@
+"""Decoding text as people save it, and writing files so that none is ever half there."""
+
+import codecs
+import contextlib
+import os
+import re
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+import platformdirs
+
+from jaxsrc._errors import InputError
+
+PathLike = str | os.PathLike[str]
+MAX_TEXT_BYTES = 512 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(raw: bytes) -> str:
+    """Text with plain newlines, spaces and minus signs, from UTF-8, -16, -32 or Latin-1."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and len(raw) >= 4:
+        zeros = [byte == 0 for byte in raw[:4]]
+        encoding = {(0, 1, 0, 1): "utf-16-le", (1, 0, 1, 0): "utf-16-be"}.get(tuple(zeros))  # type: ignore[arg-type]
+    if encoding:
+        text = raw.decode(encoding, errors="replace")
+    else:
+        try:
+            text = raw.decode("utf-8")
+        except UnicodeDecodeError:
+            text = raw.decode("latin-1")
+    for old, new in (("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("\u2212", "-"), ("\ufeff", "")):
+        text = text.replace(old, new)
+    return text.rstrip("\x1a")
+
+
+def read_text(path: PathLike) -> str:
+    """The decoded contents of a user's text file."""
+    try:
+        if Path(path).stat().st_size > MAX_TEXT_BYTES:
+            raise InputError(f"{path} is over {MAX_TEXT_BYTES >> 20} MiB. Give a smaller file.")
+        return decode(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def xml_bytes(text: str) -> bytes:
+    """Decoded XML as UTF-8, without the declaration that may name another encoding."""
+    return re.sub(r"^\s*<\?xml[^>]*\?>", "", text).lstrip().encode()
+
+
+def numbered_rows(text: str) -> Iterator[tuple[int, list[str]]]:
+    """Line numbers and fields of a plain table, without blank lines and `#` comments."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if fields := line.split("#")[0].split():
+            yield number, fields
+
+
+def safe_name(text: str) -> str:
+    """Text from a user's file, made fit to be part of a file name."""
+    return re.sub(r"[^A-Za-z0-9._-]", "_", text).lstrip(".")[:120] or "_"
+
+
+def make_folder(path: PathLike) -> Path:
+    """Create an output folder, and fail now if it cannot be written to."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another output folder."
+        ) from None
+    return folder
+
+
+def cache_folder() -> Path:
+    """Where compiled code and normal modes are kept: `JAXSRC_CACHE`, or the user's cache."""
+    return Path(os.environ.get("JAXSRC_CACHE") or platformdirs.user_cache_dir("jaxsrc"))
+
+
+@contextlib.contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` once the block has finished."""
+    scratch = path.with_name(f".partial-{uuid.uuid4().hex}")
+    try:
+        yield scratch
+        _publish(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def staged(folder: Path, last: str = "") -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `folder` once all are written.
+
+    The file named `last` moves last, so that its presence vouches for the others.
+    """
+    scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=make_folder(folder)))
+    try:
+        yield scratch
+        files = [path for path in scratch.rglob("*") if path.is_file()]
+        for path in sorted(files, key=lambda path: path.name == last):
+            target = folder / path.relative_to(scratch)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            _publish(path, target)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _publish(scratch: Path, target: Path) -> None:
+    with scratch.open("rb+") as file:
+        os.fsync(file.fileno())
+    os.replace(scratch, target)

@@ -1,0 +1,1 @@
+"""Earth models, crusts, ray tables and normal modes (private)."""

@@ -1,0 +1,127 @@
+"""Ray tables: the rays from one source depth to a set of stations, worked out outside jit."""
+
+from collections.abc import Sequence
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import ArrayLike, Bool, Float
+
+from jaxsrc._errors import InputError, check_range
+from jaxsrc.earth import _taup
+from jaxsrc.earth._geometry import RADIUS_KM
+
+FAMILIES = {"P": ("P", "PcP", "PP"), "SH": ("S", "ScS")}
+DISTANCE_RANGE_DEG = (28.0, 98.0)
+PP_FROM_DEG = 60.0
+"""Nearer than this, PP turns among the discontinuities of the upper mantle."""
+MANTLE_DEPTHS_KM = np.arange(0.0, 901.0, 2.5)
+
+
+class RayPaths(eqx.Module):
+    """The rays of each trace: three families, each leaving the source by three legs.
+
+    For P the families are P, PcP and PP and the legs are direct, p and s (as in pP and sP).
+    For SH the families are S and ScS and the legs direct and s; unused entries have no amplitude.
+    The ray parameters belong to one source depth. Times are stationary in the ray parameter, so
+    the table serves for depths within about 100 km of it.
+    """
+
+    is_sh: Bool[np.ndarray, " trace"]
+    distance_deg: Float[np.ndarray, " trace"]
+    azimuth_deg: Float[np.ndarray, " trace"]
+    arrival_s: Float[np.ndarray, " trace"]
+    """Travel time of the direct wave, from which the Green's functions count time."""
+    slowness_s_rad: Float[np.ndarray, "trace 3 3"]
+    delay_s: Float[np.ndarray, "trace 3 3"]
+    """Each ray's plane wave at the surface above the source, after the direct ray's."""
+    lag_s: Float[np.ndarray, "trace 3 3"]
+    """Each ray's arrival after the direct ray's."""
+    spreading_s: Float[np.ndarray, "trace 3 3"]
+    """sqrt(p |dp/dΔ| / sin Δ), times the core's reflection coefficient."""
+    extra_t_star_s: Float[np.ndarray, "trace 3 3"]
+    """Attenuation gained or saved on the stretch above the source."""
+    mantle: Float[np.ndarray, "3 depth"]
+    """vp, vs and density at `MANTLE_DEPTHS_KM`, with the mantle carried up through the crust."""
+
+
+def ray_paths(
+    waves: Sequence[str],
+    distance_deg: Float[ArrayLike, " trace"],
+    azimuth_deg: Float[ArrayLike, " trace"],
+    depth_km: float,
+    *,
+    earth_model: str = "iasp91",
+) -> RayPaths:
+    """Trace the rays of "P" and "SH" traces from a source at `depth_km`."""
+    distance = np.asarray(distance_deg, dtype=float)
+    if set(waves) - set(FAMILIES) or distance.shape != (len(waves),):
+        raise InputError('Give one wave, "P" or "SH", and one distance for each trace.')
+    check_range("Source depth in km", depth_km, 0, 760)
+    for value in distance:
+        check_range("Distance in degrees", value, *DISTANCE_RANGE_DEG, "Rays fail outside it.")
+    is_sh = np.array([wave == "SH" for wave in waves], dtype=bool)
+    table = np.zeros((5, distance.size, 3, 3))
+    for wave, chosen in (("P", ~is_sh), ("SH", is_sh)):
+        for family, phase in enumerate(FAMILIES[wave]):
+            for leg, kind in enumerate(("down", "P", "S") if wave == "P" else ("down", "S")):
+                rays = _solve(earth_model, phase, kind, np.radians(distance[chosen]), depth_km)
+                table[:, chosen, family, leg] = rays
+    table[:, ~is_sh & (distance < PP_FROM_DEG), 2] = 0
+    absent = table[3] == 0
+    slowness, delay, lag, spreading, t_star = np.where(
+        absent & (np.arange(5) != 3)[:, None, None, None], table[:, :, :1, :1], table
+    )
+    return RayPaths(
+        is_sh=is_sh,
+        distance_deg=distance,
+        azimuth_deg=np.asarray(azimuth_deg, dtype=float),
+        arrival_s=lag[:, 0, 0],
+        slowness_s_rad=slowness,
+        delay_s=delay - delay[:, :1, :1],
+        lag_s=lag - lag[:, :1, :1],
+        spreading_s=spreading,
+        extra_t_star_s=t_star,
+        mantle=_taup.profile(earth_model, np.maximum(MANTLE_DEPTHS_KM, 35.0)),
+    )
+
+
+def _solve(
+    model: str, phase: str, leg: str, distance: Float[np.ndarray, " n"], depth_km: float
+) -> Float[np.ndarray, "5 n"]:
+    """Ray parameter, surface time, arrival, spreading and extra t* of one phase and leg.
+
+    A surface-focus ray gains the stretch above the source if it leaves upward, and loses it if
+    it leaves downward. Where no such ray lies below the triplications, the spreading is zero.
+    """
+    curve = _taup.curve(model, phase)
+    sign, wave = (-1, phase[0]) if leg == "down" else (1, leg)
+    stretch = sign * _taup.source_leg(model, wave, curve.slowness, depth_km)
+    nudged = sign * _taup.source_leg(model, wave, curve.slowness - 0.01, depth_km)[0]
+    stretching = 1 + curve.curvature * (stretch[0] - nudged) / 0.01
+    # Rays that leave the source nearly horizontally lie on a caustic.
+    valid = np.isfinite(stretching) & (stretching > 0.25)
+    reach = (curve.distance + stretch[0])[valid]
+
+    def at(values: Float[np.ndarray, " sample"]) -> Float[np.ndarray, " n"]:
+        return np.interp(distance, reach, values[valid])
+
+    slowness = at(curve.slowness)
+    surface_time = at(curve.time) + slowness * (distance - at(curve.distance))
+    spreading = np.sqrt(slowness * np.abs(at(curve.curvature / stretching)) / np.sin(distance))
+    if phase == "PcP":
+        spreading = spreading * _core_reflection(model, slowness)
+    spreading = np.where(distance >= reach[0], spreading, 0)
+    arrival = surface_time + at(stretch[1])
+    return np.stack([slowness, surface_time, arrival, spreading, at(stretch[2])])
+
+
+def _core_reflection(model: str, slowness: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+    """P to P at a solid over a fluid, with displacement counted along each ray."""
+    depth = np.array(_taup.core_depth_km(model))
+    vp, vs, density = _taup.profile(model, depth, below=False)
+    core_vp, _, core_density = _taup.profile(model, depth)
+    p = np.minimum(slowness / (RADIUS_KM - depth), 0.9999 / vp)
+    qp, qs, qc = (np.sqrt(speed**-2 - p**2) for speed in (vp, vs, core_vp))
+    normal = density * (1 - 2 * (vs * p) ** 2) ** 2 / qp
+    shear_and_core = 4 * density * vs**4 * p**2 * qs + core_density / qc
+    return (shear_and_core - normal) / (shear_and_core + normal)

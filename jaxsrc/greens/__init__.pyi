@@ -1,0 +1,4 @@
+from ._rays import RayPaths as RayPaths
+from ._rays import Structure as Structure
+from ._rays import ray_paths as ray_paths
+from ._rays import ray_spectra as ray_spectra

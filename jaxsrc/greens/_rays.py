@@ -1,0 +1,187 @@
+"""Teleseismic body-wave Green's functions from rays through layered crusts.
+
+By reciprocity, the wave that a moment tensor sends to a station is that tensor contracted with
+the strain which a wave from the station causes at the source. So the same plane-wave response
+serves the source crust, the receiver crust and the bounce point of PP.
+"""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Complex, Float
+
+from jaxsrc.earth._crust import Crust
+from jaxsrc.earth._geometry import RADIUS_KM
+from jaxsrc.earth._rays import MANTLE_DEPTHS_KM, RayPaths
+from jaxsrc.earth._rays import ray_paths as ray_paths
+from jaxsrc.greens import _layers
+from jaxsrc.source._mechanism import rotate_to_azimuth
+
+MOMENT_UNIT_NM = 1e20
+"""Elementary seismograms are for this moment, so that float32 holds their squares."""
+T_STAR_S = (1.0, 4.0)
+_FADE_S = 300.0
+_LEG_OF_WAVE = np.array([0, 0, 1, 2])
+_PASSES_THROUGH_MANTLE = np.array([1.0, 1.0, 2.0])
+
+
+class Structure(eqx.Module):
+    """What the Earth model leaves open: the two crusts, and t* of P and S from a surface source."""
+
+    source_crust: Crust = eqx.field(default_factory=Crust.default)
+    receiver_crust: Crust = eqx.field(default_factory=Crust.default)
+    t_star_s: Float[Array, "2"] = eqx.field(default=T_STAR_S, converter=jnp.asarray)
+
+
+def radiation_weights(
+    tensor: Float[Array, "*#batch 6"],
+    azimuth_deg: Float[ArrayLike, "*#batch"],
+    is_sh: Bool[ArrayLike, "*#batch"],
+) -> Float[Array, "4 *batch"]:
+    """How much of each elementary seismogram a tensor sends to an azimuth."""
+    xx, yy, zz, xy, xz, yz = rotate_to_azimuth(tensor, azimuth_deg)
+    # The reciprocal wave travels toward the source, which reverses the horizontal axes.
+    return jnp.where(is_sh, jnp.stack([xy, 0 * zz, -yz, 0 * yy]), jnp.stack([xx, zz, -xz, yy]))
+
+
+def _mantle_at(mantle: Float[Array, "3 node"], depth_km: Array) -> Float[Array, "*shape 3"]:
+    columns = jax.vmap(lambda values: jnp.interp(depth_km, MANTLE_DEPTHS_KM, values))(mantle)
+    return jnp.moveaxis(columns, 0, -1)
+
+
+def _at_source(
+    stack: _layers.Stack,
+    mantle: Float[Array, "3 node"],
+    slowness_s_rad: Float[Array, ""],
+    is_sh: Bool[Array, ""],
+    cotangent: Float[Array, ""],
+    depth_km: Float[Array, " depth"],
+) -> tuple[Array, Float[Array, "depth 4 4"], Float[Array, "depth 2"], Float[Array, " depth"]]:
+    """At each depth: its slice, each wave's strain, the vertical travel times of both kinds of
+    wave from the top of the slice, and that of the first kind from the solid surface.
+
+    Below the crust the waves are rays, which keep their energy flux and do not reflect.
+    """
+    depth_km = jnp.where(depth_km < stack.top_km[0], stack.top_km[0], depth_km)
+    tops = jnp.append(stack.top_km, stack.moho_km)
+    index = (depth_km[:, None] >= tops[1:]).sum(axis=1)
+    in_mantle = (index == stack.top_km.size)[:, None]
+    own = jnp.minimum(index, stack.top_km.size - 1)
+    below_top = (depth_km - tops[index])[:, None]
+    p = slowness_s_rad / (RADIUS_KM - jnp.where(in_mantle[:, 0], depth_km, stack.moho_km))
+    deep = _mantle_at(mantle, depth_km)
+    uniform = jnp.where(in_mantle, deep, stack.material[own])
+    off_middle = jnp.where(in_mantle, 0, below_top - stack.thickness_km[own, None] / 2)
+    local = uniform + stack.gradient[own] * off_middle
+    strain = _layers.strains(_layers.wave_states(uniform, p, is_sh), local, p, is_sh, cotangent)
+
+    eta = _layers.vertical_slowness(
+        mantle.T, slowness_s_rad / (RADIUS_KM - MANTLE_DEPTHS_KM), is_sh
+    )
+    total = (jnp.cumsum(eta, axis=0) - eta / 2) * MANTLE_DEPTHS_KM[1]
+    sunk = _mantle_at(total.T, depth_km) - _mantle_at(total.T, stack.moho_km)
+    time = jnp.where(in_mantle, sunk, _layers.vertical_slowness(uniform, p, is_sh) * below_top)
+    crust_p = slowness_s_rad / (RADIUS_KM - stack.moho_km)
+    transit = _layers.vertical_slowness(stack.material, crust_p, is_sh)[:, 0] * stack.thickness_km
+    from_surface = jnp.append(0.0, jnp.cumsum(transit))[index] + time[:, 0]
+    return index, strain, time, from_surface
+
+
+def _trace_spectra(
+    path: RayPaths,
+    structure: Structure,
+    depth_km: Float[Array, " depth"],
+    omega: Float[Array, " f"],
+    radial: bool,
+) -> Complex[Array, "3 depth 4 f"]:
+    """`family_spectra` for one trace."""
+    source = _layers.slice_crust(structure.source_crust)
+    receiver = _layers.slice_crust(structure.receiver_crust)
+
+    def each_ray(function):  # type: ignore[no-untyped-def]
+        return jax.vmap(jax.vmap(function))(path.slowness_s_rad)
+
+    def respond(stack: _layers.Stack, slowness: Array) -> tuple[Array, Array]:
+        mantle = _mantle_at(jnp.asarray(path.mantle), stack.moho_km)
+        p = slowness / (RADIUS_KM - stack.moho_km)
+        return _layers.respond(stack, mantle, p, jnp.asarray(path.is_sh), omega)
+
+    def at_receiver(slowness: Array) -> tuple[Array, Array]:
+        motion, waves = respond(receiver, slowness)
+        # Down over up at the Moho is the surface reflection, late by two crossings of the crust.
+        p = slowness / (RADIUS_KM - receiver.moho_km)
+        eta = _layers.vertical_slowness(receiver.material, p, jnp.asarray(path.is_sh))[:, 0]
+        bounce = waves[-1, 2] * _layers.delay_operator(omega, -(eta * receiver.thickness_km).sum())
+        return jnp.where(path.is_sh | radial, motion[0], -motion[1]), bounce
+
+    cotangent = 1 / jnp.tan(jnp.deg2rad(path.distance_deg))
+    motion, bounce = each_ray(at_receiver)
+    waves = each_ray(lambda slowness: respond(source, slowness)[1])
+    index, strain, time, from_surface = each_ray(
+        lambda slowness: _at_source(
+            source, jnp.asarray(path.mantle), slowness, jnp.asarray(path.is_sh), cotangent, depth_km
+        )
+    )
+
+    t_star = jnp.where(path.is_sh, structure.t_star_s[1], structure.t_star_s[0])
+    t_star = (t_star * _PASSES_THROUGH_MANTLE[:, None] + path.extra_t_star_s)[..., None]
+    # Constant Q, with the dispersion that makes it causal; travel times hold at 1 Hz.
+    dispersion = -t_star / jnp.pi * jnp.log(jnp.maximum(omega, 1e-6) / (2 * jnp.pi))
+    along = _layers.delay_operator(omega, path.delay_s[..., None] + dispersion)
+    along *= path.spreading_s[..., None] * jnp.exp(-omega * t_star / 2) * motion
+    # PP touches a caustic, which advances every frequency by a quarter cycle.
+    along *= jnp.where(np.arange(3)[:, None, None] == 2, 1j * bounce, 1)
+
+    def arriving(wave: int) -> Complex[Array, "3 depth 4 f"]:
+        leg = _LEG_OF_WAVE[wave]
+        late = time[:, leg, :, wave % 2] * (1 if wave >= 2 else -1) + from_surface[0, 0]
+        amplitude = (waves[:, leg, :, wave] * along[:, leg, None])[:, index[0, 0]]
+        amplitude *= _layers.delay_operator(omega, late[..., None])
+        return amplitude[:, :, None] * strain[:, leg, :, :, wave, None]
+
+    # 1e-15 turns km, km/s and g/cm³ into SI.
+    scale = MOMENT_UNIT_NM * 1e-15 / (4 * jnp.pi * RADIUS_KM * (RADIUS_KM - depth_km))
+    # The yy term is the pulse's integral; letting it fade keeps the spectrum finite at 0 Hz.
+    hoop = -1 / ((1j * omega + 1 / _FADE_S) * (RADIUS_KM - depth_km[:, None, None]))
+    scale = scale[:, None, None] * jnp.where(np.arange(4)[:, None] == 3, hoop, 1)
+    return sum(map(arriving, range(4))) * scale
+
+
+def family_spectra(
+    paths: RayPaths,
+    structure: Structure,
+    depth_km: Float[Array, " depth"],
+    frequency_hz: Float[Array, " f"],
+    radial: bool = False,
+) -> Complex[Array, "trace 3 depth 4 f"]:
+    """Spectra in m·s of the elementary seismograms of each ray family, for `MOMENT_UNIT_NM`.
+
+    The moment is a step, and time zero is the direct arrival whatever the depth. P traces are
+    upward displacement (away from the source if `radial`), and SH traces are to the right.
+    """
+    axes = eqx.tree_at(lambda tree: tree.mantle, jax.tree.map(lambda _: 0, paths), None)
+    omega = 2 * jnp.pi * frequency_hz
+    return jax.vmap(
+        lambda path: _trace_spectra(path, structure, depth_km, omega, radial), in_axes=(axes,)
+    )(jax.tree.map(jnp.asarray, paths))
+
+
+@jax.jit
+def ray_spectra(
+    paths: RayPaths,
+    structure: Structure,
+    tensor_nm: Float[ArrayLike, "6"],
+    depth_km: Float[ArrayLike, ""],
+    frequency_hz: Float[ArrayLike, " f"],
+) -> Complex[Array, "trace f"]:
+    """Displacement spectra in m·s for a step in the moment tensor, in NumPy's FFT convention.
+
+    Time zero is `paths.arrival_s`. P traces are upward and SH traces are transverse.
+    Differentiable in everything, and ready for `jax.vmap` over tensors and depths.
+    """
+    depth = jnp.asarray(depth_km, dtype=float)[None]
+    elementary = family_spectra(paths, structure, depth, jnp.asarray(frequency_hz)).sum(axis=1)
+    tensor = jnp.asarray(tensor_nm) / MOMENT_UNIT_NM
+    weights = radiation_weights(tensor, paths.azimuth_deg, paths.is_sh)
+    return (elementary[:, 0] * weights.T[..., None]).sum(axis=1)

@@ -1,0 +1,88 @@
+"""Ray Green's functions as filtered, sampled traces."""
+
+import functools
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxsrc._settings import RayModel
+from jaxsrc.earth._crust import Crust
+from jaxsrc.earth._rays import RayPaths
+from jaxsrc.greens._layers import delay_operator
+from jaxsrc.greens._rays import Structure, family_spectra
+from jaxsrc.records._series import butterworth
+
+HIGH_PASS_POLES = 6
+LEAD_SAMPLES = 3
+"""Samples before the direct arrival, which hold the front of the Gaussian."""
+
+
+class Band(eqx.Module):
+    """A causal six-pole high-pass, a Gaussian low-pass, and the sampling that goes with them."""
+
+    highpass_hz: Float[ArrayLike, ""]
+    sigma_s: Float[ArrayLike, "#trace"]
+    step_s: Float[ArrayLike, ""]
+
+
+def gaussian_sigma_s(corner_hz: float) -> float:
+    """The width of the Gaussian that is 3 dB down at the corner."""
+    return float(np.sqrt(np.log(2)) / (2 * np.pi * corner_hz))
+
+
+def structure_of(model: RayModel) -> Structure:
+    source, receiver = (
+        Crust.read(path) if path else Crust.default()
+        for path in (model.source_crust, model.receiver_crust)
+    )
+    return Structure(source, receiver, jnp.asarray(np.array(model.t_star_s)))
+
+
+def take_rows(tree: Any, rows: np.ndarray) -> Any:
+    """Rows of every array in a tree. Concrete arrays go through NumPy, which compiles nothing."""
+    return jax.tree.map(
+        lambda leaf: (leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf))[rows], tree
+    )
+
+
+def take_paths(paths: RayPaths, rows: np.ndarray) -> RayPaths:
+    rest = take_rows(eqx.tree_at(lambda tree: tree.mantle, paths, None), rows)
+    return eqx.tree_at(lambda tree: tree.mantle, rest, paths.mantle, is_leaf=lambda x: x is None)  # type: ignore[no-any-return]
+
+
+def bucket(count: int, sizes: tuple[int, ...]) -> int:
+    """The least of `sizes`, or multiple of the last, that holds `count`. Few shapes, few compiles."""
+    return next((size for size in sizes if size >= count), -(-count // sizes[-1]) * sizes[-1])
+
+
+def padded_rows(count: int) -> np.ndarray:
+    """Indices that pad `count` traces to a common number by repeating the last."""
+    size = bucket(count, (16, 24, 32, 40, 48, 64, 80)) if count <= 80 else bucket(count, (16,))
+    return np.minimum(np.arange(size), count - 1)
+
+
+@functools.partial(jax.jit, static_argnames="length")
+def elementary_traces(
+    paths: RayPaths,
+    structure: Structure,
+    depth_km: Float[Array, " depth"],
+    band: Band,
+    length: int,
+) -> Float[Array, "trace depth 4 time"]:
+    """Displacement in metres for `MOMENT_UNIT_NM`, from `LEAD_SAMPLES` before the direct wave."""
+    # A period of three windows lets the high-pass ring out. The Gaussian reaches a little past
+    # the Nyquist frequency, so the sum runs on a grid twice as fine, as the data's filter did.
+    period = 3 * length
+    frequency = jnp.arange(int(0.8 * period)) / (period * band.step_s)
+    omega = 2 * jnp.pi * frequency
+    in_window = paths.lag_s < (length + 8) * band.step_s
+    paths = eqx.tree_at(lambda tree: tree.spreading_s, paths, paths.spreading_s * in_window)
+    spectra = family_spectra(paths, structure, depth_km, frequency).sum(axis=1)
+    shaping = butterworth(frequency, band.highpass_hz, HIGH_PASS_POLES)
+    shaping *= delay_operator(omega, LEAD_SAMPLES * jnp.asarray(band.step_s))
+    shaping *= jnp.exp(-0.5 * (omega * jnp.reshape(band.sigma_s, (-1, 1, 1, 1))) ** 2)
+    return jnp.fft.irfft(spectra * shaping, 2 * period)[..., : 2 * length : 2] * 2 / band.step_s

@@ -1,0 +1,1 @@
+"""Result files, exchange formats, figures and the report (private)."""

@@ -1,0 +1,1 @@
+"""Reading, correcting, screening and fetching records (private)."""

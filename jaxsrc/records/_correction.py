@@ -1,0 +1,51 @@
+"""Removing an instrument's response in the frequency domain."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from jaxsrc.records._responses import Response
+from jaxsrc.records._series import Series, from_spectrum, ramp
+
+FLAT_TO = 0.6
+"""The share of the Nyquist frequency up to which a corrected record is true."""
+
+
+def levelled(raw: Series, quiet_until_s: float) -> Series:
+    """Without the offset of its quiet start, and faded in over part of that start.
+
+    The earthquake's own samples do not enter the offset, so nothing leaks back in time.
+    """
+    lead_s = max(quiet_until_s - raw.start_s, 30.0, 3 * raw.step_s)
+    quiet = raw.cut(-math.inf, raw.start_s + lead_s).values
+    offset = np.average(quiet, weights=np.hanning(quiet.size + 2)[1:-1])
+    fade = ramp(raw.times_s - raw.start_s, 0, min(lead_s / 2, 200))
+    return Series(raw.start_s, raw.step_s, (raw.values - offset) * fade)
+
+
+def to_displacement(
+    raw: Series,
+    response: Response,
+    *,
+    band: Callable[[np.ndarray], np.ndarray],
+    quiet_until_s: float,
+    ring_s: float,
+    step_s: float,
+) -> Series:
+    """Displacement in metres through the filter `band`, sampled about every `step_s`.
+
+    `band` must vanish at zero frequency faster than the response does, and die away within
+    `ring_s`. If it is causal, so is the result, and what follows a window cannot spoil it.
+    """
+    values = levelled(raw, quiet_until_s).values
+    tail = values[-1] * ramp(np.arange(1, 41), 40, 0)
+    count = fft.next_fast_len(values.size + 40 + math.ceil(ring_s / raw.step_s), real=True)
+    nyquist = 0.5 / max(raw.step_s, step_s)
+    frequency = fft.rfftfreq(count, raw.step_s)
+    frequency = frequency[1 : np.searchsorted(frequency, 0.85 * nyquist)]
+    spectrum = fft.rfft(np.append(values, tail), count)[1 : frequency.size + 1] * raw.step_s
+    spectrum *= band(frequency) / response(frequency) * ramp(frequency / nyquist, 0.85, FLAT_TO)
+    whole = from_spectrum(np.append(0, spectrum), count * raw.step_s, raw.start_s, step_s)
+    return whole.cut(raw.start_s, raw.end_s)

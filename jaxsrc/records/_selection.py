@@ -1,0 +1,101 @@
+"""Choosing among traces: amplitude outliers out, and one trace for each site or sector."""
+
+import dataclasses
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxsrc._errors import InputError
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.records._sensors import Sensor
+from jaxsrc.records._series import Series
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Trace:
+    """One corrected component of one sensor, and the window in which it will be fitted."""
+
+    sensor: Sensor
+    component: str
+    channels: tuple[str, ...]
+    series: Series
+    start_s: float
+    end_s: float
+    amplitude: float
+    signal_to_noise: float
+
+    @property
+    def id(self) -> str:
+        return self.channels[0] if len(self.channels) == 1 else self.sensor.code + self.component
+
+    def describe(self, wave: str) -> dict[str, Any]:
+        """The entry in a result's `used` list."""
+        place = ("latitude", "longitude", "distance_deg", "azimuth_deg")
+        return {
+            "id": self.id,
+            "wave": wave,
+            "channels": list(self.channels),
+            **{key: getattr(self.sensor, key) for key in place},
+            "signal_to_noise": self.signal_to_noise,
+        }
+
+
+def require_enough(traces: Sequence[Trace], ledger: Ledger, method: str) -> None:
+    """Refuse to go on with fewer than four traces, or fewer than three stations."""
+    sites = len({trace.sensor.site for trace in traces})
+    if len(traces) < 4 or sites < 3:
+        raise InputError(
+            f"Too few stations: {method} needs 4 traces from 3 stations, and {len(traces)} from "
+            f"{sites} can be used. {ledger.digest()} Check the origin and add records; "
+            "jaxsrc check gives the reason for each channel."
+        )
+
+
+def without_outliers(
+    traces: Sequence[Trace], least: float, most: float, ledger: Ledger
+) -> list[Trace]:
+    """The traces whose amplitude lies between `least` and `most` times the median."""
+    median = np.median([trace.amplitude for trace in traces]) if traces else 0
+    kept = []
+    for trace in traces:
+        ratio = trace.amplitude / median
+        if least <= ratio <= most:
+            kept.append(trace)
+        else:
+            cause = "dead, nodal or" if ratio < 1 else "a glitch or"
+            ledger.reject(
+                trace.channels, f"amplitude {ratio:.2g} times the median: {cause} a wrong gain"
+            )
+    return kept
+
+
+def best_of_each(
+    traces: Sequence[Trace],
+    group: Callable[[Trace], Hashable],
+    merit: Callable[[Trace], Any],
+    reason: str,
+    ledger: Ledger,
+) -> list[Trace]:
+    """The best trace of each group. The others are noted with `reason`, naming the winner."""
+    best: dict[Hashable, Trace] = {}
+    for trace in sorted(traces, key=merit, reverse=True):
+        winner = best.setdefault(group(trace), trace)
+        if winner is not trace:
+            ledger.reject(trace.channels, reason.format(winner.id))
+    return sorted(best.values(), key=lambda trace: (trace.sensor.azimuth_deg, trace.id))
+
+
+def one_per_site(traces: Sequence[Trace], ledger: Ledger, quiet_enough: float) -> list[Trace]:
+    """Of several sensors or rates at a site, the quietest; of those quiet enough, the fastest."""
+    return best_of_each(
+        traces,
+        lambda trace: (trace.sensor.site, trace.component),
+        lambda trace: (
+            min(trace.signal_to_noise, quiet_enough),
+            min(round(1 / trace.sensor.channels[0].raw.step_s), 10),
+            trace.signal_to_noise,
+        ),
+        "{} is the better record of this site",
+        ledger,
+    )

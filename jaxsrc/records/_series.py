@@ -1,0 +1,72 @@
+"""Evenly sampled time series, and the filters that every method applies to them."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from jaxtyping import Complex, Float
+from scipy import fft, ndimage
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Series:
+    """Samples from `start_s` seconds after the origin time on."""
+
+    start_s: float
+    step_s: float
+    values: Float[np.ndarray, " time"]
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.step_s * (self.values.size - 1)
+
+    @property
+    def times_s(self) -> Float[np.ndarray, " time"]:
+        return self.start_s + self.step_s * np.arange(self.values.size)
+
+    def cut(self, start_s: float, end_s: float) -> "Series":
+        """A view of the samples between two times, which may be infinite."""
+        ends = (np.array([start_s, end_s]) - self.start_s) / self.step_s + [-1e-6, 1 + 1e-6]
+        first, last = np.clip(ends, 0, self.values.size)
+        first = math.ceil(first)
+        return Series(
+            self.start_s + first * self.step_s, self.step_s, self.values[first : int(last)]
+        )
+
+    def at(self, times_s: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+        """Interpolated by cubic splines, and zero outside the series."""
+        position = (times_s - self.start_s) / self.step_s
+        return ndimage.map_coordinates(self.values, position[None], order=3, mode="grid-constant")
+
+    def smoothed(self, sigma_s: float) -> "Series":
+        """Convolved with a Gaussian of unit area."""
+        values = ndimage.gaussian_filter1d(self.values, sigma_s / self.step_s, mode="constant")
+        return dataclasses.replace(self, values=values)
+
+    def rms(self, start_s: float, end_s: float) -> float:
+        values = self.cut(start_s, end_s).values
+        return float(np.sqrt(np.mean(values**2))) if values.size else math.nan
+
+
+def butterworth(frequency_hz: Any, corner_hz: Any, poles: int, high: bool = True) -> Any:
+    """The causal analogue high- or low-pass response, for NumPy or JAX arrays."""
+    s = 1j * frequency_hz / corner_hz
+    response = 1.0
+    for k in range(poles):
+        pole = complex(np.exp(1j * np.pi * (2 * k + poles + 1) / (2 * poles)))
+        response = response * (s if high else 1) / (s - pole)
+    return response
+
+
+def ramp(x: Any, zero_at: float, one_at: float) -> Float[np.ndarray, " n"]:
+    """Half a cosine from 0 to 1, rising or falling, and flat outside."""
+    return np.sin(np.pi / 2 * np.clip((x - zero_at) / (one_at - zero_at), 0, 1)) ** 2
+
+
+def from_spectrum(
+    spectrum: Complex[np.ndarray, " f"], period_s: float, start_s: float, step_s: float
+) -> Series:
+    """The periodic series with this Fourier transform, sampled at least every `step_s`."""
+    count = fft.next_fast_len(math.ceil(period_s / step_s), real=True)
+    return Series(start_s, period_s / count, fft.irfft(spectrum, count) * count / period_s)

@@ -1,0 +1,84 @@
+"""How long the source lasted, from the 1–3 Hz P signal (Vallée et al. 2011, section 2.2)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy import signal
+
+from jaxsrc.earth._taup import arrival_s
+from jaxsrc.records._correction import levelled
+from jaxsrc.records._faults import Window
+from jaxsrc.records._responses import Rejected, Response
+from jaxsrc.records._sensors import Sensor
+from jaxsrc.records._series import Series
+from jaxsrc.source._scaling import half_duration_s, seismic_moment
+
+LONGEST_S = 250.0
+"""Past this, phases that are not modelled overlap the ones that are."""
+MEASURED_FROM_MW = 7.0
+ENVELOPE_START_S = -20
+_SEARCH_S = 400.0
+_MARGIN_S = 25.0
+_LEAST_STATIONS = 4
+
+
+class Picks(NamedTuple):
+    ids: list[str]
+    envelopes: Float[np.ndarray, "station second"]
+    """Peak of each second from `ENVELOPE_START_S` after P on, over the largest."""
+    end_s: Float[np.ndarray, " station"]
+    """The last time above half of the largest."""
+
+
+def expected_duration_s(magnitude: float) -> float:
+    """A bound from the magnitude: 1.75 times the Global CMT duration, as few last longer."""
+    return 3.5 * half_duration_s(seismic_moment(magnitude)) + 3
+
+
+def _high_frequencies(raw: Series, _: Response) -> Series:
+    # Responses are flat enough over 1–3 Hz, and only relative amplitudes matter.
+    sections = signal.butter(4, (1, 3), "bandpass", fs=1 / raw.step_s, output="sos")
+    return Series(raw.start_s, raw.step_s, signal.sosfilt(sections, levelled(raw, 0).values))
+
+
+def pick_ends(sensors: list[Sensor], model: str, depth_km: float, limit_s: float) -> Picks:
+    """The end of the high-frequency signal at each site that shows it clearly."""
+    found: dict[str, tuple[float, str, np.ndarray]] = {}
+    seconds = np.arange(ENVELOPE_START_S, _SEARCH_S)
+    for sensor in sensors:
+        if sensor.channels[0].raw.step_s > 1 / 7.5 or sensor.distance_deg > 90:
+            continue
+        p, s = (
+            arrival_s(model, phase, np.array([sensor.distance_deg]), depth_km)[0] for phase in "PS"
+        )
+        span = min(_SEARCH_S, s - p, limit_s)
+        try:
+            window = Window(p + ENVELOPE_START_S, p + min(span, 100) - 1, p + span)
+            motion = sensor.motion("Z", window, _high_frequencies)
+        except Rejected:
+            continue
+        series = motion.series.cut(p + ENVELOPE_START_S, p + span - 1e-3)
+        envelope = np.zeros(seconds.size)
+        slot = np.clip(series.times_s - p - ENVELOPE_START_S, 0, None).astype(int)
+        np.maximum.at(envelope, slot, np.abs(series.values))
+        clarity = envelope.max() / max(envelope[seconds < -5].max(), 1e-300)
+        if clarity > max(4, found.get(sensor.site, (0,))[0]):
+            found[sensor.site] = (clarity, motion.channels[0], envelope / envelope.max())
+    envelopes = np.array([entry[2] for entry in found.values()]).reshape(-1, seconds.size)
+    ends = np.array([seconds[envelope > 0.5][-1] + 0.5 for envelope in envelopes])
+    return Picks([entry[1] for entry in found.values()], envelopes, ends)
+
+
+def measure_duration(
+    sensors: list[Sensor], model: str, depth_km: float, magnitude: float, pp_delay_s: float
+) -> tuple[float | None, Picks]:
+    """The n/4-th end time plus 25 s less pP − P, or None if too few stations show one."""
+    # Where pP comes well after the source has ended, look before it and subtract nothing.
+    separate = pp_delay_s > expected_duration_s(magnitude) + _MARGIN_S
+    picks = pick_ends(sensors, model, depth_km, pp_delay_s - 5 if separate else np.inf)
+    if len(picks.ids) < _LEAST_STATIONS:
+        return None, picks
+    end = np.sort(picks.end_s)[max(round(len(picks.ids) / 4), 1) - 1]
+    # A signal that ends before pP arrives cannot have been lengthened by it.
+    return float(end + _MARGIN_S - (pp_delay_s if end > pp_delay_s else 0)), picks

@@ -1,0 +1,199 @@
+"""The misfit of Vallée et al. (2011), equations 9 to 12, for a chunk of candidates at once."""
+
+import functools
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxsrc.greens._rays import MOMENT_UNIT_NM, radiation_weights
+from jaxsrc.solvers._deconvolution import ROUGHNESS, backward, normal_equations, unexplained
+from jaxsrc.solvers._pivoting import solve_positive, solve_with_total
+from jaxsrc.source._mechanism import moment_tensor
+
+SIMILARITY_WEIGHTS = (2.0, 1.0)
+"""a of equation 12, for P and SH."""
+WAVE_WEIGHTS = (1.0, 0.5)
+LEAST_SH_FOR_MOMENT = 3
+NODAL_FLOOR = 1e-3
+"""The least norm of a Green's function, as a share of that of its elementary traces."""
+LEAST_MOMENT = 1e-2
+"""In `Table.moment_unit`; the median is zero when most polarities are wrong."""
+
+
+class Table(eqx.Module):
+    """All that a candidate needs, scaled to order one, with time running backward."""
+
+    greens: Float[Array, "depth 4 time trace"]
+    data: Float[Array, "time trace"]
+    """Of unit norm."""
+    gain: Float[Array, " trace"]
+    """The norm of the elementary traces, for `moment_unit`, over that of the data."""
+    moment_unit: Float[Array, ""]
+    """In units of `MOMENT_UNIT_NM`."""
+    depth_km: Float[Array, " depth"]
+    azimuth_deg: Float[Array, " trace"]
+    is_sh: Bool[Array, " trace"]
+    allowed: Bool[Array, "n trace"]
+    weights: Float[Array, " trace"]
+    """Zero for traces that are padding or have been dropped."""
+    overlap: Float[Array, "n n"]
+    """Inner products of the Gaussian pulses that make up a source time function."""
+
+    @property
+    def row_bytes(self) -> int:
+        """The working set of one candidate: a matrix and its tableau for each trace."""
+        return 2 * self.allowed.shape[0] * self.allowed.size * self.data.dtype.itemsize
+
+
+class Fit(NamedTuple):
+    """How a source explains the traces. Every field is differentiable."""
+
+    misfit: Float[Array, "*batch"]
+    moment_nm: Float[Array, "*batch"]
+    residual: Float[Array, "*batch trace"]
+    """Each trace's term in equation 9: unexplained energy over recorded energy."""
+    dissimilarity: Float[Array, "*batch trace"]
+    """Each trace's term in equation 11."""
+    station_moment_nm: Float[Array, "*batch trace"]
+    """From the first pass, in which each trace has a moment of its own."""
+    functions: Float[Array, "*batch trace n"]
+    """The share of the moment released at each of `Problem.function_times_s`."""
+
+
+@functools.partial(jax.jit, static_argnames="n")
+def make_table(
+    greens: Float[Array, "trace depth 4 time"],
+    data: Float[Array, "trace time"],
+    samples: Int[Array, " trace"],
+    step_in_sigmas: Float[Array, ""],
+    n: int,
+) -> tuple[Array, ...]:
+    """The fields `greens`, `data`, `gain`, `moment_unit` and `overlap` of a `Table`."""
+    # Micrometres, so that squares stay well inside float32.
+    greens, data = backward(greens, samples) * 1e6, backward(data, samples) * 1e6
+    size = jnp.sqrt((greens**2).sum(axis=(2, 3)).mean(axis=1))
+    norm = jnp.sqrt((data**2).sum(axis=1))
+    unit = jax.lax.stop_gradient(jnp.exp(jnp.log(norm / size).mean()))
+    apart = (jnp.arange(n)[:, None] - jnp.arange(n)) * step_in_sigmas
+    scaled = jnp.moveaxis(greens, 0, -1) / size
+    return scaled, data.T / norm, size * unit / norm, unit, jnp.exp(-(apart**2) / 4)
+
+
+def split_sources(sources: Float[Array, "source k"]) -> tuple[Float[Array, "source 6"], Array]:
+    """Tensors of unit moment and depths, from rows of three angles or six elements, then depth."""
+    if sources.shape[-1] == 4:
+        return moment_tensor(sources[:, :3]), sources[:, 3]
+    tensor = sources[:, :6] / jax.lax.stop_gradient(jnp.abs(sources[:, :6]).max(1, keepdims=True))
+    moment = jnp.sqrt((tensor[:, :3] ** 2).sum(1) / 2 + (tensor[:, 3:] ** 2).sum(1))
+    return tensor / moment[:, None], sources[:, 6]
+
+
+def depth_stencil(
+    nodes: Float[Array, " depth"], depth_km: Float[Array, " source"]
+) -> tuple[Int[Array, " source"], Float[Array, "source 4"], Float[Array, " source"]]:
+    """First node and weights of Catmull-Rom interpolation, and how many nodes outside it lies."""
+    position = (depth_km - nodes[0]) * (nodes.size - 1) / (nodes[-1] - nodes[0])
+    inside = jnp.where(
+        position < 1, 1, jnp.where(position > nodes.size - 2, nodes.size - 2, position)
+    )
+    left = jnp.clip(jnp.floor(inside), 1, nodes.size - 3)
+    t = inside - left
+    weights = [
+        t * (t * (2 - t) - 1),
+        t * t * (3 * t - 5) + 2,
+        t * (t * (4 - 3 * t) + 1),
+        t * t * (t - 1),
+    ]
+    return left.astype(jnp.int32) - 1, jnp.stack(weights, axis=-1) / 2, position - inside
+
+
+def kernels(table: Table, sources: Float[Array, "source k"]) -> Float[Array, "time source trace"]:
+    """Each source's Green's functions, in the table's units and with time running backward."""
+    tensor, depth = split_sources(sources)
+    radiation = radiation_weights(tensor[:, None], table.azimuth_deg, table.is_sh)
+    first, weights, _ = depth_stencil(table.depth_km, depth)
+    slab = table.greens.at[first[:, None] + jnp.arange(4)].get(mode="promise_in_bounds")
+    terms = (
+        slab[:, node, element] * (weights[:, node, None] * radiation[element])[:, None]
+        for node in range(4)
+        for element in range(4)
+    )
+    return jnp.swapaxes(functools.reduce(jnp.add, terms), 0, 1)
+
+
+def _median(values: Float[Array, "source trace"], counted: Bool[Array, " trace"]) -> Array:
+    ordered, count = jnp.sort(jnp.where(counted, values, jnp.inf), axis=-1), counted.sum()
+    return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
+
+
+def sets_moment(is_sh: Bool[Array, " trace"], used: Bool[Array, " trace"]) -> Bool[Array, " trace"]:
+    """The traces whose median is the moment: SH, or all where there are too few of them."""
+    return used & (is_sh | ((used & is_sh).sum() < LEAST_SH_FOR_MOMENT))
+
+
+def wave_shares(table: Table) -> Float[Array, "2 trace"]:
+    """Each trace's share of the P and of the SH average."""
+    weights = jnp.stack([~table.is_sh, table.is_sh]) * table.weights
+    total = weights.sum(axis=1, keepdims=True)
+    return weights / jnp.where(total > 0, total, 1)
+
+
+def combine(
+    shares: Float[Array, "2 trace"],
+    residual: Float[Array, "source trace"],
+    dissimilarity: Float[Array, "source trace"],
+) -> Float[Array, " source"]:
+    """Equation 12. A wave without traces drops out."""
+    first, second = ((term[:, None] * shares).sum(axis=-1) for term in (residual, dissimilarity))
+    weights = jnp.array(WAVE_WEIGHTS) * (shares.sum(axis=1) > 0)
+    return (weights * first * (1 + jnp.array(SIMILARITY_WEIGHTS) * second)).sum(-1) / weights.sum()
+
+
+def evaluate(table: Table, sources: Float[Array, "source k"]) -> Fit:
+    """Both passes of the deconvolution. Each pair of a source and a trace is one solver lane."""
+    count, (n, traces) = sources.shape[0], table.allowed.shape
+
+    def lanes(array: Array) -> Array:
+        return jnp.tile(array, (1, count))
+
+    greens = kernels(table, sources)
+    norm = jnp.sqrt((greens**2).sum(axis=0) + NODAL_FLOOR**2)
+    equations = normal_equations(
+        (greens / norm).reshape(-1, count * traces), lanes(table.data), n, ROUGHNESS
+    )
+    scale, allowed = norm * table.gain, lanes(table.allowed)
+
+    free, tableau = solve_positive(*equations, allowed)
+    moments = free.sum(axis=0).reshape(count, traces) / scale
+    moment = jnp.maximum(
+        _median(moments, sets_moment(table.is_sh, table.weights > 0)), LEAST_MOMENT
+    )
+
+    total = (moment[:, None] * scale).ravel()
+    x = solve_with_total(*equations, allowed, total, tableau)
+    residual = unexplained(equations, x, ROUGHNESS).reshape(count, traces)
+
+    functions = (x / total).reshape(n, count, traces)
+    shares = wave_shares(table)
+    means = (functions[:, :, None] * shares).sum(axis=-1, keepdims=True)
+    mean = jnp.where(table.is_sh, means[:, :, 1], means[:, :, 0])
+
+    def energy(shape: Float[Array, "n source trace"]) -> Float[Array, "source trace"]:
+        return (shape * jnp.tensordot(table.overlap, shape, 1, precision="highest")).sum(axis=0)
+
+    dissimilarity = energy(functions - mean) / jnp.maximum(energy(mean), 1e-6)
+    # Outside the table the nearest depth stands in, at a price that leads a descent back.
+    outside = depth_stencil(table.depth_km, sources[:, -1])[2]
+    misfit = combine(shares, residual, dissimilarity) + 0.01 * outside**2
+    in_nm = table.moment_unit * MOMENT_UNIT_NM
+    return Fit(
+        misfit,
+        moment * in_nm,
+        residual,
+        dissimilarity,
+        moments * in_nm,
+        jnp.moveaxis(functions, 0, -1),
+    )

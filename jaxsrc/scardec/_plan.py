@@ -1,0 +1,88 @@
+"""The band, sampling, windows and depths that suit an earthquake's size and duration."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from jaxsrc._errors import InputError
+from jaxsrc._settings import ScardecSettings
+from jaxsrc.greens._sampling import LEAD_SAMPLES, gaussian_sigma_s
+
+DISTANCE_RANGES_DEG = {"P": (30.0, 90.0), "SH": (30.0, 95.0)}
+TIMING_ERROR_S = {"P": 3.0, "SH": 6.0}
+"""How much earlier or later than a 1-D Earth predicts a wave may arrive."""
+_STRETCH = {"P": 1.0, "SH": 1.15}
+_UNKNOWNS = (16, 24, 32, 48, 64)
+_STEP_IN_SIGMAS = (1.0, 1.4)
+_WIDEST_DEPTH_RANGE_KM = 200.0
+
+
+def _by_size(magnitude: float, moderate: float, great: float) -> float:
+    """Geometric steps from the value for Mw 6 to that for the paper's Mw 7.8 and up."""
+    return float(np.exp(np.interp(magnitude, [6.0, 7.8], np.log([moderate, great]))))
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    magnitude: float
+    duration_s: float
+    duration_from: str
+    highpass_hz: float
+    lowpass_hz: float
+    step_s: float
+    unknowns: int
+    depth_range_km: tuple[float, float]
+
+    @property
+    def sigma_s(self) -> float:
+        return gaussian_sigma_s(self.lowpass_hz)
+
+    def support_s(self, wave: str) -> tuple[float, float]:
+        """First and last time of a source time function, after the predicted arrival."""
+        return -TIMING_ERROR_S[wave], _STRETCH[wave] * self.duration_s + TIMING_ERROR_S[wave]
+
+    def start_s(self, wave: str) -> float:
+        """Of the window, after the predicted arrival."""
+        return self.support_s(wave)[0] - LEAD_SAMPLES * self.step_s
+
+    def window_s(self, wave: str, depth_phase_s: float) -> tuple[float, float]:
+        """The least and the wanted end of the window, after the predicted arrival.
+
+        It must hold the whole source and its depth phases. Beyond that a moderate earthquake
+        has only coda to offer.
+        """
+        least = _STRETCH[wave] * self.duration_s + depth_phase_s
+        return least, depth_phase_s + max(_by_size(self.magnitude, 50, 450), 2 * self.duration_s)
+
+
+def make_plan(
+    magnitude: float,
+    duration_s: float,
+    duration_from: str,
+    depth_km: float,
+    settings: ScardecSettings,
+) -> Plan:
+    # Lentas et al. (2013): stay below the source's corner frequency and above the W phase.
+    highpass = max(min(_by_size(magnitude, 0.0125, 0.005), 1 / (2.5 * duration_s)), 0.003)
+    span = _STRETCH["SH"] * duration_s + 2 * TIMING_ERROR_S["SH"]
+    finest, coarsest = _STEP_IN_SIGMAS
+    highest = gaussian_sigma_s(1.0) * coarsest * (_UNKNOWNS[-1] - 1) / span * 0.999
+    highpass, lowpass = settings.band_hz or (highpass, min(_by_size(magnitude, 0.1, 0.03), highest))
+    if lowpass > highest:
+        raise InputError(
+            f"A source of {duration_s:.0f} s cannot be searched up to {lowpass:g} Hz. "
+            f"Lower --band to {math.floor(highest * 1e3) / 1e3:g} Hz, or shorten --duration."
+        )
+    sigma = gaussian_sigma_s(lowpass)
+    unknowns = next(n for n in _UNKNOWNS if span / (n - 1) <= coarsest * sigma)
+    # The mean depth of a wide rupture cannot be very shallow; the paper's floor is 12 km.
+    floor = _by_size(magnitude, 3, 12)
+    depths = settings.depth_range_km or (max(depth_km - 50, floor), min(depth_km + 50, 760))
+    if depths[1] - depths[0] > _WIDEST_DEPTH_RANGE_KM:
+        raise InputError(
+            f"--depth-range spans {depths[1] - depths[0]:.0f} km, more than one set of rays "
+            f"serves. Search at most {_WIDEST_DEPTH_RANGE_KM:.0f} km at a time."
+        )
+    step = max(span / (unknowns - 1), finest * sigma)
+    return Plan(magnitude, duration_s, duration_from, highpass, lowpass, step, unknowns, depths)

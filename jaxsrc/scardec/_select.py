@@ -1,0 +1,224 @@
+"""From records to screened P and SH traces (Vallée et al. 2011, sections 2.1 and 2.2)."""
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxsrc._errors import InputError
+from jaxsrc._progress import track
+from jaxsrc._settings import ScardecSettings
+from jaxsrc.earth._rays import PP_FROM_DEG, ray_paths
+from jaxsrc.earth._taup import arrival_s
+from jaxsrc.greens._sampling import HIGH_PASS_POLES
+from jaxsrc.records import _selection
+from jaxsrc.records._correction import FLAT_TO, to_displacement
+from jaxsrc.records._faults import Window
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.records._records import Records
+from jaxsrc.records._responses import Rejected
+from jaxsrc.records._selection import Trace
+from jaxsrc.records._sensors import Sensor, gather
+from jaxsrc.records._series import butterworth
+from jaxsrc.scardec import _duration
+from jaxsrc.scardec._plan import DISTANCE_RANGES_DEG, Plan, make_plan
+from jaxsrc.source._event import Event
+from jaxsrc.source._scaling import moment_magnitude
+
+COMPONENTS = {"P": "Z", "SH": "T"}
+WAVES = {"Z": "P", "T": "SH"}
+LEAST_SIGNAL_TO_NOISE = 3.0
+_AMPLITUDE_FACTOR = 15.0
+_LEAD_S = 600.0
+_SECTOR_DEG = 10.0
+
+
+class Chosen(NamedTuple):
+    """Traces are high-passed displacement. Their windows and sizes hold for the plan's band."""
+
+    traces: list[Trace]
+    plan: Plan | None
+    picks: _duration.Picks | None
+    ledger: Ledger
+
+
+def ray_depth_km(event: Event, plan: Plan) -> float:
+    """The depth that rays are traced from: the hypocentre's, brought within the search."""
+    return float(np.clip(event.depth_km, *plan.depth_range_km))
+
+
+def select(
+    records: Records, event: Event, settings: ScardecSettings, one_per_sector: bool = True
+) -> Chosen:
+    def arrival(phase: str, distance_deg: float) -> float:
+        return float(
+            arrival_s(settings.earth_model, phase, np.array([distance_deg]), event.depth_km)[0]
+        )
+
+    sensors, ledger = gather(
+        records,
+        event,
+        settings,
+        DISTANCE_RANGES_DEG["SH"],
+        lambda distance: (arrival("P", distance) - _LEAD_S, arrival("SS", distance) + 30),
+    )
+    if not sensors:
+        return Chosen([], None, None, ledger)
+    magnitude = event.magnitude or _rough_magnitude(sensors, arrival, ledger)
+    duration, origin, picks = _source_duration(sensors, event, magnitude, settings, ledger)
+    plan = make_plan(magnitude, duration, origin, event.depth_km, settings)
+    chosen = []
+    for wave in COMPONENTS:
+        traces = list(_windowed(sensors, wave, event, plan, settings.earth_model, ledger))
+        traces = _selection.without_outliers(
+            traces, 1 / _AMPLITUDE_FACTOR, _AMPLITUDE_FACTOR, ledger
+        )
+        traces = _selection.one_per_site(traces, ledger, quiet_enough=20)
+        if one_per_sector:
+            traces = _selection.best_of_each(
+                traces,
+                lambda trace: trace.sensor.azimuth_deg // _SECTOR_DEG,
+                lambda trace: trace.signal_to_noise,
+                "{} has the best signal-to-noise ratio in this 10° of azimuth",
+                ledger,
+            )
+        chosen += traces
+    return Chosen(chosen, plan, picks, ledger)
+
+
+def _high_passed(highpass_hz: float, quiet_until_s: float) -> functools.partial:
+    return functools.partial(
+        to_displacement,
+        band=lambda frequency: butterworth(frequency, highpass_hz, HIGH_PASS_POLES),
+        quiet_until_s=quiet_until_s,
+        ring_s=5 / highpass_hz,
+        step_s=0.25,
+    )
+
+
+def _rough_magnitude(sensors: list[Sensor], arrival, ledger: Ledger) -> float:  # type: ignore[no-untyped-def]
+    """From the area of the P pulse, as Mwp is; good enough to choose a band."""
+    areas = []
+    for sensor in sensors:
+        p = arrival("P", sensor.distance_deg)
+        with Ledger([], []).noting([]):
+            series = sensor.motion(
+                "Z", Window(p - 20, p + 60, p + 120), _high_passed(0.005, p)
+            ).series
+            areas.append(np.abs(np.cumsum(series.cut(p - 5, np.inf).values)).max() * series.step_s)
+    if not areas:
+        raise InputError("The event has no magnitude, and no P wave gives one. Give --magnitude.")
+    # Mean radiation and spreading at 60°, halved for the depth phases and the high-pass.
+    magnitude = round(float(moment_magnitude(np.median(areas) / 1.6e-24)), 1)
+    ledger.warn(f"The event has no magnitude; the P waves suggest {magnitude:.1f}.")
+    return magnitude
+
+
+def _source_duration(
+    sensors: list[Sensor], event: Event, magnitude: float, settings: ScardecSettings, ledger: Ledger
+) -> tuple[float, str, _duration.Picks | None]:
+    if settings.duration_s:
+        return settings.duration_s, "setting", None
+    picks, why = None, f"as it is below {_duration.MEASURED_FROM_MW:g}"
+    if magnitude >= _duration.MEASURED_FROM_MW:
+        model = settings.earth_model
+        pp_delay = ray_paths(["P"], [70.0], [0.0], event.depth_km, earth_model=model).lag_s[0, 0, 1]
+        measured, picks = _duration.measure_duration(
+            sensors, model, event.depth_km, magnitude, pp_delay
+        )
+        if measured and measured > _duration.LONGEST_S:
+            raise InputError(
+                f"The 1–3 Hz P signal lasts {measured:.0f} s, too long for SCARDEC, which holds "
+                f"up to {_duration.LONGEST_S:.0f} s. Use jaxsrc wphase, or give --duration if "
+                "another earthquake prolongs the signal."
+            )
+        if measured:
+            return measured, "high frequencies", picks
+        why = "as too few records hold a 1–3 Hz signal"
+    duration = min(_duration.expected_duration_s(magnitude), _duration.LONGEST_S)
+    ledger.warn(
+        f"The longest source duration, {duration:.0f} s, was taken from the magnitude, {why}. "
+        "--duration overrides it."
+    )
+    return duration, "magnitude", None
+
+
+def _windowed(
+    sensors: list[Sensor], wave: str, event: Event, plan: Plan, model: str, ledger: Ledger
+) -> Iterator[Trace]:
+    """Each sensor's trace of one wave, if it is whole, long enough and above the noise."""
+    component, depth = COMPONENTS[wave], ray_depth_km(event, plan)
+    distances = np.array([sensor.distance_deg for sensor in sensors])
+    paths = ray_paths([wave] * len(sensors), distances, 0 * distances, depth, earth_model=model)
+    times = {
+        phase: arrival_s(model, phase, distances, event.depth_km)
+        for phase in ("P", "PP", "PPP", "S", "SS")
+    }
+    for index, sensor in enumerate(track(sensors, f"Correcting {wave}")):
+        with ledger.noting(sensor.ids(component)):
+            if not sensor.ids(component):
+                continue
+            if sensor.distance_deg > DISTANCE_RANGES_DEG[wave][1]:
+                raise Rejected(f"at {sensor.distance_deg:.1f}°, too far for {wave}")
+            if FLAT_TO * 0.5 / sensor.channels[0].raw.step_s < 1.5 * plan.lowpass_hz:
+                raise Rejected(f"sampled too slowly for a band up to {plan.lowpass_hz:.3f} Hz")
+            if not paths.spreading_s[index, 0, 1]:
+                raise Rejected("too near for the depth phases of so deep a source")
+            # The hypocentre sets when the wave arrives, whatever depth is being tried.
+            onset = float(paths.arrival_s[index])
+            if depth != event.depth_km:
+                onset = float(times[wave[0]][index])
+            with_pp = sensor.distance_deg >= PP_FROM_DEG
+            unmodelled = "SS" if wave == "SH" else "PPP" if with_pp else "PP"
+            room = times[unmodelled][index] - onset
+            if wave == "P" and with_pp and not paths.spreading_s[index, 2, 1]:
+                unmodelled, room = (
+                    "pPP",
+                    min(room, paths.lag_s[index, 2, 0] + 0.7 * paths.lag_s[index, 0, 1]),
+                )
+            least, wanted = plan.window_s(wave, paths.lag_s[index, 0, 1])
+            if room < least:
+                raise Rejected(
+                    f"{unmodelled}, which is not modelled, comes {room:.0f} s after {wave}; "
+                    f"the source needs {least:.0f} s"
+                )
+            start, end = onset + plan.start_s(wave), onset + min(wanted, room)
+            yield _measured(
+                sensor,
+                component,
+                Window(start, onset + least, end),
+                times["P"][index],
+                plan,
+                ledger,
+            )
+
+
+def _measured(
+    sensor: Sensor, component: str, window: Window, p_s: float, plan: Plan, ledger: Ledger
+) -> Trace:
+    reach = 3 * plan.sigma_s
+    padded = Window(window.start_s - 15, window.least_end_s + reach, window.end_s + reach)
+    motion = sensor.motion(component, padded, _high_passed(plan.highpass_hz, p_s - 5))
+    smooth, end = (
+        motion.series.smoothed(plan.sigma_s),
+        min(window.end_s, motion.series.end_s - reach),
+    )
+    amplitude = smooth.rms(window.start_s, end)
+    # Noise is what comes before P; for a record that starts later, what comes before the window.
+    quiet = p_s + plan.start_s("P")
+    quiet = quiet if quiet - smooth.start_s >= 15 else window.start_s
+    ratio = min(amplitude / max(smooth.rms(quiet - 300, quiet), 1e-300), 1e6)
+    ledger.signal_to_noise |= dict.fromkeys(motion.channels, ratio)
+    if not ratio >= LEAST_SIGNAL_TO_NOISE:
+        raise Rejected(
+            f"noisy or dead: signal-to-noise ratio {ratio:.1f}, below {LEAST_SIGNAL_TO_NOISE:g}"
+        )
+    trace = Trace(
+        sensor, component, motion.channels, motion.series, window.start_s, end, amplitude, ratio
+    )
+    if motion.shortened:
+        ledger.remarks[trace.id] = f"its window was shortened ({motion.shortened})"
+    elif (lead := window.start_s - plan.start_s(WAVES[component]) - smooth.start_s) < 100:
+        ledger.remarks[trace.id] = f"it starts only {lead:.0f} s before {WAVES[component]}"
+    return trace

@@ -1,0 +1,141 @@
+"""Running a function over any number of rows: in chunks, on every local device, in flat memory."""
+
+import functools
+import os
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Array, ArrayLike, Float
+
+BLOCK = 128
+"""Rows are handed to a CPU in multiples of this, so that one compiled shape serves every batch."""
+_CPU_CHUNK_BYTES = 400_000
+"""A chunk that stays in a core's own cache runs twice as fast as one that does not."""
+_GPU_MEMORY_SHARE = 1 / 16
+_GPU_MOST_ROWS = 8192
+_STORED_ROWS = 256
+"""Past this many rows, reverse mode recomputes each chunk rather than store them all."""
+
+Kernel = Callable[[Any, Float[Array, "row n"]], Any]
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def chunk_rows(row_bytes: int, device: Any) -> int:
+    """How many rows to work on at once, given the working set of one: a power of two."""
+    if device.platform == "cpu":
+        rows = min(_CPU_CHUNK_BYTES // row_bytes, 8)
+    else:
+        memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
+        rows = min(int(memory * _GPU_MEMORY_SHARE) // row_bytes, _GPU_MOST_ROWS)
+    return 2 ** (max(rows, 1).bit_length() - 1)
+
+
+def _padded(rows: Float[Array, "row n"], multiple: int) -> Float[Array, "more n"]:
+    xp: Any = np if isinstance(rows, np.ndarray) else jnp
+    extra = -rows.shape[0] % multiple
+    return xp.pad(rows, ((0, extra), (0, 0)), mode="edge") if extra else rows
+
+
+def in_chunks(kernel: Kernel, shared: Any, rows: Float[Array, "row n"], chunk: int) -> Any:
+    """`kernel(shared, rows)`, a chunk at a time. Traceable and differentiable."""
+    count = rows.shape[0]
+    if count <= chunk:
+        return kernel(shared, rows)
+    body = functools.partial(kernel, shared)
+    pieces = _padded(rows, chunk).reshape(-1, chunk, rows.shape[1])
+    results = jax.lax.map(jax.checkpoint(body) if count > _STORED_ROWS else body, pieces)
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], results)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 3, 4))
+def _on_devices(
+    kernel: Kernel, shared: Any, rows: Float[Array, "row n"], chunk: int, mesh: Mesh
+) -> Any:
+    return jax.shard_map(
+        lambda shared, rows: in_chunks(kernel, shared, rows, chunk),
+        mesh=mesh,
+        in_specs=(PartitionSpec(), PartitionSpec("rows")),
+        out_specs=PartitionSpec("rows"),
+        check_vma=False,
+    )(shared, rows)
+
+
+def local_mesh() -> Mesh:
+    """All local devices of the kind that JAX places new arrays on."""
+    default = jax.config.jax_default_device  # type: ignore[attr-defined]
+    platform = getattr(default, "platform", default)
+    return Mesh(np.array(jax.local_devices(backend=platform)), ("rows",))
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Batched:
+    """`kernel(shared, rows)` for concrete rows of any number, sharded over the local devices.
+
+    Batches are cut into blocks of a few fixed sizes, so a new batch size seldom compiles.
+    """
+
+    def __init__(self, kernel: Kernel, shared: Any, row_bytes: int) -> None:
+        self._kernel, self._mesh = kernel, local_mesh()
+        self._shared = jax.device_put(shared, NamedSharding(self._mesh, PartitionSpec()))
+        self._chunk = chunk_rows(row_bytes, self._mesh.devices.flat[0])
+        self._proven: set[int] = set()
+
+    def _block_rows(self, count: int) -> int:
+        devices = self._mesh.size
+        step = devices * min(self._chunk, 8)
+        if count <= step:
+            return step
+        rows = -(-BLOCK // step) * step
+        while rows < min(count, self._chunk * devices):
+            rows *= 4
+        return rows
+
+    def block(self, rows: Float[Array, "row n"]) -> Any:
+        """One call on the devices. The results stay there, and nothing waits for them."""
+        count = rows.shape[0]
+        padded = _padded(rows, self._block_rows(count))
+        placed = jax.device_put(padded, NamedSharding(self._mesh, PartitionSpec("rows")))
+        while True:
+            try:
+                results = _on_devices(self._kernel, self._shared, placed, self._chunk, self._mesh)
+                # Running out of memory shows only on waiting, so wait once for each size.
+                if len(padded) not in self._proven:
+                    jax.block_until_ready(results)
+                    self._proven.add(len(padded))
+                break
+            except jax.errors.JaxRuntimeError as error:
+                if "RESOURCE_EXHAUSTED" not in str(error) or self._chunk == 1:
+                    raise
+                self._chunk //= 2
+        return results if len(padded) == count else jax.tree.map(lambda x: x[:count], results)
+
+    def __call__(
+        self, rows: Float[ArrayLike, "row n"], keep: Callable[[Any], Any] = lambda results: results
+    ) -> Any:
+        """The part of each row's results that `keep` selects, gathered in NumPy arrays."""
+        table = np.asarray(rows, dtype=jnp.result_type(float))
+        size = self._block_rows(len(table))
+        gathered: Any = None
+        waiting: list[tuple[int, Any]] = []
+        for start in range(0, len(table), size):
+            waiting.append((start, keep(self.block(_padded(table[start : start + size], size)))))  # type: ignore[arg-type]
+            # One block runs while the one before it is copied out.
+            while len(waiting) > (start + size < len(table)):
+                at, results = waiting.pop(0)
+                if gathered is None:
+                    gathered = jax.tree.map(
+                        lambda leaf: np.empty((len(table), *leaf.shape[1:]), leaf.dtype), results
+                    )
+                for whole, part in zip(*map(jax.tree.leaves, (gathered, results)), strict=True):
+                    whole[at : at + size] = np.asarray(part)[: len(table) - at]
+        return gathered

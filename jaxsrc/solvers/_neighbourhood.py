@@ -1,0 +1,215 @@
+"""The Neighbourhood Algorithm (Sambridge 1999, parts I and II), on the device.
+
+Points live in the unit cube, where distances define the Voronoi cells. Along a periodic axis the
+cube's faces are joined.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
+
+from jaxsrc._errors import InputError
+from jaxsrc._progress import track
+
+
+class Ensemble(NamedTuple):
+    """Every point that a search evaluated, in order, and the box that it searched."""
+
+    points: Float[np.ndarray, "point axis"]
+    values: Float[np.ndarray, " point"]
+    bounds: Float[np.ndarray, "axis 2"]
+    periodic: Bool[np.ndarray, " axis"]
+
+    @property
+    def best(self) -> Float[np.ndarray, " axis"]:
+        return self.points[self.values.argmin()]
+
+
+def _offset(difference: Array, periodic: Array) -> Array:
+    return difference - jnp.where(periodic, jnp.round(difference), 0)
+
+
+def _squared_distances(
+    points: Float[Array, "axis point"], walkers: Float[Array, "axis walker"], periodic: Array
+) -> Float[Array, "walker point"]:
+    terms = (
+        _offset(p - w[:, None], wraps) ** 2
+        for p, w, wraps in zip(points, walkers, periodic, strict=True)
+    )
+    return functools.reduce(jnp.add, terms)
+
+
+def walk_in_cells(
+    points: Float[Array, "axis point"],
+    known: Bool[Array, " point"],
+    cells: Int[Array, " walker"],
+    periodic: Bool[Array, " axis"],
+    draws: Float[Array, "axis walker"],
+) -> Float[Array, "axis walker"]:
+    """One Gibbs sweep from the centre of each cell, given uniform `draws`.
+
+    Along each axis in turn, the walker jumps uniformly between the cell's two walls.
+    """
+    centres = points[:, cells]
+
+    def jump(excess: Array, along: tuple[Array, ...]) -> tuple[Array, Array]:
+        # `excess` is the walker's squared distance to each point less that to its own centre.
+        coordinate, centre, wraps, draw = along
+        offset = _offset(coordinate - centre[:, None], wraps)
+        across = excess - offset**2
+
+        def wall(side: int) -> Array:
+            ahead = side * offset
+            ahead += jnp.where(wraps & (ahead <= 0), 1, 0)
+            distance = jnp.where(ahead > 0, (ahead + across / ahead) / 2, jnp.inf).min(axis=1)
+            return jnp.clip(distance, 0, jnp.where(wraps, 0.5, (side > 0) - side * centre))
+
+        low, high = -wall(-1), wall(1)
+        step = (low + draw * (high - low))[:, None]
+        moved = centre + step[:, 0]
+        excess = across + _offset(offset - step, wraps) ** 2 - step**2
+        return excess, jnp.where(wraps, moved % 1, moved)
+
+    excess = jnp.where(known, _squared_distances(points, centres, periodic), jnp.inf)
+    return jax.lax.scan(jump, excess, (points, centres, periodic, draws))[1]
+
+
+class _State(NamedTuple):
+    points: Float[Array, "axis point"]
+    values: Float[Array, " point"]
+    count: Int[Array, ""]
+
+
+@functools.partial(jax.jit, static_argnames="cells")
+def advance(
+    state: _State,
+    values: Float[Array, " walker"],
+    draws: Float[Array, "generation axis walker"],
+    bounds: Float[Array, "axis 2"],
+    periodic: Bool[Array, " axis"],
+    explore: Int[Array, ""],
+    cells: int,
+) -> tuple[_State, Float[Array, "walker axis"]]:
+    """Record the values of the last generation, and propose the next one."""
+    size = values.shape[0]
+    values = jnp.where(jnp.isnan(values), jnp.inf, values).astype(state.values.dtype)
+    scores = jax.lax.dynamic_update_slice_in_dim(state.values, values, state.count, axis=0)
+    count = state.count + size
+    draw = draws[count // size]
+
+    def resample() -> Array:
+        best = jax.lax.top_k(-scores, cells)[1][jnp.arange(size) % cells]
+        return walk_in_cells(state.points, jnp.arange(scores.size) < count, best, periodic, draw)
+
+    fresh = jax.lax.cond(count < explore, lambda: draw, resample)
+    points = jax.lax.dynamic_update_slice_in_dim(state.points, fresh, count, axis=1)
+    return _State(points, scores, count), bounds[:, 0] + fresh.T * (bounds[:, 1] - bounds[:, 0])
+
+
+def neighbourhood_search(
+    objective: Callable[[Float[Array, "point axis"]], Float[Array, " point"]],
+    bounds: Float[ArrayLike, "axis 2"],
+    *,
+    periodic: Sequence[bool] | None = None,
+    seed: int = 0,
+    size: int = 128,
+    explore: int = 8,
+    generations: int = 24,
+    cells: int = 16,
+) -> Ensemble:
+    """Minimise `objective`, which scores a whole generation in one call, inside a box.
+
+    `explore` generations of `size` points are drawn uniformly; each of the next `generations`
+    is shared among the Voronoi cells of the best `cells` points so far. A NaN counts as the
+    worst value. The same seed gives the same ensemble.
+    """
+    box = np.asarray(bounds, dtype=float)
+    wraps = np.zeros(len(box), bool) if periodic is None else np.asarray(periodic, dtype=bool)
+    if box.shape != (wraps.size, 2) or not (box[:, 0] < box[:, 1]).all():
+        raise InputError("Give bounds as one (low, high) pair for each axis, with low < high.")
+    if explore < 1 or generations < 0 or not 1 <= cells <= size:
+        raise InputError("The search needs explore ≥ 1, generations ≥ 0 and 1 ≤ cells ≤ size.")
+    rounds, dtype = explore + generations, jnp.result_type(float)
+    draws = np.random.default_rng(seed).random((rounds + 1, len(box), size)).astype(dtype)
+    points = np.zeros((len(box), (rounds + 1) * size), dtype)
+    points[:, :size] = draws[0]
+    state = _State(points, np.full(points.shape[1], np.inf, dtype), np.int32(0))  # type: ignore[arg-type]
+    constants = jax.device_put((draws, box.astype(dtype), wraps, np.int32(explore * size)))
+    proposed = jax.device_put((box[:, 0] + draws[0].T * np.ptp(box, axis=1)).astype(dtype))
+    home, seen = proposed.sharding, []
+    state = jax.device_put(state, home)
+    for _ in track(range(rounds), "Searching"):
+        seen.append(proposed)
+        values = jax.device_put(objective(proposed), home)
+        state, proposed = advance(state, values, *constants, cells=cells)
+    return Ensemble(np.concatenate(seen), np.asarray(state.values)[:-size], box, wraps)
+
+
+@functools.partial(jax.jit, static_argnames="sweeps")
+def _slice_sample(
+    points: Float[Array, "axis point"],
+    log_density: Float[Array, " point"],
+    periodic: Bool[Array, " axis"],
+    walkers: Float[Array, "axis walker"],
+    key: PRNGKeyArray,
+    sweeps: int,
+) -> Float[Array, "sweep axis walker"]:
+    def density(at: Array) -> Array:
+        return log_density[_squared_distances(points, at, periodic).argmin(axis=1)]
+
+    def along(walkers: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+        axis, key = step
+        here, wraps = walkers[axis], periodic[axis]
+        first, second, key = jax.random.split(key, 3)
+        level = density(walkers) - jax.random.exponential(first, here.shape)
+        low = jnp.where(wraps, here - jax.random.uniform(second, here.shape), 0)
+
+        def shrink(state: tuple[Array, ...]) -> tuple[Array, ...]:
+            found, done, low, high, count = state
+            draw = jax.random.uniform(jax.random.fold_in(key, count), here.shape)
+            trial = low + draw * (high - low)
+            accept = ~done & (density(walkers.at[axis].set(trial)) >= level)
+            low, high = jnp.where(trial < here, trial, low), jnp.where(trial < here, high, trial)
+            return jnp.where(accept, trial, found), done | accept, low, high, count + 1
+
+        start = (here, jnp.zeros(here.shape, bool), low, low + 1, jnp.array(0))
+        found = jax.lax.while_loop(lambda s: ~s[1].all() & (s[4] < 40), shrink, start)[0]
+        walkers = walkers.at[axis].set(jnp.where(wraps, found % 1, found))
+        return walkers, walkers
+
+    axes = len(points)
+    steps = (jnp.tile(jnp.arange(axes), sweeps), jax.random.split(key, sweeps * axes))
+    return jax.lax.scan(along, walkers, steps)[1][axes - 1 :: axes]
+
+
+def appraise(
+    ensemble: Ensemble,
+    log_density: Float[ArrayLike, " point"],
+    *,
+    samples: int = 2048,
+    seed: int = 0,
+) -> Float[np.ndarray, "sample axis"]:
+    """Draw from the density that is constant in each Voronoi cell, with no new evaluations.
+
+    `log_density` is the log posterior of each point of the ensemble, up to a constant.
+    """
+    walkers, burn_in = 64, 10
+    log_density = np.nan_to_num(np.asarray(log_density, dtype=float), nan=-np.inf)
+    if log_density.shape != ensemble.values.shape:
+        raise InputError("Give one log density for each point of the ensemble.")
+    low, width = ensemble.bounds[:, 0], np.ptp(ensemble.bounds, axis=1)
+    unit = ((ensemble.points - low) / width).T
+    relative = np.maximum(log_density - log_density.max(), -1e30)
+    weights = np.exp(relative)
+    starts = np.random.default_rng(seed).choice(weights.size, walkers, p=weights / weights.sum())
+    sweeps = burn_in - (-samples // walkers)
+    drawn = _slice_sample(
+        unit, relative, ensemble.periodic, unit[:, starts], jax.random.key(seed), sweeps
+    )
+    flat = np.asarray(drawn)[burn_in:].transpose(0, 2, 1).reshape(-1, len(unit))
+    return low + flat[:samples] * width

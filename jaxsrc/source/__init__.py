@@ -1,0 +1,1 @@
+"""Events, mechanisms, tensors, scaling laws and moment-rate functions (private)."""

@@ -1,0 +1,146 @@
+"""A hypocentre, and a point source that someone has found for it."""
+
+import dataclasses
+import re
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc._errors import InputError, check_range
+from jaxsrc.source._mechanism import best_double_couple, scalar_moment
+from jaxsrc.source._scaling import moment_magnitude
+
+MAX_DEPTH_KM = 760.0
+
+
+def parse_time(text: str) -> datetime:
+    """A UTC time from the usual spellings. Day-month order is never guessed."""
+    from dateutil import parser
+
+    spelled = text.strip()
+    advice = "Write it year first, as 2015-09-16T22:54:32.9."
+    ordinal = re.fullmatch(r"(\d{4})[-,./](\d{3})[T ,.](\d\d):(\d\d):(\d\d(?:\.\d*)?)Z?", spelled)
+    if re.match(r"\d{1,2}[-/.]\d{1,2}[-/.]\d", spelled):
+        raise InputError(f"The time {text!r} could be day-first or month-first. {advice}")
+    try:
+        if ordinal:
+            year, day, hour, minute, second = map(float, ordinal.groups())
+            time = datetime.strptime(f"{year:04.0f} {day:03.0f}", "%Y %j")
+            return (time + timedelta(hours=hour, minutes=minute, seconds=second)).replace(
+                tzinfo=UTC
+            )
+        fields = re.fullmatch(
+            r"(\d{4})\D(\d\d?)\D(\d\d?)\D+(\d\d?)\D(\d\d?)\D(\d\d?)(?:[.,](\d*))?", spelled
+        )
+        if fields:
+            spelled = "{}-{}-{} {}:{}:{}.{}0".format(*fields.groups("0"))
+        zone = re.search(r"\d\s*\(?([A-Z]{3,5})\)?$", spelled)
+        if zone and zone[1] not in ("UTC", "GMT"):
+            raise InputError(f"The time {text!r} is in zone {zone[1]}. Give it in UTC.")
+        # Two different defaults show whether the text left a field out.
+        time, again = (
+            parser.parse(spelled, default=datetime(year, n, n, n, n), yearfirst=True)
+            for year, n in ((2000, 1), (2004, 3))
+        )
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError):
+        raise InputError(f"Cannot read the time {text!r}. {advice}") from None
+    if time != again:
+        raise InputError(f"The time {text!r} lacks part of the date or the time of day. {advice}")
+    return _in_utc(time)
+
+
+def _in_utc(time: datetime) -> datetime:
+    try:
+        return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise InputError(f"The time zone of {time:%Y-%m-%d} is invalid. Give it in UTC.") from None
+
+
+@dataclasses.dataclass(frozen=True)
+class Event:
+    """A hypocentre and a preliminary magnitude: all that a search may know beforehand.
+
+    A `time` without a zone is UTC. A hypocentre above sea level is put at zero depth.
+    """
+
+    time: datetime
+    latitude: float
+    longitude: float
+    depth_km: float
+    magnitude: float | None = None
+
+    def __post_init__(self) -> None:
+        time = self.time if isinstance(self.time, datetime) else parse_time(str(self.time))
+        check_range("The origin's year", time.year, 1900, 2200)
+        check_range("Latitude", self.latitude, -90, 90, "Latitude comes before longitude.")
+        check_range("Longitude", self.longitude, -180, 360)
+        check_range("Depth", self.depth_km, -10, MAX_DEPTH_KM, "Give it in kilometres.")
+        if self.magnitude is not None:
+            check_range("Magnitude", self.magnitude, 1, 10)
+        for name, value in {
+            "time": _in_utc(time),
+            "latitude": float(self.latitude),
+            "longitude": float(self.longitude - 360 * (self.longitude > 180)),
+            "depth_km": max(float(self.depth_km), 0.0),
+            "magnitude": None if self.magnitude is None else float(self.magnitude),
+        }.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def timestamp(self) -> float:
+        """The origin time in seconds since 1970."""
+        return self.time.timestamp()
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Solution:
+    """A point source: a moment tensor at a centroid, with its moment-rate function."""
+
+    event: Event
+    moment_tensor_nm: Float[np.ndarray, "6"]
+    latitude: float
+    longitude: float
+    depth_km: float
+    time_shift_s: float
+    half_duration_s: float
+    name: str = ""
+    moment_rate: Float[np.ndarray, "2 time"] | None = None
+    """Seconds after the origin and N·m/s, where more than a triangle is known."""
+
+    def __post_init__(self) -> None:
+        Event(self.event.time, self.latitude, self.longitude, self.depth_km)
+        check_range("The time shift in seconds", self.time_shift_s, -3600, 3600)
+        check_range("The half duration in seconds", self.half_duration_s, 0, 3600)
+        check_range(
+            "The largest tensor element in N·m",
+            float(np.abs(self.moment_tensor_nm).max()),
+            1e5,
+            1e25,
+            "CMTSOLUTION files hold dyne·cm; QuakeML and SCARDEC files hold N·m.",
+        )
+
+    @property
+    def m0_nm(self) -> float:
+        return scalar_moment(self.moment_tensor_nm)
+
+    @property
+    def mw(self) -> float:
+        return float(moment_magnitude(self.m0_nm))
+
+    @property
+    def plane(self) -> Float[np.ndarray, "3"]:
+        """Strike, dip and rake of the shallower plane of the best double couple."""
+        return best_double_couple(self.moment_tensor_nm)
+
+    def rate_spectrum(self, frequency_hz: Float[np.ndarray, " f"]) -> np.ndarray:
+        """Spectrum of the moment rate over the moment, with time zero at the origin."""
+        if self.moment_rate is None:
+            triangle = np.sinc(frequency_hz * self.half_duration_s) ** 2
+            return triangle * np.exp(-2j * np.pi * frequency_hz * self.time_shift_s)
+        time, rate = self.moment_rate
+        weight = rate * np.gradient(time)
+        terms = zip(time, weight / weight.sum(), strict=True)
+        return np.asarray(sum(w * np.exp(-2j * np.pi * frequency_hz * t) for t, w in terms))

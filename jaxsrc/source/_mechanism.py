@@ -1,0 +1,142 @@
+"""Mechanism algebra: angles, tensors, nodal planes and the Kagan angle.
+
+Angles follow Aki & Richards, in degrees. Vectors are north, east, down. Tensors are the six
+elements rr, tt, pp, rt, rp, tp (up, south, east). The functions that go from angles to tensors
+take NumPy or JAX arrays and answer in kind.
+"""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+TENSOR_ELEMENTS = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
+
+
+def _array(values: Any) -> tuple[Any, Any]:
+    if not hasattr(values, "__array_namespace__"):
+        values = np.asarray(values, dtype=float)
+    return values, values.__array_namespace__()
+
+
+def fault_vectors(angles: Float[ArrayLike, "*batch 3"]) -> tuple[Any, Any]:
+    """The upward normal and the hanging wall's slip, each of shape (*batch, 3)."""
+    degrees, xp = _array(angles)
+    sin, cos = xp.sin(xp.deg2rad(degrees)), xp.cos(xp.deg2rad(degrees))
+    ss, sd, sr = (sin[..., i] for i in range(3))
+    cs, cd, cr = (cos[..., i] for i in range(3))
+    normal = xp.stack([-sd * ss, sd * cs, -cd], axis=-1)
+    slip = xp.stack([cr * cs + cd * sr * ss, cr * ss - cd * sr * cs, -sr * sd], axis=-1)
+    return normal, slip
+
+
+def moment_tensor(angles: Float[ArrayLike, "*batch 3"]) -> Any:
+    """The (*batch, 6) tensor of unit moment for strike, dip and rake in degrees."""
+    normal, slip = fault_vectors(angles)
+
+    def element(i: int, j: int) -> Any:
+        return normal[..., i] * slip[..., j] + normal[..., j] * slip[..., i]
+
+    elements = [element(2, 2), element(0, 0), element(1, 1)]
+    elements += [element(0, 2), -element(1, 2), -element(0, 1)]
+    return _array(normal)[1].stack(elements, axis=-1)
+
+
+def rotate_to_azimuth(tensor: Any, azimuth_deg: Any) -> tuple[Any, ...]:
+    """The elements xx, yy, zz, xy, xz, yz: x toward the azimuth, y to its right, z down."""
+    tensor, xp = _array(tensor)
+    rr, tt, pp, rt, rp, tp = (tensor[..., i] for i in range(6))
+    sin, cos = xp.sin(xp.deg2rad(azimuth_deg)), xp.cos(xp.deg2rad(azimuth_deg))
+    xx = tt * cos**2 + pp * sin**2 - 2 * tp * sin * cos
+    xy = (pp - tt) * sin * cos - tp * (cos**2 - sin**2)
+    return xx, tt + pp - xx, rr + 0 * xx, xy, rt * cos - rp * sin, -rt * sin - rp * cos
+
+
+def tensor_matrix(tensor: Float[ArrayLike, "*batch 6"]) -> Float[np.ndarray, "*batch 3 3"]:
+    """The tensor as a north-east-down matrix."""
+    rr, tt, pp, rt, rp, tp = np.moveaxis(np.asarray(tensor, dtype=float), -1, 0)
+    rows = np.array([[tt, -tp, rt], [-tp, pp, -rp], [rt, -rp, rr]])
+    return np.moveaxis(rows, (0, 1), (-2, -1))
+
+
+def scalar_moment(tensor: Float[ArrayLike, "6"]) -> float:
+    """The Euclidean scalar moment of Silver & Jordan (1982)."""
+    return float(np.linalg.norm(tensor_matrix(tensor)) / np.sqrt(2))
+
+
+def _angles(
+    normal: Float[np.ndarray, "*batch 3"], slip: Float[np.ndarray, "*batch 3"]
+) -> Float[np.ndarray, "*batch 3"]:
+    up = np.where(normal[..., 2:] > 0, -1.0, 1.0)
+    normal, slip = normal * up, slip * up
+    strike = np.arctan2(-normal[..., 0], normal[..., 1])
+    dip = np.arctan2(np.hypot(normal[..., 0], normal[..., 1]), -normal[..., 2])
+    along = np.stack([np.cos(strike), np.sin(strike), np.zeros_like(strike)], axis=-1)
+    rake = np.arctan2((slip * np.cross(normal, along)).sum(-1), (slip * along).sum(-1))
+    return np.stack([np.degrees(strike) % 360, np.degrees(dip), np.degrees(rake)], axis=-1)
+
+
+def standard_plane(angles: Float[ArrayLike, "*batch 3"]) -> Float[np.ndarray, "*batch 3"]:
+    """The same plane and slip with strike in 0–360°, dip in 0–90° and rake in ±180°."""
+    return _angles(*fault_vectors(np.asarray(angles, dtype=float)))
+
+
+def other_plane(angles: Float[ArrayLike, "*batch 3"]) -> Float[np.ndarray, "*batch 3"]:
+    """Strike, dip and rake of the auxiliary plane."""
+    normal, slip = fault_vectors(np.asarray(angles, dtype=float))
+    return _angles(slip, normal)
+
+
+def shallower_plane(angles: Float[ArrayLike, "3"]) -> Float[np.ndarray, "3"]:
+    """The nodal plane of lesser dip, which is the one that results list first."""
+    return min(standard_plane(angles), other_plane(angles), key=lambda plane: plane[1])
+
+
+def best_double_couple(tensor: Float[ArrayLike, "6"]) -> Float[np.ndarray, "3"]:
+    """The shallower plane of the double couple that shares the tensor's principal axes."""
+    pressure, _, tension = np.linalg.eigh(tensor_matrix(tensor))[1].T
+    return shallower_plane(_angles((tension + pressure) / 2**0.5, (tension - pressure) / 2**0.5))
+
+
+def wrap_degrees(angle: Any) -> Any:
+    """The same angle between -180° and 180°."""
+    return (angle + 180) % 360 - 180
+
+
+def nearest_spelling(
+    angles: Float[ArrayLike, "*batch 3"], reference: Float[ArrayLike, "3"]
+) -> Float[np.ndarray, "*batch 3"]:
+    """Each mechanism written as close to `reference` as it can be, for statistics.
+
+    The matching nodal plane is chosen, strike and rake are unwrapped, and a plane that has
+    tipped over the vertical or the horizontal gets a dip above 90° or below 0°.
+    """
+    target = np.asarray(reference, dtype=float)
+    normal, slip = fault_vectors(np.asarray(angles, dtype=float))
+    target_normal = fault_vectors(target)[0]
+    swap = (np.abs(slip @ target_normal) > np.abs(normal @ target_normal))[..., None]
+    plane = _angles(np.where(swap, slip, normal), np.where(swap, normal, slip))
+    spellings = np.stack(
+        [plane, plane * [1, -1, -1] + [180, 180, 0], plane * [1, -1, 1] + [180, 0, 180]]
+    )
+    offsets = wrap_degrees(spellings - target)
+    best = np.argmin((offsets**2).sum(-1), axis=0)
+    return target + np.take_along_axis(offsets, best[None, ..., None], axis=0)[0]
+
+
+def kagan_angle(first: Float[ArrayLike, "*batch n"], second: Float[ArrayLike, "*batch m"]) -> Any:
+    """The least rotation, in degrees, between two double couples (Kagan 1991).
+
+    Each is given as strike, dip and rake, or as six tensor elements.
+    """
+
+    def axes(source: ArrayLike) -> Float[np.ndarray, "*batch 3 3"]:
+        values = np.asarray(source, dtype=float)
+        tensor = moment_tensor(values) if values.shape[-1] == 3 else values
+        vectors = np.linalg.eigh(tensor_matrix(tensor))[1]
+        return vectors * np.sign(np.linalg.det(vectors))[..., None, None]
+
+    cosines = (axes(first) * axes(second)).sum(-2)
+    half_turns = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+    trace = (cosines @ half_turns.T).max(-1)
+    return np.degrees(np.arccos(np.clip((trace - 1) / 2, -1, 1)))

@@ -1,0 +1,58 @@
+"""Measures of a moment-rate function, and the tsunami-earthquake criteria."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc.source._mechanism import other_plane
+from jaxsrc.source._scaling import half_duration_s
+
+TSUNAMI_DEPTH_KM = 25.0
+TSUNAMI_FACTOR = 1.75
+"""The middle of the 1.5 to 2 that Lentas et al. (2013) propose for both ratios."""
+
+
+def release_times(
+    time_s: Float[np.ndarray, " time"], rate: Float[np.ndarray, " time"], shares: Any
+) -> Float[np.ndarray, " share"]:
+    """When each share of the moment has been released."""
+    released = np.cumsum(np.maximum(rate, 0)) - np.maximum(rate, 0) / 2
+    return np.interp(shares, released / np.maximum(rate, 0).sum(), time_s)
+
+
+def describe(
+    time_s: Float[np.ndarray, " time"], rate: Float[np.ndarray, " time"]
+) -> dict[str, float]:
+    """Duration, centroid time and peak of an evenly sampled function.
+
+    The duration is that of the triangle which takes as long to go from 2 % to 98 % of its moment.
+    """
+    first, last = release_times(time_s, rate, [0.02, 0.98])
+    return {
+        "duration_s": float(last - first) / 0.8,
+        "centroid_time_s": float(time_s @ rate / rate.sum()),
+        "peak_moment_rate_nm_s": float(rate.max()),
+    }
+
+
+def tsunami_criteria(
+    plane: Float[np.ndarray, "3"],
+    depth_km: float,
+    time_s: Float[np.ndarray, " time"],
+    rate: Float[np.ndarray, " time"],
+    m0_nm: float,
+) -> dict[str, Any]:
+    """Is this a shallow thrust that is long and weak for its moment (Lentas et al. 2013)?"""
+    measures, half = describe(time_s, rate), half_duration_s(m0_nm)
+    applies = any(dip < 40 and 45 <= rake <= 135 for _, dip, rake in (plane, other_plane(plane)))
+    longer = measures["duration_s"] / (2 * half)
+    lower = m0_nm / half / measures["peak_moment_rate_nm_s"]
+    met = [bool(depth_km < TSUNAMI_DEPTH_KM), longer >= TSUNAMI_FACTOR, lower >= TSUNAMI_FACTOR]
+    return {
+        "flagged": applies and all(met),
+        "shallow_dipping_thrust": applies,
+        "depth_km": {"value": depth_km, "limit": TSUNAMI_DEPTH_KM, "met": met[0]},
+        "duration_ratio": {"value": longer, "limit": TSUNAMI_FACTOR, "met": met[1]},
+        "peak_deficit_ratio": {"value": lower, "limit": TSUNAMI_FACTOR, "met": met[2]},
+    }
