@@ -27,7 +27,6 @@ class RayPaths(eqx.Module):
     """
 
     is_sh: Bool[np.ndarray, " trace"]
-    distance_deg: Float[np.ndarray, " trace"]
     azimuth_deg: Float[np.ndarray, " trace"]
     arrival_s: Float[np.ndarray, " trace"]
     """Travel time of the direct wave, from which the Green's functions count time."""
@@ -73,7 +72,6 @@ def ray_paths(
     )
     return RayPaths(
         is_sh=is_sh,
-        distance_deg=distance,
         azimuth_deg=np.asarray(azimuth_deg, dtype=float),
         arrival_s=lag[:, 0, 0],
         slowness_s_rad=slowness,

@@ -140,12 +140,8 @@ def strains(
     material: Float[Array, "*batch 3"],
     p: Float[Array, "*#batch"],
     is_sh: Bool[Array, ""],
-    cotangent: Float[Array, ""],
-) -> Float[Array, "*batch 4 4"]:
+) -> Float[Array, "*batch 3 4"]:
     """Strain over -iω of each wave: xx, zz and twice xz; for SH twice xy, zero and twice yz.
-
-    The fourth row is the yy strain times the radius. A plane P wave has none, but on a sphere
-    it has a little, set by the `cotangent` of the distance it has come.
 
     Taking the strain from the state, which is continuous, and from the true local material
     keeps it continuous through a graded layer although the slices are not.
@@ -154,6 +150,4 @@ def strains(
     mu, modulus = density * vs**2, density * vp**2
     horizontal = p[..., None] * states[..., 0, :]
     vertical = (states[..., 3, :] - (modulus - 2 * mu) * horizontal) / modulus
-    hoop = states[..., 0, :] * cotangent - states[..., 1, :]
-    vertical, hoop = jnp.where(is_sh, 0, vertical), jnp.where(is_sh, 0, hoop)
-    return jnp.stack([horizontal, vertical, states[..., 2, :] / mu, hoop], axis=-2)
+    return jnp.stack([horizontal, jnp.where(is_sh, 0, vertical), states[..., 2, :] / mu], axis=-2)

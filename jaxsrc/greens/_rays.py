@@ -21,7 +21,6 @@ from jaxsrc.source._mechanism import rotate_to_azimuth
 MOMENT_UNIT_NM = 1e20
 """Elementary seismograms are for this moment, so that float32 holds their squares."""
 T_STAR_S = (1.0, 4.0)
-_FADE_S = 300.0
 _LEG_OF_WAVE = np.array([0, 0, 1, 2])
 _PASSES_THROUGH_MANTLE = np.array([1.0, 1.0, 2.0])
 
@@ -38,11 +37,11 @@ def radiation_weights(
     tensor: Float[Array, "*#batch 6"],
     azimuth_deg: Float[ArrayLike, "*#batch"],
     is_sh: Bool[ArrayLike, "*#batch"],
-) -> Float[Array, "4 *batch"]:
+) -> Float[Array, "3 *batch"]:
     """How much of each elementary seismogram a tensor sends to an azimuth."""
-    xx, yy, zz, xy, xz, yz = rotate_to_azimuth(tensor, azimuth_deg)
+    xx, _, zz, xy, xz, yz = rotate_to_azimuth(tensor, azimuth_deg)
     # The reciprocal wave travels toward the source, which reverses the horizontal axes.
-    return jnp.where(is_sh, jnp.stack([xy, 0 * zz, -yz, 0 * yy]), jnp.stack([xx, zz, -xz, yy]))
+    return jnp.where(is_sh, jnp.stack([xy, 0 * zz, -yz]), jnp.stack([xx, zz, -xz]))
 
 
 def _mantle_at(mantle: Float[Array, "3 node"], depth_km: Array) -> Float[Array, "*shape 3"]:
@@ -55,9 +54,8 @@ def _at_source(
     mantle: Float[Array, "3 node"],
     slowness_s_rad: Float[Array, ""],
     is_sh: Bool[Array, ""],
-    cotangent: Float[Array, ""],
     depth_km: Float[Array, " depth"],
-) -> tuple[Array, Float[Array, "depth 4 4"], Float[Array, "depth 2"], Float[Array, " depth"]]:
+) -> tuple[Array, Float[Array, "depth 3 4"], Float[Array, "depth 2"], Float[Array, " depth"]]:
     """At each depth: its slice, each wave's strain, the vertical travel times of both kinds of
     wave from the top of the slice, and that of the first kind from the solid surface.
 
@@ -74,7 +72,7 @@ def _at_source(
     uniform = jnp.where(in_mantle, deep, stack.material[own])
     off_middle = jnp.where(in_mantle, 0, below_top - stack.thickness_km[own, None] / 2)
     local = uniform + stack.gradient[own] * off_middle
-    strain = _layers.strains(_layers.wave_states(uniform, p, is_sh), local, p, is_sh, cotangent)
+    strain = _layers.strains(_layers.wave_states(uniform, p, is_sh), local, p, is_sh)
 
     eta = _layers.vertical_slowness(
         mantle.T, slowness_s_rad / (RADIUS_KM - MANTLE_DEPTHS_KM), is_sh
@@ -94,7 +92,7 @@ def _trace_spectra(
     depth_km: Float[Array, " depth"],
     omega: Float[Array, " f"],
     radial: bool,
-) -> Complex[Array, "3 depth 4 f"]:
+) -> tuple[Complex[Array, "3 depth 3 f"], Float[Array, " depth"]]:
     """`family_spectra` for one trace."""
     source = _layers.slice_crust(structure.source_crust)
     receiver = _layers.slice_crust(structure.receiver_crust)
@@ -115,12 +113,11 @@ def _trace_spectra(
         bounce = waves[-1, 2] * _layers.delay_operator(omega, -(eta * receiver.thickness_km).sum())
         return jnp.where(path.is_sh | radial, motion[0], -motion[1]), bounce
 
-    cotangent = 1 / jnp.tan(jnp.deg2rad(path.distance_deg))
     motion, bounce = each_ray(at_receiver)
     waves = each_ray(lambda slowness: respond(source, slowness)[1])
     index, strain, time, from_surface = each_ray(
         lambda slowness: _at_source(
-            source, jnp.asarray(path.mantle), slowness, jnp.asarray(path.is_sh), cotangent, depth_km
+            source, jnp.asarray(path.mantle), slowness, jnp.asarray(path.is_sh), depth_km
         )
     )
 
@@ -133,7 +130,7 @@ def _trace_spectra(
     # PP touches a caustic, which advances every frequency by a quarter cycle.
     along *= jnp.where(np.arange(3)[:, None, None] == 2, 1j * bounce, 1)
 
-    def arriving(wave: int) -> Complex[Array, "3 depth 4 f"]:
+    def arriving(wave: int) -> Complex[Array, "3 depth 3 f"]:
         leg = _LEG_OF_WAVE[wave]
         late = time[:, leg, :, wave % 2] * (1 if wave >= 2 else -1) + from_surface[0, 0]
         amplitude = (waves[:, leg, :, wave] * along[:, leg, None])[:, index[0, 0]]
@@ -142,10 +139,7 @@ def _trace_spectra(
 
     # 1e-15 turns km, km/s and g/cm³ into SI.
     scale = MOMENT_UNIT_NM * 1e-15 / (4 * jnp.pi * RADIUS_KM * (RADIUS_KM - depth_km))
-    # The yy term is the pulse's integral; letting it fade keeps the spectrum finite at 0 Hz.
-    hoop = -1 / ((1j * omega + 1 / _FADE_S) * (RADIUS_KM - depth_km[:, None, None]))
-    scale = scale[:, None, None] * jnp.where(np.arange(4)[:, None] == 3, hoop, 1)
-    return sum(map(arriving, range(4))) * scale
+    return sum(map(arriving, range(4))) * scale[:, None, None], from_surface[0, 0]
 
 
 def family_spectra(
@@ -154,11 +148,12 @@ def family_spectra(
     depth_km: Float[Array, " depth"],
     frequency_hz: Float[Array, " f"],
     radial: bool = False,
-) -> Complex[Array, "trace 3 depth 4 f"]:
+) -> tuple[Complex[Array, "trace 3 depth 3 f"], Float[Array, "trace depth"]]:
     """Spectra in m·s of the elementary seismograms of each ray family, for `MOMENT_UNIT_NM`.
 
     The moment is a step, and time zero is the direct arrival whatever the depth. P traces are
     upward displacement (away from the source if `radial`), and SH traces are to the right.
+    Also returns how much earlier than from the surface the direct wave arrives from each depth.
     """
     axes = eqx.tree_at(lambda tree: tree.mantle, jax.tree.map(lambda _: 0, paths), None)
     omega = 2 * jnp.pi * frequency_hz
@@ -181,7 +176,7 @@ def ray_spectra(
     Differentiable in everything, and ready for `jax.vmap` over tensors and depths.
     """
     depth = jnp.asarray(depth_km, dtype=float)[None]
-    elementary = family_spectra(paths, structure, depth, jnp.asarray(frequency_hz)).sum(axis=1)
+    elementary = family_spectra(paths, structure, depth, jnp.asarray(frequency_hz))[0].sum(axis=1)
     tensor = jnp.asarray(tensor_nm) / MOMENT_UNIT_NM
     weights = radiation_weights(tensor, paths.azimuth_deg, paths.is_sh)
     return (elementary[:, 0] * weights.T[..., None]).sum(axis=1)

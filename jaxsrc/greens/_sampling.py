@@ -72,7 +72,7 @@ def elementary_traces(
     depth_km: Float[Array, " depth"],
     band: Band,
     length: int,
-) -> Float[Array, "trace depth 4 time"]:
+) -> Float[Array, "trace depth 3 time"]:
     """Displacement in metres for `MOMENT_UNIT_NM`, from `LEAD_SAMPLES` before the direct wave."""
     # A period of three windows lets the high-pass ring out. The Gaussian reaches a little past
     # the Nyquist frequency, so the sum runs on a grid twice as fine, as the data's filter did.
@@ -81,7 +81,7 @@ def elementary_traces(
     omega = 2 * jnp.pi * frequency
     in_window = paths.lag_s < (length + 8) * band.step_s
     paths = eqx.tree_at(lambda tree: tree.spreading_s, paths, paths.spreading_s * in_window)
-    spectra = family_spectra(paths, structure, depth_km, frequency).sum(axis=1)
+    spectra = family_spectra(paths, structure, depth_km, frequency)[0].sum(axis=1)
     shaping = butterworth(frequency, band.highpass_hz, HIGH_PASS_POLES)
     shaping *= delay_operator(omega, LEAD_SAMPLES * jnp.asarray(band.step_s))
     shaping *= jnp.exp(-0.5 * (omega * jnp.reshape(band.sigma_s, (-1, 1, 1, 1))) ** 2)

@@ -32,8 +32,12 @@ class Picks(NamedTuple):
 
 
 def expected_duration_s(magnitude: float) -> float:
-    """A bound from the magnitude: 1.75 times the Global CMT duration, as few last longer."""
-    return 3.5 * half_duration_s(seismic_moment(magnitude)) + 3
+    """The Global CMT duration plus the paper's margin, or plus half of itself if that is less.
+
+    For Mw 7.8 to 8.8 this runs through the middle of the durations in the paper's table 2.
+    """
+    half = half_duration_s(seismic_moment(magnitude))
+    return 2 * half + min(half, _MARGIN_S)
 
 
 def _high_frequencies(raw: Series, _: Response) -> Series:

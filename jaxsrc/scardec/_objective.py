@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxsrc.greens._rays import MOMENT_UNIT_NM, radiation_weights
-from jaxsrc.solvers._deconvolution import ROUGHNESS, backward, normal_equations, unexplained
+from jaxsrc.solvers._deconvolution import Penalty, backward, normal_equations, unexplained
 from jaxsrc.solvers._pivoting import solve_positive, solve_with_total
 from jaxsrc.source._mechanism import moment_tensor
 
@@ -17,6 +17,13 @@ SIMILARITY_WEIGHTS = (2.0, 1.0)
 """a of equation 12, for P and SH."""
 WAVE_WEIGHTS = (1.0, 0.5)
 LEAST_SH_FOR_MOMENT = 3
+PENALTY = Penalty(roughness=0.1, damping=0.1)
+MOMENT_PRICE = 0.005
+"""What a unit of moment costs a trace of unit norm, which matters only in the first pass.
+
+High-passed traces hardly see a broad pedestal under a function, so an exact solver would add one
+to gain the least bit of fit. The paper's iteration stops before it does.
+"""
 NODAL_FLOOR = 1e-3
 """The least norm of a Green's function, as a share of that of its elementary traces."""
 LEAST_MOMENT = 1e-2
@@ -26,7 +33,7 @@ LEAST_MOMENT = 1e-2
 class Table(eqx.Module):
     """All that a candidate needs, scaled to order one, with time running backward."""
 
-    greens: Float[Array, "depth 4 time trace"]
+    greens: Float[Array, "depth 3 time trace"]
     data: Float[Array, "time trace"]
     """Of unit norm."""
     gain: Float[Array, " trace"]
@@ -41,6 +48,10 @@ class Table(eqx.Module):
     """Zero for traces that are padding or have been dropped."""
     overlap: Float[Array, "n n"]
     """Inner products of the Gaussian pulses that make up a source time function."""
+
+    @property
+    def moment_unit_nm(self) -> Float[Array, ""]:
+        return self.moment_unit * MOMENT_UNIT_NM
 
     @property
     def row_bytes(self) -> int:
@@ -65,7 +76,7 @@ class Fit(NamedTuple):
 
 @functools.partial(jax.jit, static_argnames="n")
 def make_table(
-    greens: Float[Array, "trace depth 4 time"],
+    greens: Float[Array, "trace depth 3 time"],
     data: Float[Array, "trace time"],
     samples: Int[Array, " trace"],
     step_in_sigmas: Float[Array, ""],
@@ -119,7 +130,7 @@ def kernels(table: Table, sources: Float[Array, "source k"]) -> Float[Array, "ti
     terms = (
         slab[:, node, element] * (weights[:, node, None] * radiation[element])[:, None]
         for node in range(4)
-        for element in range(4)
+        for element in range(3)
     )
     return jnp.swapaxes(functools.reduce(jnp.add, terms), 0, 1)
 
@@ -134,9 +145,11 @@ def sets_moment(is_sh: Bool[Array, " trace"], used: Bool[Array, " trace"]) -> Bo
     return used & (is_sh | ((used & is_sh).sum() < LEAST_SH_FOR_MOMENT))
 
 
-def wave_shares(table: Table) -> Float[Array, "2 trace"]:
+def wave_shares(
+    is_sh: Bool[Array, " trace"], weights: Float[Array, " trace"]
+) -> Float[Array, "2 trace"]:
     """Each trace's share of the P and of the SH average."""
-    weights = jnp.stack([~table.is_sh, table.is_sh]) * table.weights
+    weights = jnp.stack([~is_sh, is_sh]) * weights
     total = weights.sum(axis=1, keepdims=True)
     return weights / jnp.where(total > 0, total, 1)
 
@@ -162,22 +175,23 @@ def evaluate(table: Table, sources: Float[Array, "source k"]) -> Fit:
     greens = kernels(table, sources)
     norm = jnp.sqrt((greens**2).sum(axis=0) + NODAL_FLOOR**2)
     equations = normal_equations(
-        (greens / norm).reshape(-1, count * traces), lanes(table.data), n, ROUGHNESS
+        (greens / norm).reshape(-1, count * traces), lanes(table.data), n, PENALTY
     )
     scale, allowed = norm * table.gain, lanes(table.allowed)
 
-    free, tableau = solve_positive(*equations, allowed)
+    priced = (equations.gram, equations.rhs - MOMENT_PRICE, allowed)
+    free, tableau = solve_positive(*priced)
     moments = free.sum(axis=0).reshape(count, traces) / scale
     moment = jnp.maximum(
         _median(moments, sets_moment(table.is_sh, table.weights > 0)), LEAST_MOMENT
     )
 
     total = (moment[:, None] * scale).ravel()
-    x = solve_with_total(*equations, allowed, total, tableau)
-    residual = unexplained(equations, x, ROUGHNESS).reshape(count, traces)
+    x = solve_with_total(*priced, total, tableau)
+    residual = unexplained(equations, x, PENALTY).reshape(count, traces)
 
     functions = (x / total).reshape(n, count, traces)
-    shares = wave_shares(table)
+    shares = wave_shares(table.is_sh, table.weights)
     means = (functions[:, :, None] * shares).sum(axis=-1, keepdims=True)
     mean = jnp.where(table.is_sh, means[:, :, 1], means[:, :, 0])
 
@@ -188,7 +202,7 @@ def evaluate(table: Table, sources: Float[Array, "source k"]) -> Fit:
     # Outside the table the nearest depth stands in, at a price that leads a descent back.
     outside = depth_stencil(table.depth_km, sources[:, -1])[2]
     misfit = combine(shares, residual, dissimilarity) + 0.01 * outside**2
-    in_nm = table.moment_unit * MOMENT_UNIT_NM
+    in_nm = table.moment_unit_nm
     return Fit(
         misfit,
         moment * in_nm,

@@ -14,7 +14,7 @@ TIMING_ERROR_S = {"P": 3.0, "SH": 6.0}
 """How much earlier or later than a 1-D Earth predicts a wave may arrive."""
 _STRETCH = {"P": 1.0, "SH": 1.15}
 _UNKNOWNS = (16, 24, 32, 48, 64)
-_STEP_IN_SIGMAS = (1.0, 1.4)
+_STEP_IN_SIGMAS = (1.0, 1.5)
 _WIDEST_DEPTH_RANGE_KM = 200.0
 
 

@@ -11,9 +11,15 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from jaxsrc._errors import InputError
 from jaxsrc.solvers._pivoting import Matrices, Vectors, matvec, solve_positive, solve_with_total
 
-ROUGHNESS = 0.05
-RIDGE = 1e-4
+_LEAST_DAMPING = 1e-5
 """Keeps the matrix positive definite in float32 where the kernel has nothing to say."""
+
+
+class Penalty(NamedTuple):
+    """Weights of the second differences of x and of x itself, relative to the kernel's norm."""
+
+    roughness: Float[ArrayLike, ""]
+    damping: Float[ArrayLike, ""]
 
 
 class NormalEquations(NamedTuple):
@@ -24,20 +30,18 @@ class NormalEquations(NamedTuple):
     rhs: Vectors
 
 
-def penalty_matrix(n: int, roughness: Float[ArrayLike, ""]) -> Float[Array, "n n"]:
-    """Squared second differences of a function that is zero outside its n samples.
-
-    An exact positive solution would otherwise be a comb of spikes.
-    """
+def penalty_matrix(n: int, penalty: Penalty) -> Float[Array, "n n"]:
+    """For a function that is zero outside its n samples, and would else be a comb of spikes."""
     second = np.diff(np.eye(n + 4)[:, 2:-2], 2, axis=0)
-    return jnp.square(roughness) * (second.T @ second) + RIDGE * jnp.eye(n)
+    ridge = jnp.maximum(jnp.square(penalty.damping), _LEAST_DAMPING)
+    return jnp.square(penalty.roughness) * (second.T @ second) + ridge * jnp.eye(n)
 
 
 def normal_equations(
     kernel: Float[Array, "time lane"],
     data: Float[Array, "time lane"],
     n: int,
-    roughness: Float[ArrayLike, ""],
+    penalty: Penalty,
 ) -> NormalEquations:
     """From kernels and data that run backward in time from the last sample of each window.
 
@@ -59,14 +63,12 @@ def normal_equations(
 
     known = (jnp.roll(padded[:n], 1, axis=0), jnp.roll(last, 1, axis=0))
     gram = jax.lax.scan(step_back, last, known, reverse=True)[1]
-    return NormalEquations(gram + penalty_matrix(n, roughness)[..., None], rhs)
+    return NormalEquations(gram + penalty_matrix(n, penalty)[..., None], rhs)
 
 
-def unexplained(
-    equations: NormalEquations, x: Vectors, roughness: Float[ArrayLike, ""]
-) -> Float[Array, " lane"]:
+def unexplained(equations: NormalEquations, x: Vectors, penalty: Penalty) -> Float[Array, " lane"]:
     """The residual's energy over the data's, without the penalty."""
-    gram = equations.gram - penalty_matrix(x.shape[0], roughness)[..., None]
+    gram = equations.gram - penalty_matrix(x.shape[0], penalty)[..., None]
     return 1 + (x * (matvec(gram, x) - 2 * equations.rhs)).sum(axis=0)
 
 
@@ -95,7 +97,8 @@ def deconvolve(
     total: Float[ArrayLike, "#trace"] | None = None,
     allowed: Bool[ArrayLike, "#trace n"] = True,
     samples: Int[ArrayLike, " trace"] | None = None,
-    roughness: Float[ArrayLike, ""] = ROUGHNESS,
+    roughness: Float[ArrayLike, ""] = 0.1,
+    damping: Float[ArrayLike, ""] = 0.01,
 ) -> Float[Array, "trace n"]:
     """The n weights x ≥ 0 for which `convolve(kernel, x)` best fits each trace of `data`.
 
@@ -104,8 +107,9 @@ def deconvolve(
         allowed: False where a weight must be zero, to give each trace its own duration.
         samples: How much of each trace to fit, from its start. All of it by default.
         roughness: Weight of the second differences of x, relative to the kernel's norm.
+        damping: The same for x itself.
 
-    The solution is exact, and differentiable in `data`, `kernel`, `total` and `roughness`.
+    The solution is exact, and differentiable in `data`, `kernel`, `total` and the weights.
     """
     data, kernel = jnp.asarray(data, dtype=float), jnp.asarray(kernel, dtype=float)
     if data.ndim != 2 or data.shape != kernel.shape or n < 2:
@@ -116,7 +120,8 @@ def deconvolve(
     counts = jnp.full(data.shape[0], data.shape[1]) if samples is None else samples
     data, kernel = backward(data, counts).T, backward(kernel, counts).T
     data_norm, kernel_norm = _norm(data), _norm(kernel)
-    equations = normal_equations(kernel / kernel_norm, data / data_norm, n, roughness)
+    penalty = Penalty(roughness, damping)
+    equations = normal_equations(kernel / kernel_norm, data / data_norm, n, penalty)
     mask = jnp.broadcast_to(allowed, (data.shape[1], n)).T
     x, tableau = solve_positive(*equations, mask)
     scale = data_norm / kernel_norm

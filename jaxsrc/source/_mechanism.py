@@ -64,7 +64,7 @@ def scalar_moment(tensor: Float[ArrayLike, "6"]) -> float:
     return float(np.linalg.norm(tensor_matrix(tensor)) / np.sqrt(2))
 
 
-def _angles(
+def angles_of(
     normal: Float[np.ndarray, "*batch 3"], slip: Float[np.ndarray, "*batch 3"]
 ) -> Float[np.ndarray, "*batch 3"]:
     up = np.where(normal[..., 2:] > 0, -1.0, 1.0)
@@ -78,13 +78,13 @@ def _angles(
 
 def standard_plane(angles: Float[ArrayLike, "*batch 3"]) -> Float[np.ndarray, "*batch 3"]:
     """The same plane and slip with strike in 0–360°, dip in 0–90° and rake in ±180°."""
-    return _angles(*fault_vectors(np.asarray(angles, dtype=float)))
+    return angles_of(*fault_vectors(np.asarray(angles, dtype=float)))
 
 
 def other_plane(angles: Float[ArrayLike, "*batch 3"]) -> Float[np.ndarray, "*batch 3"]:
     """Strike, dip and rake of the auxiliary plane."""
     normal, slip = fault_vectors(np.asarray(angles, dtype=float))
-    return _angles(slip, normal)
+    return angles_of(slip, normal)
 
 
 def shallower_plane(angles: Float[ArrayLike, "3"]) -> Float[np.ndarray, "3"]:
@@ -95,7 +95,7 @@ def shallower_plane(angles: Float[ArrayLike, "3"]) -> Float[np.ndarray, "3"]:
 def best_double_couple(tensor: Float[ArrayLike, "6"]) -> Float[np.ndarray, "3"]:
     """The shallower plane of the double couple that shares the tensor's principal axes."""
     pressure, _, tension = np.linalg.eigh(tensor_matrix(tensor))[1].T
-    return shallower_plane(_angles((tension + pressure) / 2**0.5, (tension - pressure) / 2**0.5))
+    return shallower_plane(angles_of((tension + pressure) / 2**0.5, (tension - pressure) / 2**0.5))
 
 
 def wrap_degrees(angle: Any) -> Any:
@@ -115,7 +115,7 @@ def nearest_spelling(
     normal, slip = fault_vectors(np.asarray(angles, dtype=float))
     target_normal = fault_vectors(target)[0]
     swap = (np.abs(slip @ target_normal) > np.abs(normal @ target_normal))[..., None]
-    plane = _angles(np.where(swap, slip, normal), np.where(swap, normal, slip))
+    plane = angles_of(np.where(swap, slip, normal), np.where(swap, normal, slip))
     spellings = np.stack(
         [plane, plane * [1, -1, -1] + [180, 180, 0], plane * [1, -1, 1] + [180, 0, 180]]
     )

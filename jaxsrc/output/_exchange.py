@@ -1,0 +1,238 @@
+"""A result in the formats that other programs read."""
+
+import functools
+import re
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import obspy
+from obspy.core import event as quakeml
+
+from jaxsrc._files import safe_name
+from jaxsrc._result import Result, as_solution
+from jaxsrc.records._waveforms import plugin
+from jaxsrc.source._event import Event, Solution
+from jaxsrc.source._mechanism import TENSOR_ELEMENTS
+
+_DYNE_CM = 1e7
+
+
+@functools.cache
+def _regions() -> Any:
+    from obspy.geodetics import FlinnEngdahl
+
+    return FlinnEngdahl()
+
+
+def region_of(event: Event) -> str:
+    """The Flinn–Engdahl region."""
+    return str(_regions().get_region(event.longitude, event.latitude))
+
+
+def _rounded(time: datetime, digits: int) -> tuple[datetime, float]:
+    """The time and its seconds, rounded without ever reaching 60."""
+    time = time.replace(microsecond=0) + timedelta(seconds=round(time.microsecond / 1e6, digits))
+    return time, time.second + time.microsecond / 1e6
+
+
+def cmtsolution(solutions: Iterable[Solution]) -> str:
+    blocks = []
+    for solution in solutions:
+        event, (time, second) = solution.event, _rounded(solution.event.time, 2)
+        magnitude = event.magnitude or 0.0
+        lines = [
+            f" PDE {time.year:4d} {time.month:2d} {time.day:2d} {time.hour:2d} {time.minute:2d} "
+            f"{second:5.2f} {event.latitude:8.4f} {event.longitude:9.4f} {event.depth_km:5.1f} "
+            f"{magnitude:3.1f} {magnitude:3.1f} {region_of(event)}",
+            f"event name:     {safe_name(solution.name)}",
+        ]
+        for label, value in (
+            ("time shift", solution.time_shift_s),
+            ("half duration", solution.half_duration_s),
+            ("latitude", solution.latitude),
+            ("longitude", solution.longitude),
+            ("depth", solution.depth_km),
+        ):
+            lines.append(f"{label + ':':<14}{value:10.4f}")
+        for name, element in zip(TENSOR_ELEMENTS, solution.moment_tensor_nm, strict=True):
+            lines.append(f"{name.capitalize()}:{element * _DYNE_CM:19.6e}")
+        blocks.append("\n".join(lines) + "\n")
+    return "".join(blocks)
+
+
+def meca_line(solution: Solution) -> str:
+    """For `gmt meca -Sm`: place, depth, six mantissas and their exponent in dyne·cm."""
+    exponent = int(np.log10(np.abs(solution.moment_tensor_nm).max() * _DYNE_CM))
+    elements = " ".join(f"{m * _DYNE_CM / 10.0**exponent:.4f}" for m in solution.moment_tensor_nm)
+    place = f"{solution.longitude:.4f} {solution.latitude:.4f} {solution.depth_km:.1f}"
+    return f"{place} {elements} {exponent} 0 0 {safe_name(solution.name)}\n"
+
+
+def event_catalog(event: Event, key: str = "") -> obspy.Catalog:
+    """The hypocentre and preliminary magnitude. `key` tells apart solutions of one earthquake."""
+    name = f"smi:local/jaxsrc/{event.time:%Y%m%dT%H%M%S}{key and '_' + safe_name(key)}"
+    quake = quakeml.Event(resource_id=name, event_type="earthquake")
+    quake.event_descriptions = [quakeml.EventDescription(region_of(event), "Flinn-Engdahl region")]
+    quake.origins = [
+        quakeml.Origin(
+            resource_id=f"{name}/hypocentre",
+            time=obspy.UTCDateTime(event.time),
+            latitude=event.latitude,
+            longitude=event.longitude,
+            depth=event.depth_km * 1e3,
+            origin_type="hypocenter",
+        )
+    ]
+    if event.magnitude:
+        quake.magnitudes = [
+            quakeml.Magnitude(resource_id=f"{name}/preliminary", mag=event.magnitude)
+        ]
+    return obspy.Catalog([quake], resource_id=f"{name}/catalog")
+
+
+def quakeml_catalog(results: Sequence[tuple[str, Result]]) -> obspy.Catalog:
+    """One event for each named result, with its 68 % intervals as uncertainties."""
+    events = [_quakeml_event(key, result) for key, result in results]
+    return obspy.Catalog(events, resource_id="smi:local/jaxsrc/catalog")
+
+
+def _quakeml_event(key: str, result: Result) -> quakeml.Event:
+    quake = event_catalog(result.event, key)[0]
+    name, intervals = str(quake.resource_id), result.uncertainty.get("intervals", {}).get("68", {})
+
+    def errors(parameter: str, scale: float = 1.0) -> quakeml.QuantityError:
+        if parameter not in intervals:
+            return quakeml.QuantityError()
+        (low, high), value = intervals[parameter], getattr(result, parameter)
+        below, above = max(value - low, 0) * scale, max(high - value, 0) * scale
+        return quakeml.QuantityError((high - low) / 2 * scale, below, above, 68)
+
+    centroid = quakeml.Origin(
+        resource_id=f"{name}/centroid",
+        time=obspy.UTCDateTime(result.event.time) + result.time_shift_s,
+        latitude=result.latitude,
+        longitude=result.longitude,
+        depth=result.depth_km * 1e3,
+        depth_errors=errors("depth_km", 1e3),
+        depth_type="from moment tensor inversion",
+        origin_type="centroid",
+    )
+    magnitude = quakeml.Magnitude(
+        resource_id=f"{name}/mw",
+        mag=result.mw,
+        mag_errors=errors("mw"),
+        magnitude_type="Mw",
+        origin_id=centroid.resource_id,
+    )
+    angles = ("strike", "dip", "rake")
+    first = {angle: getattr(result, angle) for angle in angles}
+    first |= {f"{angle}_errors": errors(angle) for angle in angles}
+    mechanism = quakeml.FocalMechanism(
+        resource_id=f"{name}/mechanism",
+        triggering_origin_id=quake.origins[0].resource_id,
+        method_id=f"smi:local/jaxsrc/method/{result.method}",
+        misfit=result.misfit,
+        nodal_planes=quakeml.NodalPlanes(
+            quakeml.NodalPlane(**first),
+            quakeml.NodalPlane(**dict(zip(angles, result.auxiliary_plane, strict=True))),
+        ),
+        moment_tensor=quakeml.MomentTensor(
+            resource_id=f"{name}/tensor",
+            derived_origin_id=centroid.resource_id,
+            moment_magnitude_id=magnitude.resource_id,
+            scalar_moment=result.m0_nm,
+            tensor=quakeml.Tensor(
+                **{
+                    f"m_{e[1:]}": m
+                    for e, m in zip(TENSOR_ELEMENTS, result.moment_tensor_nm, strict=True)
+                }
+            ),
+            source_time_function=quakeml.SourceTimeFunction(
+                type="triangle", duration=2 * result.half_duration_s
+            ),
+        ),
+    )
+    notes = [f"Quality grade {result.quality['grade']}.", *result.quality["reasons"]]
+    quake.comments = [quakeml.Comment(text=" ".join(notes), resource_id=f"{name}/quality")]
+    quake.origins.append(centroid)
+    quake.magnitudes.append(magnitude)
+    quake.focal_mechanisms.append(mechanism)
+    quake.preferred_origin_id = centroid.resource_id
+    quake.preferred_magnitude_id = magnitude.resource_id
+    quake.preferred_focal_mechanism_id = mechanism.resource_id
+    return quake
+
+
+def write_quakeml(catalog: obspy.Catalog, path: Path) -> None:
+    plugin("event", "QUAKEML", "writeFormat")(catalog, str(path))
+
+
+def _scardec_file(result: Result, rate: np.ndarray) -> str:
+    event, (time, second) = result.event, _rounded(result.event.time, 1)
+    planes = " ".join(
+        f"{round(a):d}" for a in (result.strike, result.dip, result.rake, *result.auxiliary_plane)
+    )
+    rows = "".join(
+        f"{t:13.8f} {r:20.8E}\n" for t, r in zip(result.arrays["moment_rate"][0], rate, strict=True)
+    )
+    return (
+        f"{time:%Y %m %d %H %M} {second:04.1f} {event.latitude:.3f} {event.longitude:.3f}\n"
+        f"{result.depth_km:.1f} {result.m0_nm:.3E} {result.mw:.3f} {planes}\n{rows}"
+    )
+
+
+def write_miniseed(
+    path: Path, traces: Iterable[tuple[str, obspy.UTCDateTime, float, np.ndarray]]
+) -> None:
+    """From the id, start, sampling interval and samples of each trace."""
+    stream = obspy.Stream()
+    for name, start, step_s, values in traces:
+        codes = name.encode("ascii", "replace").decode().split(".")
+        header = dict(zip(("network", "station", "location", "channel"), codes, strict=True))
+        samples = values[np.isfinite(values)].astype(np.float32)
+        stream.append(obspy.Trace(samples, header | {"starttime": start, "delta": step_s}))
+    plugin("waveform", "MSEED", "writeFormat")(stream, str(path))
+
+
+def write_exchange_files(result: Result, folder: Path) -> None:
+    solution, arrays = as_solution(result), result.arrays
+    parts = [
+        Solution(
+            result.event,
+            np.array(part["moment_tensor_nm"]),
+            result.latitude,
+            result.longitude,
+            part["depth_km"],
+            part["time_s"],
+            part["duration_s"] / 2,
+            f"{solution.name}_{number}",
+        )
+        for number, part in enumerate(result.details.get("subevents", []), 1)
+    ]
+    (folder / "CMTSOLUTION").write_text(cmtsolution(parts or [solution]))
+    (folder / "meca.txt").write_text("".join(map(meca_line, parts or [solution])))
+    write_quakeml(quakeml_catalog([(result.method, result)]), folder / "solution.xml")
+
+    (folder / "traces").mkdir()
+    origin, ids = obspy.UTCDateTime(result.event.time), [trace["id"] for trace in result.used]
+    for kind in ("observed", "predicted"):
+        rows = zip(ids, arrays["fit_start_s"], arrays[f"{kind}_m"], strict=True)
+        traces = [
+            (name, origin + start, float(arrays["fit_step_s"]), row) for name, start, row in rows
+        ]
+        write_miniseed(folder / "traces" / f"{kind}.mseed", traces)
+    if "station_rate_nm_s" in arrays:
+        (time, average), about = arrays["moment_rate"], result.details["source_time_function"]
+        rates = dict(zip(about["stations"], arrays["station_rate_nm_s"], strict=True))
+        traces = [(name, origin + time[0], time[1] - time[0], rate) for name, rate in rates.items()]
+        write_miniseed(folder / "traces" / "moment_rate.mseed", traces)
+        name = (
+            f"{result.event.time:%Y%m%d_%H%M%S}_{re.sub('[^A-Z0-9]', '_', region_of(result.event))}"
+        )
+        (folder / f"fctmoysource_{name}").write_text(_scardec_file(result, average))
+        (folder / f"fctoptsource_{name}").write_text(
+            _scardec_file(result, rates[about["representative"]])
+        )

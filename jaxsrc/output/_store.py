@@ -1,0 +1,90 @@
+"""`result.json` and the arrays beside it: written once, and opened by every later version."""
+
+import dataclasses
+import hashlib
+import io
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxsrc._errors import InputError
+from jaxsrc._files import PathLike, read_text
+from jaxsrc._result import Result, plain
+from jaxsrc.source._event import Event
+
+FORMAT_VERSION = 1
+RESULT_FILE = "result.json"
+
+
+def event_record(event: Event) -> dict[str, Any]:
+    return dataclasses.asdict(event) | {"time": f"{event.time:%Y-%m-%dT%H:%M:%S.%fZ}"}
+
+
+def write_json(path: Path, content: Any) -> None:
+    path.write_text(json.dumps(plain(content), indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def write_result(result: Result, folder: Path) -> None:
+    """Write the arrays, then `result.json`, which lists every file that is in the folder."""
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, allow_pickle=False, **result.arrays)
+    # Named by content, so that a new run's arrays never replace those an old result.json needs.
+    arrays_file = f"arrays-{hashlib.sha256(buffer.getvalue()).hexdigest()[:12]}.npz"
+    (folder / arrays_file).write_bytes(buffer.getvalue())
+    fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    del fields["arrays"]
+    files = sorted(
+        path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()
+    )
+    head = {"format_version": FORMAT_VERSION, "method": result.method, "mw": result.mw}
+    head["auxiliary_plane"] = dict(
+        zip(("strike", "dip", "rake"), result.auxiliary_plane, strict=True)
+    )
+    if "subevents" in result.details:
+        head["subevents"] = result.details["subevents"]
+    tail = {"event": event_record(result.event), "arrays_file": arrays_file, "files": files}
+    write_json(folder / RESULT_FILE, head | fields | tail)
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """The contents of a `result.json` whose version this package knows."""
+    try:
+        record = json.loads(read_text(path))
+        version = int(record["format_version"])
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError):
+        raise InputError(
+            f"{path} is not a jaxsrc result. Give a result.json or its folder."
+        ) from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {version}, and this jaxsrc reads up to {FORMAT_VERSION}. Upgrade jaxsrc."
+        )
+    return record  # type: ignore[no-any-return]
+
+
+def load_result(path: PathLike) -> Result:
+    """The whole result that `Result.save` wrote, from its folder or its `result.json`."""
+    return read_result(path, needs_arrays=True)
+
+
+def read_result(path: PathLike, needs_arrays: bool) -> Result:
+    file = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    record = read_record(file)
+    try:
+        stored, arrays = file.with_name(record["arrays_file"]), {}
+        if needs_arrays or stored.exists():
+            with np.load(stored, allow_pickle=False) as archive:
+                arrays = dict(archive)
+        record |= {"arrays": arrays, "event": Event(**record["event"])}
+        record["moment_tensor_nm"] = tuple(record["moment_tensor_nm"])
+        return Result(**{field.name: record[field.name] for field in dataclasses.fields(Result)})
+    except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"The result in {file.parent} is incomplete or damaged ({error}). "
+            "Copy its whole folder, or run the inversion again."
+        ) from None

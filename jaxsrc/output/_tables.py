@@ -1,0 +1,138 @@
+"""A result in words and small tables, for the report and for the terminal alike."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from jaxsrc._result import Result
+
+METHOD_NAMES = {
+    "scardec": "SCARDEC",
+    "wphase": "W phase",
+    "cmt": "Long-period body-wave CMT",
+    "subevents": "Subevents",
+}
+_GRADES = {"A": "good", "B": "fair", "C": "doubtful", "D": "do not trust"}
+_PARAMETERS = (
+    ("mw", "Mw", ".2f"),
+    ("strike", "Strike (°)", ".0f"),
+    ("dip", "Dip (°)", ".0f"),
+    ("rake", "Rake (°)", ".0f"),
+    ("depth_km", "Depth (km)", ".1f"),
+)
+
+
+class Link(NamedTuple):
+    text: str
+    href: str
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    note: str = ""
+
+
+def plane_text(plane: Sequence[float]) -> str:
+    return "/".join(f"{round(angle):d}" for angle in plane)
+
+
+def headline(result: Result) -> list[tuple[str, str]]:
+    grade = result.quality["grade"]
+    planes = f"{plane_text((result.strike, result.dip, result.rake))} and {plane_text(result.auxiliary_plane)}"
+    return [
+        ("Magnitude", f"Mw {result.mw:.2f} ({result.m0_nm:.2e} N·m)"),
+        ("Strike/dip/rake", planes),
+        ("Depth", f"{result.depth_km:.1f} km"),
+        ("Centroid time", f"{result.time_shift_s:.1f} s"),
+        ("Misfit", f"{result.misfit:.3f} on {len(result.used)} traces"),
+        ("Quality", f"{grade} ({_GRADES[grade]})"),
+    ]
+
+
+def _span(ends: Sequence[float] | None, spec: str) -> str:
+    return f"{ends[0]:{spec}} to {ends[1]:{spec}}" if ends else ""
+
+
+def result_tables(result: Result) -> Iterator[Table]:
+    columns = {
+        f"{level} % interval": spans
+        for level, spans in result.uncertainty.get("intervals", {}).items()
+    }
+    if "within_10_percent" in result.uncertainty:
+        columns["Misfit within 10 %"] = result.uncertainty["within_10_percent"]
+    if columns:
+        rows = [
+            [
+                label,
+                f"{getattr(result, key):{spec}}",
+                *(_span(spans.get(key), spec) for spans in columns.values()),
+            ]
+            for key, label, spec in _PARAMETERS
+        ]
+        yield Table("Uncertainty", ["", "Best", *columns], rows, result.uncertainty.get("note", ""))
+    for key, make in _DETAILS.items():
+        if key in result.details:
+            yield make(result.details[key])
+
+
+def _function(about: dict[str, Any]) -> Table:
+    rows = [
+        ("Duration", f"{about['duration_s']:.1f} s"),
+        ("Centroid time", f"{about['centroid_time_s']:.1f} s"),
+        ("Peak moment rate", f"{about['peak_moment_rate_nm_s']:.2e} N·m/s"),
+        ("Most representative station", about["representative"]),
+    ]
+    return Table("Average source time function", (), rows)
+
+
+def _rupture(about: dict[str, Any]) -> Table:
+    if not about["resolved"]:
+        return Table(
+            "Rupture",
+            (),
+            [],
+            "The data cannot tell which way the rupture ran, nor on which nodal plane.",
+        )
+    rows = [
+        (label, f"{about[key]['value']:{spec}}", _span(about[key]["interval_95"], spec))
+        for key, label, spec in (
+            ("azimuth_deg", "Azimuth (°)", ".0f"),
+            ("speed_km_s", "Speed (km/s)", ".1f"),
+            ("length_km", "Length (km)", ".0f"),
+        )
+    ]
+    plane = about["favoured_plane"]
+    verdict = (
+        f"It favours the {('first', 'second')[plane - 1]} nodal plane."
+        if plane
+        else "The data cannot tell which nodal plane broke."
+    )
+    style = f"The rupture looks {about['style']} in {about['style_support']:.0%} of the resamples."
+    return Table("Rupture", ("", "Best", "95 % interval"), rows, f"{style} {verdict}")
+
+
+def _tsunami(about: dict[str, Any]) -> Table:
+    rows = [
+        ("Thrust dipping under 40°", "", "", "yes" if about["shallow_dipping_thrust"] else "no")
+    ]
+    for key, label, sense in (
+        ("depth_km", "Depth (km)", "<"),
+        ("duration_ratio", "Duration over the usual", "≥"),
+        ("peak_deficit_ratio", "Usual peak rate over this one's", "≥"),
+    ):
+        entry = about[key]
+        rows.append(
+            (
+                label,
+                f"{entry['value']:.2f}",
+                f"{sense} {entry['limit']:g}",
+                "yes" if entry["met"] else "no",
+            )
+        )
+    title = f"Tsunami earthquake: {'flagged' if about['flagged'] else 'not flagged'}"
+    note = "An indicator for research, not a tsunami warning. An earthquake that is not flagged can still cause a great tsunami."
+    return Table(title, ("Criterion", "Value", "Needs", "Met"), rows, note)
+
+
+_DETAILS = {"source_time_function": _function, "rupture": _rupture, "tsunami": _tsunami}

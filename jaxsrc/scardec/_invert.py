@@ -1,0 +1,209 @@
+"""SCARDEC from a prepared problem to its result: figure 4 of Vallée et al. (2011)."""
+
+import copy
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc._progress import stage
+from jaxsrc._result import Grader, Result, plain, run_record, trace_arrays
+from jaxsrc._settings import Search
+from jaxsrc.earth._geometry import RADIUS_KM
+from jaxsrc.scardec import _search, _uncertainty
+from jaxsrc.scardec._duration import ENVELOPE_START_S
+from jaxsrc.scardec._functions import Functions, broad_band_functions
+from jaxsrc.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
+from jaxsrc.scardec._outliers import predict
+from jaxsrc.scardec._plan import TIMING_ERROR_S
+from jaxsrc.scardec._problem import Notes, Problem
+from jaxsrc.solvers._batching import BLOCK
+from jaxsrc.source import _moment_rate
+from jaxsrc.source._directivity import fit_rupture
+from jaxsrc.source._mechanism import moment_tensor, shallower_plane
+from jaxsrc.source._scaling import moment_magnitude
+
+_GIANT_MW = 8.7
+"""From about here on a source may outlast the 250 s that the method holds."""
+
+
+def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
+    """Search for the source, then find its uncertainties and its source time functions.
+
+    Traces that no source explains are dropped first, so `result.misfit` is that of the traces in
+    `result.used`. `refine` polishes the best minima by gradients.
+    """
+    options, notes = Search(seed=seed, refine=refine), problem._notes
+    with stage("search"):
+        searched = _search.search(problem, seed)
+        found = [searched.ensemble.best]
+        found += [_search.polish(searched.table, searched.ensemble)] if refine else []
+        sources = [np.append(shallower_plane(point[:3]), point[3]) for point in found]
+        fits = [_search.fit_of(searched.evaluate, source) for source in sources]
+        best, fit = min(zip(sources, fits, strict=True), key=lambda pair: pair[1].misfit)
+    with stage("uncertainty"):
+        sites = [".".join(name.split(".")[:2]) for name in problem.ids]
+        uncertainty, samples = _uncertainty.bootstrap(searched, best, sites, seed)
+        ranges, maps = _uncertainty.dip_depth_map(searched.evaluate, best, problem.bounds[3])
+
+    keep = np.asarray(searched.table.weights)[: len(sites)] > 0
+    rows, moment = np.flatnonzero(keep), float(fit.moment_nm)
+    with stage("source time functions"):
+        functions = broad_band_functions(problem, best, moment, keep)
+        times, rates = _smooth_functions(problem, fit, rows)
+        rupture = _rupture(problem, fit, rows, best[:3], seed)
+    measures = _moment_rate.describe(functions.time_s, functions.average_nm_s)
+
+    ledger = copy.deepcopy(notes.ledger)
+    for index in np.flatnonzero(~keep):
+        ledger.reject(
+            notes.traces[index]["channels"], searched.dropped.get(index, "given no weight")
+        )
+    used = [
+        notes.traces[index]
+        | {"residual": fit.residual[index], "moment_nm": fit.station_moment_nm[index]}
+        for index in rows
+    ]
+    quality = _quality(notes, used, len(searched.dropped), best, fit, functions)
+    observed, predicted = predict(problem, searched.table, best, fit, fit.functions)
+    starts = [trace["arrival_s"] + notes.plan.start_s(trace["wave"]) for trace in used]
+    ensemble = searched.ensemble
+    arrays = {
+        **trace_arrays(
+            starts, notes.plan.step_s, [observed[i] for i in rows], [predicted[i] for i in rows]
+        ),
+        **maps,
+        "moment_rate": np.stack([functions.time_s, functions.average_nm_s]),
+        "station_rate_nm_s": functions.stations_nm_s,
+        "function_time_s": times,
+        "function_rate_nm_s": rates,
+        "bootstrap_samples": samples,
+        "search_points": ensemble.points,
+        "search_misfit": ensemble.values,
+        **_pick_arrays(notes),
+    }
+    details = {
+        "plan": dataclasses.asdict(notes.plan),
+        "source_time_function": measures
+        | {
+            "stations": [problem.ids[index] for index in functions.rows],
+            "representative": problem.ids[functions.rows[functions.representative]],
+        },
+        "rupture": rupture,
+        "tsunami": _moment_rate.tsunami_criteria(best[:3], best[3], *arrays["moment_rate"], moment),  # type: ignore[call-arg]
+        "search": {
+            "evaluations": len(ensemble.values),
+            "generation_size": BLOCK,
+            "misfit": fits[0].misfit,
+        },
+    }
+    return Result(
+        method="scardec",
+        event=notes.event,
+        **plain(dict(zip(("strike", "dip", "rake", "depth_km"), best, strict=True))),
+        m0_nm=moment,
+        moment_tensor_nm=tuple((moment * moment_tensor(best[:3])).tolist()),
+        latitude=notes.event.latitude,
+        longitude=notes.event.longitude,
+        time_shift_s=measures["centroid_time_s"],
+        half_duration_s=measures["duration_s"] / 2,
+        misfit=float(fit.misfit),
+        quality=quality,
+        uncertainty=plain(uncertainty | {"within_10_percent": ranges}),
+        used=plain(used),
+        rejected=ledger.rejected(channel for trace in used for channel in trace["channels"]),
+        warnings=quality["reasons"] + ledger.warnings_for(trace["id"] for trace in used),
+        details=plain(details),
+        run=run_record(
+            notes.settings,
+            **dataclasses.asdict(options),
+            structure=dataclasses.asdict(jax.device_get(problem.structure)),
+        ),
+        arrays=arrays,
+    )
+
+
+def _smooth_functions(
+    problem: Problem, fit: Fit, rows: np.ndarray
+) -> tuple[Float[np.ndarray, " time"], Float[np.ndarray, "trace time"]]:
+    """The search's functions as the paper shows them, smoothed by the Gaussian of its band."""
+    sigma, centres = problem._notes.plan.sigma_s, np.asarray(problem.function_times_s)[rows]
+    times = np.arange(centres.min() - 3 * sigma, centres.max() + 3 * sigma, sigma / 2)
+    pulses = np.exp(-0.5 * ((times - centres[..., None]) / sigma) ** 2) / (
+        sigma * np.sqrt(2 * np.pi)
+    )
+    return times, np.einsum("tn,tnk->tk", fit.functions[rows], pulses) * float(fit.moment_nm)
+
+
+def _rupture(
+    problem: Problem, fit: Fit, rows: np.ndarray, plane: np.ndarray, seed: int
+) -> dict[str, Any]:
+    paths = jax.device_get(problem._paths)
+    return fit_rupture(
+        np.asarray(problem.function_times_s)[rows],
+        np.asarray(fit.functions[rows], dtype=float),
+        paths.azimuth_deg[rows],
+        paths.slowness_s_rad[rows, 0, 0] / (RADIUS_KM - problem._notes.event.depth_km),
+        np.where(paths.is_sh[rows], TIMING_ERROR_S["SH"], TIMING_ERROR_S["P"]) / 2,
+        plane,
+        seed,
+    )
+
+
+def _pick_arrays(notes: Notes) -> dict[str, np.ndarray]:
+    if notes.picks is None:
+        return {}
+    return {
+        "pick_ids": np.array(notes.picks.ids),
+        "pick_time_s": ENVELOPE_START_S + np.arange(notes.picks.envelopes.shape[1]),
+        "pick_envelopes": notes.picks.envelopes.astype(np.float32),
+        "pick_end_s": notes.picks.end_s,
+    }
+
+
+def _quality(
+    notes: Notes,
+    used: list[dict[str, Any]],
+    dropped: int,
+    best: np.ndarray,
+    fit: Fit,
+    functions: Functions,
+) -> dict[str, Any]:
+    grader, plan = Grader(), notes.plan
+    grader.coverage(used)
+    grader.depth(best[3], *plan.depth_range_km, 0.5)
+    grader.rate(
+        float(fit.misfit),
+        (0.3, 0.6, 0.85),
+        f"The fit is poor: a misfit of {fit.misfit:.2f}, where 1 explains nothing.",
+    )
+    grader.rate(
+        dropped / len(notes.traces),
+        (0.15, 0.28, 1),
+        f"{dropped} of {len(notes.traces)} traces could not be explained and were dropped.",
+    )
+    if sum(trace["wave"] == "SH" for trace in used) < LEAST_SH_FOR_MOMENT:
+        grader.note(
+            "B",
+            "With too few SH waves the moment was taken from P, for which dip and moment trade "
+            "off. Add horizontal channels.",
+        )
+    # A source that is cut short has nowhere to put its late moment but at the very end.
+    rate, time = functions.average_nm_s, functions.time_s
+    late = rate[time > 0.85 * plan.duration_s].sum() / rate.sum()
+    grader.rate(
+        late,
+        (0.13, 0.13, 0.22),
+        f"The source seems to outlast the {plan.duration_s:.0f} s allowed: {late:.0%} of its "
+        "moment comes at the very end. Give a longer --duration, or use jaxsrc wphase.",
+    )
+    mw = max(plan.magnitude, moment_magnitude(float(fit.moment_nm)))
+    if mw >= _GIANT_MW and plan.duration_from != "high frequencies":
+        grader.note(
+            "D",
+            f"At magnitude {mw:.1f} the source may be too long for SCARDEC, which holds up to "
+            "250 s, and its duration was not measured. Use jaxsrc wphase.",
+        )
+    return grader.quality()

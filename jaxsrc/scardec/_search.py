@@ -1,0 +1,134 @@
+"""The search for the best source, and the screening of traces that no source explains."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsrc._errors import InputError
+from jaxsrc.scardec import _outliers
+from jaxsrc.scardec._objective import Fit, Table, wave_shares
+from jaxsrc.scardec._prepare import wave_weights
+from jaxsrc.scardec._problem import Problem, batched, tabulated, traceable_fit
+from jaxsrc.solvers._batching import BLOCK, Batched
+from jaxsrc.solvers._neighbourhood import Ensemble, neighbourhood_search
+from jaxsrc.solvers._refinement import refine
+from jaxsrc.source._mechanism import kagan_angle, standard_plane
+
+PERIODIC = (True, False, True, False)
+REFINED_MINIMA = 4
+REFINEMENT_STEPS = 60
+_SCREENING_ROUNDS = 3
+
+
+class Searched(NamedTuple):
+    """The end of a search. `table` and `evaluate` give the dropped traces no weight."""
+
+    table: Table
+    evaluate: Batched
+    ensemble: Ensemble
+    fits: Fit
+    """Of each point of the ensemble."""
+    dropped: dict[int, str]
+
+
+def fit_of(evaluate: Batched, source: Float[np.ndarray, "4"]) -> Fit:
+    """The fit of one source, through the block size that is already compiled."""
+    return jax.tree.map(lambda leaf: leaf[0], evaluate(np.tile(source, (BLOCK, 1))))  # type: ignore[no-any-return]
+
+
+@jax.jit
+def _robust_misfit(
+    is_sh: Array, weights: Array, residual: Float[Array, "source trace"]
+) -> Float[Array, " source"]:
+    """A misfit to which a trace that fits twice as badly adds the same, however bad it was."""
+    return (jnp.log(residual + 0.1) * wave_shares(is_sh, weights).sum(axis=0)).sum(axis=-1)
+
+
+def explore(
+    evaluate: Batched,
+    bounds: np.ndarray,
+    seed: int,
+    score: Callable[[Fit], Array] = lambda fit: fit.misfit,
+    generations: int = 22,
+) -> tuple[Ensemble, Fit]:
+    kept: list[Fit] = []
+
+    def objective(sources: Float[Array, "source 4"]) -> Array:
+        kept.append(evaluate.block(sources))
+        return score(kept[-1])
+
+    ensemble = neighbourhood_search(
+        objective,
+        bounds,
+        periodic=PERIODIC,
+        seed=seed,
+        size=BLOCK,
+        explore=6,
+        generations=generations,
+        cells=12,
+    )
+    return ensemble, jax.tree.map(lambda *parts: np.concatenate(parts), *kept)
+
+
+def search(problem: Problem, seed: int) -> Searched:
+    """Find the source roughly in a way that bad traces cannot sway, drop those, and search again."""
+    table, evaluate = tabulated(problem)
+    given = np.asarray(table.weights)
+    azimuths, is_sh = np.asarray(table.azimuth_deg), np.asarray(table.is_sh)
+    robust = functools.partial(_robust_misfit, is_sh, given)
+    ensemble, fits = explore(evaluate, problem.bounds, seed, lambda fit: robust(fit.residual), 8)
+    dropped: dict[int, str] = {}
+    for done in range(_SCREENING_ROUNDS):
+        best = jax.tree.map(lambda leaf: leaf[ensemble.values.argmin()], fits)  # noqa: B023
+        # Past a third of the traces, the fault is more likely the source's than theirs.
+        room = int((given > 0).sum()) // 3 - len(dropped)
+        found = _outliers.find(problem, table, ensemble.best, best, room)
+        if done and not found:
+            break
+        dropped |= found
+        if found:
+            used = (given > 0) & ~np.isin(np.arange(given.size), list(dropped))
+            respread = wave_weights(azimuths, is_sh, used)
+            weights = given * respread / np.maximum(wave_weights(azimuths, is_sh, given > 0), 1e-9)
+            table = eqx.tree_at(
+                lambda t: t.weights, table, jnp.asarray(weights.astype(given.dtype))
+            )
+            evaluate = batched(table)
+        ensemble, fits = explore(evaluate, problem.bounds, seed + 1)
+    if not np.isfinite(ensemble.values.min()):
+        raise InputError("No source gives a finite misfit. Look for NaN in the problem's arrays.")
+    return Searched(table, evaluate, ensemble, fits, dropped)
+
+
+def distinct_minima(ensemble: Ensemble, count: int) -> Float[np.ndarray, "count 4"]:
+    """The best points that lie at least 5° or a twentieth of the depth range from each other."""
+    left = ensemble.points[np.argsort(ensemble.values)]
+    chosen = []
+    for _ in range(count):
+        chosen.append(left[0])
+        apart = kagan_angle(left[:, :3], left[0, :3]) > 5
+        apart |= np.abs(left[:, 3] - left[0, 3]) > np.ptp(ensemble.bounds[3]) / 20
+        left = left[apart] if apart.any() else left
+    return np.array(chosen)
+
+
+def _misfit(table: Table, sources: Float[Array, "source 4"]) -> Float[Array, " source"]:
+    return traceable_fit(table, sources).misfit
+
+
+def polish(
+    table: Table, ensemble: Ensemble, steps: int = REFINEMENT_STEPS
+) -> Float[np.ndarray, "4"]:
+    """The best source that gradients reach from the ensemble's best few minima."""
+    # The angles need no bounds: any three numbers are a mechanism.
+    bounds = np.array([(-np.inf, np.inf)] * 3 + [ensemble.bounds[3]])
+    starts = distinct_minima(ensemble, REFINED_MINIMA)
+    points, values = map(np.asarray, refine(_misfit, table, starts, bounds, 2.0, steps))
+    best = points[values.argmin()]
+    return np.append(standard_plane(best[:3]), best[3])

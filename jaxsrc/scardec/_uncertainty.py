@@ -1,0 +1,102 @@
+"""How well a source is known: the paper's dip–depth map, and a bootstrap over stations."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsrc.scardec._objective import Table, combine, sets_moment, wave_shares
+from jaxsrc.scardec._search import Searched
+from jaxsrc.solvers._batching import Batched
+from jaxsrc.source._intervals import PARAMETERS, intervals, jitter
+from jaxsrc.source._mechanism import nearest_spelling
+from jaxsrc.source._scaling import moment_magnitude
+
+ACCEPTABLE = 1.1
+REPLICATES = 512
+_CLOUD = 1024
+# What every station gets wrong alike, which no resampling of stations can show. These are
+# standard deviations, set with experiments/coverage.py on earthquakes other than its test set.
+_MODEL_ROTATION_DEG = 1.5
+_MODEL_DEPTH_KM = 2.5
+_MODEL_MW = 0.03
+
+
+def dip_depth_map(
+    evaluate: Batched, best: Float[np.ndarray, "4"], depth_range_km: Float[np.ndarray, "2"]
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Misfit and Mw within 15° and 30 km of the best source (section 2.4.2), and their ranges."""
+    dips = np.unique(np.clip(best[1] + np.arange(-15, 16), 0, 90))
+    depths = np.unique(np.clip(best[3] + np.arange(-30, 31, 2), *depth_range_km))
+    dip, depth = np.meshgrid(dips, depths)
+    sources = np.stack(np.broadcast_arrays(best[0], dip, best[2], depth), axis=-1)
+    misfit, moment = evaluate(sources.reshape(-1, 4), lambda fit: (fit.misfit, fit.moment_nm))
+    misfit, mw = misfit.reshape(dip.shape), moment_magnitude(moment.reshape(dip.shape))
+    centre = misfit[np.abs(depths - best[3]).argmin(), np.abs(dips - best[1]).argmin()]
+    inside = misfit <= ACCEPTABLE * centre
+    ranges = {
+        name: [values[inside].min(), values[inside].max()]
+        for name, values in (("dip", dip), ("depth_km", depth), ("mw", mw))
+    }
+    return ranges, {"map_dip": dips, "map_depth_km": depths, "map_misfit": misfit, "map_mw": mw}
+
+
+@jax.jit
+def _best_of_replicates(
+    table: Table,
+    counts: Float[Array, "replicate trace"],
+    residual: Float[Array, "source trace"],
+    dissimilarity: Float[Array, "source trace"],
+) -> Array:
+    def best(count: Float[Array, " trace"]) -> Array:
+        shares = wave_shares(table.is_sh, table.weights * count)
+        return jnp.nan_to_num(combine(shares, residual, dissimilarity), nan=jnp.inf).argmin()
+
+    return jax.lax.map(best, counts, batch_size=32)
+
+
+def bootstrap(
+    searched: Searched, best: Float[np.ndarray, "4"], sites: list[str], seed: int
+) -> tuple[dict[str, Any], Float[np.ndarray, "replicate 5"]]:
+    """Intervals from redrawing the stations, and the samples of `PARAMETERS` behind them.
+
+    Each replicate weighs the traces anew and picks its best source among the search's ensemble
+    and a cloud drawn around the best, so a replicate costs no deconvolution.
+    """
+    rng, table = np.random.default_rng(seed), jax.device_get(searched.table)
+    used = table.weights > 0
+    names, site = np.unique(np.array(sites)[used[: len(sites)]], return_inverse=True)
+    counts = np.zeros((REPLICATES, used.size), table.weights.dtype)
+    counts[:, used] = rng.multinomial(names.size, np.ones(names.size) / names.size, REPLICATES)[
+        :, site
+    ]
+
+    def spelled(points: np.ndarray) -> np.ndarray:
+        return np.column_stack([nearest_spelling(points[:, :3], best[:3]), points[:, 3]])
+
+    def pick(terms: list[np.ndarray]) -> np.ndarray:
+        return np.asarray(_best_of_replicates(table, counts, terms[0], terms[1]))
+
+    # The ensemble's worst points give up their places to the cloud, which keeps one shape.
+    order = np.argsort(searched.ensemble.values)
+    points = searched.ensemble.points[order].astype(float)
+    fits = searched.fits
+    terms = [part[order] for part in (fits.residual, fits.dissimilarity, fits.station_moment_nm)]
+    offsets = spelled(points[pick(terms)]) - best
+    spread = offsets.T @ offsets / REPLICATES + np.eye(4)
+    cloud = best + 1.5 * rng.multivariate_normal(np.zeros(4), spread, _CLOUD)
+    cloud[:, 3] = np.clip(cloud[:, 3], *searched.ensemble.bounds[3])
+    more = searched.evaluate(cloud, lambda f: (f.residual, f.dissimilarity, f.station_moment_nm))
+    for whole, part in zip([points, *terms], [cloud, *more], strict=True):
+        whole[-_CLOUD:] = part
+
+    picks, setters = pick(terms), np.asarray(sets_moment(table.is_sh, used))
+    moments = []
+    for chosen, count in zip(terms[2][picks], counts.astype(int) * setters, strict=True):
+        moments.append(np.median(np.repeat(chosen, count if count.any() else setters)))
+    samples = np.column_stack([spelled(points[picks]), moment_magnitude(np.maximum(moments, 1e10))])
+    assert samples.shape[1] == len(PARAMETERS)
+    widened = jitter(samples, best[:3], _MODEL_ROTATION_DEG, _MODEL_DEPTH_KM, _MODEL_MW, rng)
+    return {"intervals": intervals(widened), "bootstrap_alone": intervals(samples)}, samples

@@ -1,0 +1,1 @@
+"""Synthetic seismograms, and whole synthetic earthquakes (private)."""

@@ -1,0 +1,127 @@
+"""Three-component seismograms of the body waves that the ray Green's functions hold."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+from scipy import fft
+
+from jaxsrc.earth._geometry import RADIUS_KM, great_circle
+from jaxsrc.earth._rays import RayPaths, ray_paths
+from jaxsrc.greens._layers import delay_operator
+from jaxsrc.greens._rays import MOMENT_UNIT_NM, Structure, family_spectra, radiation_weights
+from jaxsrc.greens._sampling import take_paths
+from jaxsrc.records._series import ramp
+from jaxsrc.records._stations import Station
+from jaxsrc.source._event import Solution
+
+_LEAD_S = 200.0
+_CHUNK = 8
+
+
+@dataclasses.dataclass(frozen=True)
+class Patches:
+    """Point sources near enough to one place to share its rays."""
+
+    latitude: float
+    longitude: float
+    depth_km: float
+    tensors_nm: Float[np.ndarray, "patch 6"]
+    offsets_km: Float[np.ndarray, "patch 3"]
+    """North, east and down."""
+    rate_spectra: Callable[[np.ndarray], Complex[np.ndarray, "patch f"]]
+    end_s: float
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Patches":
+        return cls(
+            solution.latitude,
+            solution.longitude,
+            solution.depth_km,
+            solution.moment_tensor_nm[None],
+            np.zeros((1, 3)),
+            lambda frequency: solution.rate_spectrum(frequency)[None],
+            solution.time_shift_s + 2 * solution.half_duration_s,
+        )
+
+
+@functools.partial(jax.jit, static_argnames="radial")
+def _summed(
+    paths: RayPaths,
+    structure: Structure,
+    tensors: Float[Array, "patch 6"],
+    offsets_km: Float[Array, "patch 3"],
+    depth_km: Float[Array, ""],
+    rates: Complex[Array, "patch f"],
+    frequency: Float[Array, " f"],
+    radial: bool,
+) -> Complex[Array, "trace f"]:
+    north, east, down = offsets_km.T
+    depths = jnp.append(depth_km + down, depth_km)
+    spectra, rise_s = family_spectra(paths, structure, depths, frequency, radial)
+    weights = radiation_weights(tensors, paths.azimuth_deg[:, None], paths.is_sh[:, None])
+    waves = (spectra[:, :, :-1] * jnp.moveaxis(weights, 0, -1)[:, None, ..., None]).sum(axis=3)
+    azimuth = jnp.deg2rad(paths.azimuth_deg)[:, None, None]
+    closer_km = north * jnp.cos(azimuth) + east * jnp.sin(azimuth)
+    early = closer_km * paths.slowness_s_rad[:, :, :1] / (RADIUS_KM - depth_km)
+    early += (rise_s[:, :-1] - rise_s[:, -1:])[:, None]
+    return (waves * rates * delay_operator(2 * jnp.pi * frequency, -early[..., None])).sum(
+        axis=(1, 2)
+    )
+
+
+def ray_seismograms(
+    patches: Patches,
+    stations: Sequence[Station],
+    structure: Structure,
+    earth_model: str,
+    step_s: float,
+    count: int,
+) -> Float[np.ndarray, "station 3 time"]:
+    """Displacement in metres up, north and east, from the origin time on."""
+    places = np.array([station[2:] for station in stations]).T
+    distance, azimuth, back = great_circle(patches.latitude, patches.longitude, *places)
+    size = 2 ** int(np.ceil(np.log2((_LEAD_S + 850 + max(patches.end_s, 0)) / step_s)))
+    frequency = fft.rfftfreq(size, step_s)
+    rates = patches.rate_spectra(frequency) * ramp(frequency * 2 * step_s, 1.0, 0.7)
+    fade = ramp(np.arange(size) * step_s, 0, _LEAD_S / 4) * ramp(np.arange(size), size, 0.95 * size)
+    motion = np.zeros((len(stations), 3, count + 2 * size))
+    for component, wave in enumerate(("P", "P", "SH")):
+        paths = ray_paths(
+            [wave] * len(stations), distance, azimuth, patches.depth_km, earth_model=earth_model
+        )
+        for first in range(0, len(stations), _CHUNK):
+            rows = np.minimum(np.arange(first, first + _CHUNK), len(stations) - 1)
+            tensors = patches.tensors_nm / MOMENT_UNIT_NM
+            spectra = _summed(
+                take_paths(paths, rows),
+                structure,
+                tensors,
+                patches.offsets_km,
+                patches.depth_km,
+                rates,
+                frequency,
+                component == 1,
+            )
+            for row, spectrum in zip(rows, np.asarray(spectra), strict=True):
+                start = int((paths.arrival_s[row] - _LEAD_S) / step_s)
+                shift = np.exp(-2j * np.pi * frequency * (paths.arrival_s[row] - start * step_s))
+                if start < count:
+                    motion[row, component, start : start + size] = (
+                        fft.irfft(spectrum * shift, size) / step_s * fade
+                    )
+    return to_north_east(motion[..., :count], back)
+
+
+def to_north_east(
+    motion: Float[np.ndarray, "station 3 time"], back_azimuth_deg: Float[np.ndarray, " station"]
+) -> Float[np.ndarray, "station 3 time"]:
+    """Z, N, E from Z, R, T."""
+    up, radial, transverse = np.moveaxis(motion, 1, 0)
+    away = np.radians(back_azimuth_deg + 180)[:, None]
+    north = radial * np.cos(away) - transverse * np.sin(away)
+    return np.stack([up, north, radial * np.sin(away) + transverse * np.cos(away)], axis=1)
