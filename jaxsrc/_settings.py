@@ -160,3 +160,46 @@ class Seeded(Checked):
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Search(Seeded):
     refine: bool = option(False, "Polish the best minima by gradients.", bool)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Origin(Checked):
+    event: str | None = option(None, "QuakeML, CMTSOLUTION, ndk or SCARDEC file.", os.PathLike)
+    origin: tuple[str, str, str, str] | None = option(
+        None,
+        "The hypocentre, in place of an event file.",
+        str,
+        count=4,
+        metavar="TIME LAT LON DEPTH_KM",
+    )
+    magnitude: float | None = option(None, "Preliminary magnitude.", limits=(1, 10))
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Reading(Checked):
+    ground_motion: str | None = option(
+        None,
+        "The records are already corrected to this, in SI units.",
+        str,
+        choices=("displacement", "velocity", "acceleration"),
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Fetching(Checked):
+    provider: str = option(
+        "EARTHSCOPE", "FDSN data centre: a name that ObsPy knows, or a URL.", str
+    )
+    event_id: str | None = option(None, "An event's id in a catalogue, such as us20003k7a.", str)
+    event_provider: str | None = option(
+        None,
+        "Where --event-id is looked up. USGS if the provider is EARTHSCOPE, else the provider.",
+        str,
+    )
+    network: str | None = option(
+        None,
+        "Networks, as II,IU or *. By default the global ones, or all if they are too few.",
+        str,
+    )
+    max_stations: int = option(60, "How many stations to choose.", int, limits=(1, 5000))
+    hours: float = option(4.0, "Long-period record to fetch after the origin.", limits=(1, 72))

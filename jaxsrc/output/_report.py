@@ -109,6 +109,7 @@ def write_page(
     path.write_text(
         page.render(title=title, subtitle=subtitle, pictures=shown, tables=tables, **more),
         encoding="utf-8",
+        errors="replace",
     )
 
 

@@ -104,8 +104,9 @@ def spectrum(result: Result) -> Figure:
         frequency, np.median(stations, axis=0), color=INK, label="Median of the stations (grey)"
     )
     axes.plot(frequency, np.abs(average @ transform), color=RED, label="Average function")
-    # A triangle's spectrum has this envelope.
-    corner = 1 / (np.pi * result.half_duration_s)
+    corners = np.geomspace(0.002, 0.5, 200)[:, None]
+    off = np.log(np.median(stations, axis=0) / result.m0_nm * (1 + (frequency / corners) ** 2))
+    corner = corners[np.abs(off).sum(axis=1).argmin(), 0]
     axes.plot(
         frequency,
         result.m0_nm / (1 + (frequency / corner) ** 2),

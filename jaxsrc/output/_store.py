@@ -12,8 +12,9 @@ import numpy as np
 
 from jaxsrc._errors import InputError
 from jaxsrc._files import PathLike, read_text
-from jaxsrc._result import Result, plain
-from jaxsrc.source._event import Event
+from jaxsrc._result import Result, as_solution, plain
+from jaxsrc.records._events import read_solutions
+from jaxsrc.source._event import Event, Solution
 
 FORMAT_VERSION = 1
 RESULT_FILE = "result.json"
@@ -88,3 +89,11 @@ def read_result(path: PathLike, needs_arrays: bool) -> Result:
             f"The result in {file.parent} is incomplete or damaged ({error}). "
             "Copy its whole folder, or run the inversion again."
         ) from None
+
+
+def read_any_solutions(path: PathLike) -> list[Solution]:
+    """The point sources in a result of ours, or in any solution file."""
+    if Path(path).is_dir() or read_text(path).lstrip().startswith("{"):
+        result = read_result(path, needs_arrays=False)
+        return [as_solution(result, result.method)]
+    return read_solutions(path)

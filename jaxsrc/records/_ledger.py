@@ -5,6 +5,7 @@ import dataclasses
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from jaxsrc.records._responses import Rejected
 
@@ -54,6 +55,11 @@ class Ledger:
             {"id": channel, "reason": self.reasons.get(channel, "this component is not used")}
             for channel in unused
         ]
+
+    def account(self, used: list[dict[str, Any]]) -> tuple[list[dict[str, str]], list[str]]:
+        """A result's `rejected` and `warnings`, given its `used`."""
+        channels = (channel for trace in used for channel in trace["channels"])
+        return self.rejected(channels), self.warnings_for(trace["id"] for trace in used)
 
     def digest(self) -> str:
         """The commonest reasons, for an error message."""

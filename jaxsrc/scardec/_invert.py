@@ -1,6 +1,5 @@
 """SCARDEC from a prepared problem to its result: figure 4 of Vallée et al. (2011)."""
 
-import copy
 import dataclasses
 from typing import Any
 
@@ -56,15 +55,10 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         rupture = _rupture(problem, fit, rows, best[:3], seed)
     measures = _moment_rate.describe(functions.time_s, functions.average_nm_s)
 
-    ledger = copy.deepcopy(notes.ledger)
-    for index in np.flatnonzero(~keep):
-        ledger.reject(
-            notes.traces[index]["channels"], searched.dropped.get(index, "given no weight")
-        )
+    used, rejected, warnings = searched.account(problem)
     used = [
-        notes.traces[index]
-        | {"residual": fit.residual[index], "moment_nm": fit.station_moment_nm[index]}
-        for index in rows
+        trace | {"residual": fit.residual[index], "moment_nm": fit.station_moment_nm[index]}
+        for trace, index in zip(used, rows, strict=True)
     ]
     quality = _quality(notes, used, len(searched.dropped), best, fit, functions)
     observed, predicted = predict(problem, searched.table, best, fit, fit.functions)
@@ -113,8 +107,8 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         quality=quality,
         uncertainty=plain(uncertainty | {"within_10_percent": ranges}),
         used=plain(used),
-        rejected=ledger.rejected(channel for trace in used for channel in trace["channels"]),
-        warnings=quality["reasons"] + ledger.warnings_for(trace["id"] for trace in used),
+        rejected=rejected,
+        warnings=quality["reasons"] + warnings,
         details=plain(details),
         run=run_record(
             notes.settings,
@@ -177,7 +171,7 @@ def _quality(
     grader.rate(
         float(fit.misfit),
         (0.3, 0.6, 0.85),
-        f"The fit is poor: a misfit of {fit.misfit:.2f}, where 1 explains nothing.",
+        f"The misfit is high: {fit.misfit:.2f}, where 1 explains nothing.",
     )
     grader.rate(
         dropped / len(notes.traces),
@@ -190,12 +184,12 @@ def _quality(
             "With too few SH waves the moment was taken from P, for which dip and moment trade "
             "off. Add horizontal channels.",
         )
-    # A source that is cut short has nowhere to put its late moment but at the very end.
-    rate, time = functions.average_nm_s, functions.time_s
-    late = rate[time > 0.85 * plan.duration_s].sum() / rate.sum()
+    # Noise piles up at the end of some stations' functions; a source cut short does so at most.
+    late = functions.stations_nm_s[:, functions.time_s > 0.85 * plan.duration_s].sum(axis=1)
+    late = np.quantile(late / functions.stations_nm_s.sum(axis=1), 0.25)
     grader.rate(
         late,
-        (0.13, 0.13, 0.22),
+        (0.12, 0.12, 0.22),
         f"The source seems to outlast the {plan.duration_s:.0f} s allowed: {late:.0%} of its "
         "moment comes at the very end. Give a longer --duration, or use jaxsrc wphase.",
     )

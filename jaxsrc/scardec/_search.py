@@ -1,8 +1,9 @@
 """The search for the best source, and the screening of traces that no source explains."""
 
+import copy
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -35,6 +36,19 @@ class Searched(NamedTuple):
     fits: Fit
     """Of each point of the ensemble."""
     dropped: dict[int, str]
+
+    def account(
+        self, problem: Problem
+    ) -> tuple[list[dict[str, Any]], list[dict[str, str]], list[str]]:
+        """The traces used, the channels rejected, and the warnings about the records."""
+        ledger, used = copy.deepcopy(problem._notes.ledger), []
+        weights = np.asarray(self.table.weights)
+        for index, trace in enumerate(problem._notes.traces):
+            if weights[index] > 0:
+                used.append(trace)
+            else:
+                ledger.reject(trace["channels"], self.dropped.get(index, "given no weight"))
+        return used, *ledger.account(used)
 
 
 def fit_of(evaluate: Batched, source: Float[np.ndarray, "4"]) -> Fit:

@@ -87,9 +87,9 @@ def fit_rupture(
         }
 
     heading = estimate(azimuth[best], azimuth[best] + turn, 5.0)
-    resolved = bool(
-        count >= 8 and explained > 0.2 and np.ptp(heading["interval_95"]) * sides[best] < 120
-    )
+    pace = estimate(speed[best], speed[picks], 0.0)
+    narrow = np.ptp(heading["interval_95"]) * sides[best] < 120
+    resolved = bool(count >= 8 and explained > 0.1 and narrow and pace["interval_95"][0] > 0.3)
     toward = np.radians(azimuth[picks])
     velocity = speed[picks, None] * np.stack([np.cos(toward), np.sin(toward)], axis=-1)
     support = [_fits_in(candidate, velocity) for candidate in (plane, other_plane(plane))]
@@ -99,7 +99,7 @@ def fit_rupture(
         "style": "bilateral" if sides[best] == 2 else "unilateral",
         "style_support": float(np.mean(sides[picks] == sides[best])),
         "azimuth_deg": heading,
-        "speed_km_s": estimate(speed[best], speed[picks], 0.0),
+        "speed_km_s": pace,
         "length_km": estimate(length[best], length[picks], 0.0),
         "misfit_reduction": float(explained),
         "plane_support": support,

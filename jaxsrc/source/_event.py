@@ -112,7 +112,7 @@ class Solution:
 
     def __post_init__(self) -> None:
         Event(self.event.time, self.latitude, self.longitude, self.depth_km)
-        check_range("The time shift in seconds", self.time_shift_s, -3600, 3600)
+        check_range("The time shift in seconds", self.time_shift_s, -1e6, 1e6)
         check_range("The half duration in seconds", self.half_duration_s, 0, 3600)
         check_range(
             "The largest tensor element in N·m",
@@ -134,6 +134,16 @@ class Solution:
     def plane(self) -> Float[np.ndarray, "3"]:
         """Strike, dip and rake of the shallower plane of the best double couple."""
         return best_double_couple(self.moment_tensor_nm)
+
+    def counted_from(self, timestamp: float) -> "Solution":
+        """The same source, with its times counted from another origin."""
+        later = self.event.timestamp - timestamp
+        return dataclasses.replace(
+            self,
+            event=dataclasses.replace(self.event, time=datetime.fromtimestamp(timestamp, UTC)),
+            time_shift_s=self.time_shift_s + later,
+            moment_rate=None if self.moment_rate is None else self.moment_rate + [[later], [0]],
+        )
 
     def rate_spectrum(self, frequency_hz: Float[np.ndarray, " f"]) -> np.ndarray:
         """Spectrum of the moment rate over the moment, with time zero at the origin."""

@@ -26,11 +26,12 @@ def describe(
 ) -> dict[str, float]:
     """Duration, centroid time and peak of an evenly sampled function.
 
-    The duration is that of the triangle which takes as long to go from 2 % to 98 % of its moment.
+    The duration is that of the triangle which takes as long to go from 10 % to 90 % of its
+    moment, which a low tail of noise hardly changes.
     """
-    first, last = release_times(time_s, rate, [0.02, 0.98])
+    first, last = release_times(time_s, rate, [0.1, 0.9])
     return {
-        "duration_s": float(last - first) / 0.8,
+        "duration_s": float(last - first) / (1 - 0.2**0.5),
         "centroid_time_s": float(time_s @ rate / rate.sum()),
         "peak_moment_rate_nm_s": float(rate.max()),
     }

@@ -1,0 +1,8 @@
+"""`python -m jaxsrc`."""
+
+import sys
+
+from jaxsrc.cli._main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,93 @@
+"""From an event's files to its result, the same way for every method and every command."""
+
+import dataclasses
+import importlib
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from jaxsrc import _settings
+from jaxsrc._errors import InputError
+from jaxsrc._files import PathLike
+
+if TYPE_CHECKING:
+    from jaxsrc._result import Result
+    from jaxsrc.records._records import Records
+    from jaxsrc.source._event import Event
+
+T = TypeVar("T")
+METHODS: dict[str, tuple[type, ...]] = {
+    "scardec": (_settings.ScardecSettings, _settings.Search),
+}
+"""Each method's settings for `prepare`, then any for `invert`."""
+_MAGNITUDE_TOLERANCE = 0.45
+
+
+def take(kind: type[T], values: Mapping[str, Any]) -> T:
+    """One group of settings, from the values that belong to it."""
+    names = {field.name for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
+    return kind(**{name: value for name, value in values.items() if name in names})
+
+
+def stated_event(origin: _settings.Origin) -> "Event | None":
+    """The event that the options give, if they give one."""
+    from jaxsrc.records._events import read_event
+    from jaxsrc.source._event import Event, parse_time
+
+    if origin.event and origin.origin:
+        raise InputError("Both --event and --origin are given. Keep one.")
+    if origin.origin:
+        try:
+            latitude, longitude, depth = (
+                float(text.replace("\u2212", "-")) for text in origin.origin[1:]
+            )
+        except ValueError:
+            raise InputError(
+                f"--origin is {' '.join(origin.origin)}. Give TIME LAT LON DEPTH_KM with decimal "
+                "points, south and west negative, and quotes around a time with spaces."
+            ) from None
+        return Event(parse_time(origin.origin[0]), latitude, longitude, depth, origin.magnitude)
+    return with_magnitude(read_event(origin.event), origin) if origin.event else None
+
+
+def with_magnitude(event: "Event", origin: _settings.Origin) -> "Event":
+    return dataclasses.replace(event, magnitude=origin.magnitude or event.magnitude)
+
+
+def load(paths: Sequence[PathLike], values: Mapping[str, Any]) -> tuple["Records", "Event"]:
+    from jaxsrc.records._records import read_records
+
+    origin = take(_settings.Origin, values)
+    event = stated_event(origin)
+    records = read_records(paths, ground_motion=take(_settings.Reading, values).ground_motion)
+    return records, event or with_magnitude(records.event(), origin)
+
+
+def begin(
+    method: str, paths: Sequence[PathLike], values: Mapping[str, Any]
+) -> Callable[[], "Result"]:
+    """Read and prepare now, on the host. Returns the rest of the work, for the device."""
+    module = importlib.import_module(f"jaxsrc.{method}")
+    settings, *for_search = (take(kind, values) for kind in METHODS[method])
+    options = {k: v for group in for_search for k, v in dataclasses.asdict(group).items()}  # type: ignore[call-overload]
+    records, event = load(paths, values)
+    problem = module.prepare(records, event, settings)
+
+    def finish() -> "Result":
+        result: Result = module.invert(problem, **options)
+        assumed = result.details.get("plan", {}).get("magnitude")
+        if assumed is None or abs(result.mw - assumed) <= _MAGNITUDE_TOLERANCE:
+            return result
+        # The band and the windows were chosen for an earthquake of another size.
+        note = f"The preliminary magnitude, {assumed:.1f}, is far from the Mw {result.mw:.1f} found"
+        try:
+            resized = dataclasses.replace(event, magnitude=round(result.mw, 1))
+            result = module.invert(module.prepare(records, resized, settings), **options)
+            note += ", so the inversion was repeated with the band and windows for that size."
+        except InputError as error:
+            note += f", and the inversion cannot be repeated for that size: {error}"
+            grade = max(result.quality["grade"], "C")
+            quality = {"grade": grade, "reasons": [note, *result.quality["reasons"]]}
+            result = dataclasses.replace(result, quality=quality)
+        return dataclasses.replace(result, event=event, warnings=[note, *result.warnings])
+
+    return finish

@@ -1,0 +1,1 @@
+"""Many events, on one machine or on a Dask cluster (private)."""

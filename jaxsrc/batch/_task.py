@@ -1,0 +1,95 @@
+"""One event of a catalogue: whether it needs doing, and doing it so that a failure is only news."""
+
+import concurrent.futures
+import dataclasses
+import hashlib
+import importlib.metadata
+import json
+import os
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from jaxsrc import _pipeline
+from jaxsrc._errors import InputError
+from jaxsrc._result import Result
+from jaxsrc._settings import Reading
+from jaxsrc.output._store import RESULT_FILE, read_record
+from jaxsrc.records._scan import list_files
+
+DONE, SKIPPED = "done", "skipped"
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    folder: Path
+    out: Path
+    method: str
+    values: dict[str, Any]
+    report: bool
+
+    def fingerprint(self) -> str:
+        """Of the bytes of every input file, the settings in force and the package's version."""
+        groups = [
+            _pipeline.take(kind, self.values) for kind in (Reading, *_pipeline.METHODS[self.method])
+        ]
+        settings, named = {}, []
+        for group in groups:
+            for field in dataclasses.fields(group):
+                value = getattr(group, field.name)
+                if field.metadata["kind"] is os.PathLike and value:
+                    named += [value] if isinstance(value, str) else value
+                    value = True
+                settings[field.name] = value
+        about = [self.method, self.report, settings, importlib.metadata.version("jaxsrc")]
+        digest = hashlib.sha256(json.dumps(about).encode())
+        for path, _ in list_files([self.folder, *named]):
+            if path.is_file():
+                with path.open("rb") as file:
+                    digest.update(
+                        os.fsencode(path.name) + hashlib.file_digest(file, "sha256").digest()
+                    )
+        return digest.hexdigest()
+
+    def begin(self) -> Callable[[], str]:
+        """Do the host's part now. The function returned does the rest and gives the outcome."""
+        try:
+            fingerprint = self.fingerprint()
+            if self._is_finished(fingerprint):
+                return lambda: SKIPPED
+            finish = _pipeline.begin(self.method, [self.folder], self.values)
+        except Exception as error:
+            reason = _reason(error)
+            return lambda: reason
+        return lambda: self._complete(finish, fingerprint)
+
+    def _is_finished(self, fingerprint: str) -> bool:
+        try:
+            record = read_record(self.out / RESULT_FILE)
+        except InputError:
+            return False
+        whole = all((self.out / name).exists() for name in record["files"])
+        return whole and record["run"].get("inputs") == fingerprint
+
+    def _complete(self, finish: Callable[[], Result], fingerprint: str) -> str:
+        try:
+            result = finish()
+            result = dataclasses.replace(result, run=result.run | {"inputs": fingerprint})
+            result.save(self.out, report=self.report)
+        except Exception as error:
+            return _reason(error)
+        return DONE
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def run_in_order(tasks: Sequence[Task]) -> Iterator[tuple[Task, str]]:
+    """Each task's outcome. A thread prepares the next event while the device searches this one."""
+    with concurrent.futures.ThreadPoolExecutor(1) as reader:
+        ahead = [reader.submit(task.begin) for task in tasks[:1]]
+        for index, task in enumerate(tasks):
+            finish = ahead.pop().result()
+            ahead += [reader.submit(following.begin) for following in tasks[index + 1 : index + 2]]
+            yield task, finish()

@@ -1,0 +1,102 @@
+"""The command that works through many earthquakes."""
+
+import collections
+import dataclasses
+import os
+from pathlib import Path
+
+import click
+
+from jaxsrc._errors import InputError
+from jaxsrc._pipeline import METHODS, take
+from jaxsrc._progress import track
+from jaxsrc._settings import Checked, Reading, flag_of, option
+from jaxsrc.cli._commands import (
+    Cluster,
+    Computing,
+    Reporting,
+    Values,
+    command,
+    fields_of,
+    map_paths,
+    out_folder,
+)
+
+_ALL_SETTINGS = [group for groups in METHODS.values() for group in groups]
+_OWN_FILES = ("catalog.csv", "catalog.xml", "index.html")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Batching(Checked):
+    method: str = option("scardec", "The inversion to run.", str, choices=tuple(METHODS))
+    reference: str | None = option(None, "Catalogue to compare with: ndk or QuakeML.", os.PathLike)
+    workers: int | None = option(
+        None, "Local processes. One for each GPU, or else one.", int, limits=(1, 256)
+    )
+
+
+@command(Batching, Reading, *_ALL_SETTINGS, Reporting, Computing, Cluster, arguments="FOLDER...")
+def batch(values: Values, *folders: str) -> int:
+    """Invert many earthquakes, one a folder, into a catalogue.
+
+    Run the same command again to do only what is unfinished or has changed.
+    """
+    from jaxsrc.batch import _cluster, _local
+    from jaxsrc.batch._task import DONE, SKIPPED, Task
+    from jaxsrc.output._catalog import write_catalog
+    from jaxsrc.records._events import read_solutions
+
+    options, device = take(Batching, values), take(Computing, values).device
+    own = fields_of(Reading, *METHODS[options.method])
+    for name, field in fields_of(*_ALL_SETTINGS).items():
+        if name in values and name not in own:
+            raise InputError(f"--{flag_of(field)} is no option of {options.method}. Leave it out.")
+    # Workers may start in another folder, so every path is made absolute.
+    settings = {
+        name: map_paths(values[name], os.path.abspath)
+        if field.metadata["kind"] is os.PathLike
+        else values[name]
+        for name, field in own.items()
+        if name in values
+    }
+    for group in METHODS[options.method]:
+        take(group, settings)
+    references = read_solutions(options.reference) if options.reference else None
+    out = out_folder(values).absolute()
+    places = [
+        place for place in dict.fromkeys(Path(os.path.abspath(f)) for f in folders) if place != out
+    ]
+    _check_names(places, out)
+    report = take(Reporting, values).report
+    tasks = [Task(place, out / place.name, options.method, settings, report) for place in places]
+
+    if address := values.get("scheduler"):
+        outcomes = _cluster.run_on_cluster(tasks, device, address)
+    else:
+        outcomes = _local.run_locally(tasks, device, options.workers)
+    counts, failures = collections.Counter[str](), {}
+    for task, outcome in track(outcomes, "Earthquakes", len(tasks)):
+        counts[outcome] += 1
+        if outcome not in (DONE, SKIPPED):
+            failures[task.out.name] = outcome
+    write_catalog(out, [task.out.name for task in tasks], failures, references)
+    for name, reason in sorted(failures.items()):
+        click.echo(f"{name} failed: {reason}")
+    click.echo(
+        f"{counts[DONE]} solved, {counts[SKIPPED]} already finished, {len(failures)} failed."
+    )
+    click.echo(f"Wrote {out / 'index.html'}")
+    return 1 if failures else 0
+
+
+def _check_names(places: list[Path], out: Path) -> None:
+    if not places:
+        raise InputError("The only folder given is --out itself. Give the events' folders.")
+    seen: dict[str, Path] = {}
+    for place in places:
+        if (other := seen.setdefault(place.name.casefold(), place)) != place:
+            raise InputError(f"{other} and {place} would share one output folder. Rename one.")
+        if place.name in _OWN_FILES or (out / place.name).resolve() == place.resolve():
+            raise InputError(
+                f"The result of {place} would overwrite it or the catalogue. Choose another --out or name."
+            )

@@ -1,0 +1,173 @@
+"""Turning groups of settings into a command, whose options a TOML file can also give."""
+
+import dataclasses
+import datetime
+import os
+import tomllib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jaxsrc._device import DEVICES
+from jaxsrc._errors import InputError
+from jaxsrc._files import make_folder, read_text
+from jaxsrc._progress import show_progress
+from jaxsrc._settings import Checked, checked, flag_of, option, suggestion
+
+Values = dict[str, Any]
+Fields = dict[str, dataclasses.Field[Any]]
+COMMANDS: dict[str, click.Command] = {}
+_FIELDS: dict[str, Fields] = {}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Common(Checked):
+    out: str | None = option(None, "Folder to write to.", os.PathLike, metavar="DIR")
+    quiet: bool = option(False, "Draw no progress bars.", bool)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Computing(Checked):
+    device: str = option("auto", "Where to compute.", str, choices=DEVICES)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Reporting(Checked):
+    report: bool = option(True, "Draw the figures and write report.html.", bool)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Cluster(Checked):
+    scheduler: str | None = option(None, "Run on this Dask scheduler.", str, metavar="ADDRESS")
+
+
+def fields_of(*groups: type) -> Fields:
+    return {field.name: field for group in groups for field in dataclasses.fields(group)}
+
+
+def _option(field: dataclasses.Field[Any]) -> click.Option:
+    about, flag = field.metadata, flag_of(field)
+    if about["kind"] is bool:
+        return click.Option([f"--{flag}/--no-{flag}", field.name], default=None, help=about["help"])
+    shown = " ".join(map(str, field.default)) if isinstance(field.default, tuple) else field.default
+    is_path = about["kind"] is os.PathLike
+    return click.Option(
+        [f"--{flag}", field.name],
+        type=click.Choice(about["choices"])
+        if about["choices"]
+        else str
+        if is_path
+        else about["kind"],
+        nargs=about["count"] or 1,
+        multiple=about["count"] == 0,
+        metavar=about["metavar"] or ("FILE" if is_path else None),
+        help=about["help"] + ("" if shown in (None, "") else f"  [default: {shown}]"),
+    )
+
+
+def command(
+    *groups: type, arguments: str = "", name: str = ""
+) -> Callable[[Callable[..., int | None]], None]:
+    """Register `function(values, *paths)`. `values` holds only the options that were given."""
+
+    def register(function: Callable[..., int | None]) -> None:
+        title, fields = name or function.__name__, fields_of(Common, *groups)
+
+        def run(config: str | None, paths: tuple[str, ...] = (), **given: Any) -> None:
+            values = read_config(config, title) if config else {}
+            given = {key: value for key, value in given.items() if value not in (None, ())}
+            if given.keys() & {"event", "origin"}:
+                values = {
+                    key: value for key, value in values.items() if key not in ("event", "origin")
+                }
+            values |= {key: checked(fields[key], value) for key, value in given.items()}
+            with show_progress(not values.get("quiet")):
+                status = function(values, *paths)
+            click.get_current_context().exit(status or 0)
+
+        parameters: list[click.Parameter] = [_option(field) for field in fields.values()]
+        parameters.append(
+            click.Option(
+                ["--config"], metavar="FILE", help="TOML file that sets any of these options."
+            )
+        )
+        if arguments:
+            parameters.insert(
+                0, click.Argument(["paths"], nargs=-1, required=True, metavar=arguments)
+            )
+        COMMANDS[title] = click.Command(
+            title, callback=run, params=parameters, help=function.__doc__
+        )
+        _FIELDS[title] = fields
+
+    return register
+
+
+def read_config(path: str, title: str) -> Values:
+    """The top-level keys that this command has, overridden by the table of its name."""
+    try:
+        content = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path} is not TOML: {error}. Write lines like seed = 1 or device = "cpu".'
+        ) from None
+    tables = {
+        key: content.pop(key) for key, value in list(content.items()) if isinstance(value, dict)
+    }
+    try:
+        for key in tables.keys() - _FIELDS.keys():
+            raise InputError(f"[{key}] is no command. {suggestion(key, _FIELDS)}")
+        everything = {name: field for fields in _FIELDS.values() for name, field in fields.items()}
+        values = _checked_table(content, everything | _FIELDS[title], Path(path).parent)
+        own = {
+            name: _checked_table(table, _FIELDS[name], Path(path).parent)
+            for name, table in tables.items()
+        }
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    for name in values.keys() - _FIELDS[title].keys():
+        click.echo(f"{path}: {title} has no use for {flag_of(everything[name])}.", err=True)
+    return {name: value for name, value in values.items() if name in _FIELDS[title]} | own.get(
+        title, {}
+    )
+
+
+def _checked_table(table: dict[str, Any], fields: Fields, folder: Path) -> Values:
+    flags = {flag_of(field): field for field in fields.values()}
+    values = {}
+    for key, value in table.items():
+        field = flags.get(key.replace("_", "-")) or fields.get(key)
+        if field is None:
+            raise InputError(f"There is no setting {key!r}. {suggestion(key, flags)}")
+        if field.name == "origin" and isinstance(value, list):
+            value = [
+                item.isoformat() if isinstance(item, datetime.date) else str(item) for item in value
+            ]
+        value = checked(field, value)
+        if field.metadata["kind"] is os.PathLike:
+            value = map_paths(value, lambda path: folder / os.path.expanduser(path))
+        values[field.name] = value
+    return values
+
+
+def map_paths(value: str | tuple[str, ...], change: Callable[[str], Any]) -> str | tuple[str, ...]:
+    return str(change(value)) if isinstance(value, str) else tuple(str(change(v)) for v in value)
+
+
+def out_folder(values: Values, inputs: Iterable[str] = ()) -> Path:
+    """The output folder, ready to be written to and sure to overwrite no input."""
+    if "out" not in values:
+        raise InputError("No output folder is given. Add --out DIR.")
+    out = Path(values["out"])
+    for path in [*inputs, *filter(None, [values.get("event")])]:
+        if not os.path.exists(path):
+            raise InputError(f"{path} is not a file or folder. Check the path.")
+        place = Path(path).resolve()
+        if out.resolve() in (place, place.parent if place.is_file() else None):
+            raise InputError(
+                f"--out {out} holds the input {path}, which a result could overwrite. "
+                f"Choose another folder, such as {out / 'jaxsrc'}."
+            )
+    return make_folder(out)

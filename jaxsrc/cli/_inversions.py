@@ -1,0 +1,145 @@
+"""Commands that find, map and redraw the source of one earthquake."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from jaxsrc import _pipeline
+from jaxsrc._device import use_device
+from jaxsrc._pipeline import METHODS, take
+from jaxsrc._progress import track
+from jaxsrc._settings import Checked, Origin, Reading, ScardecSettings, Seeded, option
+from jaxsrc.cli._commands import Cluster, Computing, Reporting, Values, command, out_folder
+from jaxsrc.cli._printing import print_result, print_table
+
+if TYPE_CHECKING:
+    from jaxsrc._result import Result
+
+
+def run_method(method: str, values: Values, paths: Sequence[str], out: Path) -> "Result":
+    use_device(take(Computing, values).device)
+    result = _pipeline.begin(method, paths, values)()
+    result.save(out, report=take(Reporting, values).report)
+    print_result(result, out)
+    return result
+
+
+def _register(name: str, method: str, summary: str) -> None:
+    def run(values: Values, *paths: str) -> None:
+        run_method(method, values, paths, out_folder(values, paths))
+
+    run.__doc__ = f"{summary}\n\nPATH is any mix of files, folders and archives of records."
+    groups = (Origin, Reading, *METHODS[method], Reporting, Computing)
+    command(*groups, arguments="PATH...", name=name)(run)
+
+
+_register("invert", "scardec", "SCARDEC: mechanism, depth, moment and source time functions.")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Mapping(Checked):
+    candidates: int = option(100_000, "How many sources to evaluate.", int, limits=(1, 10**9))
+    layout: str = option(
+        "sample", "Uniform over orientations, or a regular grid.", str, choices=("sample", "grid")
+    )
+
+
+@command(
+    Mapping,
+    Origin,
+    Reading,
+    ScardecSettings,
+    Seeded,
+    Computing,
+    Cluster,
+    arguments="PATH...",
+    name="map",
+)
+def map_misfit(values: Values, *paths: str) -> None:
+    """Map the SCARDEC misfit over strike, dip, rake and depth.
+
+    Run the same command again to resume.
+    """
+    import jax
+
+    from jaxsrc._result import run_record
+    from jaxsrc.batch import _cluster
+    from jaxsrc.output._map import MAP_FILE, MapFolder
+    from jaxsrc.output._store import event_record
+    from jaxsrc.scardec import _map, prepare
+    from jaxsrc.scardec._search import search
+
+    out, device, address = (
+        out_folder(values, paths),
+        take(Computing, values).device,
+        values.get("scheduler"),
+    )
+    use_device("cpu" if address else device)
+    options, settings, seed = (
+        take(Mapping, values),
+        take(ScardecSettings, values),
+        take(Seeded, values).seed,
+    )
+    problem = prepare(*_pipeline.load(paths, values), settings)
+    candidates = _map.Candidates(
+        options.candidates, options.layout, problem._notes.plan.depth_range_km, seed
+    )
+    folder = MapFolder(out, candidates, _map.fingerprint(problem, candidates))
+    with folder.claimed() as summary:
+        if summary is None:
+            # The same traces as in `invert`, less those that no source explains.
+            searched, missing = search(problem, seed), folder.missing()
+            if address:
+                with _cluster.connected(address) as client:
+                    shared = (jax.device_get(searched.table), candidates)
+                    shards = _cluster.spread(client, device, _map.evaluate_shard, missing, *shared)
+                    for shard, found in track(shards, "Mapping", len(missing)):
+                        if isinstance(found, Exception):
+                            raise click.ClickException(
+                                f"A worker failed: {found!r}. Run again to resume."
+                            )
+                        folder.put(shard, found)
+            else:
+                for shard in track(missing, "Mapping"):
+                    folder.put(shard, _map.evaluate_shard(searched.table, candidates, shard))
+            used, rejected, warnings = searched.account(problem)
+            about = {
+                "event": event_record(problem._notes.event),
+                "run": run_record(settings, seed=seed),
+            }
+            summary = folder.finish(
+                about | {"used": used, "rejected": rejected, "warnings": warnings}
+            )
+    best, spans = summary["best"], summary["within_10_percent"]
+    click.echo(
+        f"Of {summary['candidates']} candidates, {summary['acceptable']} lie within 10 % of the "
+        f"least misfit, {best['misfit']:.3f}."
+    )
+    print_table(
+        ("", "Best", "From", "To"),
+        [(k, *(f"{v:.2f}" for v in (best[k], *spans[k]))) for k in spans],
+    )
+    click.echo(f"Wrote {out / MAP_FILE}")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Redrawing(Checked):
+    format: str = option(
+        "png", "Also save the figures in this format.", str, choices=("png", "pdf", "svg")
+    )
+
+
+@command(Redrawing, arguments="RESULT")
+def report(values: Values, *paths: str) -> None:
+    """Redraw a saved result's figures and report, without its records."""
+    from jaxsrc.output._save import save_result
+    from jaxsrc.output._store import load_result
+
+    if len(paths) > 1:
+        raise click.UsageError("Give one result.")
+    result, out = load_result(paths[0]), out_folder(values)
+    save_result(result, out, True, take(Redrawing, values).format)
+    print_result(result, out)

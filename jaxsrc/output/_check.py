@@ -1,0 +1,69 @@
+"""The table of channels and the record section of `jaxsrc check`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from jaxsrc.output._catalog import write_csv
+from jaxsrc.output._drawing import GREY, INK, panels, style
+from jaxsrc.output._save import output_folder
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.records._selection import Trace
+
+HEADER = ("channel", "distance_deg", "azimuth_deg", "signal_to_noise", "verdict")
+
+
+def channel_rows(
+    traces: Sequence[Trace], waves: Mapping[str, str], ledger: Ledger
+) -> list[tuple[str, ...]]:
+    verdicts = {
+        id_: f"used for {waves[trace.component]}" for trace in traces for id_ in trace.channels
+    }
+    verdicts |= {entry["id"]: f"rejected: {entry['reason']}" for entry in ledger.rejected(verdicts)}
+    rows = []
+    for channel in ledger.channels:
+        numbers = (
+            *ledger.geometry.get(channel, (None, None))[:2],
+            ledger.signal_to_noise.get(channel),
+        )
+        rows.append(
+            (channel, *("" if n is None else f"{n:.1f}" for n in numbers), verdicts[channel])
+        )
+    return rows
+
+
+def write_check(
+    folder: Path,
+    rows: Sequence[Sequence[str]],
+    traces: Sequence[Trace],
+    waves: Mapping[str, str],
+    sigma_s: float,
+) -> None:
+    with output_folder(folder) as scratch, style():
+        write_csv(
+            scratch / "channels.csv", HEADER, [dict(zip(HEADER, row, strict=True)) for row in rows]
+        )
+        if not traces:
+            return
+        figure, axes = panels(10, 8, columns=len(waves), sharey=True)
+        for panel, (component, wave) in zip(axes, waves.items(), strict=True):
+            panel.set(
+                title=f"{wave}: the windows used (black)",
+                xlabel="Time after the window's start (s)",
+            )
+            for trace in (trace for trace in traces if trace.component == component):
+                shown = trace.series.smoothed(sigma_s).cut(trace.start_s - 60, trace.end_s)
+                time = shown.times_s - trace.start_s
+                level = trace.sensor.distance_deg + 2 * shown.values / np.abs(shown.values).max()
+                panel.plot(time, level, color=GREY, linewidth=0.7)
+                panel.plot(time[time >= 0], level[time >= 0], color=INK, linewidth=0.7)
+                panel.text(
+                    time[-1],
+                    trace.sensor.distance_deg,
+                    f" {trace.id}",
+                    fontsize=6,
+                    parse_math=False,
+                )
+        axes[0].set_ylabel("Distance (°)")
+        figure.savefig(scratch / "record_section.png")
