@@ -43,11 +43,10 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         fits = [_search.fit_of(searched.evaluate, source) for source in sources]
         best, fit = min(zip(sources, fits, strict=True), key=lambda pair: pair[1].misfit)
     with stage("uncertainty"):
-        sites = [".".join(name.split(".")[:2]) for name in problem.ids]
-        uncertainty, samples = _uncertainty.bootstrap(searched, best, sites, seed)
+        uncertainty, samples = _uncertainty.bootstrap(searched, best, problem, seed)
         ranges, maps = _uncertainty.dip_depth_map(searched.evaluate, best, problem.bounds[3])
 
-    keep = np.asarray(searched.table.weights)[: len(sites)] > 0
+    keep = np.asarray(searched.table.weights)[: len(problem.ids)] > 0
     rows, moment = np.flatnonzero(keep), float(fit.moment_nm)
     with stage("source time functions"):
         functions = broad_band_functions(problem, best, moment, keep)

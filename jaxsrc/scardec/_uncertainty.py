@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsrc.scardec._objective import Table, combine, sets_moment, wave_shares
+from jaxsrc.scardec._problem import Problem
 from jaxsrc.scardec._search import Searched
 from jaxsrc.solvers._batching import Batched
 from jaxsrc.source._intervals import PARAMETERS, intervals, jitter
@@ -58,7 +59,7 @@ def _best_of_replicates(
 
 
 def bootstrap(
-    searched: Searched, best: Float[np.ndarray, "4"], sites: list[str], seed: int
+    searched: Searched, best: Float[np.ndarray, "4"], problem: Problem, seed: int
 ) -> tuple[dict[str, Any], Float[np.ndarray, "replicate 5"]]:
     """Intervals from redrawing the stations, and the samples of `PARAMETERS` behind them.
 
@@ -67,6 +68,7 @@ def bootstrap(
     """
     rng, table = np.random.default_rng(seed), jax.device_get(searched.table)
     used = table.weights > 0
+    sites = [".".join(name.split(".")[:2]) for name in problem.ids]
     names, site = np.unique(np.array(sites)[used[: len(sites)]], return_inverse=True)
     counts = np.zeros((REPLICATES, used.size), table.weights.dtype)
     counts[:, used] = rng.multinomial(names.size, np.ones(names.size) / names.size, REPLICATES)[

@@ -1,0 +1,66 @@
+"""What the experiments and the tests share: the real events, and making synthetic ones."""
+
+import functools
+import os
+from pathlib import Path
+
+import numpy as np
+
+import jaxsrc
+from jaxsrc.synth import _scenario
+
+DATA = Path(os.environ.get("JAXSRC_DATA", Path(__file__).parents[2] / "shared" / "data"))
+RESULTS = Path(__file__).parent / "results"
+
+# Global CMT Project: strike, dip and rake, depth in km, Mw.
+GCMT = {
+    "illapel2015": ((7, 19, 109), 17, 8.27),
+    "illapel2015_sem": ((7, 19, 109), 17, 8.27),
+    "loyalty2017": ((315, 38, -102), 12, 6.47),
+    "palu2018": ((348, 57, -15), 12, 7.57),
+    "sumatra2004": ((329, 8, 110), 29, 9.00),
+}
+
+
+@functools.cache
+def real_event(name):
+    """The records and the hypocentre of one of `GCMT`."""
+    motion = "displacement" if name.endswith("_sem") else None
+    records = jaxsrc.read_records(DATA / "events" / name, ground_motion=motion)
+    return records, records.event()
+
+
+@functools.cache
+def real_problem(name):
+    return jaxsrc.scardec.prepare(*real_event(name))
+
+
+def synthetic_records(rupture, count=16, seed=0, distances_deg=(50, 88), **options):
+    rng = np.random.default_rng(seed)
+    stations = _scenario.scattered_stations(rupture.event, count, rng, distances_deg)
+    return jaxsrc.Records.from_obspy(*_scenario.record(rupture, stations, rng, **options))
+
+
+def example_problem():
+    """Illapel where the data are at hand, and otherwise a synthetic earthquake like it."""
+    if (DATA / "events").is_dir():
+        return real_problem("illapel2015")
+    rupture = _scenario.Rupture((7, 19, 109), 8.2, 25.0)
+    records = synthetic_records(rupture, flaws=_scenario.Flaws(coda=0.2, gain=0.15))
+    return jaxsrc.scardec.prepare(records, rupture.event)
+
+
+def random_sources(problem, count, seed=0):
+    low, high = problem.bounds.T
+    return np.random.default_rng(seed).uniform(low, high, (count, 4))
+
+
+def kagan(result, plane):
+    return float(jaxsrc.kagan_angle(result.moment_tensor_nm, plane))
+
+
+def table(header, rows):
+    """Print a Markdown table."""
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)
