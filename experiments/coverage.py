@@ -73,7 +73,7 @@ def trial(seed):
     problem = jaxsrc.scardec.prepare(records, event)
     searched = _search.search(problem, 0)
     best = np.append(shallower_plane(searched.ensemble.best[:3]), searched.ensemble.best[3])
-    found, samples = _uncertainty.bootstrap(searched, best, problem, 0)
+    found, _ = _uncertainty.bootstrap(searched, best, problem, 0)
     fit = _search.fit_of(searched.evaluate, best)
     truth = [*nearest_spelling(rupture.plane, best[:3]), rupture.depth_km, rupture.mw]
     return found | {
@@ -84,7 +84,6 @@ def trial(seed):
         "within_10_percent": _uncertainty.dip_depth_map(searched.evaluate, best, problem.bounds[3])[
             0
         ],
-        "samples": samples.round(3).tolist(),
     }
 
 

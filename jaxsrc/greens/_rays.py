@@ -17,9 +17,8 @@ from jaxsrc.earth._rays import MANTLE_DEPTHS_KM, RayPaths
 from jaxsrc.earth._rays import ray_paths as ray_paths
 from jaxsrc.greens import _layers
 from jaxsrc.source._mechanism import rotate_to_azimuth
+from jaxsrc.source._scaling import MOMENT_UNIT_NM
 
-MOMENT_UNIT_NM = 1e20
-"""Elementary seismograms are for this moment, so that float32 holds their squares."""
 T_STAR_S = (1.0, 4.0)
 _LEG_OF_WAVE = np.array([0, 0, 1, 2])
 _PASSES_THROUGH_MANTLE = np.array([1.0, 1.0, 2.0])

@@ -72,7 +72,7 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         "station_rate_nm_s": functions.stations_nm_s,
         "function_time_s": times,
         "function_rate_nm_s": rates,
-        "bootstrap_samples": samples,
+        "samples": samples.astype(np.float32),
         "search_points": ensemble.points,
         "search_misfit": ensemble.values,
         **_pick_arrays(notes),

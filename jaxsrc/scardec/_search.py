@@ -69,7 +69,7 @@ def explore(
     bounds: np.ndarray,
     seed: int,
     score: Callable[[Fit], Array] = lambda fit: fit.misfit,
-    generations: int = 22,
+    generations: int = 26,
 ) -> tuple[Ensemble, Fit]:
     kept: list[Fit] = []
 
@@ -83,9 +83,10 @@ def explore(
         periodic=PERIODIC,
         seed=seed,
         size=BLOCK,
-        explore=6,
+        explore=4,
         generations=generations,
         cells=12,
+        niche_axis=3,
     )
     return ensemble, jax.tree.map(lambda *parts: np.concatenate(parts), *kept)
 
@@ -96,7 +97,7 @@ def search(problem: Problem, seed: int) -> Searched:
     given = np.asarray(table.weights)
     azimuths, is_sh = np.asarray(table.azimuth_deg), np.asarray(table.is_sh)
     robust = functools.partial(_robust_misfit, is_sh, given)
-    ensemble, fits = explore(evaluate, problem.bounds, seed, lambda fit: robust(fit.residual), 8)
+    ensemble, fits = explore(evaluate, problem.bounds, seed, lambda fit: robust(fit.residual), 10)
     dropped: dict[int, str] = {}
     for done in range(_SCREENING_ROUNDS):
         best = jax.tree.map(lambda leaf: leaf[ensemble.values.argmin()], fits)  # noqa: B023

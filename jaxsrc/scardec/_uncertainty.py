@@ -11,7 +11,7 @@ from jaxsrc.scardec._objective import Table, combine, sets_moment, wave_shares
 from jaxsrc.scardec._problem import Problem
 from jaxsrc.scardec._search import Searched
 from jaxsrc.solvers._batching import Batched
-from jaxsrc.source._intervals import PARAMETERS, intervals, jitter
+from jaxsrc.source._intervals import intervals, jitter
 from jaxsrc.source._mechanism import nearest_spelling
 from jaxsrc.source._scaling import moment_magnitude
 
@@ -22,7 +22,10 @@ _CLOUD = 1024
 # standard deviations, set with experiments/coverage.py on earthquakes other than its test set.
 _MODEL_ROTATION_DEG = 1.5
 _MODEL_DEPTH_KM = 2.5
-_MODEL_MW = 0.03
+_MODEL_MW = 0.04
+_MODEL_MISFIT = 0.07
+"""Of the misfit's logarithm, as a random function of depth, which is what a wrong crust skews."""
+_MODEL_WAVELENGTH_KM = 80.0
 
 
 def dip_depth_map(
@@ -48,20 +51,24 @@ def dip_depth_map(
 def _best_of_replicates(
     table: Table,
     counts: Float[Array, "replicate trace"],
+    skews: Float[Array, "replicate 3"],
+    depth_km: Float[Array, " source"],
     residual: Float[Array, "source trace"],
     dissimilarity: Float[Array, "source trace"],
 ) -> Array:
-    def best(count: Float[Array, " trace"]) -> Array:
+    def best(replicate: tuple[Array, Array]) -> Array:
+        count, (size, wavenumber, phase) = replicate
         shares = wave_shares(table.is_sh, table.weights * count)
-        return jnp.nan_to_num(combine(shares, residual, dissimilarity), nan=jnp.inf).argmin()
+        skew = jnp.exp(size * jnp.cos(wavenumber * depth_km + phase))
+        return jnp.nan_to_num(combine(shares, residual, dissimilarity) * skew, nan=jnp.inf).argmin()
 
-    return jax.lax.map(best, counts, batch_size=32)
+    return jax.lax.map(best, (counts, skews), batch_size=32)
 
 
 def bootstrap(
     searched: Searched, best: Float[np.ndarray, "4"], problem: Problem, seed: int
-) -> tuple[dict[str, Any], Float[np.ndarray, "replicate 5"]]:
-    """Intervals from redrawing the stations, and the samples of `PARAMETERS` behind them.
+) -> tuple[dict[str, Any], Float[np.ndarray, "sample 5"]]:
+    """Intervals from redrawing the stations, and the samples behind them.
 
     Each replicate weighs the traces anew and picks its best source among the search's ensemble
     and a cloud drawn around the best, so a replicate costs no deconvolution.
@@ -78,15 +85,33 @@ def bootstrap(
     def spelled(points: np.ndarray) -> np.ndarray:
         return np.column_stack([nearest_spelling(points[:, :3], best[:3]), points[:, 3]])
 
-    def pick(terms: list[np.ndarray]) -> np.ndarray:
-        return np.asarray(_best_of_replicates(table, counts, terms[0], terms[1]))
+    skews = np.column_stack(
+        [
+            rng.rayleigh(_MODEL_MISFIT, REPLICATES),
+            rng.normal(0, 2 * np.pi / _MODEL_WAVELENGTH_KM, REPLICATES),
+            rng.uniform(0, 2 * np.pi, REPLICATES),
+        ]
+    )
+
+    def pick(skews: np.ndarray) -> np.ndarray:
+        return np.asarray(_best_of_replicates(table, counts, skews, points[:, 3], *terms[:2]))
+
+    def samples_of(picks: np.ndarray) -> np.ndarray:
+        setters = np.asarray(sets_moment(table.is_sh, used))
+        moments = [
+            np.median(np.repeat(chosen, count if count.any() else setters))
+            for chosen, count in zip(terms[2][picks], counts.astype(int) * setters, strict=True)
+        ]
+        return np.column_stack(
+            [spelled(points[picks]), moment_magnitude(np.maximum(moments, 1e10))]
+        )
 
     # The ensemble's worst points give up their places to the cloud, which keeps one shape.
     order = np.argsort(searched.ensemble.values)
     points = searched.ensemble.points[order].astype(float)
     fits = searched.fits
     terms = [part[order] for part in (fits.residual, fits.dissimilarity, fits.station_moment_nm)]
-    offsets = spelled(points[pick(terms)]) - best
+    offsets = spelled(points[pick(skews)]) - best
     spread = offsets.T @ offsets / REPLICATES + np.eye(4)
     cloud = best + 1.5 * rng.multivariate_normal(np.zeros(4), spread, _CLOUD)
     cloud[:, 3] = np.clip(cloud[:, 3], *searched.ensemble.bounds[3])
@@ -94,11 +119,6 @@ def bootstrap(
     for whole, part in zip([points, *terms], [cloud, *more], strict=True):
         whole[-_CLOUD:] = part
 
-    picks, setters = pick(terms), np.asarray(sets_moment(table.is_sh, used))
-    moments = []
-    for chosen, count in zip(terms[2][picks], counts.astype(int) * setters, strict=True):
-        moments.append(np.median(np.repeat(chosen, count if count.any() else setters)))
-    samples = np.column_stack([spelled(points[picks]), moment_magnitude(np.maximum(moments, 1e10))])
-    assert samples.shape[1] == len(PARAMETERS)
-    widened = jitter(samples, best[:3], _MODEL_ROTATION_DEG, _MODEL_DEPTH_KM, _MODEL_MW, rng)
-    return {"intervals": intervals(widened), "bootstrap_alone": intervals(samples)}, samples
+    alone, skewed = samples_of(pick(0 * skews)), samples_of(pick(skews))
+    samples = jitter(skewed, best[:3], _MODEL_ROTATION_DEG, _MODEL_DEPTH_KM, _MODEL_MW, rng)
+    return {"intervals": intervals(samples), "bootstrap_alone": intervals(alone)}, samples

@@ -85,15 +85,16 @@ class _State(NamedTuple):
     count: Int[Array, ""]
 
 
-@functools.partial(jax.jit, static_argnames="cells")
+@functools.partial(jax.jit, static_argnames=("cells", "niche_axis"))
 def advance(
     state: _State,
     values: Float[Array, " walker"],
     draws: Float[Array, "generation axis walker"],
     bounds: Float[Array, "axis 2"],
     periodic: Bool[Array, " axis"],
-    explore: Int[Array, ""],
+    stages: Int[Array, "2"],
     cells: int,
+    niche_axis: int | None,
 ) -> tuple[_State, Float[Array, "walker axis"]]:
     """Record the values of the last generation, and propose the next one."""
     size = values.shape[0]
@@ -103,10 +104,15 @@ def advance(
     draw = draws[count // size]
 
     def resample() -> Array:
-        best = jax.lax.top_k(-scores, cells)[1][jnp.arange(size) % cells]
+        best = jax.lax.top_k(-scores, cells)[1]
+        if niche_axis is not None:
+            band = jnp.floor(state.points[niche_axis] * cells) == jnp.arange(cells)[:, None]
+            local = jnp.where(band, scores, jnp.inf).argmin(axis=1)
+            best = jnp.where(count < stages[1], local, best)
+        best = best[jnp.arange(size) % cells]
         return walk_in_cells(state.points, jnp.arange(scores.size) < count, best, periodic, draw)
 
-    fresh = jax.lax.cond(count < explore, lambda: draw, resample)
+    fresh = jax.lax.cond(count < stages[0], lambda: draw, resample)
     points = jax.lax.dynamic_update_slice_in_dim(state.points, fresh, count, axis=1)
     return _State(points, scores, count), bounds[:, 0] + fresh.T * (bounds[:, 1] - bounds[:, 0])
 
@@ -121,12 +127,16 @@ def neighbourhood_search(
     explore: int = 8,
     generations: int = 24,
     cells: int = 16,
+    niche_axis: int | None = None,
 ) -> Ensemble:
     """Minimise `objective`, which scores a whole generation in one call, inside a box.
 
     `explore` generations of `size` points are drawn uniformly; each of the next `generations`
     is shared among the Voronoi cells of the best `cells` points so far. A NaN counts as the
     worst value. The same seed gives the same ensemble.
+
+    With `niche_axis`, the first half of the generations go instead to the best point in each of
+    `cells` slices along that axis, so that a broad basin does not starve a narrow, deeper one.
     """
     box = np.asarray(bounds, dtype=float)
     wraps = np.zeros(len(box), bool) if periodic is None else np.asarray(periodic, dtype=bool)
@@ -139,14 +149,15 @@ def neighbourhood_search(
     points = np.zeros((len(box), (rounds + 1) * size), dtype)
     points[:, :size] = draws[0]
     state = _State(points, np.full(points.shape[1], np.inf, dtype), np.int32(0))  # type: ignore[arg-type]
-    constants = jax.device_put((draws, box.astype(dtype), wraps, np.int32(explore * size)))
+    stages = np.array([explore, explore + generations // 2], np.int32) * size
+    constants = jax.device_put((draws, box.astype(dtype), wraps, stages))
     proposed = jax.device_put((box[:, 0] + draws[0].T * np.ptp(box, axis=1)).astype(dtype))
     home, seen = proposed.sharding, []
     state = jax.device_put(state, home)
     for _ in track(range(rounds), "Searching"):
         seen.append(proposed)
         values = jax.device_put(objective(proposed), home)
-        state, proposed = advance(state, values, *constants, cells=cells)
+        state, proposed = advance(state, values, *constants, cells=cells, niche_axis=niche_axis)
     return Ensemble(np.concatenate(seen), np.asarray(state.values)[:-size], box, wraps)
 
 

@@ -1,0 +1,146 @@
+"""The catalogue of normal modes: computed once for a model, and kept in a cache."""
+
+import contextlib
+import dataclasses
+import functools
+import zipfile
+from pathlib import Path
+
+import equinox as eqx
+import filelock
+import numpy as np
+import threadpoolctl
+from jaxtyping import Bool, Float, Int
+
+from jaxsrc._errors import check_range
+from jaxsrc._files import PathLike, atomic, cache_folder
+from jaxsrc._progress import stage, track
+from jaxsrc.earth._eigenproblem import Eigenproblem
+from jaxsrc.earth._mesh import DENSITY, TIME_S
+from jaxsrc.earth._radial import RadialModel, radial_model
+from jaxsrc.source._scaling import MOMENT_UNIT_NM
+
+CACHE_VERSION = 1
+HIGHEST_HZ = 1 / 30
+ROW = 8
+
+
+class Modes(eqx.Module):
+    """Normal modes in rows of one degree and kind, padded with modes that nothing excites."""
+
+    degree: Int[np.ndarray, " row"]
+    toroidal: Bool[np.ndarray, " row"]
+    frequency_hz: Float[np.ndarray, "row mode"]
+    """Zero for padding."""
+    inverse_q: Float[np.ndarray, "row mode"]
+    surface: Float[np.ndarray, "2 2 row mode"]
+    """Vertical and horizontal motion of the solid surface, then as a seismometer feels it."""
+    strain: Float[np.ndarray, "element node 4 row mode"]
+    """Scaled so that, times `surface`, it gives metres for `MOMENT_UNIT_NM`."""
+    depth_km: Float[np.ndarray, "element node"]
+    highest_hz: Float[np.ndarray, ""]
+    degrees: int = eqx.field(static=True)
+
+    def below(self, highest_hz: float) -> "Modes":
+        """Only what a sum up to this frequency needs."""
+        rows = np.flatnonzero(self.frequency_hz[:, 0] <= highest_hz)
+        return Modes(
+            self.degree[rows],
+            self.toroidal[rows],
+            self.frequency_hz[rows],
+            self.inverse_q[rows],
+            self.surface[:, :, rows],
+            self.strain[..., rows, :],
+            self.depth_km,
+            np.minimum(self.highest_hz, highest_hz),
+            int(self.degree[rows].max()) + 1,
+        )
+
+
+def normal_modes(model: PathLike = "prem", highest_hz: float = HIGHEST_HZ) -> Modes:
+    """The modes of "prem", "prem-no-ocean" or a Mineos model file, computed on first use."""
+    check_range("The highest frequency in Hz", highest_hz, 0.002, 0.06)
+    radial = radial_model(str(model))
+    name = f"v{CACHE_VERSION}-{radial.digest[:20]}-{highest_hz * 1e3:.3f}mHz.npz"
+    path = cache_folder() / "modes" / name
+    with stage("modes"):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with filelock.FileLock(path.with_suffix(".lock")):
+                try:
+                    return _read(path, path.stat().st_mtime_ns)
+                except (
+                    OSError,
+                    EOFError,
+                    ValueError,
+                    KeyError,
+                    zipfile.BadZipFile,
+                    NotImplementedError,
+                ):
+                    modes = compute_modes(radial, highest_hz)
+                # A full or read-only cache only costs time.
+                with (
+                    contextlib.suppress(OSError),
+                    atomic(path) as scratch,
+                    scratch.open("wb") as file,
+                ):
+                    np.savez(file, **vars(modes))
+                return modes
+        except OSError:
+            return compute_modes(radial, highest_hz)
+
+
+@functools.lru_cache(maxsize=2)
+def _read(path: Path, _stamp: int) -> Modes:
+    """Each array's checksum is verified as it is read."""
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        fields = {field.name: archive[field.name] for field in dataclasses.fields(Modes)}
+    return Modes(**fields | {"degrees": int(fields["degrees"])})
+
+
+def compute_modes(model: RadialModel, highest_hz: float) -> Modes:
+    # Threads pay better across degrees than inside matrices this small.
+    with threadpoolctl.threadpool_limits(1, "blas"):
+        problem = Eigenproblem(model, highest_hz)
+        expected = round(2 * np.pi * highest_hz * problem.radius_m / 3850)
+        parts = [
+            part
+            for found in track(problem.degrees(), "Computing normal modes", expected)
+            for part in found
+        ]
+
+    def rows(name: str) -> np.ndarray:
+        padded = []
+        for part in parts:
+            values = getattr(part, name)
+            padded.append(
+                np.concatenate([values, np.zeros((-len(values) % ROW, *values.shape[1:]))])
+            )
+        return np.concatenate(padded).reshape(-1, ROW, *padded[0].shape[1:])
+
+    counts = [-(-part.omega.size // ROW) for part in parts]
+    degree, toroidal = (np.repeat([part[i] for part in parts], counts) for i in (0, 1))
+    omega, (up, across, potential) = rows("omega"), np.moveaxis(rows("surface"), -1, 0)
+    by_omega_squared = np.divide(1, omega**2, out=np.zeros_like(omega), where=omega > 0)
+    # Dahlen & Tromp (1998), section 10.4: free air, tilt, and the change of the potential.
+    ell, radius, lifted = (
+        degree[:, None],
+        problem.source_radii[-1, -1],
+        problem.surface_gravity * up,
+    )
+    felt_up = up + (2 * lifted + (ell + 1) * potential) / radius * by_omega_squared
+    k = np.sqrt(np.maximum(ell * (ell + 1), 1))
+    felt_across = across - (ell > 0) * k * (lifted + potential) / radius * by_omega_squared
+    metres = MOMENT_UNIT_NM * TIME_S**2 / (DENSITY * problem.radius_m**4)
+    scale = (2 * ell + 1) / (4 * np.pi) * by_omega_squared * metres
+    return Modes(
+        degree.astype(np.int32),
+        toroidal,
+        omega / (2 * np.pi * TIME_S),
+        rows("inverse_q"),
+        np.array([[up, across / k], [felt_up, felt_across / k]], dtype=np.float32),
+        np.ascontiguousarray(rows("strain").transpose(3, 4, 2, 0, 1) * scale, dtype=np.float32),
+        (1 - problem.source_radii) * problem.radius_m / 1e3,
+        np.array(highest_hz),
+        int(degree.max()) + 1,
+    )

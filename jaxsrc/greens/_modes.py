@@ -1,0 +1,127 @@
+"""Whole seismograms as sums of normal modes (Dahlen & Tromp 1998, section 10.3).
+
+The overtones of each degree are summed first, so a distance costs one Legendre sum, whatever
+the number of modes.
+"""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxsrc.earth._modes import MOMENT_UNIT_NM, Modes
+from jaxsrc.earth._modes import normal_modes as normal_modes
+from jaxsrc.source._mechanism import rotate_to_azimuth
+
+FLAT_TO = 0.75
+"""The share of the highest frequency up to which a sum is whole. Above it the modes fade out."""
+_einsum = functools.partial(jnp.einsum, precision="highest")
+
+
+@jax.jit
+def step_responses(
+    modes: Modes, times_s: Float[ArrayLike, " time"]
+) -> Float[Array, "row mode time"]:
+    """How each mode moves after a step in moment at time zero."""
+    frequency, time = modes.frequency_hz[..., None], jnp.maximum(times_s, 0)
+    fade = jnp.clip((1 - frequency / modes.highest_hz) / (1 - FLAT_TO), 0, 1)
+    decay = jnp.exp(-jnp.pi * frequency * modes.inverse_q[..., None] * time)
+    return jnp.sin(jnp.pi / 2 * fade) ** 2 * (1 - jnp.cos(2 * jnp.pi * frequency * time) * decay)
+
+
+def _strain_at(modes: Modes, depth_km: Float[Array, ""]) -> Float[Array, "4 row mode"]:
+    """By the polynomial of the element that holds the depth. A depth on an interface is below it."""
+    table = jnp.asarray(modes.depth_km)
+    depth_km = jnp.where(depth_km < table[-1, -1], table[-1, -1], depth_km)
+    element = jnp.minimum((table[:, -1] > depth_km + 1e-3).sum(), len(table) - 1)
+    nodes, same = table[element], np.eye(table.shape[1], dtype=bool)
+    factors = (depth_km - nodes) / jnp.where(same, 1, nodes[:, None] - nodes)
+    return _einsum(
+        "n,nkrm->krm", jnp.where(same, 1, factors).prod(axis=1), jnp.asarray(modes.strain)[element]
+    )
+
+
+def _legendre(distance_deg: Float[Array, " place"], degrees: int) -> Float[Array, "8 degree place"]:
+    """P_l0, P_l1 and P_l2, their derivatives with distance, and m P_lm / sin Δ for m = 1 and 2."""
+    cos, sin = jnp.cos(jnp.deg2rad(distance_deg)), jnp.sin(jnp.deg2rad(distance_deg))
+    order = np.arange(4)[:, None]
+
+    # The derivatives of P_l by cos Δ have no singularity at the source or its antipode.
+    def rise(last: tuple[Array, Array], ell: Array) -> tuple[tuple[Array, Array], Array]:
+        following = ((2 * ell - 1) * cos * last[0] - (ell + order - 1) * last[1]) / jnp.maximum(
+            ell - order, 1
+        )
+        current = jnp.where(ell == order, np.array([1, 1, 3, 15])[:, None], following)
+        return (current, last[0]), current
+
+    zeros = jnp.zeros((4, cos.size), cos.dtype)
+    d0, d1, d2, d3 = jnp.moveaxis(jax.lax.scan(rise, (zeros, zeros), jnp.arange(degrees))[1], 1, 0)
+    slopes = [-sin * d1, cos * d1 - sin**2 * d2, 2 * sin * cos * d2 - sin**3 * d3]
+    return jnp.stack([d0, sin * d1, sin**2 * d2, *slopes, d1, 2 * sin * d2])
+
+
+@functools.partial(jax.jit, static_argnames="seismometer")
+def elementary_seismograms(
+    modes: Modes,
+    responses: Float[Array, "row mode time"],
+    depth_km: Float[ArrayLike, ""],
+    distance_deg: Float[ArrayLike, " place"],
+    seismometer: bool,
+) -> Float[Array, "place 10 time"]:
+    """Metres for `MOMENT_UNIT_NM`: four vertical, four radial and two transverse seismograms.
+
+    `responses` may be `step_responses` after any filter. `tensor_weights` mixes the ten.
+    """
+    strain = _strain_at(modes, jnp.asarray(depth_km))
+    drive = modes.surface[int(seismometer)][:, None] * strain
+    by_row = _einsum("skrm,rmt->rskt", drive, responses)
+    summed = jax.ops.segment_sum(by_row, 2 * modes.degree + modes.toroidal, 2 * modes.degrees)
+    (up, across), (_, twist) = jnp.moveaxis(summed.reshape(-1, 2, *summed.shape[1:]), 0, -2)
+    p0, p1, p2, slope0, slope1, slope2, side1, side2 = _legendre(
+        jnp.asarray(distance_deg), modes.degrees
+    )
+
+    def over_degree(angular: list[Array], series: Array) -> Array:
+        return _einsum("klp,klt->pkt", jnp.stack(angular), series)
+
+    vertical = over_degree([p0, p0, p1, p2], up)
+    radial = over_degree([slope0, slope0, slope1, slope2], across)
+    radial = radial.at[:, 2:].add(over_degree([side1, side2], twist[2:]))
+    transverse = over_degree([side1, side2], across[2:]) + over_degree([slope1, slope2], twist[2:])
+    return jnp.concatenate([vertical, radial, transverse], axis=1)
+
+
+def tensor_weights(
+    tensor: Float[Array, "*#batch 6"], azimuth_deg: Float[ArrayLike, "*#batch"]
+) -> Float[Array, "*batch 6"]:
+    """The weights of the four vertical or radial seismograms, then of the two transverse ones."""
+    xx, yy, zz, xy, xz, yz = rotate_to_azimuth(tensor, azimuth_deg)
+    return jnp.stack([zz, xx + yy, -xz, (xx - yy) / 2, -yz, xy], axis=-1)
+
+
+@functools.partial(jax.jit, static_argnames="seismometer")
+def mode_seismograms(
+    modes: Modes,
+    tensor_nm: Float[ArrayLike, "6"],
+    depth_km: Float[ArrayLike, ""],
+    distance_deg: Float[ArrayLike, " station"],
+    azimuth_deg: Float[ArrayLike, " station"],
+    times_s: Float[ArrayLike, " time"],
+    *,
+    seismometer: bool = False,
+) -> Float[Array, "station 3 time"]:
+    """Vertical, radial and transverse displacement in metres after a step in the moment tensor.
+
+    With `seismometer`, the displacement that an instrument would report: it also feels tilt and
+    the change of gravity. Differentiable, and ready for `jax.vmap` over centroids.
+    """
+    ten = elementary_seismograms(
+        modes, step_responses(modes, times_s), depth_km, distance_deg, seismometer
+    )
+    weights = tensor_weights(jnp.asarray(tensor_nm) / MOMENT_UNIT_NM, jnp.asarray(azimuth_deg))[
+        ..., None
+    ]
+    parts = (ten[:, :4] * weights[:, :4], ten[:, 4:8] * weights[:, :4], ten[:, 8:] * weights[:, 4:])
+    return jnp.stack([part.sum(axis=1) for part in parts], axis=1)
