@@ -1,6 +1,9 @@
+from . import cmt as cmt
 from . import greens as greens
 from . import scardec as scardec
 from . import solvers as solvers
+from . import subevents as subevents
+from . import wphase as wphase
 from ._device import use_device as use_device
 from ._errors import InputError as InputError
 from ._result import Result as Result

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 METHODS: dict[str, tuple[type, ...]] = {
     "scardec": (_settings.ScardecSettings, _settings.Search),
+    "wphase": (_settings.WPhaseSettings,),
+    "cmt": (_settings.CmtSettings,),
+    "subevents": (_settings.SubeventSettings, _settings.Seeded),
 }
 """Each method's settings for `prepare`, then any for `invert`."""
 _MAGNITUDE_TOLERANCE = 0.45

@@ -153,6 +153,9 @@ class Grader:
         self.rate(-sites, (-10, -7, -5), f"Only {sites} stations were used. Add more.")
         self.rate(gap, (120, 180, 270), f"The stations leave an azimuthal gap of {gap:.0f}°.")
 
+    def misfit(self, misfit: float, limits: tuple[float, float, float]) -> None:
+        self.rate(misfit, limits, f"The misfit is high: {misfit:.2f}, where 1 explains nothing.")
+
     def depth(self, depth_km: float, low_km: float, high_km: float, step_km: float) -> None:
         for bound, grade, side in ((low_km, "B", "shallower"), (high_km, "C", "deeper")):
             if abs(depth_km - bound) < step_km:

@@ -9,6 +9,8 @@ from typing import Any
 
 from jaxsrc._errors import InputError, check_range
 
+MODE_MODELS = ("prem", "prem-no-ocean")
+
 
 def option(
     default: Any,
@@ -141,14 +143,127 @@ class RayModel(Checked):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class ScardecSettings(RayModel, Fitting):
-    """How SCARDEC prepares a problem. Each field is the command-line option of like name."""
-
+class BodyWaveSettings(RayModel, Fitting):
     duration_s: float | None = option(
         None,
         "Longest source duration in s. Measured at 1–3 Hz by default.",
         limits=(1, 250),
         flag="duration",
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ScardecSettings(BodyWaveSettings):
+    """How SCARDEC prepares a problem. Each field is the command-line option of like name."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SubeventSettings(BodyWaveSettings):
+    """How subevents are sought. Each field is the command-line option of like name."""
+
+    mechanism: tuple[float, float, float] | None = option(
+        None,
+        "The mechanism to start from, on the plane to hold. SCARDEC finds one by default.",
+        count=3,
+        limits=(-360, 360),
+        metavar="STRIKE DIP RAKE",
+    )
+    start: str | None = option(
+        None, "A result or solution file to take that mechanism from.", os.PathLike
+    )
+    vary: str = option(
+        "rake",
+        "Which angles each subevent may have of its own.",
+        str,
+        choices=("none", "rake", "all"),
+    )
+    cuts_s: tuple[float, ...] = option(
+        (),
+        "Where one subevent ends and the next begins, in s. May be repeated. Found by default.",
+        count=0,
+        limits=(0, 300),
+        flag="cut",
+    )
+    max_subevents: int = option(5, "The most subevents to find.", int, limits=(1, 12))
+    deconvolution: str = option(
+        "positive",
+        "Damped least squares, the same held positive, or Kikuchi and Kanamori's pulse stripping.",
+        str,
+        choices=("damped", "positive", "stripping"),
+    )
+    damping: float = option(
+        0.05, "Of the least squares, relative to the Green's functions.", limits=(0.003, 3)
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mechanism and self.start:
+            raise InputError("Both --mechanism and --start are given. Keep one.")
+        if self.mechanism:
+            check_range("The dip of --mechanism", self.mechanism[1], 0, 90)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ModeModel(Checked):
+    mode_model: str = option(
+        "prem",
+        "Model for the normal modes: prem, prem-no-ocean or a Mineos file.",
+        os.PathLike,
+        metavar="MODEL",
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class CentroidSettings(ModeModel, Fitting):
+    azimuth_weights: bool = option(False, "Give stations in a crowded direction less weight.", bool)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.band_hz:
+            check_range(
+                "The top of --band in Hz",
+                self.band_hz[1],
+                0,
+                0.022,
+                "The normal modes reach no higher.",
+            )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class WPhaseSettings(CentroidSettings):
+    """How the W phase is inverted. Each field is the command-line option of like name."""
+
+    subtract: tuple[str, ...] = option(
+        (),
+        "Solutions of earlier earthquakes whose waves to remove first.",
+        os.PathLike,
+        count=0,
+        metavar="SOLUTION...",
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class CmtSettings(CentroidSettings):
+    """How the body-wave CMT is inverted. Each field is the command-line option of like name."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Comparing(ModeModel, Selection):
+    records: tuple[str, ...] = option(
+        (), "Records to predict.", os.PathLike, count=0, metavar="PATH..."
+    )
+    synthetics: tuple[str, ...] = option(
+        (),
+        "SPECFEM3D displacement for the body waves: one folder a solution, in their order.",
+        os.PathLike,
+        count=0,
+        metavar="FOLDER...",
+    )
+    convolve: bool = option(
+        True, "Convolve --synthetics with the source time function; off if they hold one.", bool
+    )
+    catalog: str | None = option(
+        None, "Global CMT catalogue, for the dip of nearby thrusts.", os.PathLike
     )
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from jaxsrc import _pipeline
 from jaxsrc._errors import InputError
 from jaxsrc._result import Result
-from jaxsrc._settings import Reading
+from jaxsrc._settings import MODE_MODELS, Reading
 from jaxsrc.output._store import RESULT_FILE, read_record
 from jaxsrc.records._scan import list_files
 
@@ -37,7 +37,7 @@ class Task:
         for group in groups:
             for field in dataclasses.fields(group):
                 value = getattr(group, field.name)
-                if field.metadata["kind"] is os.PathLike and value:
+                if field.metadata["kind"] is os.PathLike and value and value not in MODE_MODELS:
                     named += [value] if isinstance(value, str) else value
                     value = True
                 settings[field.name] = value

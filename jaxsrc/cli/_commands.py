@@ -14,7 +14,7 @@ from jaxsrc._device import DEVICES
 from jaxsrc._errors import InputError
 from jaxsrc._files import make_folder, read_text
 from jaxsrc._progress import show_progress
-from jaxsrc._settings import Checked, checked, flag_of, option, suggestion
+from jaxsrc._settings import MODE_MODELS, Checked, checked, flag_of, option, suggestion
 
 Values = dict[str, Any]
 Fields = dict[str, dataclasses.Field[Any]]
@@ -97,9 +97,7 @@ def command(
             parameters.insert(
                 0, click.Argument(["paths"], nargs=-1, required=True, metavar=arguments)
             )
-        COMMANDS[title] = click.Command(
-            title, callback=run, params=parameters, help=function.__doc__
-        )
+        COMMANDS[title] = _Command(title, callback=run, params=parameters, help=function.__doc__)
         _FIELDS[title] = fields
 
     return register
@@ -153,7 +151,26 @@ def _checked_table(table: dict[str, Any], fields: Fields, folder: Path) -> Value
 
 
 def map_paths(value: str | tuple[str, ...], change: Callable[[str], Any]) -> str | tuple[str, ...]:
-    return str(change(value)) if isinstance(value, str) else tuple(str(change(v)) for v in value)
+    if not isinstance(value, str):
+        return tuple(str(change(path)) for path in value)
+    return value if value in MODE_MODELS else str(change(value))
+
+
+class _Command(click.Command):
+    """Lets an option whose metavar ends in "..." take every word up to the next option."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        greedy = {
+            p.opts[0]
+            for p in self.params
+            if isinstance(p, click.Option) and (p.metavar or "").endswith("...")
+        }
+        spelled: list[str] = []
+        for word in args:
+            if len(spelled) > 1 and spelled[-2] in greedy and not word.startswith("-"):
+                spelled.append(spelled[-2])
+            spelled.append(word)
+        return super().parse_args(ctx, spelled)
 
 
 def out_folder(values: Values, inputs: Iterable[str] = ()) -> Path:

@@ -37,6 +37,9 @@ def _register(name: str, method: str, summary: str) -> None:
 
 
 _register("invert", "scardec", "SCARDEC: mechanism, depth, moment and source time functions.")
+_register("wphase", "wphase", "W-phase centroid moment tensor, for earthquakes up to the greatest.")
+_register("cmt", "cmt", "Centroid moment tensor from long-period body waves, by grid search.")
+_register("subevents", "subevents", "Subevents with their own depth and mechanism.")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

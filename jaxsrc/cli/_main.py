@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import click
 
 from jaxsrc._errors import InputError
-from jaxsrc.cli import _catalogs, _inversions, _records, _synthetics  # noqa: F401
+from jaxsrc.cli import _catalogs, _comparisons, _inversions, _records, _synthetics  # noqa: F401
 from jaxsrc.cli._commands import COMMANDS
 
 

@@ -1,5 +1,6 @@
 """Summaries for standard output."""
 
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +16,7 @@ _MOST_WARNINGS = 12
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     """Aligned plain text, one row a line however long, so that grep works on it."""
     cells = [[str(cell) for cell in row] for row in ([header] if header else []) + list(rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(len, column)) for column in itertools.zip_longest(*cells, fillvalue="")]
     for row in cells:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
 
@@ -28,9 +29,13 @@ def print_warnings(warnings: Sequence[str]) -> None:
 
 
 def print_result(result: "Result", out: Path) -> None:
-    from jaxsrc.output._tables import headline
+    from jaxsrc.output._tables import headline, result_tables
 
     print_table((), headline(result))
+    for table in result_tables(result):
+        if table.title in ("Output levels", "Subevents"):
+            click.echo()
+            print_table(table.header, table.rows)
     print_warnings(result.warnings)
     click.echo(
         f"Wrote {out / ('report.html' if (out / 'report.html').exists() else 'result.json')}"

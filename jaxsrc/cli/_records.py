@@ -23,9 +23,9 @@ def check(values: Values, *paths: str) -> None:
 
     With --out, also write the table and a record section.
     """
+    from jaxsrc.bodywaves._select import WAVES, select
     from jaxsrc.output._check import HEADER, channel_rows, write_check
     from jaxsrc.records._selection import require_enough
-    from jaxsrc.scardec._select import WAVES, select
 
     out = out_folder(values, paths) if "out" in values else None
     traces, plan, _, ledger = select(*_pipeline.load(paths, values), take(ScardecSettings, values))

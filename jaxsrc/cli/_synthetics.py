@@ -9,7 +9,7 @@ from jaxsrc._device import use_device
 from jaxsrc._errors import InputError
 from jaxsrc._files import safe_name, staged
 from jaxsrc._pipeline import take
-from jaxsrc._settings import Checked, RayModel, Search, option
+from jaxsrc._settings import Checked, ModeModel, RayModel, Search, option
 from jaxsrc.cli._commands import Computing, Reporting, Values, command, out_folder
 from jaxsrc.cli._inversions import run_method
 from jaxsrc.cli._printing import print_table
@@ -22,13 +22,19 @@ class Synthesis(Checked):
     )
     stations: str | None = option(None, "StationXML or a SPECFEM STATIONS file.", os.PathLike)
     method: str = option(
-        "rays", "Body waves from rays, or whole seismograms from modes.", str, choices=("rays",)
+        "rays",
+        "Body waves from rays, or whole seismograms from modes.",
+        str,
+        choices=("rays", "modes"),
+    )
+    seismometer: bool = option(
+        False, "With modes, add the tilt and gravity that an instrument feels.", bool
     )
     length_s: float = option(3600.0, "Length in s.", limits=(60, 864_000), flag="length")
     step_s: float = option(1.0, "Sampling interval in s.", limits=(0.1, 20), flag="step")
 
 
-@command(Synthesis, RayModel, Computing)
+@command(Synthesis, RayModel, ModeModel, Computing)
 def synth(values: Values) -> None:
     """Write synthetic displacement in metres as miniSEED: Z, N and E from the origin time on."""
     import obspy

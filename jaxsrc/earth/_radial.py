@@ -9,8 +9,7 @@ from numpy.polynomial.polynomial import polyval
 
 from jaxsrc._errors import InputError, check_range
 from jaxsrc._files import numbered_rows, read_text
-
-BUILT_IN = ("prem", "prem-no-ocean")
+from jaxsrc._settings import MODE_MODELS
 
 # Dziewonski & Anderson (1981), table 1. Each shell: its top in km, Qκ, Qμ, then polynomials in
 # r/6371 km for density, vp and vs, or for density, vpv, vsv, vph, vsh and η.
@@ -84,7 +83,7 @@ class RadialModel:
 
 
 def radial_model(name_or_path: str) -> RadialModel:
-    if name_or_path in BUILT_IN:
+    if name_or_path in MODE_MODELS:
         return _prem(ocean=name_or_path == "prem")
     return parse_mineos(read_text(name_or_path), name_or_path)
 

@@ -7,13 +7,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxsrc._settings import RayModel
 from jaxsrc.earth._crust import Crust
 from jaxsrc.earth._rays import RayPaths
 from jaxsrc.greens._layers import delay_operator
-from jaxsrc.greens._rays import Structure, family_spectra
+from jaxsrc.greens._rays import Structure, family_spectra, radiation_weights
 from jaxsrc.records._series import butterworth
 
 HIGH_PASS_POLES = 6
@@ -72,8 +72,13 @@ def elementary_traces(
     depth_km: Float[Array, " depth"],
     band: Band,
     length: int,
+    onset_s: Float[ArrayLike, " trace"] | None = None,
 ) -> Float[Array, "trace depth 3 time"]:
-    """Displacement in metres for `MOMENT_UNIT_NM`, from `LEAD_SAMPLES` before the direct wave."""
+    """Displacement in metres for `MOMENT_UNIT_NM`, from `LEAD_SAMPLES` before the direct wave.
+
+    Given `onset_s`, the direct wave comes that much later from the first depth, and from each of
+    the others as much earlier than that as it really does.
+    """
     # A period of three windows lets the high-pass ring out. The Gaussian reaches a little past
     # the Nyquist frequency, so the sum runs on a grid twice as fine, as the data's filter did.
     period = 3 * length
@@ -81,8 +86,51 @@ def elementary_traces(
     omega = 2 * jnp.pi * frequency
     in_window = paths.lag_s < (length + 8) * band.step_s
     paths = eqx.tree_at(lambda tree: tree.spreading_s, paths, paths.spreading_s * in_window)
-    spectra = family_spectra(paths, structure, depth_km, frequency)[0].sum(axis=1)
+    families, rise_s = family_spectra(paths, structure, depth_km, frequency)
+    spectra = families.sum(axis=1)
+    if onset_s is not None:
+        late_s = jnp.asarray(onset_s)[:, None] + rise_s[:, :1] - rise_s
+        spectra *= delay_operator(omega, late_s[..., None, None])
     shaping = butterworth(frequency, band.highpass_hz, HIGH_PASS_POLES)
     shaping *= delay_operator(omega, LEAD_SAMPLES * jnp.asarray(band.step_s))
     shaping *= jnp.exp(-0.5 * (omega * jnp.reshape(band.sigma_s, (-1, 1, 1, 1))) ** 2)
     return jnp.fft.irfft(spectra * shaping, 2 * period)[..., : 2 * length : 2] * 2 / band.step_s
+
+
+def depth_stencil(
+    nodes: Float[Array, " depth"], depth_km: Float[Array, " source"]
+) -> tuple[Int[Array, " source"], Float[Array, "source 4"], Float[Array, " source"]]:
+    """First node and weights of Catmull-Rom interpolation, and how many nodes outside it lies."""
+    position = (depth_km - nodes[0]) * (nodes.size - 1) / (nodes[-1] - nodes[0])
+    inside = jnp.where(
+        position < 1, 1, jnp.where(position > nodes.size - 2, nodes.size - 2, position)
+    )
+    left = jnp.clip(jnp.floor(inside), 1, nodes.size - 3)
+    t = inside - left
+    weights = [
+        t * (t * (2 - t) - 1),
+        t * t * (3 * t - 5) + 2,
+        t * (t * (4 - 3 * t) + 1),
+        t * t * (t - 1),
+    ]
+    return left.astype(jnp.int32) - 1, jnp.stack(weights, axis=-1) / 2, position - inside
+
+
+def at_sources(
+    greens: Float[Array, "depth 3 time trace"],
+    nodes_km: Float[Array, " depth"],
+    azimuth_deg: Float[Array, " trace"],
+    is_sh: Bool[Array, " trace"],
+    tensor: Float[Array, "source 6"],
+    depth_km: Float[Array, " source"],
+) -> Float[Array, "time source trace"]:
+    """Each source's Green's functions, from a table of elementary traces."""
+    radiation = radiation_weights(tensor[:, None], azimuth_deg, is_sh)
+    first, weights, _ = depth_stencil(nodes_km, depth_km)
+    slab = greens.at[first[:, None] + jnp.arange(4)].get(mode="promise_in_bounds")
+    terms = (
+        slab[:, node, element] * (weights[:, node, None] * radiation[element])[:, None]
+        for node in range(4)
+        for element in range(3)
+    )
+    return jnp.swapaxes(functools.reduce(jnp.add, terms), 0, 1)

@@ -11,14 +11,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxsrc._result import Result
-from jaxsrc.earth._geometry import great_circle
 from jaxsrc.output._drawing import BLUE, GREY, panels
 from jaxsrc.output._exchange import quakeml_catalog, write_quakeml
 from jaxsrc.output._report import Picture, write_page
 from jaxsrc.output._save import output_folder
 from jaxsrc.output._store import event_record, load_result
 from jaxsrc.output._tables import Link, Table, plane_text
-from jaxsrc.source._event import Event, Solution
+from jaxsrc.source._event import Solution, match
 from jaxsrc.source._mechanism import kagan_angle, nearest_spelling
 
 FORMAT_VERSION = 1
@@ -45,28 +44,6 @@ _COMPARED = (
     "delta_depth_km",
     "kagan_deg",
 )
-_MATCH_S, _MATCH_DEG = 60.0, 3.0
-
-
-def match(event: Event, references: Sequence[Solution]) -> Solution | None:
-    """The reference nearest in time, within a minute and 3°."""
-
-    def apart_s(other: Solution) -> float:
-        late = other.event.timestamp - event.timestamp
-        # A catalogue that holds only centroids is late by up to the source's duration.
-        return abs(late) if late < 0 else max(late - 2 * other.half_duration_s, late / 100)
-
-    near = [
-        other
-        for other in references
-        if apart_s(other) <= _MATCH_S
-        and abs(other.event.timestamp - event.timestamp) < 600
-        and great_circle(
-            event.latitude, event.longitude, other.event.latitude, other.event.longitude
-        )[0]
-        <= _MATCH_DEG
-    ]
-    return min(near, key=apart_s, default=None)
 
 
 def _row(name: str, result: Result, references: Sequence[Solution]) -> dict[str, Any]:

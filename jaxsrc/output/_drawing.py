@@ -46,7 +46,7 @@ def power_of_ten(value: float, unit: str) -> tuple[float, str]:
     """A scale for an axis that reaches `value`, and its label."""
     exponent = math.floor(math.log10(max(value, 1e-300)))
     return (
-        10.0** exponent,
+        10.0**exponent,
         f"10{str(exponent).translate(str.maketrans('-0123456789', '⁻⁰¹²³⁴⁵⁶⁷⁸⁹'))} {unit}",
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxsrc._result import Result
+from jaxsrc._result import Result, as_solution
 from jaxsrc.output._drawing import (
     BLUE,
     GREY,
@@ -24,19 +24,9 @@ def place_label(trace: dict[str, Any]) -> str:
     return f"az {trace['azimuth_deg']:.0f}°  Δ {trace['distance_deg']:.0f}°"
 
 
-def moment_rate_of(result: Result) -> np.ndarray:
-    """The function that was found, or else the triangle that was assumed."""
-    if "moment_rate" in result.arrays:
-        return result.arrays["moment_rate"]
-    half = max(result.half_duration_s, 0.5)
-    return np.array(
-        [result.time_shift_s + half * np.array([-1, 0, 1]), [0, result.m0_nm / half, 0]]
-    )
-
-
 def draw_moment_rate(axes: Axes, result: Result) -> float:
     """Returns the unit of the vertical axis."""
-    time, rate = moment_rate_of(result)
+    time, rate = as_solution(result).rate_function
     unit, label = power_of_ten(rate.max(), "N·m/s")
     axes.fill_between(time, rate / unit, color=RED, alpha=0.2, linewidth=0)
     found = "moment_rate" in result.arrays

@@ -11,7 +11,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from jaxsrc._result import Result
-from jaxsrc.output import _figures, _scardec_figures, _tables
+from jaxsrc.output import _figures, _method_figures, _scardec_figures, _tables
 from jaxsrc.output._drawing import style
 from jaxsrc.output._exchange import region_of
 
@@ -36,6 +36,24 @@ _CATALOGUE: tuple[tuple[str, Callable[[Result], Figure], str, str], ...] = (
         _figures.station_map,
         "Stations",
         "Azimuthal equidistant map centred on the epicentre.",
+    ),
+    (
+        "subevent_rate_nm_s",
+        _method_figures.subevents,
+        "Subevents",
+        "Smoothed by the Gaussian of the band.",
+    ),
+    (
+        "depth_curves",
+        _method_figures.error_curves,
+        "Error curves",
+        "One subevent's depth or rake is varied while the others are held.",
+    ),
+    (
+        "time_shift_curve",
+        _method_figures.centroid_search,
+        "Centroid",
+        "The misfit around the best centroid.",
     ),
     (
         "pick_ids",

@@ -1,6 +1,6 @@
 """A result in words and small tables, for the report and for the terminal alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from jaxsrc._result import Result
@@ -135,4 +135,62 @@ def _tsunami(about: dict[str, Any]) -> Table:
     return Table(title, ("Criterion", "Value", "Needs", "Met"), rows, note)
 
 
-_DETAILS = {"source_time_function": _function, "rupture": _rupture, "tsunami": _tsunami}
+def _levels(levels: list[dict[str, Any]]) -> Table:
+    rows = []
+    for level in levels:
+        row = [
+            ("Amplitudes", "Hypocentre", "Centroid")[level["level"] - 1],
+            f"{level['reach_deg']:.0f}°",
+            level["traces"],
+            f"{level['mw']:.2f}",
+        ]
+        if level["level"] > 1:
+            row += [
+                _angles(level),
+                f"{level['depth_km']:.1f}",
+                f"{level['time_shift_s']:.0f}",
+                f"{level['misfit']:.3f}",
+            ]
+        rows.append(row)
+    header = (
+        "Level",
+        "Within",
+        "Traces",
+        "Mw",
+        "Strike/dip/rake",
+        "Depth (km)",
+        "Time shift (s)",
+        "Misfit",
+    )
+    return Table("Output levels", header, rows)
+
+
+def _angles(source: dict[str, Any]) -> str:
+    return plane_text([source[key] for key in ("strike", "dip", "rake")])
+
+
+def _subevents(parts: list[dict[str, Any]]) -> Table:
+    rows = [
+        (
+            number,
+            *(f"{part[key]:.1f}" for key in ("time_s", "duration_s", "depth_km")),
+            _angles(part),
+            f"{part['m0_nm']:.2e}",
+            f"{part['mw']:.2f}",
+        )
+        for number, part in enumerate(parts, 1)
+    ]
+    return Table(
+        "Subevents",
+        ("", "Time (s)", "Duration (s)", "Depth (km)", "Strike/dip/rake", "M0 (N·m)", "Mw"),
+        rows,
+    )
+
+
+_DETAILS: dict[str, Callable[[Any], Table]] = {
+    "levels": _levels,
+    "subevents": _subevents,
+    "source_time_function": _function,
+    "rupture": _rupture,
+    "tsunami": _tsunami,
+}

@@ -59,6 +59,14 @@ def butterworth(frequency_hz: Any, corner_hz: Any, poles: int, high: bool = True
     return response
 
 
+def band_pass(
+    frequency_hz: Float[np.ndarray, " f"], band_hz: tuple[float, float]
+) -> Complex[np.ndarray, " f"]:
+    """The causal fourth-order Butterworth band-pass of the long-period methods."""
+    (low, high), frequency = band_hz, np.maximum(frequency_hz, 1e-12)
+    return np.asarray(butterworth(frequency - low * high / frequency, high - low, 4, high=False))
+
+
 def ramp(x: Any, zero_at: float, one_at: float) -> Float[np.ndarray, " n"]:
     """Half a cosine from 0 to 1, rising or falling, and flat outside."""
     return np.sin(np.pi / 2 * np.clip((x - zero_at) / (one_at - zero_at), 0, 1)) ** 2

@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Float
 from scipy import ndimage
 
+from jaxsrc.bodywaves._plan import TIMING_ERROR_S
 from jaxsrc.greens._rays import MOMENT_UNIT_NM, radiation_weights
 from jaxsrc.greens._sampling import Band, elementary_traces, padded_rows, take_paths, take_rows
-from jaxsrc.scardec._plan import TIMING_ERROR_S
 from jaxsrc.scardec._problem import Problem
 from jaxsrc.solvers._deconvolution import deconvolve
 from jaxsrc.source._mechanism import moment_tensor

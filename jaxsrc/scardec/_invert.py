@@ -5,18 +5,17 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Float
 
 from jaxsrc._progress import stage
 from jaxsrc._result import Grader, Result, plain, run_record, trace_arrays
 from jaxsrc._settings import Search
+from jaxsrc.bodywaves._duration import ENVELOPE_START_S
+from jaxsrc.bodywaves._plan import TIMING_ERROR_S
 from jaxsrc.earth._geometry import RADIUS_KM
 from jaxsrc.scardec import _search, _uncertainty
-from jaxsrc.scardec._duration import ENVELOPE_START_S
 from jaxsrc.scardec._functions import Functions, broad_band_functions
 from jaxsrc.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
 from jaxsrc.scardec._outliers import predict
-from jaxsrc.scardec._plan import TIMING_ERROR_S
 from jaxsrc.scardec._problem import Notes, Problem
 from jaxsrc.solvers._batching import BLOCK
 from jaxsrc.source import _moment_rate
@@ -50,7 +49,10 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
     rows, moment = np.flatnonzero(keep), float(fit.moment_nm)
     with stage("source time functions"):
         functions = broad_band_functions(problem, best, moment, keep)
-        times, rates = _smooth_functions(problem, fit, rows)
+        centres = np.asarray(problem.function_times_s)[rows]
+        times, rates = _moment_rate.smooth_pulses(
+            centres, fit.functions[rows] * moment, notes.plan.sigma_s
+        )
         rupture = _rupture(problem, fit, rows, best[:3], seed)
     measures = _moment_rate.describe(functions.time_s, functions.average_nm_s)
 
@@ -118,18 +120,6 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
     )
 
 
-def _smooth_functions(
-    problem: Problem, fit: Fit, rows: np.ndarray
-) -> tuple[Float[np.ndarray, " time"], Float[np.ndarray, "trace time"]]:
-    """The search's functions as the paper shows them, smoothed by the Gaussian of its band."""
-    sigma, centres = problem._notes.plan.sigma_s, np.asarray(problem.function_times_s)[rows]
-    times = np.arange(centres.min() - 3 * sigma, centres.max() + 3 * sigma, sigma / 2)
-    pulses = np.exp(-0.5 * ((times - centres[..., None]) / sigma) ** 2) / (
-        sigma * np.sqrt(2 * np.pi)
-    )
-    return times, np.einsum("tn,tnk->tk", fit.functions[rows], pulses) * float(fit.moment_nm)
-
-
 def _rupture(
     problem: Problem, fit: Fit, rows: np.ndarray, plane: np.ndarray, seed: int
 ) -> dict[str, Any]:
@@ -167,11 +157,7 @@ def _quality(
     grader, plan = Grader(), notes.plan
     grader.coverage(used)
     grader.depth(best[3], *plan.depth_range_km, 0.5)
-    grader.rate(
-        float(fit.misfit),
-        (0.3, 0.6, 0.85),
-        f"The misfit is high: {fit.misfit:.2f}, where 1 explains nothing.",
-    )
+    grader.misfit(float(fit.misfit), (0.3, 0.6, 0.85))
     grader.rate(
         dropped / len(notes.traces),
         (0.15, 0.28, 1),

@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxsrc.greens._rays import MOMENT_UNIT_NM, radiation_weights
+from jaxsrc.greens._rays import MOMENT_UNIT_NM
+from jaxsrc.greens._sampling import at_sources, depth_stencil
 from jaxsrc.solvers._deconvolution import Penalty, backward, normal_equations, unexplained
 from jaxsrc.solvers._pivoting import solve_positive, solve_with_total
 from jaxsrc.source._mechanism import moment_tensor
@@ -102,37 +103,10 @@ def split_sources(sources: Float[Array, "source k"]) -> tuple[Float[Array, "sour
     return tensor / moment[:, None], sources[:, 6]
 
 
-def depth_stencil(
-    nodes: Float[Array, " depth"], depth_km: Float[Array, " source"]
-) -> tuple[Int[Array, " source"], Float[Array, "source 4"], Float[Array, " source"]]:
-    """First node and weights of Catmull-Rom interpolation, and how many nodes outside it lies."""
-    position = (depth_km - nodes[0]) * (nodes.size - 1) / (nodes[-1] - nodes[0])
-    inside = jnp.where(
-        position < 1, 1, jnp.where(position > nodes.size - 2, nodes.size - 2, position)
-    )
-    left = jnp.clip(jnp.floor(inside), 1, nodes.size - 3)
-    t = inside - left
-    weights = [
-        t * (t * (2 - t) - 1),
-        t * t * (3 * t - 5) + 2,
-        t * (t * (4 - 3 * t) + 1),
-        t * t * (t - 1),
-    ]
-    return left.astype(jnp.int32) - 1, jnp.stack(weights, axis=-1) / 2, position - inside
-
-
 def kernels(table: Table, sources: Float[Array, "source k"]) -> Float[Array, "time source trace"]:
     """Each source's Green's functions, in the table's units and with time running backward."""
     tensor, depth = split_sources(sources)
-    radiation = radiation_weights(tensor[:, None], table.azimuth_deg, table.is_sh)
-    first, weights, _ = depth_stencil(table.depth_km, depth)
-    slab = table.greens.at[first[:, None] + jnp.arange(4)].get(mode="promise_in_bounds")
-    terms = (
-        slab[:, node, element] * (weights[:, node, None] * radiation[element])[:, None]
-        for node in range(4)
-        for element in range(3)
-    )
-    return jnp.swapaxes(functools.reduce(jnp.add, terms), 0, 1)
+    return at_sources(table.greens, table.depth_km, table.azimuth_deg, table.is_sh, tensor, depth)
 
 
 def _median(values: Float[Array, "source trace"], counted: Bool[Array, " trace"]) -> Array:

@@ -9,22 +9,21 @@ import numpy as np
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc._settings import ScardecSettings
+from jaxsrc.bodywaves._plan import Plan
+from jaxsrc.bodywaves._select import WAVES, ray_depth_km, select
+from jaxsrc.bodywaves._windows import LENGTHS, Windows, cut_windows, depth_nodes
 from jaxsrc.earth._geometry import azimuth_weights
 from jaxsrc.earth._rays import ray_paths
-from jaxsrc.greens._sampling import LEAD_SAMPLES, Band, bucket, gaussian_sigma_s, structure_of
+from jaxsrc.greens._sampling import Band, bucket, gaussian_sigma_s, structure_of
 from jaxsrc.records._correction import FLAT_TO
 from jaxsrc.records._records import Records
 from jaxsrc.records._selection import Trace, require_enough
-from jaxsrc.scardec._plan import Plan
-from jaxsrc.scardec._problem import DEPTH_NODES, Notes, Problem, Windows
-from jaxsrc.scardec._select import WAVES, ray_depth_km, select
+from jaxsrc.scardec._problem import DEPTH_NODES, Notes, Problem
 from jaxsrc.source._event import Event
 
 Settings = ScardecSettings
-_LENGTHS = (96, 192, 384)
 _BROAD_BAND_HZ = 0.5
 _BROAD_BAND_UNKNOWNS = (64, 128, 256, 384)
-_DEPTH_MARGIN_KM = 10.0
 
 
 def prepare(records: Records, event: Event, settings: ScardecSettings | None = None) -> Problem:
@@ -43,8 +42,8 @@ def prepare(records: Records, event: Event, settings: ScardecSettings | None = N
         paths = ray_paths(
             waves, distances, azimuths, ray_depth_km(event, plan), earth_model=settings.earth_model
         )
-        windows = _windows(
-            traces, plan, Band(plan.highpass_hz, plan.sigma_s, plan.step_s), plan.unknowns, _LENGTHS
+        windows = cut_windows(
+            traces, plan, Band(plan.highpass_hz, plan.sigma_s, plan.step_s), plan.unknowns, LENGTHS
         )
         first = np.array([plan.support_s(wave)[0] for wave in waves])
         problem = Problem(
@@ -56,7 +55,7 @@ def prepare(records: Records, event: Event, settings: ScardecSettings | None = N
             _samples=windows.samples,
             _allowed=windows.allowed,
             _band=windows.band,
-            _depth_km=_depth_nodes(*plan.depth_range_km),  # type: ignore[arg-type]
+            _depth_km=depth_nodes(*plan.depth_range_km, DEPTH_NODES),  # type: ignore[arg-type]
             _broad_band=_broad_band(traces[: waves.count("P")], plan, paths.lag_s[:, 0, 2].max()),
             _notes=Notes(
                 event,
@@ -82,35 +81,6 @@ def wave_weights(azimuths: np.ndarray, is_sh: np.ndarray, used: np.ndarray) -> n
     return weights
 
 
-def _depth_nodes(low_km: float, high_km: float) -> np.ndarray:
-    """Even nodes, with one to spare at each end for the interpolation."""
-    top, bottom = max(low_km - _DEPTH_MARGIN_KM, 0), high_km + _DEPTH_MARGIN_KM
-    return top + (np.arange(DEPTH_NODES) - 1) * (bottom - top) / (DEPTH_NODES - 3)
-
-
-def _windows(
-    traces: list[Trace],
-    plan: Plan,
-    band: Band,
-    n: int,
-    lengths: tuple[int, ...],
-    longest_s: float = math.inf,
-) -> Windows:
-    step, rows, allowed = float(band.step_s), [], []  # type: ignore[arg-type]
-    for trace, sigma in zip(traces, np.broadcast_to(band.sigma_s, len(traces)), strict=True):
-        wave = WAVES[trace.component]
-        first, last = plan.support_s(wave)
-        onset = trace.start_s - plan.start_s(wave)
-        times = np.arange(
-            onset + first - LEAD_SAMPLES * step, min(trace.end_s, onset + longest_s), step
-        )
-        rows.append(trace.series.smoothed(sigma).at(times))
-        allowed.append(np.arange(n) * step < last - first + step / 2)
-    length = bucket(max(map(len, rows)), lengths)
-    data = np.array([np.pad(row, (0, length - row.size)) for row in rows])
-    return Windows(data, np.array([row.size for row in rows]), np.array(allowed), band)  # type: ignore[arg-type]
-
-
 def _broad_band(traces: list[Trace], plan: Plan, depth_phase_s: float) -> Windows:
     """The P traces again, up to 0.5 Hz or as far as each one's sampling allows."""
     first, last = plan.support_s("P")
@@ -121,4 +91,4 @@ def _broad_band(traces: list[Trace], plan: Plan, depth_phase_s: float) -> Window
     # Later phases are poorly modelled at these frequencies, so the window ends soon.
     longest = last + depth_phase_s + 30
     band = Band(plan.highpass_hz, np.maximum(sigmas, step / 1.9), step)
-    return _windows(traces, plan, band, n, (256, 512), longest)
+    return cut_windows(traces, plan, band, n, (256, 512), longest)

@@ -15,13 +15,14 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc._settings import ScardecSettings
+from jaxsrc.bodywaves._duration import Picks
+from jaxsrc.bodywaves._plan import Plan
+from jaxsrc.bodywaves._windows import Windows
 from jaxsrc.earth._rays import RayPaths
 from jaxsrc.greens._rays import Structure
 from jaxsrc.greens._sampling import Band, elementary_traces, padded_rows, take_paths, take_rows
 from jaxsrc.records._ledger import Ledger
-from jaxsrc.scardec._duration import Picks
 from jaxsrc.scardec._objective import Fit, Table, evaluate, make_table
-from jaxsrc.scardec._plan import Plan
 from jaxsrc.solvers._batching import Batched, chunk_rows, in_chunks, is_traced, local_mesh
 from jaxsrc.source._event import Event
 
@@ -38,15 +39,6 @@ class Notes:
     traces: list[dict[str, Any]]
     ledger: Ledger
     picks: Picks | None
-
-
-class Windows(eqx.Module):
-    """Displacement in one band. Each row starts `LEAD_SAMPLES` before its function's first time."""
-
-    data_m: Float[Array, "trace time"]
-    samples: Int[Array, " trace"]
-    allowed: Bool[Array, "trace n"]
-    band: Band
 
 
 class Problem(eqx.Module):

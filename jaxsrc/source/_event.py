@@ -2,16 +2,20 @@
 
 import dataclasses
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._errors import InputError, check_range
+from jaxsrc.earth._geometry import great_circle
 from jaxsrc.source._mechanism import best_double_couple, scalar_moment
+from jaxsrc.source._moment_rate import triangle, triangle_spectrum
 from jaxsrc.source._scaling import moment_magnitude
 
 MAX_DEPTH_KM = 760.0
+_MATCH_S, _MATCH_DEG = 60.0, 3.0
 
 
 def parse_time(text: str) -> datetime:
@@ -135,6 +139,13 @@ class Solution:
         """Strike, dip and rake of the shallower plane of the best double couple."""
         return best_double_couple(self.moment_tensor_nm)
 
+    @property
+    def rate_function(self) -> Float[np.ndarray, "2 time"]:
+        """`moment_rate`, or else the triangle."""
+        if self.moment_rate is not None:
+            return self.moment_rate
+        return triangle(self.time_shift_s, self.half_duration_s, self.m0_nm)
+
     def counted_from(self, timestamp: float) -> "Solution":
         """The same source, with its times counted from another origin."""
         later = self.event.timestamp - timestamp
@@ -148,9 +159,29 @@ class Solution:
     def rate_spectrum(self, frequency_hz: Float[np.ndarray, " f"]) -> np.ndarray:
         """Spectrum of the moment rate over the moment, with time zero at the origin."""
         if self.moment_rate is None:
-            triangle = np.sinc(frequency_hz * self.half_duration_s) ** 2
-            return triangle * np.exp(-2j * np.pi * frequency_hz * self.time_shift_s)
+            return triangle_spectrum(frequency_hz, self.time_shift_s, self.half_duration_s)
         time, rate = self.moment_rate
         weight = rate * np.gradient(time)
         terms = zip(time, weight / weight.sum(), strict=True)
         return np.asarray(sum(w * np.exp(-2j * np.pi * frequency_hz * t) for t, w in terms))
+
+
+def match(event: Event, references: Sequence[Solution]) -> Solution | None:
+    """The reference nearest in time, within a minute and 3°."""
+
+    def apart_s(other: Solution) -> float:
+        late = other.event.timestamp - event.timestamp
+        # A catalogue that holds only centroids is late by up to the source's duration.
+        return abs(late) if late < 0 else max(late - 2 * other.half_duration_s, late / 100)
+
+    near = [
+        other
+        for other in references
+        if apart_s(other) <= _MATCH_S
+        and abs(other.event.timestamp - event.timestamp) < 600
+        and great_circle(
+            event.latitude, event.longitude, other.event.latitude, other.event.longitude
+        )[0]
+        <= _MATCH_DEG
+    ]
+    return min(near, key=apart_s, default=None)

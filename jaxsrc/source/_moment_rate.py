@@ -13,6 +13,28 @@ TSUNAMI_FACTOR = 1.75
 """The middle of the 1.5 to 2 that Lentas et al. (2013) propose for both ratios."""
 
 
+def triangle(centre_s: float, half_duration_s: float, m0_nm: float) -> Float[np.ndarray, "2 3"]:
+    """Times and moment rates of the corners, at least a second from first to last."""
+    half = max(half_duration_s, 0.5)
+    return np.array([centre_s + half * np.array([-1, 0, 1]), [0, m0_nm / half, 0]])
+
+
+def triangle_spectrum(frequency_hz: Any, centre_s: Any, half_duration_s: float) -> Any:
+    """Of a triangle of unit area."""
+    return np.sinc(frequency_hz * half_duration_s) ** 2 * np.exp(
+        -2j * np.pi * frequency_hz * centre_s
+    )
+
+
+def smooth_pulses(
+    centres_s: Float[np.ndarray, "*#row n"], moments_nm: Float[np.ndarray, "row n"], sigma_s: float
+) -> tuple[Float[np.ndarray, " time"], Float[np.ndarray, "row time"]]:
+    """Times, and the moment rate of each row of Gaussian pulses."""
+    times = np.arange(centres_s.min() - 3 * sigma_s, centres_s.max() + 3 * sigma_s, sigma_s / 3)
+    pulses = np.exp(-0.5 * ((times - centres_s[..., None]) / sigma_s) ** 2)
+    return times, (moments_nm[..., None] * pulses).sum(axis=1) / (sigma_s * np.sqrt(2 * np.pi))
+
+
 def release_times(
     time_s: Float[np.ndarray, " time"], rate: Float[np.ndarray, " time"], shares: Any
 ) -> Float[np.ndarray, " share"]:

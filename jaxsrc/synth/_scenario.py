@@ -21,6 +21,7 @@ from jaxsrc.records._series import Series
 from jaxsrc.records._stations import Station
 from jaxsrc.source._event import Event
 from jaxsrc.source._mechanism import fault_vectors, moment_tensor
+from jaxsrc.source._moment_rate import triangle_spectrum
 from jaxsrc.source._scaling import half_duration_s, seismic_moment
 from jaxsrc.synth._rays import Patches, ray_seismograms
 
@@ -95,7 +96,7 @@ class Rupture:
             self.depth_km,
             seismic_moment(self.mw) * share[:, None] * moment_tensor(self.plane),
             (side * peaks * self.speed_km_s)[:, None] * heading,
-            lambda f: np.sinc(f * half) ** 2 * np.exp(-2j * np.pi * f * peaks[:, None]),
+            lambda f: triangle_spectrum(f, peaks[:, None], half),
             self.lasts_s,
         )
 

@@ -9,12 +9,14 @@ from jaxtyping import Float
 from jaxsrc._errors import InputError
 from jaxsrc._pipeline import take
 from jaxsrc._progress import track
-from jaxsrc._settings import RayModel
+from jaxsrc._settings import ModeModel, RayModel
 from jaxsrc.earth._geometry import great_circle
+from jaxsrc.earth._modes import normal_modes
 from jaxsrc.earth._rays import DISTANCE_RANGE_DEG
 from jaxsrc.greens._sampling import structure_of
 from jaxsrc.records._stations import Station
 from jaxsrc.source._event import Solution
+from jaxsrc.synth._modes import station_seismograms
 from jaxsrc.synth._rays import Patches, ray_seismograms
 
 
@@ -50,8 +52,15 @@ def synthesise(
     for solution in track(
         [solution.counted_from(origin) for solution in solutions], "Summing sources"
     ):
-        model = take(RayModel, values)
-        motion += ray_seismograms(
-            Patches.of(solution), kept, structure_of(model), model.earth_model, step_s, count
-        )
+        if method == "rays":
+            model = take(RayModel, values)
+            patches, structure = Patches.of(solution), structure_of(model)
+            motion += ray_seismograms(patches, kept, structure, model.earth_model, step_s, count)
+        else:
+            modes, felt = (
+                normal_modes(take(ModeModel, values).mode_model),
+                bool(values.get("seismometer")),
+            )
+            places = np.array([station[2:] for station in kept])
+            motion += station_seismograms(modes, solution, places, step_s * np.arange(count), felt)
     return dict(zip(kept, motion, strict=True)), warnings

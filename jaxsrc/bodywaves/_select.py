@@ -8,7 +8,9 @@ import numpy as np
 
 from jaxsrc._errors import InputError
 from jaxsrc._progress import track
-from jaxsrc._settings import ScardecSettings
+from jaxsrc._settings import BodyWaveSettings
+from jaxsrc.bodywaves import _duration
+from jaxsrc.bodywaves._plan import DISTANCE_RANGES_DEG, Plan, make_plan
 from jaxsrc.earth._rays import PP_FROM_DEG, ray_paths
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.greens._sampling import HIGH_PASS_POLES
@@ -21,8 +23,6 @@ from jaxsrc.records._responses import Rejected
 from jaxsrc.records._selection import Trace
 from jaxsrc.records._sensors import Sensor, gather
 from jaxsrc.records._series import butterworth
-from jaxsrc.scardec import _duration
-from jaxsrc.scardec._plan import DISTANCE_RANGES_DEG, Plan, make_plan
 from jaxsrc.source._event import Event
 from jaxsrc.source._scaling import moment_magnitude
 
@@ -49,7 +49,7 @@ def ray_depth_km(event: Event, plan: Plan) -> float:
 
 
 def select(
-    records: Records, event: Event, settings: ScardecSettings, one_per_sector: bool = True
+    records: Records, event: Event, settings: BodyWaveSettings, one_per_sector: bool = True
 ) -> Chosen:
     def arrival(phase: str, distance_deg: float) -> float:
         return float(
@@ -116,7 +116,11 @@ def _rough_magnitude(sensors: list[Sensor], arrival, ledger: Ledger) -> float:  
 
 
 def _source_duration(
-    sensors: list[Sensor], event: Event, magnitude: float, settings: ScardecSettings, ledger: Ledger
+    sensors: list[Sensor],
+    event: Event,
+    magnitude: float,
+    settings: BodyWaveSettings,
+    ledger: Ledger,
 ) -> tuple[float, str, _duration.Picks | None]:
     if settings.duration_s:
         return settings.duration_s, "setting", None

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from jaxsrc._errors import InputError
-from jaxsrc._settings import ScardecSettings
+from jaxsrc._settings import BodyWaveSettings
 from jaxsrc.greens._sampling import LEAD_SAMPLES, gaussian_sigma_s
 
 DISTANCE_RANGES_DEG = {"P": (30.0, 90.0), "SH": (30.0, 95.0)}
@@ -61,7 +61,7 @@ def make_plan(
     duration_s: float,
     duration_from: str,
     depth_km: float,
-    settings: ScardecSettings,
+    settings: BodyWaveSettings,
 ) -> Plan:
     # Lentas et al. (2013): stay below the source's corner frequency and above the W phase.
     highpass = max(min(_by_size(magnitude, 0.0125, 0.005), 1 / (2.5 * duration_s)), 0.003)

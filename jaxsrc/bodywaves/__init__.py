@@ -1,0 +1,1 @@
+"""The P and SH windows that SCARDEC and the subevents share (private)."""

@@ -1,0 +1,5 @@
+"""A centroid moment tensor from long-period body waves, by grid search (after Hara)."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

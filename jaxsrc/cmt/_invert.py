@@ -1,0 +1,137 @@
+"""A first magnitude, grids sized from it, and the centroid with the best variance reduction."""
+
+import copy
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc._progress import stage
+from jaxsrc._result import Grader, Result
+from jaxsrc.centroid._fitting import (
+    DEVIATORIC,
+    STEP_S,
+    TIMES_S,
+    Centroid,
+    Greens,
+    Observations,
+)
+from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
+from jaxsrc.centroid._traces import Solved, centroid_result, observe
+from jaxsrc.cmt._prepare import BAND_HZ, FADE_S, Problem
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.records._selection import Trace, require_enough
+from jaxsrc.source._mechanism import scalar_moment
+from jaxsrc.source._scaling import (
+    MOMENT_UNIT_NM,
+    half_duration_s,
+    moment_magnitude,
+    rupture_length_km,
+    seismic_moment,
+)
+
+_SHIFTS = 24
+_POINT_SOURCE_MW = 7.8
+_WORST_TRACE = 4.0
+"""A trace is dropped if its residual energy is this many times the usual, and over its own."""
+
+
+def invert(problem: Problem) -> Result:
+    """The deviatoric tensor and the centroid that best explain the spectra."""
+    event, settings, ledger = problem._event, problem._settings, copy.deepcopy(problem._ledger)
+    depths = depth_grid(event, settings.depth_range_km)
+    hypocentre = (
+        event.latitude,
+        event.longitude,
+        float(np.clip(event.depth_km, depths[0], depths[-1])),
+    )
+    with stage("search"):
+        observations = _as_spectra(problem, problem._traces)
+        steps = Greens(problem._modes, observations.band_hz)
+        design = steps.design(observations, *hypocentre)
+        first = first_magnitude(observations, design)
+        # A great earthquake is long for this band, which makes the first magnitude too small.
+        size = max(first, event.magnitude or first)
+        half = half_duration_s(seismic_moment(size))
+        shifts = np.linspace(-5, 3 * half + 15, _SHIFTS)
+
+        fit = scan_time_shift(observations, design, shifts, lambda _: half)[1]
+        traces = _explained(problem._traces, observations, fit.predicted_m, ledger)
+        observations = _as_spectra(problem, traces)
+
+        # In a spectrum a time shift is a turn of phase, so one set of centroids serves them all.
+        turned = _complex(observations, observations.data_m) * np.exp(
+            2j * np.pi * _frequencies_hz(observations.band_hz) * (shifts - half)[:, None, None]
+        )
+        variants = np.concatenate([turned.real, turned.imag], axis=-1)
+        coarse = max(rupture_length_km(size) / 6, 20.0)
+        greens = Greens(problem._modes, observations.band_hz, half, half)
+        grid = search_centroid(greens, observations, variants, event, depths, coarse)
+
+        step, rough = shifts[1] - shifts[0], shifts[grid.variant[grid.misfit.argmin()]]
+        finer = rough + 0.4 * step * np.arange(
+            (shifts[0] - rough) // (0.4 * step), (shifts[-1] - rough) // (0.4 * step) + 1
+        )
+        shift, fit, curve = scan_time_shift(
+            observations, steps.design(observations, *grid.best), finer, lambda _: half
+        )
+    solved = Solved(traces, observations, Centroid(*grid.best, shift, half), fit, curve, grid)
+
+    grader, mw = Grader(), moment_magnitude(scalar_moment(fit.tensor_nm))
+    if max(mw, size) >= _POINT_SOURCE_MW:
+        grader.note(
+            "B" if max(mw, size) < 8.6 else "D",
+            "This rupture is long for a point source in this band, so Mw depends on the assumed "
+            "duration and is often too small. Take Mw from jaxsrc invert or jaxsrc wphase.",
+        )
+    details = {
+        "first_magnitude": first,
+        "band_hz": observations.band_hz,
+        "variance_reduction": 1 - fit.misfit,
+        "plan": {"magnitude": size, "grid_step_km": coarse, "time_step_s": step},
+    }
+    return centroid_result("cmt", event, settings, solved, ledger, grader, details)
+
+
+def _frequencies_hz(band_hz: tuple[float, float]) -> Float[np.ndarray, " f"]:
+    return np.arange(*band_hz, 1 / (STEP_S * TIMES_S.size))
+
+
+def _as_spectra(problem: Problem, traces: list[Trace]) -> Observations:
+    band = problem._settings.band_hz or BAND_HZ
+    fourier = np.exp(-2j * np.pi * TIMES_S[:, None] * _frequencies_hz(band)) / np.sqrt(TIMES_S.size)
+    observations = observe(traces, band, problem._settings.azimuth_weights, FADE_S)
+    return dataclasses.replace(observations, transform=np.hstack([fourier.real, fourier.imag]))
+
+
+def _complex(observations: Observations, series: np.ndarray) -> np.ndarray:
+    real, imaginary = np.split(observations.measure(series), 2, axis=-1)
+    return np.asarray(real + 1j * imaginary)
+
+
+def first_magnitude(observations: Observations, design: Float[np.ndarray, "5 trace time"]) -> float:
+    """From the median over the traces of each element, fitted alone at the hypocentre."""
+    spectra = _complex(observations, design)
+    # The modulus, because the unknown time shift turns the phase.
+    products = np.abs((spectra.conj() * _complex(observations, observations.data_m)).sum(axis=-1))
+    elements = np.median(products / np.maximum((np.abs(spectra) ** 2).sum(axis=-1), 1e-300), axis=1)
+    return float(moment_magnitude(scalar_moment(elements @ DEVIATORIC) * MOMENT_UNIT_NM))
+
+
+def _explained(
+    traces: list[Trace], observations: Observations, predicted: np.ndarray, ledger: Ledger
+) -> list[Trace]:
+    """Without traces, such as reversed ones, that would outweigh the rest."""
+    left, own = (
+        (observations.measure(u) ** 2).sum(axis=1)
+        for u in (observations.data_m - predicted, observations.data_m)
+    )
+    bad = (left > _WORST_TRACE * np.median(left)) & (left > 0.8 * own)
+    for index in np.flatnonzero(bad):
+        ledger.reject(
+            traces[index].channels,
+            f"no source explains it (residual {left[index] / own[index]:.2f})",
+        )
+    kept = [trace for trace, dropped in zip(traces, bad, strict=True) if not dropped]
+    require_enough(kept, ledger, "the CMT")
+    return kept

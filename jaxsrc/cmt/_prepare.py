@@ -1,0 +1,86 @@
+"""Long-period body waves: each record from before P until the surface waves come."""
+
+import dataclasses
+import functools
+
+from jaxsrc._progress import stage, track
+from jaxsrc._settings import CmtSettings
+from jaxsrc.centroid._traces import p_arrival_s
+from jaxsrc.earth._geometry import KM_PER_DEGREE
+from jaxsrc.earth._modes import Modes, normal_modes
+from jaxsrc.records import _selection
+from jaxsrc.records._correction import to_displacement
+from jaxsrc.records._faults import Window
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.records._records import Records
+from jaxsrc.records._responses import Rejected
+from jaxsrc.records._selection import Trace
+from jaxsrc.records._sensors import Sensor, gather
+from jaxsrc.records._series import band_pass
+from jaxsrc.source._event import Event
+
+Settings = CmtSettings
+BAND_HZ = (0.01, 0.02)
+FADE_S = 80.0
+_SURFACE_WAVE_KM_S = 4.7
+"""Ahead of the fastest Love waves in this band."""
+_DISTANCES_DEG = (25.0, 95.0)
+_LEAST_SIGNAL_TO_NOISE = 2.0
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """One earthquake's long-period body waves, made by `prepare` for `invert`."""
+
+    _event: Event
+    _settings: CmtSettings
+    _modes: Modes
+    _traces: list[Trace]
+    _ledger: Ledger
+
+
+def _end_s(distance_deg: float) -> float:
+    return distance_deg * KM_PER_DEGREE / _SURFACE_WAVE_KM_S
+
+
+def prepare(records: Records, event: Event, settings: CmtSettings | None = None) -> Problem:
+    """Screen and correct the Z, R and T records between 25° and 95°."""
+    settings = settings or CmtSettings()
+    with stage("reading"):
+        sensors, ledger = gather(
+            records,
+            event,
+            settings,
+            _DISTANCES_DEG,
+            lambda d: (p_arrival_s(event, d) - 1200, _end_s(d) + 30),
+        )
+        traces = []
+        for sensor in track(sensors, "Correcting"):
+            for component in "ZRT":
+                with ledger.noting(sensor.ids(component)):
+                    if sensor.ids(component):
+                        traces.append(_trace(sensor, component, event, settings.band_hz or BAND_HZ))
+        traces = _selection.without_outliers(traces, 1 / 15, 15, ledger)
+        traces = _selection.one_per_site(traces, ledger, quiet_enough=20)
+        _selection.require_enough(traces, ledger, "the CMT")
+    return Problem(event, settings, normal_modes(settings.mode_model), traces, ledger)
+
+
+def _trace(sensor: Sensor, component: str, event: Event, band_hz: tuple[float, float]) -> Trace:
+    p, end = p_arrival_s(event, sensor.distance_deg), _end_s(sensor.distance_deg)
+    correct = functools.partial(
+        to_displacement,
+        band=lambda f: band_pass(f, band_hz),
+        quiet_until_s=p,
+        ring_s=15 / band_hz[0],
+        step_s=1.0,
+    )
+    series, channels, _ = sensor.motion(component, Window(p - 30, p + 300, end), correct)
+    amplitude = series.rms(p, end)
+    ratio = min(amplitude / max(series.rms(p - 500, p), 1e-300), 1e6)
+    if not ratio >= _LEAST_SIGNAL_TO_NOISE:
+        raise Rejected(
+            f"noisy or dead: signal-to-noise ratio {ratio:.1f}, below {_LEAST_SIGNAL_TO_NOISE:g}"
+        )
+    # Nothing but noise comes before P, so the window fades in just ahead of it.
+    return Trace(sensor, component, channels, series, p - FADE_S, series.end_s, amplitude, ratio)

@@ -1,0 +1,1 @@
+"""Solutions against each other and against records (private)."""

@@ -1,0 +1,50 @@
+"""Everything that `jaxsrc compare` finds out."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from jaxsrc._settings import Comparing
+from jaxsrc.compare import _sources
+from jaxsrc.records._events import read_solutions
+from jaxsrc.records._records import read_records
+from jaxsrc.source._event import Solution, match
+from jaxsrc.source._mechanism import kagan_angle
+
+
+class Comparison(NamedTuple):
+    solutions: Sequence[Solution]
+    findings: dict[str, Any]
+    """What `comparison.json` holds."""
+    curves: dict[str, list[dict[str, Any]]]
+
+
+def compare(
+    files: Sequence[tuple[str, list[Solution]]],
+    settings: Comparing,
+    ground_motion: str | None = None,
+) -> Comparison:
+    solutions = _sources.one_each(files)
+    tensors = [solution.moment_tensor_nm for solution in solutions]
+    findings: dict[str, Any] = {
+        "solutions": _sources.differences(solutions),
+        "kagan_deg": [[kagan_angle(a, b) for b in tensors] for a in tensors],
+        "warnings": [
+            f"{solution.name} seems to be of another earthquake than {solutions[0].name}."
+            for solution in solutions[1:]
+            if not match(solutions[0].event, [solution])
+        ],
+    }
+    if settings.catalog:
+        catalog = read_solutions(settings.catalog)
+        findings["nearby_thrusts"] = _sources.nearby_thrusts(
+            match(solutions[0].event, catalog) or solutions[0], catalog
+        )
+    curves: dict[str, Any] = {}
+    if settings.records:
+        from jaxsrc.compare._waves import against_records
+
+        scores, curves = against_records(
+            solutions, read_records(settings.records, ground_motion=ground_motion), settings
+        )
+        findings |= scores | {"warnings": findings["warnings"] + scores["warnings"]}
+    return Comparison(solutions, findings, curves)

@@ -1,0 +1,136 @@
+"""Solutions against each other, and against the moderate earthquakes around them."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxsrc._errors import InputError
+from jaxsrc.source._event import Solution, match
+from jaxsrc.source._mechanism import kagan_angle, nearest_spelling, other_plane, wrap_degrees
+from jaxsrc.source._moment_rate import describe
+from jaxsrc.source._scaling import moment_magnitude
+
+_DAY_S = 86400.0
+
+
+def one_each(files: Sequence[tuple[str, list[Solution]]]) -> list[Solution]:
+    """One named solution from each file: subevents are summed, and a catalogue is searched."""
+    single = [found[0] for _, found in files if len({s.event for s in found}) == 1]
+    if not single:
+        raise InputError(
+            "Every file holds several earthquakes. Add one that holds only the one to compare."
+        )
+    chosen = []
+    for label, (_, found) in zip(_labels([path for path, _ in files]), files, strict=True):
+        if len({solution.event for solution in found}) > 1:
+            if not (nearest := match(single[0].event, found)):
+                raise InputError(
+                    f"{label} does not hold the earthquake of {single[0].event.time:%Y-%m-%d %H:%M}. Leave it out."
+                )
+            found = [nearest]
+        chosen.append(
+            dataclasses.replace(found[0] if len(found) == 1 else _summed(found), name=label)
+        )
+    return chosen
+
+
+def _labels(paths: list[str]) -> list[str]:
+    """The shortest ends of the paths that tell them apart."""
+    parts = [Path(path).absolute().parts for path in paths]
+    parts = [p[:-1] if p[-1] == "result.json" else p for p in parts]
+    labels = []
+    for own in parts:
+        size = next(
+            (
+                n
+                for n in range(1, len(own))
+                if sum(p[-n:] == own[-n:] for p in parts) == parts.count(own)
+            ),
+            len(own),
+        )
+        labels.append("/".join(own[-size:]))
+    return [
+        label if labels.count(label) == 1 else f"{label} ({n})" for n, label in enumerate(labels, 1)
+    ]
+
+
+def _summed(parts: list[Solution]) -> Solution:
+    moments = [part.m0_nm for part in parts]
+    functions = [part.rate_function for part in parts]
+    time = np.linspace(min(f[0, 0] for f in functions), max(f[0, -1] for f in functions), 400)
+    rate = np.sum([np.interp(time, *f, left=0, right=0) for f in functions], axis=0)  # type: ignore[call-overload]
+    measures = describe(time, rate)
+    return dataclasses.replace(
+        parts[int(np.argmax(moments))],
+        moment_tensor_nm=np.sum([part.moment_tensor_nm for part in parts], axis=0),
+        depth_km=float(np.average([part.depth_km for part in parts], weights=moments)),
+        time_shift_s=measures["centroid_time_s"],
+        half_duration_s=measures["duration_s"] / 2,
+        moment_rate=np.stack([time, rate]),
+    )
+
+
+def magnitude_at_dip(m0_nm: float, dip: float, other_dip: float) -> float | None:
+    """The Mw with the same M0 sin 2δ at another dip (Vallée et al. 2011, equation 13)."""
+    ratio = np.sin(np.radians(2 * dip)), np.sin(np.radians(2 * other_dip))
+    return float(moment_magnitude(m0_nm * ratio[0] / ratio[1])) if min(ratio) > 0.01 else None
+
+
+def differences(solutions: Sequence[Solution]) -> list[dict[str, Any]]:
+    """Each solution, and how it departs from the first."""
+    first, rows = solutions[0], []
+    for solution in solutions:
+        plane = nearest_spelling(solution.plane, first.plane)
+        dip_slip = all(abs(np.sin(np.radians(s.plane[2]))) > 0.5 for s in (first, solution))
+        rows.append(
+            {
+                "name": solution.name,
+                "mw": solution.mw,
+                "m0_nm": solution.m0_nm,
+                **dict(zip(("strike", "dip", "rake"), solution.plane, strict=True)),
+                **{
+                    key: getattr(solution, key)
+                    for key in (
+                        "latitude",
+                        "longitude",
+                        "depth_km",
+                        "time_shift_s",
+                        "half_duration_s",
+                        "moment_tensor_nm",
+                    )
+                },
+                "kagan_deg": kagan_angle(solution.moment_tensor_nm, first.moment_tensor_nm),
+                "delta_mw": solution.mw - first.mw,
+                "delta_dip": plane[1] - first.plane[1],
+                "delta_depth_km": solution.depth_km - first.depth_km,
+                "mw_at_first_dip": magnitude_at_dip(solution.m0_nm, plane[1], first.plane[1])
+                if dip_slip
+                else None,
+            }
+        )
+    return rows
+
+
+def nearby_thrusts(main: Solution, catalog: Sequence[Solution]) -> dict[str, Any]:
+    """The median dip of moderate thrusts around a main shock (Vallée et al. 2011, section 5)."""
+    dips = {}
+    for other in catalog:
+        after_days = (other.event.timestamp - main.event.timestamp) / _DAY_S
+        apart = max(
+            abs(other.latitude - main.latitude), abs(wrap_degrees(other.longitude - main.longitude))
+        )
+        if (
+            -31 <= after_days <= 92
+            and abs(after_days) * _DAY_S > 60
+            and apart <= 2
+            and -20 < other.depth_km - main.depth_km < 5
+        ):
+            thrust = all(
+                45 <= rake <= 135 for _, _, rake in (other.plane, other_plane(other.plane))
+            )
+            if thrust and 5.5 <= other.mw <= 7.2:
+                dips[other.name] = other.plane[1]
+    return {"dips": dips, "median_dip": np.median(list(dips.values())) if len(dips) >= 2 else None}

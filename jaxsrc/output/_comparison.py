@@ -1,0 +1,184 @@
+"""The tables, figures and page of a comparison of solutions."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jaxsrc.output._drawing import INK, Stack, beach_ball, power_of_ten
+from jaxsrc.output._figures import place_label
+from jaxsrc.output._report import Picture, write_page
+from jaxsrc.output._save import output_folder
+from jaxsrc.output._store import event_record, write_json
+from jaxsrc.output._tables import Table, plane_text
+from jaxsrc.source._event import Solution
+from jaxsrc.source._mechanism import TENSOR_ELEMENTS
+
+FORMAT_VERSION = 1
+_MOST_ROWS = 12
+_TESTS = {
+    "surface_waves": (
+        "Surface waves",
+        "Time in the window (s)",
+        "Minor-arc Rayleigh and Love waves at 4–8 mHz. Medians over the stations.",
+    ),
+    "normal_modes": (
+        "Normal modes",
+        "Frequency (mHz)",
+        "Hann-tapered spectra of acceleration. Noisy bands are left out.",
+    ),
+    "body_waves": ("Body waves", "Time in the window (s)", "P on Z and SH on T, at 4–20 mHz."),
+}
+
+
+def _number(value: float | None, spec: str = ".2f") -> str:
+    return "" if value is None else f"{value:{spec}}"
+
+
+def comparison_tables(findings: dict[str, Any]) -> Iterator[Table]:
+    solutions = findings["solutions"]
+    columns = (
+        ("depth_km", "Depth (km)", ".1f"),
+        ("mw", "Mw", ".2f"),
+        ("kagan_deg", "Kagan (°)", ".1f"),
+        ("delta_mw", "ΔMw", "+.2f"),
+        ("delta_dip", "Δdip (°)", "+.0f"),
+        ("delta_depth_km", "Δdepth (km)", "+.1f"),
+        ("mw_at_first_dip", "Mw at first's dip", ".2f"),
+    )
+    rows = [
+        [
+            s["name"],
+            plane_text([s[k] for k in ("strike", "dip", "rake")]),
+            *(_number(s[key], spec) for key, _, spec in columns),
+        ]
+        for s in solutions
+    ]
+    note = "Differences are from the first. The last column keeps M0 sin 2δ, for dip-slip sources."
+    yield Table(
+        "Solutions",
+        ["Solution", "Strike/dip/rake", *(label for _, label, _ in columns)],
+        rows,
+        note,
+    )
+    unit, label = power_of_ten(max(s["m0_nm"] for s in solutions), "N·m")
+    rows = [[s["name"], *(f"{m / unit:.3f}" for m in s["moment_tensor_nm"])] for s in solutions]
+    yield Table(
+        f"Tensor elements ({label})", ["Solution", *map(str.capitalize, TENSOR_ELEMENTS)], rows
+    )
+    for key, (title, _, note) in _TESTS.items():
+        if key in findings:
+            scores = findings[key]["scores"]
+            rows = [
+                [name, c, *map(_number, terms.values())]
+                for name, own in scores.items()
+                for c, terms in own.items()
+            ]
+            names = next(iter(next(iter(scores.values())).values()))
+            header = [
+                "Solution",
+                "Component",
+                *(n.replace("_s", " (s)") if n.endswith("_s") else n for n in names),
+            ]
+            yield Table(
+                title,
+                [h.replace("_", " ").capitalize() for h in header],
+                sorted(rows, key=lambda row: "ZRT".index(row[1])),
+                f"{note} {len(findings[key]['used'])} traces.",
+            )
+    if about := findings.get("nearby_thrusts"):
+        median = about["median_dip"]
+        note = (
+            "Fewer than two suit, so there is no median."
+            if median is None
+            else f"Their median dip is {median:.0f}°."
+        )
+        yield Table(
+            "Moderate thrusts nearby",
+            ("Earthquake", "Dip (°)"),
+            [(k, f"{v:.0f}") for k, v in about["dips"].items()],
+            note,
+        )
+
+
+def _sources(solutions: Sequence[Solution]) -> Figure:
+    figure = Figure(figsize=(8, 5.2), layout="constrained")
+    grid = figure.add_gridspec(2, len(solutions), height_ratios=(1, 1.8))
+    rates = figure.add_subplot(grid[1, :])
+    unit, label = power_of_ten(max(s.rate_function[1].max() for s in solutions), "N·m/s")
+    for number, solution in enumerate(solutions):
+        ball = figure.add_subplot(grid[0, number])
+        beach_ball(ball, solution.moment_tensor_nm, f"C{number}")
+        ball.set_title(f"{solution.name[:20]}\nMw {solution.mw:.2f}", fontsize=8, parse_math=False)
+        time, rate = solution.counted_from(solutions[0].event.timestamp).rate_function
+        rates.plot(time, rate / unit, color=f"C{number}")
+    rates.set(xlabel="Time after origin (s)", ylabel=f"Moment rate ({label})")
+    return figure
+
+
+def _curves(rows: list[dict[str, Any]], x_label: str) -> Figure:
+    stack = Stack(x_label)
+    for component in "ZRT":
+        own = [
+            row for row in rows if row["wave"] == component and np.isfinite(row["observed"]).any()
+        ]
+        for row in own[:: -(-len(own) // _MOST_ROWS) or 1]:
+            scale = (0.9 if np.nanmin(row["observed"]) >= 0 else 0.5) / np.nanmax(
+                np.abs(row["observed"])
+            )
+            models = [
+                (row["x"], np.clip(u * scale, -1.5, 1.5), f"C{n}")
+                for n, u in enumerate(row["predicted"])
+            ]
+            stack.add(
+                component,
+                row["id"],
+                place_label(row),
+                *models,
+                (row["x"], row["observed"] * scale, INK),
+            )
+    return stack.draw(
+        "Records (black) and each solution's prediction, in the colour of its beach ball"
+    )
+
+
+def write_comparison(
+    folder: Path, solutions: Sequence[Solution], findings: dict[str, Any], curves: dict[str, Any]
+) -> None:
+    event = solutions[0].event
+    pictures = [
+        Picture(
+            "sources",
+            "Mechanisms and moment rates",
+            "Triangles stand in where a solution has no function.",
+            lambda: _sources(solutions),
+        )
+    ]
+    for key, rows in curves.items():
+        if any(np.isfinite(row["observed"]).any() for row in rows):
+            title, x_label, _ = _TESTS[key]
+            pictures.append(
+                Picture(
+                    key,
+                    title,
+                    f"Up to {_MOST_ROWS} stations a component, in order of azimuth.",
+                    functools.partial(_curves, rows, x_label),
+                )
+            )
+    with output_folder(folder, "comparison.json") as scratch:
+        write_json(
+            scratch / "comparison.json",
+            {"format_version": FORMAT_VERSION, "event": event_record(event)} | findings,
+        )
+        tables = list(comparison_tables(findings))
+        write_page(
+            scratch / "report.html",
+            "Comparison of solutions",
+            f"{event.time:%Y-%m-%d %H:%M:%S} UTC",
+            pictures=pictures,
+            tables=tables,
+            warnings=findings["warnings"],
+        )

@@ -1,0 +1,113 @@
+"""One source time function for all stations, each stretch of which has a source of its own."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from jaxsrc.greens._sampling import at_sources
+from jaxsrc.solvers._batching import Batched
+from jaxsrc.solvers._linear import damped_least_squares, strip_pulses
+from jaxsrc.solvers._pivoting import solve_positive
+from jaxsrc.source._mechanism import moment_tensor
+
+MOST_NEGATIVE = 0.2
+"""The share of negative moment rate past which a minimum is not accepted."""
+_PULSES = 24
+_einsum = functools.partial(jnp.einsum, precision="highest")
+
+
+class Table(NamedTuple):
+    """Traces divided by their norms, which is the weighting by variance."""
+
+    greens: Float[Array, "depth 3 longer trace"]
+    """For a pulse at the last time of the function, each sample a step later than the one before."""
+    depth_km: Float[Array, " depth"]
+    azimuth_deg: Float[Array, " trace"]
+    is_sh: Bool[Array, " trace"]
+    window: Float[Array, "time trace"]
+    data: Float[Array, "time trace"]
+    allowed: Bool[Array, " n"]
+    damping: Float[Array, ""]
+
+
+class Subevent(NamedTuple):
+    first: int
+    """Its first sample of the function. It lasts until the next subevent's."""
+    source: Float[np.ndarray, "4"]
+
+
+class Trial(NamedTuple):
+    score: Float[Array, "*batch"]
+    """The misfit, raised where the function is too negative."""
+    misfit: Float[Array, "*batch"]
+    function: Float[Array, "*batch n"]
+
+
+@jax.jit
+def designs(table: Table, sources: Float[Array, "source 4"]) -> Float[Array, "source n time trace"]:
+    """The traces of a unit pulse at each time of the function."""
+    tensors = moment_tensor(sources[:, :3])
+    greens = at_sources(
+        table.greens, table.depth_km, table.azimuth_deg, table.is_sh, tensors, sources[:, 3]
+    )
+    n, length, greens = table.allowed.size, len(table.window), jnp.swapaxes(greens, 0, 1)
+    columns = jnp.stack([greens[:, n - 1 - k : n - 1 - k + length] for k in range(n)], axis=1)
+    return columns * table.window * table.allowed[:, None, None]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Kernel:
+    """Gives the stretch `own` to each candidate, and solves for the whole function."""
+
+    deconvolution: str
+
+    def __call__(
+        self, shared: tuple[Table, Array, Array], sources: Float[Array, "source 4"]
+    ) -> Trial:
+        table, others, own = shared
+        design = jnp.where(own[:, None, None], designs(table, sources), others).reshape(
+            len(sources), own.size, -1
+        )
+        gram, rhs = (
+            _einsum("cik,cjk->cij", design, design),
+            _einsum("cik,k->ci", design, table.data.ravel()),
+        )
+        size = jnp.sqrt(jnp.diagonal(gram, axis1=1, axis2=2).max(axis=1, keepdims=True) + 1e-12)
+        gram, rhs = gram / size[..., None] ** 2, rhs / size
+        if self.deconvolution == "positive":
+            damped = jnp.moveaxis(gram + table.damping**2 * jnp.eye(own.size), 0, -1)
+            x = solve_positive(
+                damped, rhs.T, jnp.broadcast_to(table.allowed[:, None], rhs.T.shape)
+            )[0].T
+        elif self.deconvolution == "damped":
+            x = jax.vmap(damped_least_squares, (0, 0, None))(gram, rhs, table.damping)
+        else:
+            x = jax.vmap(functools.partial(strip_pulses, pulses=_PULSES))(gram, rhs)
+        misfit = 1 + (x * (_einsum("cij,cj->ci", gram, x) - 2 * rhs)).sum(axis=1)
+        negative = (jnp.maximum(-x, 0) * own).sum(axis=1) / ((jnp.abs(x) * own).sum(axis=1) + 1e-20)
+        return Trial(misfit + jnp.where(negative > MOST_NEGATIVE, negative, 0), misfit, x / size)
+
+
+def owners(table: Table, subevents: Sequence[Subevent]) -> np.ndarray:
+    """Which subevent each sample of the function belongs to."""
+    return (
+        np.searchsorted([part.first for part in subevents], np.arange(table.allowed.size), "right")
+        - 1
+    )
+
+
+def joint_design(table: Table, subevents: Sequence[Subevent]) -> Float[np.ndarray, "n time trace"]:
+    each = np.array([designs(table, part.source[None])[0] for part in subevents])
+    return np.asarray(each[owners(table, subevents), np.arange(table.allowed.size)])
+
+
+def trials(table: Table, deconvolution: str, subevents: Sequence[Subevent], index: int) -> Batched:
+    """Tries other sources for one subevent. The rest keep theirs, and all moment rates are free."""
+    shared = (table, joint_design(table, subevents), owners(table, subevents) == index)
+    return Batched(_Kernel(deconvolution), shared, 2 * shared[1].nbytes)

@@ -1,0 +1,112 @@
+"""P and SH windows, and Green's functions that keep each depth's true arrival time."""
+
+import dataclasses
+
+import jax
+import numpy as np
+
+from jaxsrc._errors import InputError
+from jaxsrc._progress import stage
+from jaxsrc._settings import BodyWaveSettings, ScardecSettings, SubeventSettings
+from jaxsrc.bodywaves._plan import Plan
+from jaxsrc.bodywaves._select import WAVES, ray_depth_km, select
+from jaxsrc.bodywaves._windows import LENGTHS, cut_windows, depth_nodes
+from jaxsrc.earth._rays import ray_paths
+from jaxsrc.greens._sampling import Band, elementary_traces, padded_rows, structure_of, take_paths
+from jaxsrc.output._store import read_any_solutions
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.records._records import Records
+from jaxsrc.records._selection import Trace, require_enough
+from jaxsrc.scardec import Problem as ScardecProblem
+from jaxsrc.scardec import prepare as prepare_scardec
+from jaxsrc.source._event import Event
+from jaxsrc.subevents._objective import Table
+
+Settings = SubeventSettings
+_DEPTH_NODES = 80
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """One earthquake's body waves and starting mechanism, made by `prepare` for `invert`."""
+
+    _event: Event
+    _settings: SubeventSettings
+    _plan: Plan
+    _traces: list[Trace]
+    _ledger: Ledger
+    _table: Table
+    _norms_m: np.ndarray
+    _unit: float
+    """The moment of a unit pulse, in `MOMENT_UNIT_NM`."""
+    _start: np.ndarray | ScardecProblem
+
+
+def prepare(records: Records, event: Event, settings: SubeventSettings | None = None) -> Problem:
+    """Screen and window the records as SCARDEC does, and tabulate the Green's functions."""
+    settings = settings or SubeventSettings()
+    shared = {
+        field.name: getattr(settings, field.name) for field in dataclasses.fields(BodyWaveSettings)
+    }
+    start = settings.mechanism or (settings.start and read_any_solutions(settings.start)[0].plane)
+    first = (
+        np.array(start)
+        if settings.mechanism or settings.start
+        else prepare_scardec(records, event, ScardecSettings(**shared))
+    )
+    if event.depth_km > 70 and not settings.depth_range_km:
+        # A rupture inside a slab can run far down it.
+        shared["depth_range_km"] = (event.depth_km - 50, min(event.depth_km + 110, 760))
+    with stage("reading"):
+        traces, plan, _, ledger = select(records, event, BodyWaveSettings(**shared))
+        require_enough(traces, ledger, "a search for subevents")
+    assert plan is not None
+    if any(cut >= plan.duration_s for cut in settings.cuts_s):
+        raise InputError(
+            f"A --cut lies past the source's {plan.duration_s:.0f} s. Give a longer --duration."
+        )
+    with stage("tables"):
+        return Problem(
+            event, settings, plan, traces, ledger, *_tabulate(traces, plan, event, settings), first
+        )
+
+
+def _tabulate(
+    traces: list[Trace], plan: Plan, event: Event, settings: SubeventSettings
+) -> tuple[Table, np.ndarray, float]:
+    waves, n = [WAVES[trace.component] for trace in traces], plan.unknowns
+    band, reference = Band(plan.highpass_hz, plan.sigma_s, plan.step_s), ray_depth_km(event, plan)
+    windows, rows = cut_windows(traces, plan, band, n, LENGTHS), padded_rows(len(traces))
+    places = np.array([(trace.sensor.distance_deg, trace.sensor.azimuth_deg) for trace in traces]).T
+    paths = take_paths(ray_paths(waves, *places, reference, earth_model=settings.earth_model), rows)  # type: ignore[call-arg]
+    # Each wave's window starts at its own time, and the function at P's.
+    onsets = np.array([plan.support_s("P")[0] - plan.support_s(wave)[0] for wave in waves])[rows]
+    nodes, length = depth_nodes(*plan.depth_range_km, _DEPTH_NODES), windows.data_m.shape[1]
+    greens = elementary_traces(
+        paths,
+        structure_of(settings),
+        np.append(reference, nodes),
+        band,
+        length + n,
+        onsets + (n - 1) * plan.step_s,
+    )
+
+    window = (np.arange(length) < np.asarray(windows.samples)[rows, None]) * (
+        np.arange(rows.size) < len(traces)
+    )[:, None]
+    data = np.asarray(windows.data_m)[rows]
+    norms = np.linalg.norm(data, axis=1) * np.sqrt(len(traces))
+    scaled = np.moveaxis(np.asarray(greens, float)[:, 1:], 0, -1) / norms
+    unit = 1 / np.sqrt((scaled**2).sum(axis=(1, 2, 3)).mean())
+    allowed = np.arange(n) * plan.step_s <= np.ptp(plan.support_s("SH"))
+    table = Table(
+        scaled * unit,
+        nodes,
+        paths.azimuth_deg,
+        paths.is_sh,
+        window.T * 1.0,
+        (data * window).T / norms,
+        allowed,
+        np.array(settings.damping),
+    )  # type: ignore[arg-type]
+    return jax.device_put(table), norms, float(unit)

@@ -1,0 +1,5 @@
+"""The W-phase centroid moment tensor (Duputel et al. 2012)."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

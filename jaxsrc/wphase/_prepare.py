@@ -1,0 +1,206 @@
+"""W-phase traces in every band that the inversion may choose (Duputel et al. 2012, section 2)."""
+
+import dataclasses
+import functools
+
+import numpy as np
+from scipy import signal
+
+from jaxsrc._errors import InputError
+from jaxsrc._progress import stage, track
+from jaxsrc._settings import WPhaseSettings
+from jaxsrc.centroid._traces import p_arrival_s
+from jaxsrc.earth._modes import Modes, normal_modes
+from jaxsrc.output._store import read_any_solutions
+from jaxsrc.records._faults import Window, clean_stretch
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.records._records import Records
+from jaxsrc.records._recursive import fit_seismometer, recursive_displacement
+from jaxsrc.records._responses import Rejected, Response
+from jaxsrc.records._selection import Trace, best_of_each, require_enough
+from jaxsrc.records._sensors import Channel, Sensor, gather
+from jaxsrc.records._series import Series, band_pass
+from jaxsrc.source._event import Event, Solution
+from jaxsrc.synth._modes import station_seismograms
+
+Settings = WPhaseSettings
+Band = tuple[float, float]
+BANDS_HZ: dict[float, Band] = {
+    8.0: (0.001, 0.005),
+    7.5: (0.0017, 0.0067),
+    7.0: (0.002, 0.0083),
+    -np.inf: (0.004, 0.01),
+}
+"""Table 2, by least magnitude."""
+SECONDS_PER_DEGREE = 15.0
+_NOISE_S = 3 * 3600.0
+_LEAST_NOISE_S = 2000.0
+_LEAD_S = 3600.0
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """One earthquake's W-phase traces, made by `prepare` for `invert`."""
+
+    _event: Event
+    _settings: WPhaseSettings
+    _modes: Modes
+    _traces: dict[Band, list[Trace]]
+    _ledger: Ledger
+
+
+def band_for(magnitude: float) -> Band:
+    return next(band for least, band in BANDS_HZ.items() if magnitude >= least)
+
+
+def prepare(records: Records, event: Event, settings: WPhaseSettings | None = None) -> Problem:
+    """Screen and correct the records between 5° and 90°, and remove any earlier earthquakes."""
+    settings = settings or WPhaseSettings()
+    earlier = _earlier_solutions(settings, event)
+    first_s = min((s.event.timestamp - event.timestamp for s in earlier), default=0.0)
+    bands = [BANDS_HZ[8.0], settings.band_hz] if settings.band_hz else list(BANDS_HZ.values())
+
+    def window(distance_deg: float) -> tuple[float, float]:
+        start = p_arrival_s(event, distance_deg)
+        return start, start + SECONDS_PER_DEGREE * distance_deg
+
+    with stage("reading"):
+        sensors, ledger = gather(
+            records, event, settings, (5, 90), lambda d: (first_s - _NOISE_S, window(d)[1] + 30)
+        )
+        traces: dict[Band, list[Trace]] = {band: [] for band in bands}
+        unjudged: set[str] = set()
+        for sensor in track(sensors, "Correcting"):
+            sensor = _quiet_channels(sensor, first_s, ledger, unjudged)
+            for component in "ZNE":
+                with ledger.noting(sensor.ids(component)):
+                    if sensor.ids(component):
+                        for band, trace in _corrected(
+                            sensor, component, window(sensor.distance_deg), first_s, bands
+                        ).items():
+                            traces[band].append(trace)
+        if unjudged:
+            ledger.warn(
+                f"{len(unjudged)} channels hold under {_LEAST_NOISE_S:.0f} s before the origin, so their noise was not screened."
+            )
+        # The longest-period sensor of a site is the one that is quietest in the lowest band.
+        chosen = best_of_each(
+            traces[bands[0]],
+            lambda t: (t.sensor.site, t.component),
+            lambda t: t.signal_to_noise,
+            "{} is the better record of this site",
+            ledger,
+        )
+        require_enough(chosen, ledger, "the W phase")
+        order = [traces[bands[0]].index(trace) for trace in chosen]
+        traces = {band: [group[index] for index in order] for band, group in traces.items()}
+    modes = normal_modes(settings.mode_model)
+    for solution in earlier:
+        traces = {
+            band: _without(solution, group, band, event, modes) for band, group in traces.items()
+        }
+        ledger.warn(
+            f"The waves of the Mw {solution.mw:.1f} earthquake at {solution.event.time:%Y-%m-%d %H:%M:%S} were subtracted."
+        )
+    return Problem(event, settings, modes, traces, ledger)
+
+
+def _earlier_solutions(settings: WPhaseSettings, event: Event) -> list[Solution]:
+    earlier = []
+    for path in settings.subtract:
+        for solution in read_any_solutions(path):
+            before = event.timestamp - solution.event.timestamp
+            if not 5 < before < 86400:
+                raise InputError(
+                    f"{path} holds an earthquake at {solution.event.time:%Y-%m-%d %H:%M:%S}. "
+                    "--subtract takes only earthquakes of the day before this one."
+                )
+            earlier.append(solution)
+    return earlier
+
+
+@functools.cache
+def _high_noise_model() -> tuple[np.ndarray, np.ndarray]:
+    from obspy.signal.spectral_estimation import get_nhnm
+
+    period, decibels = get_nhnm()
+    return 1 / period, decibels
+
+
+def _quiet_channels(sensor: Sensor, first_s: float, ledger: Ledger, unjudged: set[str]) -> Sensor:
+    """Without the channels that were noisier than Peterson's high noise model at 1–10 mHz."""
+    kept = []
+    for channel in sensor.channels:
+        with ledger.noting([channel.id]):
+            try:
+                before, _ = clean_stretch(
+                    channel.raw,
+                    channel.faults,
+                    Window(first_s - _LEAST_NOISE_S, first_s - 1, first_s),
+                )
+            except Rejected:
+                unjudged.add(channel.id)
+            else:
+                _check_noise(before, channel)
+            kept.append(channel)
+    return dataclasses.replace(sensor, channels=kept)
+
+
+def _check_noise(before: Series, channel: Channel) -> None:
+    frequency, power = signal.welch(
+        before.values,
+        1 / before.step_s,
+        nperseg=int(_LEAST_NOISE_S / before.step_s),
+        detrend="linear",
+    )
+    probe = np.geomspace(0.001, 0.01, 20)
+    acceleration = (
+        np.interp(probe, frequency, power)
+        * (2 * np.pi * probe) ** 4
+        / np.abs(channel.response(probe)) ** 2
+    )
+    excess = np.mean(
+        10 * np.log10(np.maximum(acceleration, 1e-300)) - np.interp(probe, *_high_noise_model())
+    )
+    if excess > 0:
+        raise Rejected(f"noisy: {excess:.0f} dB above the high noise model before the earthquake")
+
+
+def _corrected(
+    sensor: Sensor, component: str, span: tuple[float, float], first_s: float, bands: list[Band]
+) -> dict[Band, Trace]:
+    (start, end), models, traces = span, functools.cache(fit_seismometer), {}
+    for band in bands:
+
+        def correct(raw: Series, response: Response, band: Band = band) -> Series:
+            return recursive_displacement(
+                raw.cut(first_s - _LEAD_S, np.inf), models(response), band, first_s + start
+            )
+
+        series, channels, _ = sensor.motion(component, Window(start - 30, end, end + 25), correct)
+        noise = max(series.rms(start - 2000, start), 1e-30)
+        traces[band] = Trace(
+            sensor, component, channels, series, start, end, 0.0, series.rms(start, end) / noise
+        )
+    return traces
+
+
+def _without(
+    solution: Solution, traces: list[Trace], band: Band, event: Event, modes: Modes
+) -> list[Trace]:
+    """Less the seismograms of an earlier earthquake (section 4.5)."""
+    times = np.arange(-100, max(trace.end_s for trace in traces) + 100, 4.0)
+    places = np.array([(trace.sensor.latitude, trace.sensor.longitude) for trace in traces])
+    since = times + event.timestamp - solution.event.timestamp
+    motions = station_seismograms(
+        modes, solution, places, since, True, lambda f: band_pass(f, band)
+    )
+    cleaned = []
+    for trace, motion in zip(traces, motions, strict=True):
+        wave = Series(times[0], 4.0, motion["ZNE".index(trace.component)]).at(trace.series.times_s)
+        cleaned.append(
+            dataclasses.replace(
+                trace, series=dataclasses.replace(trace.series, values=trace.series.values - wave)
+            )
+        )
+    return cleaned
