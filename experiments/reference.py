@@ -137,9 +137,10 @@ class Reference:
 
         enough = self.is_sh.sum() >= constants.LEAST_SH_FOR_MOMENT
         first_pass = np.flatnonzero(self.is_sh | (not enough))
-        moment = max(
-            np.median([solvers[i]().sum() / scale[i] for i in first_pass]), constants.LEAST_MOMENT
-        )
+        moments = np.sort([solvers[i]().sum() / scale[i] for i in first_pass])
+        ranks = np.arange(moments.size) - (moments.size - 1) / 2
+        central = np.maximum(1 - np.abs(ranks) / max(moments.size / 4, 1), 0)
+        moment = max(np.average(moments, weights=central), constants.LEAST_MOMENT)
 
         residual, functions = np.zeros(len(kernels)), np.zeros((len(kernels), len(self.overlap)))
         for i, (kernel, data) in enumerate(zip(kernels, self.data, strict=True)):

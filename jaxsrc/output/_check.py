@@ -46,6 +46,9 @@ def write_check(
         )
         if not traces:
             return
+        waves = {
+            key: wave for key, wave in waves.items() if any(t.component == key for t in traces)
+        }
         figure, axes = panels(10, 8, columns=len(waves), sharey=True)
         for panel, (component, wave) in zip(axes, waves.items(), strict=True):
             panel.set(

@@ -81,7 +81,7 @@ def comparison_tables(findings: dict[str, Any]) -> Iterator[Table]:
             header = [
                 "Solution",
                 "Component",
-                *(n.replace("_s", " (s)") if n.endswith("_s") else n for n in names),
+                *(f"{n[:-2]} (s)" if n.endswith("_s") else n for n in names),
             ]
             yield Table(
                 title,

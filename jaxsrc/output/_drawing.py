@@ -91,7 +91,8 @@ class Stack:
             columns += [(group, rows[first : first + size]) for first in range(0, len(rows), size)]
         across = min(len(columns), 2 if len(columns) == 4 else 3)
         down, depth = math.ceil(len(columns) / across), max(len(rows) for _, rows in columns)
-        width, height = max(4.0 * across, 6), down * (0.36 * depth + 1.0) + 0.3
+        row_in = float(np.clip(3.6 / depth, 0.36, 1.8))
+        width, height = max(4.0 * across, 7), down * (row_in * depth + 1.0) + 0.3
         # Laid out by hand: a layout engine would measure every label twice.
         figure = Figure(figsize=(width, height))
         figure.suptitle(title, y=1 - 0.08 / height, fontsize=9.5)
@@ -99,9 +100,9 @@ class Stack:
             row, column = divmod(number, across)
             box = (
                 column * width / across + 1.05,
-                (down - 1 - row) * (0.36 * depth + 1.0) + 0.55,
+                (down - 1 - row) * (row_in * depth + 1.0) + 0.55,
                 width / across - 1.2,
-                0.36 * depth + 0.15,
+                row_in * depth + 0.15,
             )
             axes = figure.add_axes(tuple(np.divide(box, (width, height) * 2)))
             lines, colours = [], []

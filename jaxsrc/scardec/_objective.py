@@ -110,8 +110,14 @@ def kernels(table: Table, sources: Float[Array, "source k"]) -> Float[Array, "ti
 
 
 def _median(values: Float[Array, "source trace"], counted: Bool[Array, " trace"]) -> Array:
+    """The median, smoothed by weights that fall to zero at the quartiles.
+
+    The middle value alone jumps from station to station, and each jump would be a false minimum.
+    """
     ordered, count = jnp.sort(jnp.where(counted, values, jnp.inf), axis=-1), counted.sum()
-    return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
+    off_middle = jnp.abs(jnp.arange(counted.size) - (count - 1) / 2)
+    weights = jnp.maximum(1 - off_middle / jnp.maximum(count / 4, 1), 0)
+    return (jnp.where(weights > 0, ordered, 0) * weights).sum(axis=-1) / weights.sum()
 
 
 def sets_moment(is_sh: Bool[Array, " trace"], used: Bool[Array, " trace"]) -> Bool[Array, " trace"]:

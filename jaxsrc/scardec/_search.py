@@ -19,11 +19,13 @@ from jaxsrc.scardec._problem import Problem, batched, tabulated, traceable_fit
 from jaxsrc.solvers._batching import BLOCK, Batched
 from jaxsrc.solvers._neighbourhood import Ensemble, neighbourhood_search
 from jaxsrc.solvers._refinement import refine
-from jaxsrc.source._mechanism import kagan_angle, standard_plane
+from jaxsrc.source._mechanism import kagan_angle, other_plane, shallower_plane, standard_plane
 
 PERIODIC = (True, False, True, False)
 REFINED_MINIMA = 4
 REFINEMENT_STEPS = 60
+_ZOOM = (22.0, 22.0, 22.0, 12.0)
+"""Half widths in degrees and km."""
 _SCREENING_ROUNDS = 3
 
 
@@ -69,25 +71,40 @@ def explore(
     bounds: np.ndarray,
     seed: int,
     score: Callable[[Fit], Array] = lambda fit: fit.misfit,
-    generations: int = 26,
+    zoom: bool = True,
 ) -> tuple[Ensemble, Fit]:
+    """Search the whole space, with a niche for each depth, then a box around the best source.
+
+    The second search fills in the best valley, whose floor the first would settle on too early.
+    """
     kept: list[Fit] = []
 
     def objective(sources: Float[Array, "source 4"]) -> Array:
         kept.append(evaluate.block(sources))
         return score(kept[-1])
 
-    ensemble = neighbourhood_search(
+    run = functools.partial(
+        neighbourhood_search,
         objective,
-        bounds,
-        periodic=PERIODIC,
         seed=seed,
         size=BLOCK,
-        explore=4,
-        generations=generations,
+        explore=3,
+        generations=13,
         cells=12,
         niche_axis=3,
     )
+    ensemble = run(bounds, periodic=PERIODIC)
+    if zoom:
+        # On the steeper plane, the three angles are turns about three different axes.
+        centre = np.append(other_plane(shallower_plane(ensemble.best[:3])), ensemble.best[3])
+        box = centre[:, None] + np.outer(_ZOOM, [-1, 1])
+        box[3] = np.clip(box[3], *bounds[3])
+        near = run(box)
+        points = np.column_stack([standard_plane(near.points[:, :3]), near.points[:, 3]])
+        ensemble = ensemble._replace(
+            points=np.concatenate([ensemble.points, points.astype(near.points.dtype)]),
+            values=np.concatenate([ensemble.values, near.values]),
+        )
     return ensemble, jax.tree.map(lambda *parts: np.concatenate(parts), *kept)
 
 
@@ -97,7 +114,9 @@ def search(problem: Problem, seed: int) -> Searched:
     given = np.asarray(table.weights)
     azimuths, is_sh = np.asarray(table.azimuth_deg), np.asarray(table.is_sh)
     robust = functools.partial(_robust_misfit, is_sh, given)
-    ensemble, fits = explore(evaluate, problem.bounds, seed, lambda fit: robust(fit.residual), 10)
+    ensemble, fits = explore(
+        evaluate, problem.bounds, seed, lambda fit: robust(fit.residual), False
+    )
     dropped: dict[int, str] = {}
     for done in range(_SCREENING_ROUNDS):
         best = jax.tree.map(lambda leaf: leaf[ensemble.values.argmin()], fits)  # noqa: B023
