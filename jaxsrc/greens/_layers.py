@@ -93,17 +93,19 @@ def delay_operator(
     return jax.lax.complex(jnp.cos(phase), -jnp.sin(phase))
 
 
+@jax.jit
 def respond(
     stack: Stack,
     mantle: Float[Array, "3"],
     p: Float[Array, ""],
     is_sh: Bool[Array, ""],
     omega: Float[Array, " f"],
-) -> tuple[Complex[Array, "2 f"], Complex[Array, "slice+1 4 f"]]:
+) -> tuple[Complex[Array, "2 f"], Complex[Array, "slice+1 4 f"], Float[Array, ""]]:
     """The crust's answer to a unit P or SH wave from the mantle.
 
     Returns the displacement of the solid surface and the four amplitudes at the top of each
-    slice and of the mantle. Time zero is when the direct wave reaches the solid surface.
+    slice and of the mantle, and how long the direct wave takes to cross the solid. Time zero is
+    when it reaches the top.
     """
     materials = jnp.concatenate([stack.material, mantle[None]])
     states = wave_states(materials, p, is_sh)
@@ -132,7 +134,7 @@ def respond(
     scale = delay_operator(omega, -transit[:, 0].sum()) / determinant
     mix = jnp.stack([base[1, 1], -base[1, 0]]) * scale
     waves = jnp.concatenate([tops, base[None]])
-    return (surface[:2] * mix).sum(axis=-2), (waves * mix).sum(axis=-2)
+    return (surface[:2] * mix).sum(axis=-2), (waves * mix).sum(axis=-2), transit[:, 0].sum()
 
 
 def strains(

@@ -5,6 +5,8 @@ the strain which a wave from the station causes at the source. So the same plane
 serves the source crust, the receiver crust and the bounce point of PP.
 """
 
+import functools
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -43,9 +45,13 @@ def radiation_weights(
     return jnp.where(is_sh, jnp.stack([xy, 0 * zz, -yz]), jnp.stack([xx, zz, -xz]))
 
 
-def _mantle_at(mantle: Float[Array, "3 node"], depth_km: Array) -> Float[Array, "*shape 3"]:
-    columns = jax.vmap(lambda values: jnp.interp(depth_km, MANTLE_DEPTHS_KM, values))(mantle)
-    return jnp.moveaxis(columns, 0, -1)
+def _mantle_at(
+    mantle: Float[Array, "column node"], depth_km: Array
+) -> Float[Array, "*shape column"]:
+    position = jnp.clip(depth_km / MANTLE_DEPTHS_KM[1], 0, MANTLE_DEPTHS_KM.size - 1.001)
+    above = position.astype(jnp.int32)
+    upper, lower = mantle.T[above], mantle.T[above + 1]
+    return upper + (lower - upper) * (position - above)[..., None]
 
 
 def _at_source(
@@ -85,60 +91,30 @@ def _at_source(
     return index, strain, time, from_surface
 
 
-def _trace_spectra(
-    path: RayPaths,
+def _one_ray(
     structure: Structure,
+    mantle: Float[Array, "3 node"],
     depth_km: Float[Array, " depth"],
     omega: Float[Array, " f"],
-    radial: bool,
-) -> tuple[Complex[Array, "3 depth 3 f"], Float[Array, " depth"]]:
-    """`family_spectra` for one trace."""
-    source = _layers.slice_crust(structure.source_crust)
-    receiver = _layers.slice_crust(structure.receiver_crust)
+    slowness_s_rad: Float[Array, ""],
+    is_sh: Bool[Array, ""],
+) -> tuple[Array, ...]:
+    """The receiver's motion, the surface's reflection, the source crust's waves, and `_at_source`."""
+    source, receiver = map(_layers.slice_crust, (structure.source_crust, structure.receiver_crust))
 
-    def each_ray(function):  # type: ignore[no-untyped-def]
-        return jax.vmap(jax.vmap(function))(path.slowness_s_rad)
+    def respond(stack: _layers.Stack) -> tuple[Array, Array, Array]:
+        p = slowness_s_rad / (RADIUS_KM - stack.moho_km)
+        return _layers.respond(stack, _mantle_at(mantle, stack.moho_km), p, is_sh, omega)
 
-    def respond(stack: _layers.Stack, slowness: Array) -> tuple[Array, Array]:
-        mantle = _mantle_at(jnp.asarray(path.mantle), stack.moho_km)
-        p = slowness / (RADIUS_KM - stack.moho_km)
-        return _layers.respond(stack, mantle, p, jnp.asarray(path.is_sh), omega)
-
-    def at_receiver(slowness: Array) -> tuple[Array, Array]:
-        motion, waves = respond(receiver, slowness)
-        # Down over up at the Moho is the surface reflection, late by two crossings of the crust.
-        p = slowness / (RADIUS_KM - receiver.moho_km)
-        eta = _layers.vertical_slowness(receiver.material, p, jnp.asarray(path.is_sh))[:, 0]
-        bounce = waves[-1, 2] * _layers.delay_operator(omega, -(eta * receiver.thickness_km).sum())
-        return jnp.where(path.is_sh | radial, motion[0], -motion[1]), bounce
-
-    motion, bounce = each_ray(at_receiver)
-    waves = each_ray(lambda slowness: respond(source, slowness)[1])
-    index, strain, time, from_surface = each_ray(
-        lambda slowness: _at_source(
-            source, jnp.asarray(path.mantle), slowness, jnp.asarray(path.is_sh), depth_km
-        )
+    motion, waves, crossing_s = respond(receiver)
+    # Down over up at the Moho is the surface reflection, late by two crossings of the crust.
+    bounce = waves[-1, 2] * _layers.delay_operator(omega, -crossing_s)
+    return (
+        motion,
+        bounce,
+        respond(source)[1],
+        *_at_source(source, mantle, slowness_s_rad, is_sh, depth_km),
     )
-
-    t_star = jnp.where(path.is_sh, structure.t_star_s[1], structure.t_star_s[0])
-    t_star = (t_star * _PASSES_THROUGH_MANTLE[:, None] + path.extra_t_star_s)[..., None]
-    # Constant Q, with the dispersion that makes it causal; travel times hold at 1 Hz.
-    dispersion = -t_star / jnp.pi * jnp.log(jnp.maximum(omega, 1e-6) / (2 * jnp.pi))
-    along = _layers.delay_operator(omega, path.delay_s[..., None] + dispersion)
-    along *= path.spreading_s[..., None] * jnp.exp(-omega * t_star / 2) * motion
-    # PP touches a caustic, which advances every frequency by a quarter cycle.
-    along *= jnp.where(np.arange(3)[:, None, None] == 2, 1j * bounce, 1)
-
-    def arriving(wave: int) -> Complex[Array, "3 depth 3 f"]:
-        leg = _LEG_OF_WAVE[wave]
-        late = time[:, leg, :, wave % 2] * (1 if wave >= 2 else -1) + from_surface[0, 0]
-        amplitude = (waves[:, leg, :, wave] * along[:, leg, None])[:, index[0, 0]]
-        amplitude *= _layers.delay_operator(omega, late[..., None])
-        return amplitude[:, :, None] * strain[:, leg, :, :, wave, None]
-
-    # 1e-15 turns km, km/s and g/cm³ into SI.
-    scale = MOMENT_UNIT_NM * 1e-15 / (4 * jnp.pi * RADIUS_KM * (RADIUS_KM - depth_km))
-    return sum(map(arriving, range(4))) * scale[:, None, None], from_surface[0, 0]
 
 
 def family_spectra(
@@ -154,11 +130,35 @@ def family_spectra(
     upward displacement (away from the source if `radial`), and SH traces are to the right.
     Also returns how much earlier than from the surface the direct wave arrives from each depth.
     """
-    axes = eqx.tree_at(lambda tree: tree.mantle, jax.tree.map(lambda _: 0, paths), None)
-    omega = 2 * jnp.pi * frequency_hz
-    return jax.vmap(
-        lambda path: _trace_spectra(path, structure, depth_km, omega, radial), in_axes=(axes,)
-    )(jax.tree.map(jnp.asarray, paths))
+    omega, is_sh = 2 * jnp.pi * frequency_hz, jnp.asarray(paths.is_sh)[:, None, None, None]
+    each_ray = jax.vmap(
+        functools.partial(_one_ray, structure, jnp.asarray(paths.mantle), depth_km, omega)
+    )
+    rays = each_ray(jnp.ravel(paths.slowness_s_rad), jnp.repeat(paths.is_sh, 9))
+    motion, bounce, waves, index, strain, time, rise = (
+        x.reshape(-1, 3, 3, *x.shape[1:]) for x in rays
+    )
+
+    t_star = jnp.where(is_sh, structure.t_star_s[1], structure.t_star_s[0])
+    t_star = t_star * _PASSES_THROUGH_MANTLE[:, None, None] + paths.extra_t_star_s[..., None]
+    # Constant Q, with the dispersion that makes it causal; travel times hold at 1 Hz.
+    dispersion = -t_star / jnp.pi * jnp.log(jnp.maximum(omega, 1e-6) / (2 * jnp.pi))
+    along = _layers.delay_operator(omega, paths.delay_s[..., None] + dispersion)
+    along *= paths.spreading_s[..., None] * jnp.exp(-omega * t_star / 2)
+    along *= jnp.where(is_sh | radial, motion[..., 0, :], -motion[..., 1, :])
+    # PP touches a caustic, which advances every frequency by a quarter cycle.
+    along *= jnp.where(np.arange(3)[:, None, None] == 2, 1j * bounce, 1)
+
+    def arriving(wave: int) -> Complex[Array, "trace 3 depth 3 f"]:
+        leg = _LEG_OF_WAVE[wave]
+        late = time[:, :, leg, :, wave % 2] * (1 if wave >= 2 else -1) + rise[:, :1, 0]
+        amplitude = (waves[:, :, leg, :, wave] * along[:, :, leg, None])[:, :, index[0, 0, 0]]
+        amplitude *= _layers.delay_operator(omega, late[..., None])
+        return amplitude[..., None, :] * strain[:, :, leg, :, :, wave, None]
+
+    # 1e-15 turns km, km/s and g/cm³ into SI.
+    scale = MOMENT_UNIT_NM * 1e-15 / (4 * jnp.pi * RADIUS_KM * (RADIUS_KM - depth_km))
+    return sum(map(arriving, range(4))) * scale[:, None, None], rise[:, 0, 0]
 
 
 @jax.jit

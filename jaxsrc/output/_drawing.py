@@ -23,8 +23,7 @@ _STYLE = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "lines.linewidth": 1.2,
-    "savefig.dpi": 160,
-    "text.hinting": "none",
+    "savefig.dpi": 150,
 }
 _ROWS_PER_COLUMN = 25
 

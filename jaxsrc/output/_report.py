@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from jaxsrc._result import Result
@@ -104,7 +106,9 @@ def save_pictures(
         path = folder / f"{picture.name}.png"
         with style():
             figure = picture.draw()
-            figure.savefig(path, pil_kwargs={"compress_level": 3})
+            # Unlike savefig, this does not draw the figure once more to lay it out.
+            figure.set_dpi(matplotlib.rcParams["savefig.dpi"])
+            FigureCanvasAgg(figure).print_png(path, pil_kwargs={"compress_level": 3})
             if also not in ("", "png"):
                 figure.savefig(path.with_suffix(f".{also}"))
         data = base64.b64encode(path.read_bytes()).decode()

@@ -18,7 +18,6 @@ from jaxsrc.scardec._prepare import wave_weights
 from jaxsrc.scardec._problem import Problem, batched, tabulated, traceable_fit
 from jaxsrc.solvers._batching import BLOCK, Batched
 from jaxsrc.solvers._neighbourhood import Ensemble, neighbourhood_search
-from jaxsrc.solvers._refinement import refine
 from jaxsrc.source._mechanism import kagan_angle, other_plane, shallower_plane, standard_plane
 
 PERIODIC = (True, False, True, False)
@@ -160,6 +159,8 @@ def polish(
     table: Table, ensemble: Ensemble, steps: int = REFINEMENT_STEPS
 ) -> Float[np.ndarray, "4"]:
     """The best source that gradients reach from the ensemble's best few minima."""
+    from jaxsrc.solvers._refinement import refine  # Optax is slow to import.
+
     # The angles need no bounds: any three numbers are a mechanism.
     bounds = np.array([(-np.inf, np.inf)] * 3 + [ensemble.bounds[3]])
     starts = distinct_minima(ensemble, REFINED_MINIMA)
