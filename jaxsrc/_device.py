@@ -5,7 +5,6 @@ import os
 
 from jaxsrc._errors import InputError
 from jaxsrc._files import cache_folder
-from jaxsrc._progress import charge
 
 DEVICES = ("auto", "cpu", "gpu")
 _MOST_CPU_DEVICES = 16
@@ -53,9 +52,3 @@ def use_device(device: str = "auto", *, cores: int | None = None, cache: bool = 
                 jax.config.update("jax_compilation_cache_dir", str(folder))
                 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
                 jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)
-
-
-def charge_compilation(event: str, seconds: float, **_: object) -> None:
-    """A listener for `jax.monitoring` that books lowering and compiling as a stage of its own."""
-    if event.endswith(("backend_compile_duration", "jaxpr_to_mlir_module_duration")):
-        charge("compilation", seconds)

@@ -1,8 +1,5 @@
 """Broad-band source time functions for a fixed mechanism (Vallée et al. 2011, section 6.2)."""
 
-import concurrent.futures
-import contextlib
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
@@ -73,29 +70,6 @@ def broad_band_functions(
     sharpest = sigma[: kept.size] <= 1.5 * sigma.min()
     distance = np.where(sharpest, ((aligned - average) ** 2).sum(axis=1), np.inf)
     return Functions(time, rates, average, kept, int(distance.argmin()))
-
-
-_compiled_shapes: set[tuple[int, ...]] = set()
-
-
-@contextlib.contextmanager
-def compiling_ahead(problem: Problem) -> Iterator[None]:
-    """While this block runs, have another core compile `broad_band_functions` for the problem."""
-    windows = problem._broad_band
-    count, length = windows.data_m.shape
-    shape = (padded_rows(count).size, length, windows.allowed.shape[1])
-    with concurrent.futures.ThreadPoolExecutor(1) as pool:
-        if shape not in _compiled_shapes:
-            _compiled_shapes.add(shape)
-            # Whatever goes wrong here goes wrong again, and is raised, in the real call.
-            pool.submit(
-                broad_band_functions,
-                problem,
-                problem.bounds.mean(axis=1),
-                MOMENT_UNIT_NM,
-                np.ones(count, bool),
-            )
-        yield
 
 
 def _aligned(

@@ -13,7 +13,7 @@ from jaxsrc.bodywaves._duration import ENVELOPE_START_S
 from jaxsrc.bodywaves._plan import TIMING_ERROR_S
 from jaxsrc.earth._geometry import RADIUS_KM
 from jaxsrc.scardec import _search, _uncertainty
-from jaxsrc.scardec._functions import Functions, broad_band_functions, compiling_ahead
+from jaxsrc.scardec._functions import Functions, broad_band_functions
 from jaxsrc.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
 from jaxsrc.scardec._outliers import predict
 from jaxsrc.scardec._problem import Notes, Problem
@@ -34,7 +34,7 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
     `result.used`. `refine` polishes the best minima by gradients.
     """
     options, notes = Search(seed=seed, refine=refine), problem._notes
-    with stage("search"), compiling_ahead(problem):
+    with stage("search"):
         searched = _search.search(problem, seed)
         found = [searched.ensemble.best]
         found += [_search.polish(searched.table, searched.ensemble)] if refine else []

@@ -1,0 +1,28 @@
+"""Regenerate every figure that the docs state: `python -m experiments`. It takes about an hour."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from experiments.common import RESULTS
+
+NAMES = ("events", "faults", "greens", "recovery", "subevents", "comparison", "coverage")
+NAMES += ("station_influence", "fit_structure", "own_loop", "benchmark")
+
+if __name__ == "__main__":
+    RESULTS.mkdir(exist_ok=True)
+    for name in NAMES:
+        reply = subprocess.run(
+            [sys.executable, "-m", f"experiments.{name}"],
+            stdout=subprocess.PIPE,
+            text=True,
+            check=True,
+        )
+        (RESULTS / f"{name}.md").write_text(reply.stdout, encoding="utf-8")
+        print(f"## {name}\n\n{reply.stdout}", flush=True)
+    subprocess.run([sys.executable, "-m", "jaxsrc", "demo", "--out", RESULTS / "demo"], check=True)
+    shutil.copy(
+        RESULTS / "demo" / "figures" / "summary.png",
+        Path(__file__).parents[1] / "docs" / "demo.png",
+    )

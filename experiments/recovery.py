@@ -1,0 +1,133 @@
+"""Synthetic earthquakes: mechanisms and depths, rupture directions, and a disturbed W phase.
+
+python -m experiments.recovery
+"""
+
+import functools
+import tempfile
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+import jaxsrc
+from experiments.common import kagan, synthetic_records, table
+from jaxsrc.output._exchange import cmtsolution
+from jaxsrc.source._event import Solution
+from jaxsrc.source._scaling import seismic_moment
+from jaxsrc.synth import _scenario
+from jaxsrc.synth._modes import station_seismograms
+from jaxsrc.synth._scenario import Flaws, Rupture
+
+_FLAWS = Flaws(noise_m_s=5e-8, coda=0.1, gain=0.1, timing_s=0.5)
+EARTHQUAKES = {
+    "strike-slip": Rupture((40, 80, 10), 7.9, 18, speed_km_s=3.0),
+    "normal": Rupture((200, 40, -80), 7.0, 22),
+    "intermediate": Rupture((300, 30, 60), 7.0, 150),
+    "deep": Rupture((100, 25, -70), 7.8, 600),
+    "date line": Rupture((260, 25, 100), 7.9, 35, 51.0, 180.0),
+    "bilateral": Rupture((130, 85, 175), 7.9, 18, speed_km_s=3.0, bilateral=True),
+}
+
+
+@functools.cache
+def problem_of(name):
+    """The catalogue's depth is 10 km off, so that the truth is not the centre of the search."""
+    rupture = EARTHQUAKES[name]
+    event = rupture.event
+    guess = jaxsrc.Event(
+        event.time, event.latitude, event.longitude, event.depth_km + 10, event.magnitude
+    )
+    return jaxsrc.scardec.prepare(synthetic_records(rupture, flaws=_FLAWS), guess)
+
+
+@functools.cache
+def recovered(name):
+    return jaxsrc.scardec.invert(problem_of(name))
+
+
+def disturbed_wphase(folder):
+    """A Mw 7.8 thrust 15 minutes after a Mw 7.8 strike-slip earthquake, without and with help."""
+    truth = Rupture((345, 35, 85), 7.8, 35, -12.5, 166.3)
+    event, rng = truth.event, np.random.default_rng(0)
+    first = jaxsrc.Event(event.time - timedelta(minutes=15), -13.0, 166.5, 30, 7.8)
+    solutions = [
+        Solution(
+            e,
+            seismic_moment(7.8) * jaxsrc.moment_tensor(plane),
+            e.latitude,
+            e.longitude,
+            e.depth_km,
+            20,
+            20,
+        )
+        for e, plane in ((first, (60, 80, 10)), (event, truth.plane))
+    ]
+    stations = _scenario.scattered_stations(event, 9, rng, (20, 88))
+    places, times = np.array([station[2:] for station in stations]), np.arange(-1500.0, 2400)
+    modes = jaxsrc.greens.normal_modes()
+    motion = sum(
+        station_seismograms(
+            modes, s.counted_from(event.timestamp - 1500), places, times + 1500, True
+        )
+        for s in solutions
+    )
+    records = jaxsrc.Records.from_obspy(
+        *_scenario.digitise(motion, event, stations, rng, start_s=-1500)
+    )
+    path = Path(folder) / "earlier.CMTSOLUTION"
+    path.write_text(cmtsolution(solutions[:1]))
+    results = []
+    for subtract in ((), (path,)):
+        try:
+            problem = jaxsrc.wphase.prepare(
+                records, event, jaxsrc.wphase.Settings(subtract=subtract)
+            )
+            results.append(jaxsrc.wphase.invert(problem))
+        except jaxsrc.InputError:
+            results.append(None)
+    return truth, *results
+
+
+def main():
+    jaxsrc.use_device()
+    rows = []
+    for name, truth in EARTHQUAKES.items():
+        result = recovered(name)
+        found = result.details["rupture"]
+        rupture = "cannot tell"
+        if found["resolved"]:
+            values = (found[key]["value"] for key in ("azimuth_deg", "speed_km_s", "length_km"))
+            rupture = "{}, {:.0f}°, {:.1f} km/s, {:.0f} km".format(found["style"], *values)
+        length = truth.speed_km_s * truth.lasts_s * (1 + truth.bilateral)
+        errors = (
+            f"{kagan(result, truth.plane):.1f}",
+            f"{result.mw - truth.mw:+.2f}",
+            f"{result.depth_km - truth.depth_km:+.1f}",
+        )
+        rows.append(
+            (
+                f"{name}, Mw {truth.mw}, {truth.depth_km} km",
+                *errors,
+                f"{truth.plane[0]}°, {truth.speed_km_s} km/s, {length:.0f} km",
+                rupture,
+                found["favoured_plane"] or "",
+            )
+        )
+    table(
+        ["Synthetic", "Kagan (°)", "ΔMw", "Δdepth (km)", "True rupture", "Rupture found", "Plane"],
+        rows,
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        truth, *results = disturbed_wphase(scratch)
+    rows = [
+        (label, f"{kagan(r, truth.plane):.1f}", f"{r.mw - truth.mw:+.2f}", r.quality["grade"])
+        if r
+        else (label, "refused", "", "")
+        for label, r in zip(("without `--subtract`", "with it"), results, strict=True)
+    ]
+    table(["Disturbed W phase", "Kagan (°)", "ΔMw", "Grade"], rows)
+
+
+if __name__ == "__main__":
+    main()
