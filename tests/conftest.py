@@ -1,0 +1,74 @@
+import os
+import shutil
+import tempfile
+
+# One cache of compiled code and of modes for the whole run, away from the user's own.
+OWN_CACHE = "JAXSRC_CACHE" not in os.environ and tempfile.mkdtemp(prefix="jaxsrc-tests-")
+os.environ.setdefault("JAXSRC_CACHE", OWN_CACHE or "")
+os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["no_proxy"] = "127.0.0.1"
+
+import numpy as np  # noqa: E402
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+import jaxsrc  # noqa: E402
+from experiments.common import DATA  # noqa: E402
+from jaxsrc.cli._main import main  # noqa: E402
+from jaxsrc.synth import _scenario  # noqa: E402
+
+jaxsrc.use_device()
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+THRUST = _scenario.Rupture((215, 25, 95), 7.9, 30.0)
+
+
+def pytest_unconfigure():
+    if OWN_CACHE:
+        shutil.rmtree(OWN_CACHE, ignore_errors=True)
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not (DATA / "events").is_dir():
+        reason = f"The real records are not in {DATA}. Point JAXSRC_DATA at them."
+        (pytest.fail if os.environ.get("JAXSRC_REQUIRE_DATA") else pytest.skip)(reason)
+    return DATA
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process, and gives its status and all that it printed."""
+
+    def run(*arguments):
+        status = main([*map(str, arguments), "--quiet"])
+        return status, "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def recorded():
+    """The raw stream and inventory of `THRUST` at eight stations."""
+    rng = np.random.default_rng(0)
+    stations = _scenario.scattered_stations(THRUST.event, 8, rng, (62, 88))
+    return _scenario.record(THRUST, stations, rng, _scenario.Flaws(coda=0.1, gain=0.1))
+
+
+@pytest.fixture(scope="session")
+def folder(recorded, tmp_path_factory):
+    path = tmp_path_factory.mktemp("thrust")
+    _scenario.write_event_folder(path, THRUST.event, *recorded)
+    return path
+
+
+@pytest.fixture(scope="session")
+def problem(recorded):
+    return jaxsrc.scardec.prepare(jaxsrc.Records.from_obspy(*recorded), THRUST.event)
+
+
+@pytest.fixture(scope="session")
+def result(problem):
+    return jaxsrc.scardec.invert(problem)

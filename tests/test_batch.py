@@ -1,0 +1,139 @@
+import csv
+import dataclasses
+import shutil
+import subprocess
+import sys
+import time
+
+import distributed
+import obspy
+import psutil
+import pytest
+import xarray
+
+from jaxsrc._result import as_solution
+from jaxsrc.batch._local import worker_environments
+from jaxsrc.cli._main import main
+from jaxsrc.output._exchange import cmtsolution, event_catalog
+from tests.conftest import THRUST
+
+NAMES = ("=a b", "b", "c")
+
+
+@pytest.fixture(scope="module")
+def events(folder, tmp_path_factory):
+    """Three earthquakes that differ in their catalogue depths, and a folder with no records."""
+    top = tmp_path_factory.mktemp("events")
+    for depth, name in enumerate(NAMES, 30):
+        shutil.copytree(folder, top / name)
+        event_catalog(dataclasses.replace(THRUST.event, depth_km=depth)).write(
+            str(top / name / "event.xml"), "QUAKEML"
+        )
+    (top / "bad").mkdir()
+    return sorted(top.iterdir())
+
+
+@pytest.fixture(scope="module")
+def serial(events, tmp_path_factory):
+    out = tmp_path_factory.mktemp("serial")
+    assert main(["batch", *map(str, events), "--out", str(out), "--no-report", "--quiet"]) == 1
+    return out
+
+
+def rows_of(out):
+    return list(csv.DictReader((out / "catalog.csv").read_text().splitlines()))
+
+
+def test_a_bad_event_is_recorded_and_the_rest_go_on(serial):
+    rows = rows_of(serial)
+    assert [(row["name"], row["status"]) for row in rows] == [
+        ("'=a b", "ok"),
+        ("b", "ok"),
+        ("bad", "failed"),
+        ("c", "ok"),
+    ]
+    assert "No waveforms" in rows[2]["reason"]
+    assert len(obspy.read_events(str(serial / "catalog.xml"))) == 3
+    assert 'href="./%3Da%20b/result.json"' in (serial / "index.html").read_text()
+
+
+def test_a_second_run_does_only_what_changed(cli, events, serial, result, tmp_path):
+    shutil.copytree(serial, tmp_path / "out")
+    copies = [
+        shutil.copytree(path, tmp_path / path.name) for path in events if path.name in ("b", "c")
+    ]
+    (tmp_path / "reference").write_text(cmtsolution([as_solution(result)]))
+    arguments = ("--out", tmp_path / "out", "--no-report", "--reference", tmp_path / "reference")
+    assert "0 solved, 2 already finished" in cli("batch", *copies, *arguments)[1]
+    assert all(
+        float(row["kagan_deg"]) < 3 and abs(float(row["delta_mw"])) < 0.03
+        for row in rows_of(tmp_path / "out")
+    )
+    assert (tmp_path / "out/figures/reference.png").exists()
+    shutil.copy(copies[0] / "event.xml", copies[1])
+    assert "1 solved, 1 already finished" in cli("batch", *copies, *arguments)[1]
+    assert "1 solved, 0 already finished" in cli("batch", copies[0], *arguments, "--seed", 1)[1]
+    assert (
+        "no option of wphase"
+        in cli("batch", *copies, *arguments, "--method", "wphase", "--refine")[1]
+    )
+
+
+def test_local_workers_in_another_order_give_the_same_rows(cli, events, serial, tmp_path):
+    assert (
+        cli("batch", events[3], events[1], "--out", tmp_path, "--no-report", "--workers", 2)[0] == 0
+    )
+    assert rows_of(tmp_path) == rows_of(serial)[1::2]
+
+
+def test_each_gpu_gets_one_worker_that_takes_memory_as_it_needs_it():
+    environments = worker_environments(["2", "5"], None)
+    assert [e["CUDA_VISIBLE_DEVICES"] for e in environments] == ["2", "5"]
+    assert {e["XLA_PYTHON_CLIENT_PREALLOCATE"] for e in environments} == {"false"}
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_serial_catalogue(cli, events, serial, tmp_path):
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": None,
+    }
+    with distributed.LocalCluster(
+        **options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, memory_limit=0
+    ) as cluster:
+        address = ("--scheduler", cluster.scheduler_address)
+        run = subprocess.Popen(
+            [
+                sys.executable,
+                "-m",
+                "jaxsrc",
+                "batch",
+                *events,
+                "--out",
+                tmp_path,
+                "--no-report",
+                "--quiet",
+                *address,
+            ]
+        )
+        # Kill a worker that is in the middle of an earthquake, once another has been finished.
+        while run.poll() is None and not list(tmp_path.glob("*/result.json")):
+            time.sleep(0.05)
+        busy = max(cluster.scheduler.workers.values(), key=lambda worker: len(worker.processing))
+        assert busy.processing
+        psutil.Process(busy.pid).kill()
+        assert run.wait(300) == 1
+        for name in ("catalog.csv", "catalog.xml"):
+            assert (tmp_path / name).read_text() == (serial / name).read_text()
+
+        mapping = ("map", events[1], "--candidates", 500, "--layout", "grid", "--out")
+        assert (
+            cli(*mapping, tmp_path / "spread", *address)[0]
+            == cli(*mapping, tmp_path / "local")[0]
+            == 0
+        )
+    xarray.testing.assert_identical(
+        *(xarray.load_dataset(tmp_path / name / "map.nc") for name in ("spread", "local"))
+    )

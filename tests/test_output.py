@@ -1,0 +1,170 @@
+"""What a result writes, and what later versions must go on opening."""
+
+import dataclasses
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import obspy
+import pytest
+import xarray
+from obspy.io.quakeml.core import _validate
+
+import jaxsrc
+from jaxsrc.output import _report
+from jaxsrc.records._events import read_solutions
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture(scope="module")
+def saved(result, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("result")
+    result.save(folder, report=False)
+    return folder
+
+
+def assert_same(first, second):
+    for field in dataclasses.fields(first):
+        np.testing.assert_equal(getattr(first, field.name), getattr(second, field.name), field.name)
+
+
+def test_a_result_comes_back_whole(result, saved):
+    assert_same(jaxsrc.load_result(saved), result)
+    record = json.loads((saved / "result.json").read_text())
+    assert {
+        "strike",
+        "dip",
+        "rake",
+        "depth_km",
+        "m0_nm",
+        "mw",
+        "misfit",
+        "used",
+        "rejected",
+        "warnings",
+    } < record.keys()
+    assert (record["format_version"], record["method"], record["used"][0]["wave"]) == (
+        1,
+        "scardec",
+        "P",
+    )
+
+
+def test_obspy_reads_the_exchange_formats(result, saved):
+    assert _validate(str(saved / "solution.xml"))
+    for name, format_name in (("solution.xml", "QUAKEML"), ("CMTSOLUTION", "CMTSOLUTION")):
+        (quake,) = obspy.read_events(str(saved / name), format_name)
+        tensor, centroid = quake.focal_mechanisms[0].moment_tensor.tensor, quake.preferred_origin()
+        assert (tensor.m_rr, tensor.m_tp) == pytest.approx(result.moment_tensor_nm[::5], rel=1e-5)
+        assert centroid.depth == pytest.approx(result.depth_km * 1e3, abs=1)
+        assert centroid.time - obspy.UTCDateTime(result.event.time) == pytest.approx(
+            result.time_shift_s, abs=0.01
+        )
+        assert jaxsrc.read_event(saved / name) == result.event
+    (quake,) = obspy.read_events(str(saved / "solution.xml"))
+    assert quake.preferred_magnitude().mag_errors.uncertainty > 0
+    assert quake.focal_mechanisms[0].nodal_planes.nodal_plane_1.dip_errors.confidence_level == 68
+
+    paths = sorted(saved.glob("fct???source_20200101_120000_KURIL_ISLANDS"))
+    assert len(paths) == 2
+    for path in paths:
+        assert obspy.read_events(str(path), "SCARDEC")[0].magnitudes[0].mag == pytest.approx(
+            result.mw, abs=1e-3
+        )
+        time, rate = read_solutions(path)[0].moment_rate
+        assert np.trapezoid(rate, time) == pytest.approx(result.m0_nm, rel=0.01)
+    observed, predicted = (
+        obspy.read(str(saved / "traces" / f"{name}.mseed")) for name in ("observed", "predicted")
+    )
+    for trace, data, model in zip(result.used, observed, predicted, strict=True):
+        assert data.id == trace["id"]
+        assert ((data.data - model.data) ** 2).sum() / (data.data**2).sum() == pytest.approx(
+            trace["residual"], abs=1e-3
+        )
+    *_, mrr, _, _, _, _, _, exponent, _, _, _ = (saved / "meca.txt").read_text().split()
+    assert float(mrr) * 10 ** (int(exponent) - 7) == pytest.approx(
+        result.moment_tensor_nm[0], rel=1e-3
+    )
+
+
+def test_an_interrupted_save_leaves_the_earlier_result(result, tmp_path, monkeypatch):
+    result.save(tmp_path, report=False)
+    (tmp_path / "mine.txt").touch()
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    later = dataclasses.replace(
+        result, dip=1.0, event=dataclasses.replace(result.event, latitude=0.0)
+    )
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(_report, "write_report", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        later.save(tmp_path)
+    assert before == {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    later.save(tmp_path, report=False)
+    assert len(list(tmp_path.glob("fct*"))) == 2 and (tmp_path / "mine.txt").exists()
+
+
+def test_the_report_stands_alone_and_users_text_stays_text(result, tmp_path):
+    hostile = "<script>$\\x$&"
+    used = [
+        result.used[-1] | {"id": f"X.{hostile}..LHT"} if trace is result.used[-1] else trace
+        for trace in result.used
+    ]
+    dataclasses.replace(
+        result, warnings=[hostile], rejected=[{"id": hostile, "reason": hostile}], used=used
+    ).save(tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert "<script" not in page and "&lt;script&gt;" in page and "not a tsunami warning" in page
+    assert not re.search(r"(src|href)=\"(?!data:)|url\(|@import", page)
+    assert page.count('src="data:image/png') == len(list(tmp_path.glob("figures/*.png"))) == 7
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"format_version": 99}, "Upgrade"),
+        ({"arrays_file": "gone"}, "whole folder"),
+        ({"format_version": None}, "not a jaxsrc result"),
+    ],
+)
+def test_unreadable_results_say_why(saved, tmp_path, change, complaint):
+    (tmp_path / "result.json").write_text(
+        json.dumps(json.loads((saved / "result.json").read_text()) | change)
+    )
+    with pytest.raises(jaxsrc.InputError, match=complaint):
+        jaxsrc.load_result(tmp_path)
+
+
+@pytest.mark.parametrize("method", ["scardec", "wphase", "cmt", "subevents"])
+def test_stored_results_open_whole_and_redraw(method, cli, tmp_path):
+    """The files under `stored` were written by a release. They are never edited."""
+    folder = STORED / "v1" / method
+    record, result = json.loads((folder / "result.json").read_text()), jaxsrc.load_result(folder)
+    assert (result.method, result.mw, result.dip, result.details) == (
+        method,
+        record["mw"],
+        record["dip"],
+        record["details"],
+    )
+    with np.load(folder / record["arrays_file"]) as arrays:
+        np.testing.assert_equal(result.arrays, dict(arrays))
+    assert (
+        cli("report", folder, "--out", tmp_path, "--format", "pdf" if method == "cmt" else "png")[0]
+        == 0
+    )
+    assert_same(jaxsrc.load_result(tmp_path), result)
+    assert _validate(str(tmp_path / "solution.xml")) and (tmp_path / "figures/fits.png").exists()
+    assert len(obspy.read_events(str(tmp_path / "CMTSOLUTION"))) == len(
+        record.get("subevents", [0])
+    )
+
+
+def test_a_stored_map_opens():
+    with xarray.open_dataset(STORED / "v1/map.nc") as stored:
+        assert stored.attrs["format_version"] == 1
+        assert stored.misfit.dims == stored.mw.dims == ("strike", "dip", "rake", "depth_km")
+        assert float(stored.misfit.min()) == json.loads(stored.attrs["summary"])["best"]["misfit"]

@@ -1,0 +1,82 @@
+"""SCARDEC and the subevents on real earthquakes, with default settings."""
+
+import equinox as eqx
+import numpy as np
+import pytest
+
+import jaxsrc
+from experiments import faults
+from experiments.common import GCMT, kagan, real_event, real_problem
+from experiments.events import correlation_with_published, solved
+
+pytestmark = pytest.mark.usefixtures("data")
+
+
+@pytest.mark.parametrize(
+    ("name", "angle", "mw", "within", "depths"),
+    [
+        ("illapel2015", 10, 8.26, 0.07, (12, 30)),
+        ("illapel2015_sem", 6, 8.27, 0.05, (11, 23)),
+        ("loyalty2017", 15, 6.47, 0.12, (0, 20)),
+    ],
+)
+def test_the_right_earthquake_comes_out(name, angle, mw, within, depths):
+    result = solved("scardec", name)
+    assert kagan(result, GCMT[name][0]) <= angle
+    assert result.mw == pytest.approx(mw, abs=within)
+    assert depths[0] <= result.depth_km <= depths[1]
+    assert result.quality["grade"] in "AB"
+    used = [channel for trace in result.used for channel in trace["channels"]]
+    assert sorted(used + [entry["id"] for entry in result.rejected]) == real_event(name)[0].ids
+
+
+def test_illapels_duration_and_function():
+    result = solved("scardec", "illapel2015")
+    assert result.details["plan"]["duration_from"] == "high frequencies"
+    assert correlation_with_published(result) >= 0.9
+    assert not result.details["tsunami"]["flagged"]
+
+
+def test_the_sign_of_pps_hilbert_transform():
+    problem, best = real_problem("illapel2015"), np.array([7.0, 19, 109, 17])
+    flipped = eqx.tree_at(
+        lambda p: p._paths.spreading_s,
+        problem,
+        replace_fn=lambda s: s * np.array([1, 1, -1])[:, None],
+    )
+    right, wrong = (p.misfit(np.tile(best, (128, 1)))[0] for p in (problem, flipped))
+    assert wrong > 3 * right
+
+
+def test_loyaltys_faults_are_named():
+    result = solved("scardec", "loyalty2017")
+    reasons = {entry["id"]: entry["reason"] for entry in result.rejected}
+    assert "dead" in reasons["IC.ENH.00.BHZ"] and "noisy" in reasons["IU.SLBS.00.BH1"]
+    assert any("from the magnitude" in warning for warning in result.warnings)
+
+
+def test_verticals_alone_warn_of_the_trade_off():
+    result = solved("scardec", "palu2018")
+    assert kagan(result, GCMT["palu2018"][0]) <= 20 and result.mw == pytest.approx(7.57, abs=0.15)
+    assert any("trade off" in warning for warning in result.warnings)
+
+
+def test_sumatra_is_not_trusted():
+    quality = solved("scardec", "sumatra2004").quality
+    assert quality["grade"] == "D" and "too long" in " ".join(quality["reasons"])
+
+
+def test_a_fifth_of_the_stations_spoiled(tmp_path):
+    clean, result = faults.spoiled_illapel(tmp_path / "illapel", faults.TRIALS[0])
+    assert jaxsrc.kagan_angle(result.moment_tensor_nm, clean.moment_tensor_nm) <= 5
+    assert result.mw == pytest.approx(clean.mw, abs=0.05)
+    reasons = " ".join(f"{entry['id']}: {entry['reason']}" for entry in result.rejected)
+    assert all(word in reasons for word in ("polarity", "clock", "wrong gain", "spike"))
+
+
+def test_illapels_subevents_are_thrusts():
+    result = solved("subevents", "illapel2015")
+    assert kagan(result, GCMT["illapel2015"][0]) <= 15 and result.mw == pytest.approx(
+        8.27, abs=0.15
+    )
+    assert all(45 < part["rake"] < 135 for part in result.details["subevents"])

@@ -1,0 +1,118 @@
+"""Synthetic earthquakes through the whole inversion. These show self-consistency only."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import jaxsrc
+from experiments import subevents
+from experiments.common import kagan, synthetic_records
+from experiments.recovery import EARTHQUAKES, problem_of, recovered
+from jaxsrc import _pipeline
+from jaxsrc.scardec._search import fit_of, search
+from jaxsrc.source._mechanism import wrap_degrees
+from jaxsrc.source._scaling import moment_magnitude
+from tests.conftest import THRUST
+
+
+@pytest.mark.parametrize("name", ["strike-slip", "normal", "intermediate", "deep", "date line"])
+def test_source_is_recovered(name):
+    truth, searched = EARTHQUAKES[name], search(problem_of(name), 0)
+    best = searched.ensemble.best
+    assert jaxsrc.kagan_angle(best[:3], truth.plane) <= 6
+    assert best[3] == pytest.approx(truth.depth_km, abs=7)
+    assert moment_magnitude(fit_of(searched.evaluate, best).moment_nm) == pytest.approx(
+        truth.mw, abs=0.06
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "style", "period"),
+    [("strike-slip", "unilateral", 360), ("bilateral", "bilateral", 180)],
+)
+def test_rupture_direction_and_fault_plane(name, style, period):
+    truth, result = EARTHQUAKES[name], recovered(name)
+    found = result.details["rupture"]
+    assert found["resolved"] and found["style"] == style
+    assert (
+        abs(wrap_degrees((found["azimuth_deg"]["value"] - truth.plane[0]) * 360 / period))
+        * period
+        / 360
+        <= 15
+    )
+    assert found["speed_km_s"]["value"] == pytest.approx(truth.speed_km_s, abs=0.7)
+    favoured = (result.strike, result.auxiliary_plane[0])[found["favoured_plane"] - 1]
+    assert abs(wrap_degrees(2 * (favoured - truth.plane[0]))) < 20
+
+
+def test_a_point_source_has_no_direction():
+    still = dataclasses.replace(THRUST, speed_km_s=0.0)
+    found = jaxsrc.scardec.invert(
+        jaxsrc.scardec.prepare(synthetic_records(still, 8, distances_deg=(62, 88)), still.event)
+    )
+    assert (
+        not found.details["rupture"]["resolved"]
+        and found.details["rupture"]["favoured_plane"] is None
+    )
+
+
+def test_a_source_cut_short_is_not_trusted(recorded):
+    settings = jaxsrc.scardec.Settings(duration_s=25)
+    found = jaxsrc.scardec.invert(
+        jaxsrc.scardec.prepare(jaxsrc.Records.from_obspy(*recorded), THRUST.event, settings)
+    )
+    assert found.quality["grade"] in "CD" and any(
+        "outlast" in reason for reason in found.quality["reasons"]
+    )
+
+
+def test_a_wrong_preliminary_magnitude_is_outgrown(folder):
+    found = _pipeline.begin("scardec", [folder], {"magnitude": 8.45})()
+    assert "repeated" in found.warnings[0] and found.mw == pytest.approx(THRUST.mw, abs=0.07)
+
+
+def test_refinement_is_never_worse(problem, result):
+    refined = jaxsrc.scardec.invert(problem, refine=True)
+    assert refined.misfit <= result.misfit and kagan(refined, THRUST.plane) < 6
+    assert problem.bounds[3, 0] <= refined.depth_km <= problem.bounds[3, 1]
+
+
+def test_intervals_nest_around_the_result(result):
+    spans = result.uncertainty["intervals"]
+    for name, (low, high) in spans["68"].items():
+        assert spans["95"][name][0] < low < high < spans["95"][name][1]
+        assert spans["95"][name][0] < getattr(result, name) < spans["95"][name][1]
+    for name, (low, high) in result.uncertainty["within_10_percent"].items():
+        assert low - 1e-3 <= getattr(result, name) <= high + 1e-3
+
+
+def assert_subevents(result, truth, depth_km=5, angle=10, moment=0.25):
+    parts = result.details["subevents"]
+    assert len(parts) == len(truth)
+    for part, (plane, depth, m0, *_) in zip(parts, truth, strict=True):
+        assert part["depth_km"] == pytest.approx(depth, abs=depth_km)
+        assert jaxsrc.kagan_angle(part["moment_tensor_nm"], plane) <= angle
+        assert part["m0_nm"] == pytest.approx(m0, rel=moment)
+
+
+def test_two_subevents_and_no_spurious_third():
+    result = subevents.two_subevents(deconvolution="damped")
+    assert_subevents(result, subevents.SECTION_3)
+    assert subevents.late_share(result, "single_source_rate_nm_s") > 0.2
+    assert subevents.late_share(result, "subevent_rate_nm_s") < 0.07
+
+
+def test_given_cuts_and_free_angles():
+    assert_subevents(subevents.two_subevents(cuts_s=[9], vary="all"), subevents.SECTION_3)
+
+
+def test_kuril_replica_and_a_simple_source():
+    assert_subevents(subevents.kuril_replica(), subevents.KURIL)
+    assert_subevents(subevents.two_subevents(subevents.SIMPLE), subevents.SIMPLE)
+
+
+def test_least_squares_resolves_close_pulses_and_stripping_does_not():
+    errors = np.array([subevents.appendix(separation) for separation in (2, 3, 5, 10, 20, 40)])
+    assert errors[:, 0].max() < 0.15
+    assert errors[0, 1] > 0.5 and errors[-1, 1] < 0.15

@@ -1,0 +1,167 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from jax.test_util import check_grads
+from scipy import ndimage
+
+import jaxsrc
+from experiments.reference import nnls_on_design
+from jaxsrc.solvers import _batching, appraise, deconvolve, neighbourhood_search
+from jaxsrc.solvers._neighbourhood import walk_in_cells
+from jaxsrc.solvers._refinement import refine
+
+N = 20
+
+
+def random_problem(seed, traces=8):
+    rng = np.random.default_rng(seed)
+    kernel, data = ndimage.gaussian_filter1d(rng.normal(size=(2, traces, 60)), 1.0)
+    data += [np.convolve(row, rng.random(N) ** 3)[:60] for row in kernel]
+    return data, kernel, rng.integers(5, N + 1, traces), rng.integers(30, 61, traces)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6), st.sampled_from([None, 0.01, 3.0, 200.0]))
+def test_deconvolution_keeps_its_constraints_and_agrees_with_scipy(seed, total):
+    data, kernel, lengths, samples = random_problem(seed)
+    allowed = np.arange(N) < lengths[:, None]
+    # SI sizes, whose squares float32 cannot hold.
+    scaled = None if total is None else total * 1e20
+    found = (
+        np.asarray(
+            deconvolve(
+                data * 1e-4, kernel * 1e-24, N, total=scaled, allowed=allowed, samples=samples
+            )
+        )
+        / 1e20
+    )
+    assert (found >= 0).all() and (found[~allowed] == 0).all()
+    if total:
+        np.testing.assert_allclose(found.sum(axis=1), total, rtol=1e-3)
+    for x, d, g, n, size in zip(found, data, kernel, lengths, samples, strict=True):
+        rows = np.vstack([0.1 * np.diff(np.eye(n + 4)[:, 2:-2], 2, axis=0), 0.01 * np.eye(n)])
+        exact = nnls_on_design(g[:size], d[:size], rows * np.linalg.norm(g[:size]), 0)(total)
+        np.testing.assert_allclose(x[:n], exact, atol=2e-3 * exact.max() + 1e-6)
+
+
+def test_deconvolution_is_causal():
+    kernel = np.exp(-0.5 * (np.arange(60) - 20.0) ** 2)[None].repeat(8, axis=0)
+    early, late = (
+        np.asarray(deconvolve(np.roll(kernel, lag, axis=1), kernel, N)) for lag in (-10, 10)
+    )
+    assert early.max() < 1e-4 and late[0].argmax() == 10
+
+
+def test_deconvolution_has_exact_derivatives_of_two_orders():
+    data, kernel, _, _ = random_problem(1, 2)
+    with jax.enable_x64():
+        solve = jax.jit(lambda d, g, total: deconvolve(d, g, 6, total=total))
+        check_grads(solve, (data, kernel, np.array([2.0, 3.0])), 1, eps=1e-6)
+        check_grads(
+            lambda d: (solve(d, kernel * d, np.ones(2)) ** 2).sum(), (data,), 2, ["fwd"], eps=1e-6
+        )
+
+
+@pytest.mark.parametrize("periodic", [(False, False, False), (True, False, True)])
+@pytest.mark.parametrize("count", [2, 300])
+def test_walks_stay_in_their_cells_and_fill_them(periodic, count):
+    rng = np.random.default_rng(count)
+    points, wraps = rng.random((3, 400)), np.array(periodic)
+
+    def nearest(samples):
+        apart = np.abs(samples[:, :, None] - points[:, None, :count])
+        return (
+            (np.where(wraps[:, None, None], np.minimum(apart, 1 - apart), apart) ** 2)
+            .sum(0)
+            .argmin(1)
+        )
+
+    cells = np.arange(2000) % 2
+    samples = np.asarray(
+        jax.jit(walk_in_cells)(points, np.arange(400) < count, cells, wraps, rng.random((3, 2000)))
+    )
+    assert ((samples >= 0) & (samples <= 1)).all()
+    np.testing.assert_array_equal(nearest(samples), cells)
+    # Along the first axis a walk starts at the centre, so it must reach both walls.
+    line = np.tile(points[:, :1], 2001)
+    line[0] = np.linspace(0, 1, 2001)
+    inside = line[0, nearest(line) == 0]
+    assert np.abs(inside[:, None] - samples[0, cells == 0]).min(axis=1).max() < 0.01
+
+
+def across_the_seam(x):
+    return 1 - jnp.cos(jnp.deg2rad(x[:, 0] - 359.5)) + (x[:, 1] - 2) ** 2
+
+
+def test_search_is_repeatable_and_crosses_a_periodic_seam():
+    first, again, other = (
+        neighbourhood_search(
+            across_the_seam, [(0, 360), (-5, 5)], periodic=(True, False), seed=seed
+        )
+        for seed in (1, 1, 2)
+    )
+    np.testing.assert_array_equal(first.points, again.points)
+    assert not np.array_equal(first.points, other.points)
+    np.testing.assert_allclose(first.best, (359.5, 2), atol=0.1)
+
+
+def test_search_survives_nan_and_refuses_a_bad_box():
+    found = neighbourhood_search(lambda x: jnp.sqrt(x[:, 0]) + x[:, 1] ** 2, [(-1, 1), (-1, 1)])
+    assert 0 <= found.best[0] < 0.01
+    with pytest.raises(jaxsrc.InputError, match="low < high"):
+        neighbourhood_search(across_the_seam, [(1, 0), (0, 1)])
+
+
+def test_appraisal_draws_from_the_density():
+    found = neighbourhood_search(
+        across_the_seam, [(0, 360), (-5, 5)], periodic=(True, False), generations=4, cells=128
+    )
+    samples = appraise(found, -found.values / 0.18, samples=1024)
+    turn = (samples[:, 0] - 359.5 + 180) % 360 - 180
+    assert (turn.mean(), turn.std()) == pytest.approx((0, 25.5), abs=3)
+    assert (samples[:, 1].mean(), samples[:, 1].std()) == pytest.approx((2, 0.3), abs=0.05)
+
+
+def test_refinement_keeps_to_its_bounds_and_never_worsens():
+    starts = np.array([[0.0, 0.0], [1.0, -0.5]])
+    points, values = refine(
+        lambda goal, x: ((x - goal) ** 2).sum(1),
+        np.array([3.0, -0.5]),
+        starts,
+        [(-1, 1)] * 2,
+        0.3,
+        60,
+    )
+    np.testing.assert_allclose(points, [[1, -0.5]] * 2, atol=0.01)
+    assert values[1] == 4
+
+
+def doubled(scale, rows):
+    return rows[:, 0] * scale
+
+
+def test_chunks_halve_when_memory_runs_out(monkeypatch):
+    real, tried = _batching._compiled("cpu"), []
+
+    def cramped(kernel, shared, rows, chunk, mesh):
+        tried.append(chunk)
+        if chunk > 2:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+        return real(kernel, shared, rows, chunk, mesh)
+
+    monkeypatch.setattr(_batching, "_compiled", lambda _: cramped)
+    rows = np.arange(300.0)[:, None]
+    np.testing.assert_array_equal(_batching.Batched(doubled, 2.0, 8)(rows), 2 * rows[:, 0])
+    assert tried[:3] == [8, 4, 2] and set(tried[3:]) == {2}
+
+
+def test_chunk_follows_the_memory_of_a_gpu():
+    def gpu(gib):
+        return type(
+            "Device", (), {"platform": "gpu", "memory_stats": lambda: {"bytes_limit": gib * 2**30}}
+        )
+
+    assert [_batching.chunk_rows(2**18, gpu(size)) for size in (2, 16)] == [512, 4096]
