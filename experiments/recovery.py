@@ -47,21 +47,21 @@ def recovered(name):
 
 
 def disturbed_wphase(folder):
-    """A Mw 7.8 thrust 15 minutes after a Mw 7.8 strike-slip earthquake, without and with help."""
-    truth = Rupture((345, 35, 85), 7.8, 35, -12.5, 166.3)
+    """A Mw 7.8 normal fault 15 minutes after a Mw 8.0 thrust, without and with help."""
+    truth = Rupture((170, 50, -80), 7.8, 35, -12.5, 166.3)
     event, rng = truth.event, np.random.default_rng(0)
-    first = jaxsrc.Event(event.time - timedelta(minutes=15), -13.0, 166.5, 30, 7.8)
+    first = jaxsrc.Event(event.time - timedelta(minutes=15), -13.0, 166.5, 30, 8.0)
     solutions = [
         Solution(
             e,
-            seismic_moment(7.8) * jaxsrc.moment_tensor(plane),
+            seismic_moment(e.magnitude) * jaxsrc.moment_tensor(plane),
             e.latitude,
             e.longitude,
             e.depth_km,
             20,
             20,
         )
-        for e, plane in ((first, (60, 80, 10)), (event, truth.plane))
+        for e, plane in ((first, (345, 35, 85)), (event, truth.plane))
     ]
     stations = _scenario.scattered_stations(event, 9, rng, (20, 88))
     places, times = np.array([station[2:] for station in stations]), np.arange(-1500.0, 2400)

@@ -3,6 +3,7 @@
 python -m experiments.subevents
 """
 
+import jax.numpy as jnp
 import numpy as np
 from scipy import linalg
 
@@ -72,7 +73,7 @@ def two_subevents(parts=SECTION_3, **settings):
 
 
 def kuril_replica():
-    return invert_synthetic(KURIL, [50, 175, 265, 335], 1e-6, duration_s=90)
+    return invert_synthetic(KURIL, [50, 175, 265, 335], 2e-7, duration_s=90)
 
 
 def late_share(result, name, after_s=28):
@@ -99,7 +100,7 @@ def appendix(separation_s, pulses=8):
     ]
     design = linalg.toeplitz(kernel / np.linalg.norm(kernel), np.zeros(n))
     truth = np.bincount([2, 2 + separation_s], [1, 0.5], n)
-    gram, rhs = design.T @ design, design.T @ design @ truth
+    gram, rhs = jnp.asarray(design.T @ design), jnp.asarray(design.T @ design @ truth)
     found = damped_least_squares(gram, rhs, 0.003), strip_pulses(gram, rhs, pulses)
     return [float(np.linalg.norm(x - truth) / np.linalg.norm(truth)) for x in found]
 

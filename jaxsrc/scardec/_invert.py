@@ -123,10 +123,10 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
 def _rupture(
     problem: Problem, fit: Fit, rows: np.ndarray, plane: np.ndarray, seed: int
 ) -> dict[str, Any]:
-    paths = jax.device_get(problem._paths)
+    paths, rows = jax.device_get(problem._paths), rows[fit.station_functions[rows].any(axis=1)]
     return fit_rupture(
         np.asarray(problem.function_times_s)[rows],
-        np.asarray(fit.functions[rows], dtype=float),
+        np.asarray(fit.station_functions[rows], dtype=float),
         paths.azimuth_deg[rows],
         paths.slowness_s_rad[rows, 0, 0] / (RADIUS_KM - problem._notes.event.depth_km),
         np.where(paths.is_sh[rows], TIMING_ERROR_S["SH"], TIMING_ERROR_S["P"]) / 2,

@@ -73,6 +73,8 @@ class Fit(NamedTuple):
     """From the first pass, in which each trace has a moment of its own."""
     functions: Float[Array, "*batch trace n"]
     """The share of the moment released at each of `Problem.function_times_s`."""
+    station_functions: Float[Array, "*batch trace n"]
+    """The same from the first pass, whose shapes no error in a station's gain distorts."""
 
 
 @functools.partial(jax.jit, static_argnames="n")
@@ -190,4 +192,5 @@ def evaluate(table: Table, sources: Float[Array, "source k"]) -> Fit:
         dissimilarity,
         moments * in_nm,
         jnp.moveaxis(functions, 0, -1),
+        (free / jnp.maximum(free.sum(axis=0), 1e-6)).T.reshape(count, traces, n),
     )

@@ -39,7 +39,9 @@ def predict(
 def _clock_errors_s(problem: Problem, fit: Fit, used: np.ndarray) -> Float[np.ndarray, " trace"]:
     """How much later each function's centre is than any one moving source can make it."""
     count, paths = len(used), problem._paths
-    centres = (fit.functions[:count] * np.asarray(problem.function_times_s)).sum(axis=1)
+    # Squared, so that the main pulse counts and a low tail does not.
+    power = fit.station_functions[:count] ** 2 + 1e-12
+    centres = np.average(np.asarray(problem.function_times_s), axis=1, weights=power)
     slowness = np.asarray(paths.slowness_s_rad)[:, 0, 0] / RADIUS_KM
     azimuth = np.radians(np.asarray(paths.azimuth_deg))
     design = np.stack(
