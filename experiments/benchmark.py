@@ -6,6 +6,7 @@ With no argument every part runs, in about a quarter of an hour on two cores.
 """
 
 import collections
+import functools
 import json
 import multiprocessing
 import os
@@ -24,7 +25,6 @@ import threadpoolctl
 import jaxsrc
 from experiments import reference
 from experiments.common import DATA, example_problem, random_sources, real_event, table
-from jaxsrc import _progress
 from jaxsrc._result import run_record
 from jaxsrc._settings import Selection
 from jaxsrc.earth._geometry import travel
@@ -108,12 +108,14 @@ def misfit():
             "Traces, unknowns": f"{len(problem.ids)}, {n}",
             "jaxsrc (candidates/s)": f"{fast:.0f}",
             "Times SciPy `nnls`": f"{fast / single:.0f} ({single:.0f}/s)",
-            "Times SciPy `nnls` with a process on each core": f"{fast / parallel:.0f} ({parallel:.0f}/s)",
+            "Times SciPy `nnls` with a process on each core": (
+                f"{fast / parallel:.0f} ({parallel:.0f}/s)"
+            ),
             "Times Landweber": f"{fast / slow:.0f} ({slow:.1f}/s, {iterations} iterations)",
             "Share of the matrix-product rate": f"{useful / peak:.0%} of {peak:.0f} GFLOP/s",
             "Misfit error, 99th percentile of random": f"{np.quantile(error[:1000], 0.99):.0e}",
             "Misfit error, worst near the optimum": f"{error[1000:].max():.0e}",
-            "Mw error, worst": f"{np.abs(np.log10(np.asarray(ours.moment_nm) / exact[:, 1])).max() / 1.5:.0e}",
+            "Mw error, worst": f"{np.abs(np.log10(ours.moment_nm / exact[:, 1])).max() / 1.5:.0e}",
         }.items():
             rows[label].append(value)
     table(
@@ -144,71 +146,9 @@ def scaling(counts=(10**3, 10**4, 10**5, 10**6)):
             if key not in ("moment_unit", "depth_km", "overlap")
         }
         evaluate = batched(type(base)(**vars(base) | many))
-        rows.append(
-            (
-                many["weights"].size,
-                f"{seconds(lambda: evaluate(sources, lambda f: f.misfit)) / 512 / many['weights'].size * 1e6:.1f}",
-            )
-        )  # noqa: B023
-    table(["Traces", "µs a candidate and trace"], rows)
-
-
-def gradients():
-    problem = example_problem()
-    sources = random_sources(problem, 128)
-    functions = (problem.misfit, jax.grad(lambda x: problem.misfit(x).sum()))
-    value, slope = (seconds(lambda f=f: f(sources), 5) for f in map(jax.jit, functions))
-    print(f"A gradient costs {slope / value:.1f} misfits.\n")
-    table_, evaluate = tabulated(problem)
-    rows = []
-    for seed in range(3):
-        whole = _search.explore(evaluate, problem.bounds, seed)[0]
-        goal = 1.001 * whole.values.min()
-        cheapest = "never"
-        for used in range(384, len(whole.values), 256):
-            part = whole._replace(points=whole.points[:used], values=whole.values[:used])
-            if _search.fit_of(evaluate, _search.polish(table_, part)).misfit <= goal:
-                cheapest = f"{used} + {_search.REFINED_MINIMA * _search.REFINEMENT_STEPS} gradients"
-                break
-        rows.append((seed, (whole.values <= goal).argmax() + 1, cheapest))
-    table(["Seed", "Evaluations to within 0.1 %, search alone", "With refinement"], rows)
-
-
-def _count_compilations():
-    compiled = []
-
-    def listen(event, elapsed_s, **about):
-        if event.endswith(("backend_compile_duration", "jaxpr_to_mlir_module_duration")):
-            _progress.charge("compilation", elapsed_s)
-        if event.endswith("backend_compile_duration"):
-            compiled.append(about.get("fun_name", ""))
-
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    return compiled
-
-
-def _one_command(*arguments):
-    """Runs in a fresh process, and prints what it cost."""
-    import resource
-
-    from jaxsrc.cli._main import main
-
-    compiled, memory = _count_compilations(), []
-    save = jaxsrc.Result.save
-    jaxsrc.Result.save = lambda *a, **k: (save(*a, **k), memory.append(megabytes()))
-    with _progress.timings() as stages:
-        main([*arguments, "--quiet"])
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    print(
-        json.dumps(
-            {
-                "stages": stages,
-                "peak": peak,
-                "memory": memory,
-                "compiled": collections.Counter(compiled),
-            }
-        )
-    )
+        elapsed = seconds(functools.partial(evaluate, sources, lambda fit: fit.misfit))
+        traces = many["weights"].size
+        rows.append((traces, f"{elapsed / len(sources) / traces * 1e6:.1f}"))
 
 
 def _fresh(cache, *arguments):
@@ -315,10 +255,12 @@ def centroids():
         greens.misfits(observations, data[None], 20.0, places[:200])[:, 0] - values
     ).max()
     print(
-        f"Centroids a second on {len(data)} traces: {fast:.0f}, {fast / slow:.1f} times a NumPy loop; misfits agree to {error:.0e}."
+        f"Centroids a second on {len(data)} traces: {fast:.0f}, {fast / slow:.1f} times a "
+        f"NumPy loop; misfits agree to {error:.0e}."
     )
     print(
-        f"The whole W-phase search of Loyalty takes {seconds(lambda: jaxsrc.wphase.invert(problem) and None, 1):.0f} s.\n"
+        "The whole W-phase search of Loyalty takes "
+        f"{seconds(lambda: jaxsrc.wphase.invert(problem) and None, 1):.0f} s.\n"
     )
 
 
@@ -341,10 +283,12 @@ def batch(count=30):
     kernels = sum(n for name, n in run["compiled"].items() if "on_devices" in name)
     memory = ", ".join(f"{run['memory'][i]:.0f}" for i in range(4, len(run["memory"]), 5))
     print(
-        f"{len(run['memory'])} of {count} events, with reports and from a cold cache: {count / run['wall'] * 3600:.0f} an hour."
+        f"{len(run['memory'])} of {count} events, with reports and from a cold cache: "
+        f"{count / run['wall'] * 3600:.0f} an hour."
     )
     print(
-        f"The misfit was compiled {kernels} times; {sum(run['compiled'].values())} compilations in all. MB after every fifth event: {memory}.\n"
+        f"The misfit was compiled {kernels} times; {sum(run['compiled'].values())} "
+        f"compilations in all. MB after every fifth event: {memory}.\n"
     )
 
 

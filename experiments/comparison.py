@@ -65,7 +65,8 @@ def main():
     )
     apart = tohoku_peaks()
     print(
-        f"Tohoku: {apart.size} peaks, a median of {np.median(apart):.1f} and at most {apart.max():.1f} µHz from predicted ones."
+        f"Tohoku: {apart.size} peaks, a median of {np.median(apart):.1f} and at most "
+        f"{apart.max():.1f} µHz from predicted ones."
     )
 
 

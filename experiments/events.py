@@ -126,7 +126,8 @@ def main():
     table(["Event", "Published by", "Outside our 95 % intervals"], rows)
     for name in PUBLISHED_SCARDEC:
         print(
-            f"{name}: correlation with the published function {correlation_with_published(solved('scardec', name)):.3f}"
+            f"{name}: correlation with the published function "
+            f"{correlation_with_published(solved('scardec', name)):.3f}"
         )
     for name in list(GCMT)[:4]:
         print(f"{name}: rupture {solved('scardec', name).details['rupture']}")

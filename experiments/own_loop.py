@@ -37,7 +37,8 @@ def main(steps=100):
         if number % 25 == 0:
             angle = jaxsrc.kagan_angle(unknowns["tensor"], (7, 19, 109))
             print(
-                f"Step {number}: misfit {value:.4f}, {20 * unknowns['depth']:.1f} km, {angle:.1f}° from Global CMT"
+                f"Step {number}: misfit {value:.4f}, {20 * unknowns['depth']:.1f} km, "
+                f"{angle:.1f}° from Global CMT"
             )
 
 

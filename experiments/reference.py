@@ -70,7 +70,7 @@ def landweber(iterations):
 
 
 def radiation(source, azimuth_deg, is_sh):
-    """The weights of the three elementary traces (Aki & Richards, box 4.4, turned to each station)."""
+    """The weights of the three elementary traces (Aki & Richards, box 4.4)."""
     dip, rake = np.radians(source[1:3])
     phi = np.radians(source[0] - azimuth_deg)
     strike_slip, dip_slip = np.cos(rake), np.sin(rake)

@@ -131,9 +131,7 @@ def main():
         for name in ("single_source_rate_nm_s", "subevent_rate_nm_s")
     )
     print(
-        "Spurious late moment in section 3: {:.0%} with one source, {:.0%} with subevents.\n".format(
-            *shares
-        )
+        "Late moment in section 3: {:.0%} with one source, {:.0%} with subevents.\n".format(*shares)
     )
     separations = (2, 3, 5, 10, 20, 40)
     errors = np.array([appendix(separation) for separation in separations]).T

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from jaxsrc.source._event import Event
 
 T = TypeVar("T")
-METHODS: dict[str, tuple[type, ...]] = {
+METHODS: dict[str, tuple[type[Any], ...]] = {
     "scardec": (_settings.ScardecSettings, _settings.Search),
     "wphase": (_settings.WPhaseSettings,),
     "cmt": (_settings.CmtSettings,),
@@ -71,7 +71,7 @@ def begin(
     """Read and prepare now, on the host. Returns the rest of the work, for the device."""
     module = importlib.import_module(f"jaxsrc.{method}")
     settings, *for_search = (take(kind, values) for kind in METHODS[method])
-    options = {k: v for group in for_search for k, v in dataclasses.asdict(group).items()}  # type: ignore[call-overload]
+    options = {k: v for group in for_search for k, v in dataclasses.asdict(group).items()}
     records, event = load(paths, values)
     problem = module.prepare(records, event, settings)
 

@@ -58,6 +58,7 @@ def checked(field: dataclasses.Field[Any], value: Any) -> Any:
 
 def _checked_item(name: str, field: dataclasses.Field[Any], value: Any) -> Any:
     kind, limits, choices = (field.metadata[key] for key in ("kind", "limits", "choices"))
+    accepted: Any
     accepted, wanted = {
         float: (numbers.Real, "a number, without quotes"),
         int: (numbers.Integral, "a whole number, without quotes"),
@@ -65,7 +66,7 @@ def _checked_item(name: str, field: dataclasses.Field[Any], value: Any) -> Any:
         str: (str, "text in quotes"),
         os.PathLike: (str | os.PathLike, "a path in quotes"),
     }[kind]
-    if not isinstance(value, accepted) or (isinstance(value, bool) and kind is not bool):  # type: ignore[arg-type]
+    if not isinstance(value, accepted) or (isinstance(value, bool) and kind is not bool):
         raise InputError(f"{name} is {value!r}. Give {wanted}.")
     if limits:
         check_range(name, value, *limits)

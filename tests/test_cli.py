@@ -64,7 +64,10 @@ def test_bad_settings_suggest_the_fix(tmp_path, text, complaint):
 
 
 def test_settings_from_a_file_and_the_command_line(cli, folder, tmp_path):
-    text = 'origin = [2020-01-01T12:00:00, 46, 153, 30]\nmagnitude = 7.9\nexclude = "S001"\nseed = 5\nout = "out"\nreport = false\n'
+    text = (
+        'origin = [2020-01-01T12:00:00, 46, 153, 30]\nmagnitude = 7.9\nexclude = "S001"\nseed = '
+        '5\nout = "out"\nreport = false\n'
+    )
     (tmp_path / "c.toml").write_text(text + '[invert]\nsource_crust = "crust"', "utf-16")
     (tmp_path / "crust").write_text(
         "# as the default\n35 6.0 3.46 2.7 8.04 4.47 3.32\n0 8.04 4.47 3.32\n"

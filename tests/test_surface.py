@@ -55,7 +55,8 @@ def surface():
     for name, command in sorted(command_line.commands.items()):
         for option in command.params:
             choices = "|".join(getattr(option.type, "choices", ()))
-            yield f"jaxsrc {name} {' '.join(option.opts + option.secondary_opts)} ×{option.nargs} {choices}".strip()
+            flags = " ".join(option.opts + option.secondary_opts)
+            yield f"jaxsrc {name} {flags} ×{option.nargs} {choices}".strip()
 
 
 def test_the_public_surface_is_the_pinned_one():

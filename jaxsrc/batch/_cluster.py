@@ -50,7 +50,8 @@ def spread(
 
     # A task's result, unlike scattered data, is sent again if the worker that holds it dies.
     held = [client.submit(_itself, value, pure=False) for value in shared]
-    waiting, running = list(reversed(items)), {}
+    waiting = list(reversed(items))
+    running: dict[str, T] = {}
     finished = distributed.as_completed(loop=client.loop)
     while waiting or running:
         while waiting and len(running) < 4 * max(sum(client.nthreads().values()), 1):

@@ -80,9 +80,10 @@ def run_locally(
         context.Process(target=_work, args=arguments, daemon=True).start()
         sender.close()
     while shares:
-        for receiver in multiprocessing.connection.wait(list(shares)):
+        ready: list[Any] = multiprocessing.connection.wait(list(shares))
+        for receiver in ready:
             try:
-                outcome = receiver.recv()  # type: ignore[union-attr]
+                outcome = receiver.recv()
             except EOFError:
                 for task in shares.pop(receiver):
                     yield task, "Its worker process died. Run the command again to resume."

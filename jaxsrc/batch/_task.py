@@ -30,10 +30,10 @@ class Task:
 
     def fingerprint(self) -> str:
         """Of the bytes of every input file, the settings in force and the package's version."""
-        groups = [
-            _pipeline.take(kind, self.values) for kind in (Reading, *_pipeline.METHODS[self.method])
-        ]
-        settings, named = {}, []
+        kinds: list[type[Any]] = [Reading, *_pipeline.METHODS[self.method]]
+        groups = [_pipeline.take(kind, self.values) for kind in kinds]
+        settings: dict[str, Any] = {}
+        named: list[str] = []
         for group in groups:
             for field in dataclasses.fields(group):
                 value = getattr(group, field.name)

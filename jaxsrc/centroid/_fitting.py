@@ -152,7 +152,7 @@ class Greens:
     def _table_at(self, depth_km: float) -> Float[Array, "distance 10 time"]:
         return elementary_seismograms(
             self._modes, self._responses, float(depth_km), _DISTANCES_DEG, True
-        )  # type: ignore[no-any-return]
+        )
 
     def design(
         self, observations: Observations, latitude: float, longitude: float, depth_km: float

@@ -62,7 +62,7 @@ def search_centroid(
     """At each depth, a coarse grid that grows while its best nodes touch its edge, then a grid
     four times as fine around those nodes.
     """
-    rows = []
+    rows: list[tuple[float, ...]] = []
     for depth in track(depths_km, "Searching centroids"):
         found: dict[tuple[int, int], tuple[float, ...]] = {}
         wanted, refined = _square(3, 4), False
@@ -90,8 +90,8 @@ def search_centroid(
             if refined := wanted <= found.keys():
                 wanted = {(n + i, e + j) for n, e in best for i, j in _square(3)}
         rows += found.values()
-    *columns, variant = np.transpose(rows)
-    return Grid(*columns, variant.astype(int))  # type: ignore[call-arg]
+    latitude, longitude, depth, misfit, variant = np.transpose(rows)
+    return Grid(latitude, longitude, depth, misfit, variant.astype(int))
 
 
 def scan_time_shift(

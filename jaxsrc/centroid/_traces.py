@@ -76,7 +76,10 @@ def _uncertainty(observations: Observations, fit: Fit, plane: np.ndarray) -> dic
         "intervals": spans,
         "covariance_nm2": DEVIATORIC.T @ covariance @ DEVIATORIC * MOMENT_UNIT_NM**2,
         "condition_number": np.linalg.cond(fit.normal_matrix),
-        "note": "Formal errors at the best centroid. They leave out the error of the 1-D Earth, so they are too small.",
+        "note": (
+            "Formal errors at the best centroid. They leave out the error of the 1-D Earth, so "
+            "they are too small."
+        ),
     }
 
 
@@ -128,7 +131,8 @@ def centroid_result(
     if centroid.time_shift_s >= shifts.max():
         grader.note(
             "C",
-            f"The time shift lies on the bound of the search, {shifts.max():.0f} s. Check the origin time.",
+            f"The time shift lies on the bound of the search, {shifts.max():.0f} s. Check the "
+            "origin time.",
         )
     if grid := solved.grid:
         grader.depth(centroid.depth_km, grid.depth_km.min(), grid.depth_km.max(), 0.1)

@@ -98,5 +98,6 @@ def _check_names(places: list[Path], out: Path) -> None:
             raise InputError(f"{other} and {place} would share one output folder. Rename one.")
         if place.name in _OWN_FILES or (out / place.name).resolve() == place.resolve():
             raise InputError(
-                f"The result of {place} would overwrite it or the catalogue. Choose another --out or name."
+                f"The result of {place} would overwrite it or the catalogue. Choose another "
+                "--out or name."
             )

@@ -110,6 +110,7 @@ def _fetch_one(event: "Event", folder: Path, options: Fetching) -> int:
         return 1
     if set(outcomes) == {"no data"}:
         raise InputError(
-            f"{options.provider} has no data for this earthquake. Check its time, or try another --provider."
+            f"{options.provider} has no data for this earthquake. Check its time, or try "
+            "another --provider."
         )
     return 0

@@ -28,7 +28,8 @@ def one_each(files: Sequence[tuple[str, list[Solution]]]) -> list[Solution]:
         if len({solution.event for solution in found}) > 1:
             if not (nearest := match(single[0].event, found)):
                 raise InputError(
-                    f"{label} does not hold the earthquake of {single[0].event.time:%Y-%m-%d %H:%M}. Leave it out."
+                    f"{label} does not hold the earthquake of "
+                    f"{single[0].event.time:%Y-%m-%d %H:%M}. Leave it out."
                 )
             found = [nearest]
         chosen.append(

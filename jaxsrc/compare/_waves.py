@@ -84,7 +84,8 @@ def against_records(
     event = solutions[0].event
     if settings.synthetics and len(settings.synthetics) != len(solutions):
         raise InputError(
-            f"{len(solutions)} solutions need {len(solutions)} --synthetics folders, in the same order."
+            f"{len(solutions)} solutions need {len(solutions)} --synthetics folders, in the "
+            "same order."
         )
     sensors, ledger = gather(
         records, event, settings, (2, 178), lambda _: (-2 * _HOUR_S, 48 * _HOUR_S)
@@ -122,7 +123,8 @@ def against_records(
         }
     if not curves:
         raise InputError(
-            f"None of the records can be compared with these solutions. {ledger.digest()} Check that they are of this earthquake."
+            f"None of the records can be compared with these solutions. {ledger.digest()} "
+            "Check that they are of this earthquake."
         )
     return scores, curves
 

@@ -11,7 +11,10 @@ from jaxsrc._errors import InputError, check_range
 from jaxsrc._files import PathLike, numbered_rows, read_text
 
 _SLICE_KM = 5.0
-_ROW = "thickness (km), vp, vs (km/s) and density (g/cm³), then the last three at its base if they differ"
+_ROW = (
+    "thickness (km), vp, vs (km/s) and density (g/cm³), then the last three at its base if they "
+    "differ"
+)
 
 
 class Crust(eqx.Module):

@@ -95,7 +95,7 @@ def _read(path: Path, _stamp: int) -> Modes:
     """Each array's checksum is verified as it is read."""
     with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
         fields = {field.name: archive[field.name] for field in dataclasses.fields(Modes)}
-    return Modes(**fields | {"degrees": int(fields["degrees"])})
+    return Modes(degrees=int(fields.pop("degrees")), **fields)
 
 
 def compute_modes(model: RadialModel, highest_hz: float) -> Modes:

@@ -127,7 +127,8 @@ def parse_mineos(text: str, label: str) -> RadialModel:
         except ValueError:
             raise InputError(
                 f"{label}, line {number}: {' '.join(fields)[:60]!r} does not fit a Mineos model. "
-                "Give a title, two lines of three numbers, then r, ρ, vpv, vsv, Qκ, Qμ, vph, vsh, η."
+                "Give a title, two lines of three numbers, then r, ρ, vpv, vsv, Qκ, Qμ, vph, "
+                "vsh, η."
             ) from None
     if len(rows) < 4 or rows[0][2] != 1 or rows[1][0] != len(rows) - 2:
         raise InputError(

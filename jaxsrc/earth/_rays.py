@@ -45,8 +45,8 @@ class RayPaths(eqx.Module):
 
 def ray_paths(
     waves: Sequence[str],
-    distance_deg: Float[ArrayLike, " trace"],
-    azimuth_deg: Float[ArrayLike, " trace"],
+    distance_deg: Float[ArrayLike, " trace"] | Sequence[float],
+    azimuth_deg: Float[ArrayLike, " trace"] | Sequence[float],
     depth_km: float,
     *,
     earth_model: str = "iasp91",

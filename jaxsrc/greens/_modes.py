@@ -32,7 +32,7 @@ def step_responses(
 
 
 def _strain_at(modes: Modes, depth_km: Float[Array, ""]) -> Float[Array, "4 row mode"]:
-    """By the polynomial of the element that holds the depth. A depth on an interface is below it."""
+    """By the polynomial of the element that holds the depth. An interface counts as below."""
     table = jnp.asarray(modes.depth_km)
     depth_km = jnp.where(depth_km < table[-1, -1], table[-1, -1], depth_km)
     element = jnp.minimum((table[:, -1] > depth_km + 1e-3).sum(), len(table) - 1)

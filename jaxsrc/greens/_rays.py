@@ -99,7 +99,7 @@ def _one_ray(
     slowness_s_rad: Float[Array, ""],
     is_sh: Bool[Array, ""],
 ) -> tuple[Array, ...]:
-    """The receiver's motion, the surface's reflection, the source crust's waves, and `_at_source`."""
+    """The receiver's motion, its reflection, the source crust's waves, and `_at_source`."""
     source, receiver = map(_layers.slice_crust, (structure.source_crust, structure.receiver_crust))
 
     def respond(stack: _layers.Stack) -> tuple[Array, Array, Array]:

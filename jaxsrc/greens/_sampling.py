@@ -51,11 +51,11 @@ def take_rows(tree: Any, rows: np.ndarray) -> Any:
 
 def take_paths(paths: RayPaths, rows: np.ndarray) -> RayPaths:
     rest = take_rows(eqx.tree_at(lambda tree: tree.mantle, paths, None), rows)
-    return eqx.tree_at(lambda tree: tree.mantle, rest, paths.mantle, is_leaf=lambda x: x is None)  # type: ignore[no-any-return]
+    return eqx.tree_at(lambda tree: tree.mantle, rest, paths.mantle, is_leaf=lambda x: x is None)
 
 
 def bucket(count: int, sizes: tuple[int, ...]) -> int:
-    """The least of `sizes`, or multiple of the last, that holds `count`. Few shapes, few compiles."""
+    """The least of `sizes`, or multiple of the last, that holds `count`. It saves compiling."""
     return next((size for size in sizes if size >= count), -(-count // sizes[-1]) * sizes[-1])
 
 

@@ -56,7 +56,7 @@ def _row(name: str, result: Result, references: Sequence[Solution]) -> dict[str,
     row |= {
         key: getattr(result, key) for key in ("latitude", "longitude", *_SOURCE, "m0_nm", "misfit")
     }
-    row |= {"grade": result.quality["grade"], "traces": len(result.used)}  # type: ignore[dict-item]
+    row |= {"grade": result.quality["grade"], "traces": len(result.used)}
     if other := match(result.event, references):
         plane = nearest_spelling(other.plane, [result.strike, result.dip, result.rake])
         theirs = dict(zip(_SOURCE, map(float, (*plane, other.depth_km, other.mw)), strict=True))
@@ -101,7 +101,7 @@ def _scatter(rows: Sequence[Mapping[str, Any]], results: Mapping[str, Result]) -
         panel.axline((theirs[0], theirs[0]), slope=1, color=GREY, linewidth=0.6)
         title = f"Difference: μ = {np.mean(ours - theirs):.2f}, σ = {np.std(ours - theirs):.2f}"
         panel.set(xlabel=f"Reference {label}", ylabel=f"jaxsrc {label}", title=title)
-    axes[5].hist([row["kagan_deg"] for row in rows], np.arange(0, 121, 5), color=BLUE)
+    axes[5].hist([row["kagan_deg"] for row in rows], range(0, 121, 5), color=BLUE)
     axes[5].set(xlabel="Kagan angle (°)", ylabel="Earthquakes")
     return figure
 
@@ -114,7 +114,7 @@ def write_catalog(
 ) -> list[dict[str, Any]]:
     """From the results in `folder`'s subfolders, in order of name. Returns the table's rows."""
     results: dict[str, Result] = {}
-    rows = []
+    rows: list[dict[str, Any]] = []
     for name in sorted(names):
         if name in failures:
             rows.append({"name": name, "status": "failed", "reason": failures[name]})
@@ -124,7 +124,7 @@ def write_catalog(
             results[name] = dataclasses.replace(result, arrays={}, used=[], rejected=[])
     columns = (*_COLUMNS, *(_COMPARED if references is not None else ()), "format_version")
     matched = [row for row in rows if "reference" in row]
-    listed = [
+    listed: list[list[Any]] = [
         [
             Link(
                 row["name"], f"./{urllib.parse.quote(row['name'], errors='surrogateescape')}/{page}"

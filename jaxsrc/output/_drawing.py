@@ -16,7 +16,7 @@ from matplotlib.patches import Circle
 from jaxsrc.source._mechanism import tensor_matrix
 
 INK, RED, BLUE, GREY, ORANGE = "#1a1a1a", "#c1272d", "#1f5fa8", "#9a9a9a", "#e08214"
-_STYLE = {
+_STYLE: Any = {
     "font.size": 8.5,
     "axes.titlesize": 9.5,
     "axes.spines.top": False,
@@ -108,14 +108,14 @@ class Stack:
             for level, (label, note, curves) in enumerate(rows):
                 lines += [np.column_stack([x, y - level]) for x, y, _ in curves]
                 colours += [colour for *_, colour in curves]
-                text = {
+                text: dict[str, Any] = {
                     "transform": axes.get_yaxis_transform(),
                     "fontsize": 6.5,
                     "parse_math": False,
                 }
                 axes.text(
                     -0.01, -level, f"{label}\n{note}".strip(), ha="right", va="center", **text
-                )  # type: ignore[arg-type]
+                )
             axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.9))
             for mark in marks:
                 axes.axvline(mark, color=BLUE, linewidth=0.8, linestyle="--")

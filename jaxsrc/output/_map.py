@@ -212,6 +212,7 @@ class MapFolder:
             extend="max",
         )
         figure.suptitle(
-            "Marginals (red: 10 % above the best) and trade-offs. Each mechanism appears twice, once for each plane."
+            "Marginals (red: 10 % above the best) and trade-offs. Each mechanism appears "
+            "twice, once for each plane."
         )
         return figure

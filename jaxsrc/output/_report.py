@@ -61,7 +61,8 @@ _CATALOGUE: tuple[tuple[str, Callable[[Result], Figure], str, str], ...] = (
         "pick_ids",
         _scardec_figures.duration_picks,
         "Duration",
-        "Each signal ends when it last exceeds half of its peak. The end a quarter of the way down the list sets the duration.",
+        "Each signal ends when it last exceeds half of its peak. The end a quarter of the "
+        "way down the list sets the duration.",
     ),
     ("observed_m", _figures.fits, "Waveform fits", "In order of azimuth."),
     (
@@ -74,7 +75,8 @@ _CATALOGUE: tuple[tuple[str, Callable[[Result], Figure], str, str], ...] = (
         "map_misfit",
         _scardec_figures.dip_depth,
         "Dip and depth",
-        "Strike and rake are held at their best values. Sources inside the thick line are acceptable.",
+        "Strike and rake are held at their best values. Sources inside the thick line are "
+        "acceptable.",
     ),
     (
         "search_points",

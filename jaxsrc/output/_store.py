@@ -63,9 +63,10 @@ def read_record(path: Path) -> dict[str, Any]:
         ) from None
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format {version}, and this jaxsrc reads up to {FORMAT_VERSION}. Upgrade jaxsrc."
+            f"{path} has format {version}, and this jaxsrc reads up to {FORMAT_VERSION}. "
+            "Upgrade jaxsrc."
         )
-    return record  # type: ignore[no-any-return]
+    return record
 
 
 def load_result(path: PathLike) -> Result:

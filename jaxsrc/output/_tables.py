@@ -39,7 +39,10 @@ def plane_text(plane: Sequence[float]) -> str:
 
 def headline(result: Result) -> list[tuple[str, str]]:
     grade = result.quality["grade"]
-    planes = f"{plane_text((result.strike, result.dip, result.rake))} and {plane_text(result.auxiliary_plane)}"
+    planes = (
+        f"{plane_text((result.strike, result.dip, result.rake))} and "
+        f"{plane_text(result.auxiliary_plane)}"
+    )
     return [
         ("Magnitude", f"Mw {result.mw:.2f} ({result.m0_nm:.2e} N·m)"),
         ("Strike/dip/rake", planes),
@@ -131,7 +134,10 @@ def _tsunami(about: dict[str, Any]) -> Table:
             )
         )
     title = f"Tsunami earthquake: {'flagged' if about['flagged'] else 'not flagged'}"
-    note = "An indicator for research, not a tsunami warning. An earthquake that is not flagged can still cause a great tsunami."
+    note = (
+        "An indicator for research, not a tsunami warning. An earthquake that is not flagged can "
+        "still cause a great tsunami."
+    )
     return Table(title, ("Criterion", "Value", "Needs", "Met"), rows, note)
 
 

@@ -126,12 +126,9 @@ def clean_stretch(series: Series, faults: list[Fault], window: Window) -> tuple[
     stops = [Fault(series.end_s, np.inf, "ends")]
     stops += [fault for fault in faults if fault.end_s >= window.start_s]
     end, _, reason = min(stops)
-    if (
-        inside.values.size
-        and (levels := np.unique(inside.values[:: inside.values.size // 500 + 1])).size < 8
-    ):
-        if end > window.least_end_s or levels.size == 1:
-            raise Rejected("dead: its samples hardly change")
+    levels = np.unique(inside.values[:: inside.values.size // 500 + 1]).size
+    if levels == 1 or (0 < levels < 8 and end > window.least_end_s):
+        raise Rejected("dead: its samples hardly change")
     live = inside.cut(-np.inf, end - series.step_s)
     if live.values.size and (clip := _first_clip(live)) < end:
         end, reason = clip, "clipped"

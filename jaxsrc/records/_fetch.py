@@ -89,7 +89,8 @@ def look_up_event(options: Fetching) -> Event:
     catalog = _patiently(lambda: client.get_events(eventid=options.event_id))
     if not (entries := list(catalog_entries(catalog or []))):
         raise InputError(
-            f"{provider} knows no event {options.event_id!r}. Check the id, or give --event-provider."
+            f"{provider} knows no event {options.event_id!r}. Check the id, or give "
+            "--event-provider."
         )
     return only_event(entries, f"The reply of {provider}")
 

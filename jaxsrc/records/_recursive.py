@@ -32,7 +32,7 @@ def fit_seismometer(response: Response) -> tuple[np.ndarray, int, float]:
         error, gain = compare(np.zeros(0), zeros)
         if error.std() < _WORST_FIT / 10:
             return np.zeros(0), zeros, gain
-    start, limits = np.log([0.04, 0.7]), np.log([[1e-4, 0.1], [10, 100]])
+    start, limits = np.log([0.04, 0.7]), np.log([[1e-4, 0.1], [10.0, 100.0]])
     poles = poles_of(
         optimize.least_squares(lambda x: compare(poles_of(x), 3)[0], start, bounds=limits).x
     )

@@ -6,7 +6,7 @@ import dataclasses
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -36,7 +36,7 @@ def blame(channel: str) -> Iterator[None]:
         raise Rejected(str(error), channel) from None
 
 
-class Response(Protocol):
+class Response(Hashable, Protocol):
     def __call__(self, frequency_hz: Float[np.ndarray, " f"]) -> Complex[np.ndarray, " f"]:
         """Counts per metre of displacement, at positive frequencies."""
 

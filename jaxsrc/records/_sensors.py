@@ -166,13 +166,14 @@ class _Metadata:
         for other in others:
             if not same(getattr(first, field), getattr(other, field)):
                 raise Rejected(
-                    f"overlapping epochs in {first.source} and {other.source} disagree on its {field}"
+                    f"overlapping epochs in {first.source} and {other.source} disagree on its "
+                    f"{field}"
                 )
         return getattr(first, field)
 
     def place(self) -> tuple[float, float]:
         if place := self._agreed("place", lambda a, b: great_circle(*a, *b)[0] < 0.1):
-            return place  # type: ignore[no-any-return]
+            return place
         raise Rejected("no coordinates: add StationXML, or stla and stlo to its SAC header")
 
     def axis(self) -> Float[np.ndarray, "3"]:
@@ -187,7 +188,7 @@ class _Metadata:
         if response := self._agreed(
             "response", lambda a, b: np.allclose(a(probe), b(probe), 0.05, 0)
         ):
-            return response  # type: ignore[no-any-return]
+            return response
         if any(epoch.response for epoch in self._all):
             raise Rejected("no epoch of its response covers the time of the record")
         raise Rejected(
@@ -226,7 +227,7 @@ def gather(
                         "its stated orientation was used."
                     )
     sensors = [
-        Sensor(code, *known[group[0].id][0], *ledger.geometry[group[0].id], group)  # type: ignore[call-arg]
+        Sensor(code, *known[group[0].id][0], *ledger.geometry[group[0].id], group)
         for code, group in groups.items()
     ]
     return sensors, ledger

@@ -21,8 +21,8 @@ def read_stations(path: PathLike, time: datetime) -> list[Station]:
     records = scan([path])
     epochs = [epoch for group in records._epochs.values() for epoch in group if epoch.place]
     epochs.sort(key=lambda epoch: epoch.start <= time.timestamp() < epoch.end)
-    places = {tuple(epoch.id.split(".")[:2]): epoch.place for epoch in epochs}
-    stations = [Station(*codes, *place) for codes, place in sorted(places.items())]  # type: ignore[call-arg, misc]
+    places = {tuple(epoch.id.split(".")[:2]): epoch.place for epoch in epochs if epoch.place}
+    stations = [Station(network, code, *place) for (network, code), place in sorted(places.items())]
     if not stations:
         text = read_text(path)
         if text.lstrip().startswith("<"):

@@ -18,7 +18,7 @@ MAX_FILE_BYTES = 2**31 - 1
 
 
 @functools.cache
-def _plugins() -> importlib.metadata.EntryPoints:
+def _plugins() -> Any:
     return importlib.metadata.entry_points()
 
 

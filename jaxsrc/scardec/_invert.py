@@ -51,7 +51,7 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         functions = broad_band_functions(problem, best, moment, keep)
         centres = np.asarray(problem.function_times_s)[rows]
         times, rates = _moment_rate.smooth_pulses(
-            centres, fit.functions[rows] * moment, notes.plan.sigma_s
+            centres, np.asarray(fit.functions[rows]) * moment, notes.plan.sigma_s
         )
         rupture = _rupture(problem, fit, rows, best[:3], seed)
     measures = _moment_rate.describe(functions.time_s, functions.average_nm_s)

@@ -2,7 +2,7 @@
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 from scipy import optimize
 
 from jaxsrc.earth._geometry import RADIUS_KM
@@ -19,7 +19,7 @@ def predict(
     table: Table,
     source: np.ndarray,
     fit: Fit,
-    functions: Float[np.ndarray, "trace n"],
+    functions: Float[np.ndarray | Array, "trace n"],
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The recorded and the predicted samples of each window, in metres."""
     backward = np.asarray(_kernels(table, source[None]))[:, 0]
@@ -60,7 +60,7 @@ def _clock_errors_s(problem: Problem, fit: Fit, used: np.ndarray) -> Float[np.nd
 
 def _diagnosis(observed: np.ndarray, predicted: np.ndarray, step_s: float) -> str:
     """Compare a trace with what the others' mean function predicts for it."""
-    sizes = np.linalg.norm(observed), max(np.linalg.norm(predicted), 1e-30)
+    sizes = float(np.linalg.norm(observed)), max(float(np.linalg.norm(predicted)), 1e-30)
     lags = (np.arange(2 * observed.size - 1) - observed.size + 1) * step_s
     match = np.correlate(observed, predicted, "full") / (sizes[0] * sizes[1])
     near = np.abs(lags) <= max(step_s, 4)
@@ -70,7 +70,10 @@ def _diagnosis(observed: np.ndarray, predicted: np.ndarray, step_s: float) -> st
     if match[best] > 0.7 and abs(lags[best]) >= _LEAST_CLOCK_ERROR_S:
         return f": its clock seems off by {lags[best]:+.0f} s"
     if match[near].max() > 0.7 and not 1 / 2.5 < sizes[0] / sizes[1] < 2.5:
-        return f": it is {sizes[0] / sizes[1]:.2g} times as large as predicted (a wrong gain, or near a node)"
+        return (
+            f": it is {sizes[0] / sizes[1]:.2g} times as large as predicted (a wrong gain, or "
+            "near a node)"
+        )
     return ""
 
 

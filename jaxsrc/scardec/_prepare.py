@@ -69,7 +69,7 @@ def prepare(records: Records, event: Event, settings: ScardecSettings | None = N
                 picks,
             ),
         )
-    return jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), problem)  # type: ignore[no-any-return]
+    return jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), problem)
 
 
 def wave_weights(azimuths: np.ndarray, is_sh: np.ndarray, used: np.ndarray) -> np.ndarray:

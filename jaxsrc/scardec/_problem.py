@@ -103,9 +103,9 @@ def _tabulate(problem: Problem) -> Table:
     )
     band, depths = problem._band, problem._depth_km
     greens = elementary_traces(paths, problem.structure, depths, band, data.shape[1])
-    scaled = make_table(greens, data, samples, band.step_s / band.sigma_s, n)  # type: ignore[operator]
+    scaled = make_table(greens, data, samples, band.step_s / band.sigma_s, n)
     weights = weights * (np.arange(rows.size) < count)
-    return Table(*scaled[:4], depths, paths.azimuth_deg, paths.is_sh, allowed.T, weights, scaled[4])  # type: ignore[arg-type, call-arg]
+    return Table(*scaled[:4], depths, paths.azimuth_deg, paths.is_sh, allowed.T, weights, scaled[4])
 
 
 _kept: dict[int, dict[Any, tuple[Table, Batched]]] = {}
@@ -130,11 +130,11 @@ def batched(table: Table) -> Batched:
 
 @functools.partial(jax.jit, static_argnums=2)
 def _traceable(table: Table, sources: Float[Array, "source k"], chunk: int) -> Fit:
-    return in_chunks(evaluate, table, sources, chunk)  # type: ignore[no-any-return]
+    return in_chunks(evaluate, table, sources, chunk)
 
 
 def traceable_fit(table: Table, sources: Float[Array, "source k"]) -> Fit:
-    return _traceable(table, sources, chunk_rows(table.row_bytes, local_mesh().devices.flat[0]))  # type: ignore[no-any-return]
+    return _traceable(table, sources, chunk_rows(table.row_bytes, local_mesh().devices.flat[0]))
 
 
 def _entry(problem: Problem, keep: Callable[[Fit], Any]) -> Callable[[Any], Any]:

@@ -54,7 +54,7 @@ class Searched(NamedTuple):
 
 def fit_of(evaluate: Batched, source: Float[np.ndarray, "4"]) -> Fit:
     """The fit of one source, through the block size that is already compiled."""
-    return jax.tree.map(lambda leaf: leaf[0], evaluate(np.tile(source, (BLOCK, 1))))  # type: ignore[no-any-return]
+    return jax.tree.map(lambda leaf: leaf[0], evaluate(np.tile(source, (BLOCK, 1))))
 
 
 @jax.jit
@@ -108,7 +108,7 @@ def explore(
 
 
 def search(problem: Problem, seed: int) -> Searched:
-    """Find the source roughly in a way that bad traces cannot sway, drop those, and search again."""
+    """Search in a way that bad traces cannot sway, drop those, and search again."""
     table, evaluate = tabulated(problem)
     given = np.asarray(table.weights)
     azimuths, is_sh = np.asarray(table.azimuth_deg), np.asarray(table.is_sh)

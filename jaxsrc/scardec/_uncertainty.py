@@ -110,7 +110,10 @@ def bootstrap(
     order = np.argsort(searched.ensemble.values)
     points = searched.ensemble.points[order].astype(float)
     fits = searched.fits
-    terms = [part[order] for part in (fits.residual, fits.dissimilarity, fits.station_moment_nm)]
+    terms = [
+        np.asarray(part)[order]
+        for part in (fits.residual, fits.dissimilarity, fits.station_moment_nm)
+    ]
     offsets = spelled(points[pick(skews)]) - best
     spread = offsets.T @ offsets / REPLICATES + np.eye(4)
     cloud = best + 1.5 * rng.multivariate_normal(np.zeros(4), spread, _CLOUD)

@@ -126,5 +126,5 @@ def deconvolve(
     x, tableau = solve_positive(*equations, mask)
     scale = data_norm / kernel_norm
     if total is not None:
-        x = solve_with_total(*equations, mask, total / scale, tableau)
+        x = solve_with_total(*equations, mask, jnp.asarray(total) / scale, tableau)
     return (x * scale).T

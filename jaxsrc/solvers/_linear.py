@@ -24,4 +24,4 @@ def strip_pulses(
         size = correlation[at] / energy[at]
         return x.at[at].add(size), correlation - size * gram[at]
 
-    return jax.lax.fori_loop(0, pulses, strip, (jnp.zeros_like(rhs), rhs))[0]  # type: ignore[no-any-return]
+    return jax.lax.fori_loop(0, pulses, strip, (jnp.zeros_like(rhs), rhs))[0]

@@ -6,7 +6,7 @@ cube's faces are joined.
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -82,7 +82,7 @@ def walk_in_cells(
 class _State(NamedTuple):
     points: Float[Array, "axis point"]
     values: Float[Array, " point"]
-    count: Int[Array, ""]
+    known: Int[Array, ""]
 
 
 @functools.partial(jax.jit, static_argnames=("cells", "niche_axis"))
@@ -99,8 +99,8 @@ def advance(
     """Record the values of the last generation, and propose the next one."""
     size = values.shape[0]
     values = jnp.where(jnp.isnan(values), jnp.inf, values).astype(state.values.dtype)
-    scores = jax.lax.dynamic_update_slice_in_dim(state.values, values, state.count, axis=0)
-    count = state.count + size
+    scores = jax.lax.dynamic_update_slice_in_dim(state.values, values, state.known, axis=0)
+    count = state.known + size
     draw = draws[count // size]
 
     def resample() -> Array:
@@ -180,7 +180,7 @@ def _slice_sample(
         level = density(walkers) - jax.random.exponential(first, here.shape)
         low = jnp.where(wraps, here - jax.random.uniform(second, here.shape), 0)
 
-        def shrink(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def shrink(state: Any) -> Any:
             found, done, low, high, count = state
             draw = jax.random.uniform(jax.random.fold_in(key, count), here.shape)
             trial = low + draw * (high - low)

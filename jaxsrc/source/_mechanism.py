@@ -5,6 +5,7 @@ elements rr, tt, pp, rt, rp, tp (up, south, east). The functions that go from an
 take NumPy or JAX arrays and answer in kind.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ def _array(values: Any) -> tuple[Any, Any]:
     return values, values.__array_namespace__()
 
 
-def fault_vectors(angles: Float[ArrayLike, "*batch 3"]) -> tuple[Any, Any]:
+def fault_vectors(angles: Float[ArrayLike, "*batch 3"] | Sequence[Any]) -> tuple[Any, Any]:
     """The upward normal and the hanging wall's slip, each of shape (*batch, 3)."""
     degrees, xp = _array(angles)
     sin, cos = xp.sin(xp.deg2rad(degrees)), xp.cos(xp.deg2rad(degrees))
@@ -30,7 +31,7 @@ def fault_vectors(angles: Float[ArrayLike, "*batch 3"]) -> tuple[Any, Any]:
     return normal, slip
 
 
-def moment_tensor(angles: Float[ArrayLike, "*batch 3"]) -> Any:
+def moment_tensor(angles: Float[ArrayLike, "*batch 3"] | Sequence[Any]) -> Any:
     """The (*batch, 6) tensor of unit moment for strike, dip and rake in degrees."""
     normal, slip = fault_vectors(angles)
 
@@ -52,14 +53,16 @@ def rotate_to_azimuth(tensor: Any, azimuth_deg: Any) -> tuple[Any, ...]:
     return xx, tt + pp - xx, rr + 0 * xx, xy, rt * cos - rp * sin, -rt * sin - rp * cos
 
 
-def tensor_matrix(tensor: Float[ArrayLike, "*batch 6"]) -> Float[np.ndarray, "*batch 3 3"]:
+def tensor_matrix(
+    tensor: Float[ArrayLike, "*batch 6"] | Sequence[Any],
+) -> Float[np.ndarray, "*batch 3 3"]:
     """The tensor as a north-east-down matrix."""
     rr, tt, pp, rt, rp, tp = np.moveaxis(np.asarray(tensor, dtype=float), -1, 0)
     rows = np.array([[tt, -tp, rt], [-tp, pp, -rp], [rt, -rp, rr]])
     return np.moveaxis(rows, (0, 1), (-2, -1))
 
 
-def scalar_moment(tensor: Float[ArrayLike, "6"]) -> float:
+def scalar_moment(tensor: Float[ArrayLike, "6"] | Sequence[Any]) -> float:
     """The Euclidean scalar moment of Silver & Jordan (1982)."""
     return float(np.linalg.norm(tensor_matrix(tensor)) / np.sqrt(2))
 
@@ -76,23 +79,27 @@ def angles_of(
     return np.stack([np.degrees(strike) % 360, np.degrees(dip), np.degrees(rake)], axis=-1)
 
 
-def standard_plane(angles: Float[ArrayLike, "*batch 3"]) -> Float[np.ndarray, "*batch 3"]:
+def standard_plane(
+    angles: Float[ArrayLike, "*batch 3"] | Sequence[Any],
+) -> Float[np.ndarray, "*batch 3"]:
     """The same plane and slip with strike in 0–360°, dip in 0–90° and rake in ±180°."""
     return angles_of(*fault_vectors(np.asarray(angles, dtype=float)))
 
 
-def other_plane(angles: Float[ArrayLike, "*batch 3"]) -> Float[np.ndarray, "*batch 3"]:
+def other_plane(
+    angles: Float[ArrayLike, "*batch 3"] | Sequence[Any],
+) -> Float[np.ndarray, "*batch 3"]:
     """Strike, dip and rake of the auxiliary plane."""
     normal, slip = fault_vectors(np.asarray(angles, dtype=float))
     return angles_of(slip, normal)
 
 
-def shallower_plane(angles: Float[ArrayLike, "3"]) -> Float[np.ndarray, "3"]:
+def shallower_plane(angles: Float[ArrayLike, "3"] | Sequence[Any]) -> Float[np.ndarray, "3"]:
     """The nodal plane of lesser dip, which is the one that results list first."""
     return min(standard_plane(angles), other_plane(angles), key=lambda plane: plane[1])
 
 
-def best_double_couple(tensor: Float[ArrayLike, "6"]) -> Float[np.ndarray, "3"]:
+def best_double_couple(tensor: Float[ArrayLike, "6"] | Sequence[Any]) -> Float[np.ndarray, "3"]:
     """The shallower plane of the double couple that shares the tensor's principal axes."""
     pressure, _, tension = np.linalg.eigh(tensor_matrix(tensor))[1].T
     return shallower_plane(angles_of((tension + pressure) / 2**0.5, (tension - pressure) / 2**0.5))
@@ -104,7 +111,8 @@ def wrap_degrees(angle: Any) -> Any:
 
 
 def nearest_spelling(
-    angles: Float[ArrayLike, "*batch 3"], reference: Float[ArrayLike, "3"]
+    angles: Float[ArrayLike, "*batch 3"] | Sequence[Any],
+    reference: Float[ArrayLike, "3"] | Sequence[Any],
 ) -> Float[np.ndarray, "*batch 3"]:
     """Each mechanism written as close to `reference` as it can be, for statistics.
 
@@ -124,13 +132,16 @@ def nearest_spelling(
     return target + np.take_along_axis(offsets, best[None, ..., None], axis=0)[0]
 
 
-def kagan_angle(first: Float[ArrayLike, "*batch n"], second: Float[ArrayLike, "*batch m"]) -> Any:
+def kagan_angle(
+    first: Float[ArrayLike, "*batch n"] | Sequence[Any],
+    second: Float[ArrayLike, "*batch m"] | Sequence[Any],
+) -> Any:
     """The least rotation, in degrees, between two double couples (Kagan 1991).
 
     Each is given as strike, dip and rake, or as six tensor elements.
     """
 
-    def axes(source: ArrayLike) -> Float[np.ndarray, "*batch 3 3"]:
+    def axes(source: ArrayLike | Sequence[Any]) -> Float[np.ndarray, "*batch 3 3"]:
         values = np.asarray(source, dtype=float)
         tensor = moment_tensor(values) if values.shape[-1] == 3 else values
         vectors = np.linalg.eigh(tensor_matrix(tensor))[1]

@@ -117,7 +117,8 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     grader.rate(
         negative,
         (0.1, MOST_NEGATIVE, 0.4),
-        f"{negative:.0%} of the moment rate is negative, so the moment is too small. Try --deconvolution positive.",
+        f"{negative:.0%} of the moment rate is negative, so the moment is too small. Try "
+        "--deconvolution positive.",
     )
     quality, (rejected, warnings) = grader.quality(), ledger.account(used)
     details = {

@@ -26,7 +26,7 @@ class Table(NamedTuple):
     """Traces divided by their norms, which is the weighting by variance."""
 
     greens: Float[Array, "depth 3 longer trace"]
-    """For a pulse at the last time of the function, each sample a step later than the one before."""
+    """Of a pulse at the function's last time, from the start of the window on."""
     depth_km: Float[Array, " depth"]
     azimuth_deg: Float[Array, " trace"]
     is_sh: Bool[Array, " trace"]

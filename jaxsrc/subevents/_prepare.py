@@ -2,7 +2,7 @@
 
 import dataclasses
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxsrc._errors import InputError
@@ -77,8 +77,12 @@ def _tabulate(
     waves, n = [WAVES[trace.component] for trace in traces], plan.unknowns
     band, reference = Band(plan.highpass_hz, plan.sigma_s, plan.step_s), ray_depth_km(event, plan)
     windows, rows = cut_windows(traces, plan, band, n, LENGTHS), padded_rows(len(traces))
-    places = np.array([(trace.sensor.distance_deg, trace.sensor.azimuth_deg) for trace in traces]).T
-    paths = take_paths(ray_paths(waves, *places, reference, earth_model=settings.earth_model), rows)  # type: ignore[call-arg]
+    distances, azimuths = np.array(
+        [(trace.sensor.distance_deg, trace.sensor.azimuth_deg) for trace in traces]
+    ).T
+    paths = take_paths(
+        ray_paths(waves, distances, azimuths, reference, earth_model=settings.earth_model), rows
+    )
     # Each wave's window starts at its own time, and the function at P's.
     onsets = np.array([plan.support_s("P")[0] - plan.support_s(wave)[0] for wave in waves])[rows]
     nodes, length = depth_nodes(*plan.depth_range_km, _DEPTH_NODES), windows.data_m.shape[1]
@@ -99,7 +103,7 @@ def _tabulate(
     scaled = np.moveaxis(np.asarray(greens, float)[:, 1:], 0, -1) / norms
     unit = 1 / np.sqrt((scaled**2).sum(axis=(1, 2, 3)).mean())
     allowed = np.arange(n) * plan.step_s <= np.ptp(plan.support_s("SH"))
-    table = Table(
+    fields = (
         scaled * unit,
         nodes,
         paths.azimuth_deg,
@@ -108,5 +112,5 @@ def _tabulate(
         (data * window).T / norms,
         allowed,
         np.array(settings.damping),
-    )  # type: ignore[arg-type]
-    return jax.device_put(table), norms, float(unit)
+    )
+    return Table(*map(jnp.asarray, fields)), norms, float(unit)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import jax
 import numpy as np
@@ -33,7 +34,7 @@ class Search:
 
     def fit(self, chain: Sequence[Subevent]) -> Trial:
         found = trials(self.table, self.deconvolution, chain, 0)(chain[0].source[None])
-        return jax.tree.map(lambda leaf: leaf[0], found)  # type: ignore[no-any-return]
+        return jax.tree.map(lambda leaf: leaf[0], found)
 
     def curve(
         self, chain: Chain, index: int, axis: int
@@ -114,7 +115,7 @@ class Search:
         after = self.fit(chain)
         moments = np.bincount(owners(self.table, chain), after.function)
         parameters = {"none": 2, "rake": 3, "all": 5}[self.vary]
-        left = max(after.misfit, 1e-6) / max(before.misfit, 1e-6)
+        left = max(float(after.misfit), 1e-6) / max(float(before.misfit), 1e-6)
         return bool(
             left < 1 - _LEAST_GAIN
             and before.misfit - after.misfit > _LEAST_MISFIT_DROP
@@ -138,7 +139,7 @@ class Search:
         return chain, "--max-subevents was reached"
 
 
-def _replaced(chain: Chain, index: int, **changes: object) -> Chain:
+def _replaced(chain: Chain, index: int, **changes: Any) -> Chain:
     return [
         part._replace(**changes) if number == index else part for number, part in enumerate(chain)
-    ]  # type: ignore[arg-type]
+    ]

@@ -49,13 +49,15 @@ def invert(problem: Problem) -> Result:
     if solved.grid is None:
         grader.note(
             "B",
-            f"The centroid was held at the hypocentre: a search needs {_LEAST_FOR_SEARCH} traces and a gap under {_WIDEST_GAP_DEG:.0f}°.",
+            f"The centroid was held at the hypocentre: a search needs {_LEAST_FOR_SEARCH} "
+            f"traces and a gap under {_WIDEST_GAP_DEG:.0f}°.",
         )
     lost = 1 - len(solved.traces) / len(problem._traces[solved.observations.band_hz])
     grader.rate(
         lost,
         (0.5, 0.6, 0.75),
-        f"Screening dropped {lost:.0%} of the traces. If another earthquake came shortly before, use --subtract.",
+        f"Screening dropped {lost:.0%} of the traces. If another earthquake came shortly "
+        "before, use --subtract.",
     )
     if levels[0]["reach_deg"] > 50 or levels[1:2] and levels[1]["reach_deg"] > 50:
         ledger.warn("Too few stations lie within 50° for the early solution.")

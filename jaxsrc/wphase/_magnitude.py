@@ -1,4 +1,4 @@
-"""The first output level: a magnitude from vertical amplitudes (Duputel et al. 2012, section 3.3)."""
+"""The first output level: a magnitude from amplitudes (Duputel et al. 2012, section 3.3)."""
 
 import dataclasses
 from collections.abc import Sequence

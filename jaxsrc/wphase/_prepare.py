@@ -81,7 +81,8 @@ def prepare(records: Records, event: Event, settings: WPhaseSettings | None = No
                             traces[band].append(trace)
         if unjudged:
             ledger.warn(
-                f"{len(unjudged)} channels hold under {_LEAST_NOISE_S:.0f} s before the origin, so their noise was not screened."
+                f"{len(unjudged)} channels hold under {_LEAST_NOISE_S:.0f} s before the "
+                "origin, so their noise was not screened."
             )
         # The longest-period sensor of a site is the one that is quietest in the lowest band.
         chosen = best_of_each(
@@ -100,7 +101,8 @@ def prepare(records: Records, event: Event, settings: WPhaseSettings | None = No
             band: _without(solution, group, band, event, modes) for band, group in traces.items()
         }
         ledger.warn(
-            f"The waves of the Mw {solution.mw:.1f} earthquake at {solution.event.time:%Y-%m-%d %H:%M:%S} were subtracted."
+            f"The waves of the Mw {solution.mw:.1f} earthquake at "
+            f"{solution.event.time:%Y-%m-%d %H:%M:%S} were subtracted."
         )
     return Problem(event, settings, modes, traces, ledger)
 
