@@ -149,6 +149,65 @@ def scaling(counts=(10**3, 10**4, 10**5, 10**6)):
         elapsed = seconds(functools.partial(evaluate, sources, lambda fit: fit.misfit))
         traces = many["weights"].size
         rows.append((traces, f"{elapsed / len(sources) / traces * 1e6:.1f}"))
+    table(["Traces", "µs a candidate and trace"], rows)
+
+
+def gradients():
+    problem = example_problem()
+    sources = random_sources(problem, 128)
+    functions = (problem.misfit, jax.grad(lambda x: problem.misfit(x).sum()))
+    value, slope = (seconds(lambda f=f: f(sources), 5) for f in map(jax.jit, functions))
+    print(f"A gradient costs {slope / value:.1f} misfits.\n")
+    table_, evaluate = tabulated(problem)
+    rows = []
+    for seed in range(3):
+        whole = _search.explore(evaluate, problem.bounds, seed)[0]
+        goal = 1.001 * whole.values.min()
+        cheapest = "never"
+        for used in range(384, len(whole.values), 256):
+            part = whole._replace(points=whole.points[:used], values=whole.values[:used])
+            if _search.fit_of(evaluate, _search.polish(table_, part)).misfit <= goal:
+                cheapest = f"{used} + {_search.REFINED_MINIMA * _search.REFINEMENT_STEPS} gradients"
+                break
+        rows.append((seed, (whole.values <= goal).argmax() + 1, cheapest))
+    table(["Seed", "Evaluations to within 0.1 %, search alone", "With refinement"], rows)
+
+
+def _count_compilations():
+    compiled = []
+
+    def listen(event, elapsed_s, **about):
+        if event.endswith(("backend_compile_duration", "jaxpr_to_mlir_module_duration")):
+            _progress.charge("compilation", elapsed_s)
+        if event.endswith("backend_compile_duration"):
+            compiled.append(about.get("fun_name", ""))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    return compiled
+
+
+def _one_command(*arguments):
+    """Runs in a fresh process, and prints what it cost."""
+    import resource
+
+    from jaxsrc.cli._main import main
+
+    compiled, memory = _count_compilations(), []
+    save = jaxsrc.Result.save
+    jaxsrc.Result.save = lambda *a, **k: (save(*a, **k), memory.append(megabytes()))
+    with _progress.timings() as stages:
+        main([*arguments, "--quiet"])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    print(
+        json.dumps(
+            {
+                "stages": stages,
+                "peak": peak,
+                "memory": memory,
+                "compiled": collections.Counter(compiled),
+            }
+        )
+    )
 
 
 def _fresh(cache, *arguments):

@@ -103,9 +103,22 @@ def _tabulate(problem: Problem) -> Table:
     )
     band, depths = problem._band, problem._depth_km
     greens = elementary_traces(paths, problem.structure, depths, band, data.shape[1])
-    scaled = make_table(greens, data, samples, band.step_s / band.sigma_s, n)
+    greens, data, gain, unit, overlap = make_table(
+        greens, data, samples, band.step_s / band.sigma_s, n
+    )
     weights = weights * (np.arange(rows.size) < count)
-    return Table(*scaled[:4], depths, paths.azimuth_deg, paths.is_sh, allowed.T, weights, scaled[4])
+    return Table(
+        greens,
+        data,
+        gain,
+        unit,
+        depths,
+        paths.azimuth_deg,
+        paths.is_sh,
+        allowed.T,
+        weights,
+        overlap,
+    )
 
 
 _kept: dict[int, dict[Any, tuple[Table, Batched]]] = {}
