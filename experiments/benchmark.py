@@ -24,7 +24,14 @@ import threadpoolctl
 
 import jaxsrc
 from experiments import reference
-from experiments.common import DATA, example_problem, random_sources, real_event, table
+from experiments.common import (
+    DATA,
+    example_problem,
+    random_sources,
+    real_event,
+    synthetic_records,
+    table,
+)
 from jaxsrc._result import run_record
 from jaxsrc._settings import Selection
 from jaxsrc.earth._geometry import travel
@@ -125,7 +132,9 @@ def misfit():
 
 
 def scaling(counts=(10**3, 10**4, 10**5, 10**6)):
-    problem, rows = example_problem(), []
+    """On a moderate earthquake at eight stations, so that a million candidates take minutes."""
+    rupture = _scenario.Rupture((215, 22, 95), 6.6, 26.0)
+    problem, rows = jaxsrc.scardec.prepare(synthetic_records(rupture, 8), rupture.event), []
     problem.misfit(random_sources(problem, 1000))
     for count in counts:
         sources, start = random_sources(problem, count), time.perf_counter()
@@ -160,7 +169,7 @@ def gradients():
     print(f"A gradient costs {slope / value:.1f} misfits.\n")
     table_, evaluate = tabulated(problem)
     rows = []
-    for seed in range(3):
+    for seed in range(2):
         whole = _search.explore(evaluate, problem.bounds, seed)[0]
         goal = 1.001 * whole.values.min()
         cheapest = "never"
@@ -338,11 +347,11 @@ def batch(count=30):
                     Path(scratch, f"event{number:02d}"), rupture, int(rng.integers(8, 31)), number
                 )
             )
-        run = _fresh(scratch, "batch", *folders, "--out", Path(scratch, "out"))
+        run = _fresh(scratch, "batch", *folders, "--out", Path(scratch, "out"), "--no-report")
     kernels = sum(n for name, n in run["compiled"].items() if "on_devices" in name)
     memory = ", ".join(f"{run['memory'][i]:.0f}" for i in range(4, len(run["memory"]), 5))
     print(
-        f"{len(run['memory'])} of {count} events, with reports and from a cold cache: "
+        f"{len(run['memory'])} of {count} events, without reports and from a cold cache: "
         f"{count / run['wall'] * 3600:.0f} an hour."
     )
     print(

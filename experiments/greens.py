@@ -10,12 +10,15 @@ import obspy
 from scipy import signal
 
 import jaxsrc
-from experiments.common import DATA, table
+from experiments.common import DATA, real_event, table
 from jaxsrc import greens
+from jaxsrc._settings import Selection
 from jaxsrc.earth._geometry import great_circle
 from jaxsrc.earth._modes import compute_modes
 from jaxsrc.earth._radial import RadialModel, radial_model
 from jaxsrc.earth._taup import arrival_s
+from jaxsrc.records._recursive import fit_seismometer, recursive_displacement
+from jaxsrc.records._sensors import gather
 from jaxsrc.records._series import Series, ramp
 from jaxsrc.synth._rays import to_north_east
 
@@ -99,6 +102,33 @@ def modes_against_wphase_code(modes):
                 rows[distance, element, component] = agreement(
                     *(band_passed(u, 0.001, 0.005)[window] for u in pair)
                 )
+    return rows
+
+
+def correction_against_wphase_code():
+    """Sumatra's verticals at 1–5 mHz. Both recursions start from rest at the same sample."""
+    records, event = real_event("sumatra2004")
+    sensors, _ = gather(records, event, Selection(), (5, 50), lambda _: (-600, 2000))
+    ours, rows = {channel.id: (s, channel) for s in sensors for channel in s.channels}, {}
+    for path in (REFERENCE / "wphase_traces").glob("*LHZ*"):
+        (trace,) = obspy.read(path)
+        if trace.id in ours:
+            (sensor, channel), start = (
+                ours[trace.id],
+                trace.stats.starttime.timestamp - event.timestamp,
+            )
+            p = arrival_s("prem", "P", sensor.distance_deg, event.depth_km)[0]
+            model, times = (
+                fit_seismometer(channel.response),
+                np.arange(p, p + 15 * sensor.distance_deg),
+            )
+            corrected = recursive_displacement(
+                channel.raw.cut(start - 0.5, np.inf), model, (0.001, 0.005), p
+            )
+            rows[trace.id] = agreement(
+                corrected.at(times),
+                Series(start, trace.stats.delta, trace.data.astype(float)).at(times),
+            )
     return rows
 
 
@@ -192,6 +222,7 @@ def main():
     }
     rows = [_span("Rays, W-phase code, 10–50 mHz", rays_against_modes())]
     rows.append(_span("Modes, W-phase code, 1–5 mHz", modes_against_wphase_code(both["ocean"])))
+    rows.append(_span("Correction, W-phase code, 1–5 mHz", correction_against_wphase_code()))
     rows += [
         _span(f"Modes, yspec ({name}), 1–15 mHz", modes_against_yspec(modes, name))
         for name, modes in (both | {"noocean": drained_prem()}).items()

@@ -82,7 +82,7 @@ def late_share(result, name, after_s=28):
     return rate[result.arrays["moment_rate"][0] > after_s].sum() / rate.sum()
 
 
-def appendix(separation_s, pulses=8):
+def appendix(separation_s, pulses=4):
     """Two 3 s pulses of moments 1 and 0.5 through a WWSSN 15–100 s instrument.
 
     Returns the error of the function, over its norm, by least squares and by pulse stripping.
@@ -138,8 +138,8 @@ def main():
     table(
         ["Pulses apart (s)", *separations],
         [
-            (name, *(f"{e:.2f}" for e in row))
-            for name, row in zip(("Least squares", "Stripping, 8 pulses"), errors, strict=True)
+            (name, *(f"{e:.3f}" for e in row))
+            for name, row in zip(("Least squares", "Stripping, 4 pulses"), errors, strict=True)
         ],
     )
 

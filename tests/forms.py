@@ -63,6 +63,7 @@ def _resp(trace, response):
     zeros, poles, a0, gain = _velocity(response)
     stats = trace.stats
     lines = [
+        "#",
         f"B050F03 Station: {stats.station}",
         f"B050F16 Network: {stats.network}",
         f"B052F03 Location: {stats.location or '??'}",
@@ -101,10 +102,11 @@ def _filled(kind, **values):
 
 def _dataless(trace, response):
     parser, sac, start = (
-        Parser(_resp(trace, response)),
+        Parser(),
         trace.stats.sac,
         obspy.UTCDateTime(2000, 1, 1),
     )
+    parser._parse_resp(_resp(trace, response))
     station, channel = parser.stations[0][:2]
     place = {"latitude": float(sac.stla), "longitude": float(sac.stlo)}
     vars(station).update(place, start_effective_date=start)

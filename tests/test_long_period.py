@@ -4,18 +4,16 @@ import json
 from pathlib import Path
 
 import numpy as np
-import obspy
 import pytest
 
 import jaxsrc
 from experiments import comparison, recovery
 from experiments import greens as experiment
-from experiments.common import GCMT, kagan, real_event
+from experiments.common import GCMT, kagan
 from experiments.events import solved
 from jaxsrc._settings import Comparing
 from jaxsrc.compare._compare import compare
 from jaxsrc.records._events import read_solutions
-from jaxsrc.records._series import Series
 
 
 @pytest.fixture(scope="module")
@@ -39,23 +37,11 @@ def test_mode_sums_match_yspec_and_the_wphase_code(data, modes):
 
 
 def test_recursive_correction_matches_the_wphase_code(data):
-    records, event = real_event("sumatra2004")
-    ours = {
-        trace.id: trace for trace in jaxsrc.wphase.prepare(records, event)._traces[0.001, 0.005]
-    }
-    found = []
-    for path in (data / "reference/wphase_traces").glob("*LHZ*"):
-        (theirs,) = obspy.read(path)
-        if trace := ours.get(theirs.id):
-            times = np.arange(trace.start_s, trace.end_s)
-            other = Series(
-                theirs.stats.starttime.timestamp - event.timestamp,
-                theirs.stats.delta,
-                theirs.data.astype(float),
-            )
-            found.append(experiment.agreement(trace.series.at(times), other.at(times)))
-    correlation, ratio = np.transpose(found)
-    assert len(found) >= 8 and correlation.min() >= 0.99 and np.abs(ratio - 1).max() <= 0.05
+    found = experiment.correction_against_wphase_code()
+    correlation, ratio = np.transpose(list(found.values()))
+    # The offset is estimated from only 200 s, which matters where a channel drifts.
+    assert len(found) >= 12 and correlation.min() >= 0.97 and np.median(correlation) >= 0.995
+    assert np.median(np.abs(ratio - 1)) <= 0.03
 
 
 @pytest.mark.parametrize(

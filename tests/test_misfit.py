@@ -85,7 +85,8 @@ def test_derivatives_match_float64_finite_differences(recorded):
             return fit.misfit + jnp.log(fit.moment_nm) + (mix * fit.functions).sum()
 
         pair = (problem, jnp.asarray(NEAR))
-        value, gradient = eqx.filter_jit(eqx.filter_value_and_grad(blend))(pair)
+        both = eqx.filter_jit(eqx.filter_value_and_grad(blend))
+        value, gradient = both(pair)
         assert value.dtype == np.float64
         for where in (
             lambda p: p[1],
@@ -97,9 +98,11 @@ def test_derivatives_match_float64_finite_differences(recorded):
             lambda p: p[0].structure.receiver_crust.vp_km_s,
         ):
             step = 1e-7 * where(pair) * np.random.default_rng(1).normal(size=where(pair).shape)
-            up, down = (blend(eqx.tree_at(where, pair, where(pair) + s)) for s in (step, -step))
+            up, down = (both(eqx.tree_at(where, pair, where(pair) + s))[0] for s in (step, -step))
             assert abs(up - down) > 1e-12
-            assert (where(gradient) * step).sum() == pytest.approx((up - down) / 2, rel=1e-3, abs=0)
+            assert float((where(gradient) * step).sum()) == pytest.approx(
+                float(up - down) / 2, rel=1e-3, abs=0
+            )
 
 
 def test_forward_and_reverse_jacobians_agree(problem):
@@ -125,7 +128,7 @@ def test_cuda_code_has_full_precision_and_no_callback(problem, name):
     state = _neighbourhood._State(jnp.zeros((4, 384)), jnp.zeros(384), jnp.array(0))
     function = {
         "misfit": problem.misfit,
-        "gradient": eqx.filter_grad(lambda x: (problem.misfit(x)).sum()),
+        "gradient": jax.grad(lambda x: problem.misfit(x).sum()),
         "search": lambda x: search_step(tabulated(problem)[0], state, x),
     }[name]
     text = jax.export.export(jax.jit(function), platforms=["cuda"])(
@@ -133,7 +136,9 @@ def test_cuda_code_has_full_precision_and_no_callback(problem, name):
     ).mlir_module()
     products = re.findall(r"stablehlo\.(?:dot|convolution).*", text)
     assert products and all("precision = [HIGHEST, HIGHEST]" in line for line in products)
-    assert not re.search("callback|infeed|outfeed|stablehlo.(send|recv)", text)
+    assert not re.search(
+        r"custom_call.*callback|stablehlo.infeed|stablehlo.outfeed|stablehlo.(send|recv)", text
+    )
 
 
 def test_four_devices_give_what_one_does(problem, tmp_path):

@@ -17,8 +17,11 @@ import jaxsrc
 from experiments.common import real_event
 from experiments.faults import spoil
 from jaxsrc.bodywaves._select import select
+from jaxsrc.earth._geometry import travel
 from jaxsrc.records import _scan, _waveforms
+from jaxsrc.records._stations import Station
 from jaxsrc.scardec import Settings
+from jaxsrc.synth import _scenario
 from tests.conftest import THRUST
 from tests.forms import FORMS
 
@@ -55,6 +58,16 @@ def test_illapel_in_each_form_gives_the_clean_problem(illapel, form, tmp_path):
     assert errors.max() < 2e-3
 
 
+@pytest.fixture(scope="module")
+def ring():
+    """Records at six stations, each alone in its sector of azimuth."""
+    places = zip(
+        *travel(THRUST.latitude, THRUST.longitude, 75, np.arange(6) * 55 + 25), strict=True
+    )
+    stations = [Station("SY", f"S00{number}", *place) for number, place in enumerate(places)]
+    return _scenario.record(THRUST, stations, np.random.default_rng(0))
+
+
 def screen(stream, inventory, **settings):
     chosen = select(
         jaxsrc.Records.from_obspy(stream, inventory), THRUST.event, Settings(**settings)
@@ -63,11 +76,11 @@ def screen(stream, inventory, **settings):
 
 
 @pytest.fixture(scope="module")
-def clean(recorded):
-    return screen(*recorded)[0]
+def clean(ring):
+    return screen(*ring)[0]
 
 
-def spoiled(recorded, clean, fault, offset_s=0, channel="SY.S001..LHZ"):
+def spoiled(ring, clean, fault, offset_s=0, channel="SY.S001..LHZ"):
     onset = (
         THRUST.event.timestamp
         + clean["SY.S001..LHZ" if channel[-1] == "Z" else "SY.S001..LHT"].start_s
@@ -75,10 +88,10 @@ def spoiled(recorded, clean, fault, offset_s=0, channel="SY.S001..LHZ"):
     )
     traces = [
         part
-        for trace in recorded[0]
+        for trace in ring[0]
         for part in (spoil(trace, fault, onset) if trace.id == channel else [trace])
     ]
-    return screen(obspy.Stream(traces), recorded[1])
+    return screen(obspy.Stream(traces), ring[1])
 
 
 @pytest.mark.parametrize(
@@ -97,27 +110,27 @@ def spoiled(recorded, clean, fault, offset_s=0, channel="SY.S001..LHZ"):
     ],
 )
 @pytest.mark.parametrize("channel", ["SY.S001..LHZ", "SY.S001..LH2"])
-def test_a_fault_in_the_window_is_named(recorded, clean, fault, word, channel):
-    used, ledger = spoiled(recorded, clean, fault, 0, channel)
+def test_a_fault_in_the_window_is_named(ring, clean, fault, word, channel):
+    used, ledger = spoiled(ring, clean, fault, 0, channel)
     assert len(used) == len(clean) - 1
     assert (word if channel[-1] == "Z" or fault != "noise" else "dead") in ledger.reasons[channel]
 
 
 @pytest.mark.parametrize("fault", ["gap", "overlap", "spike", "NaN"])
 @pytest.mark.parametrize("offset_s", [-300, 420])
-def test_a_fault_outside_the_window_does_no_harm(recorded, clean, fault, offset_s):
+def test_a_fault_outside_the_window_does_no_harm(ring, clean, fault, offset_s):
     found, before = (
-        used["SY.S001..LHZ"] for used in (spoiled(recorded, clean, fault, offset_s)[0], clean)
+        used["SY.S001..LHZ"] for used in (spoiled(ring, clean, fault, offset_s)[0], clean)
     )
     times = np.arange(before.start_s, before.end_s)
     assert np.abs(found.series.at(times) - before.series.at(times)).max() < 0.03 * before.amplitude
 
 
-def test_a_late_start_and_an_early_end_are_survived_with_a_warning(recorded, clean):
-    stream, origin = recorded[0].copy(), obspy.UTCDateTime(THRUST.event.time)
+def test_a_late_start_and_an_early_end_are_survived_with_a_warning(ring, clean):
+    stream, origin = ring[0].copy(), obspy.UTCDateTime(THRUST.event.time)
     stream.select(id="SY.S001..LHZ").trim(origin + clean["SY.S001..LHZ"].start_s - 45)
     stream.select(id="SY.S002..LHZ").trim(None, origin + clean["SY.S002..LHZ"].start_s + 150)
-    used, ledger = screen(stream, recorded[1])
+    used, ledger = screen(stream, ring[1])
     assert used.keys() == clean.keys()
     assert used["SY.S001..LHZ"].amplitude == pytest.approx(
         clean["SY.S001..LHZ"].amplitude, rel=0.02
@@ -126,8 +139,8 @@ def test_a_late_start_and_an_early_end_are_survived_with_a_warning(recorded, cle
     assert "starts only" in late and "shortened" in early
 
 
-def test_orientation_comes_from_the_metadata_and_not_the_name(recorded, clean):
-    stream, inventory = copy.deepcopy(recorded)
+def test_orientation_comes_from_the_metadata_and_not_the_name(ring, clean):
+    stream, inventory = copy.deepcopy(ring)
     for item in (*stream, *(channel for station in inventory[0] for channel in station)):
         holder, key = (item.stats, "channel") if isinstance(item, obspy.Trace) else (item, "code")
         setattr(holder, key, getattr(holder, key).replace("1", "N").replace("2", "E"))
@@ -140,8 +153,8 @@ def test_orientation_comes_from_the_metadata_and_not_the_name(recorded, clean):
     assert "missing" in ledger.reasons["SY.S002..LHN"]
 
 
-def test_epochs_and_twin_sensors(recorded, clean):
-    stream, inventory = copy.deepcopy(recorded)
+def test_epochs_and_twin_sensors(ring, clean):
+    stream, inventory = copy.deepcopy(ring)
     first, second, third = (station.channels for station in inventory[0][:3])
     first.append(copy.deepcopy(first[0]))
     first[-1].response.response_stages[0].stage_gain *= 2

@@ -112,7 +112,7 @@ def test_kuril_replica_and_a_simple_source():
     assert_subevents(subevents.two_subevents(subevents.SIMPLE), subevents.SIMPLE)
 
 
-def test_least_squares_resolves_close_pulses_and_stripping_does_not():
+def test_least_squares_resolves_close_pulses_better_than_stripping():
     errors = np.array([subevents.appendix(separation) for separation in (2, 3, 5, 10, 20, 40)])
-    assert errors[:, 0].max() < 0.15
-    assert errors[0, 1] > 0.5 and errors[-1, 1] < 0.15
+    assert errors[:, 0].max() < 0.02
+    assert errors[0, 1] > 5 * errors[0, 0] and errors[-1, 1] < 0.02

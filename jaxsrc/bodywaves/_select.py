@@ -48,9 +48,7 @@ def ray_depth_km(event: Event, plan: Plan) -> float:
     return float(np.clip(event.depth_km, *plan.depth_range_km))
 
 
-def select(
-    records: Records, event: Event, settings: BodyWaveSettings, one_per_sector: bool = True
-) -> Chosen:
+def select(records: Records, event: Event, settings: BodyWaveSettings) -> Chosen:
     def arrival(phase: str, distance_deg: float) -> float:
         return float(
             arrival_s(settings.earth_model, phase, np.array([distance_deg]), event.depth_km)[0]
@@ -75,15 +73,13 @@ def select(
             traces, 1 / _AMPLITUDE_FACTOR, _AMPLITUDE_FACTOR, ledger
         )
         traces = _selection.one_per_site(traces, ledger, quiet_enough=20)
-        if one_per_sector:
-            traces = _selection.best_of_each(
-                traces,
-                lambda trace: trace.sensor.azimuth_deg // _SECTOR_DEG,
-                lambda trace: trace.signal_to_noise,
-                "{} has the best signal-to-noise ratio in this 10° of azimuth",
-                ledger,
-            )
-        chosen += traces
+        chosen += _selection.best_of_each(
+            traces,
+            lambda trace: trace.sensor.azimuth_deg // _SECTOR_DEG,
+            lambda trace: trace.signal_to_noise,
+            "{} has the best signal-to-noise ratio in this 10° of azimuth",
+            ledger,
+        )
     return Chosen(chosen, plan, picks, ledger)
 
 

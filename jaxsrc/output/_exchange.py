@@ -191,7 +191,11 @@ def write_miniseed(
     stream = obspy.Stream()
     for name, start, step_s, values in traces:
         codes = name.encode("ascii", "replace").decode().split(".")
-        header = dict(zip(("network", "station", "location", "channel"), codes, strict=True))
+        # miniSEED has no room for longer codes; result.json keeps them whole.
+        widths = {"network": 2, "station": 5, "location": 2, "channel": 3}
+        header: dict[str, Any] = {
+            key: code[: widths[key]] for key, code in zip(widths, codes, strict=True)
+        }
         samples = values[np.isfinite(values)].astype(np.float32)
         stream.append(obspy.Trace(samples, header | {"starttime": start, "delta": step_s}))
     plugin("waveform", "MSEED", "writeFormat")(stream, str(path))

@@ -86,7 +86,7 @@ def _spikes(values: Float[np.ndarray, " time"]) -> Bool[np.ndarray, " time"]:
     An earthquake's onset is sudden too, but is followed by jumps of its own size.
     """
     jumps = np.abs(np.diff(values, prepend=values[0]))
-    nearby = np.pad(ndimage.maximum_filter1d(jumps, 21), 16)
+    nearby = np.pad(ndimage.maximum_filter1d(jumps, 21), 16, constant_values=(0, np.inf))
     around = np.maximum(nearby[:-32], nearby[32:])
     return (jumps > _SPIKE_RATIO * around) & (jumps > 0.02 * np.ptp(values)) & (around > 0)
 

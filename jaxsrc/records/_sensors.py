@@ -111,7 +111,7 @@ class Sensor:
         if not max(sizes) < _HORIZONTAL_RATIO * min(sizes):
             raise Rejected(
                 f"its channels differ {max(sizes) / max(min(sizes), 1e-300):.2g} times in "
-                "amplitude: one is dead or has a wrong gain"
+                "amplitude: one is dead, noisy or has a wrong gain"
             )
         first = parts[0].cut(start, end)
         values = group[0][1] * first.values

@@ -2,6 +2,7 @@
 
 import functools
 import importlib.metadata
+import io
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +14,8 @@ from obspy.core.util.base import ENTRY_POINTS
 from jaxsrc._errors import InputError
 from jaxsrc.records._scan import File
 
+_HEADERS_ALONE = ("MSEED", "SAC")
+"""Other readers ignore `headonly`, or then report no samples."""
 MAX_SAMPLES = 200_000_000
 MAX_FILE_BYTES = 2**31 - 1
 
@@ -63,7 +66,7 @@ class WaveformFile:
         if file.path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"{file.label} is over 2 GiB. Cut it to the hours around the event.")
         with warnings.catch_warnings(record=True, action="always") as caught:
-            traces = plugin("waveform", format_name, "readFormat")(str(file.path), headonly=True)
+            traces = self._call_reader(headonly=format_name in _HEADERS_ALONE)
         assert caught is not None
         self.damaged = any("MSEED" in type(warning.message).__name__ for warning in caught)
         if format_name == "MSEED" and traces:
@@ -81,7 +84,14 @@ class WaveformFile:
         """At least the samples between two times."""
         span = {"starttime": start, "endtime": end} if self._format == "MSEED" else {}
         with warnings.catch_warnings(action="ignore"):
-            return plugin("waveform", self._format, "readFormat")(str(self._path), **span)
+            return self._call_reader(**span)
+
+    def _call_reader(self, **options: Any) -> obspy.Stream:
+        source: Any = str(self._path)
+        if self._format == "SACXY":  # ObsPy's reader fails unless all rows of samples are full.
+            lines = self._path.read_bytes().splitlines()
+            source = io.BytesIO(b"\n".join(lines[:30] + b" ".join(lines[30:]).split()))
+        return plugin("waveform", self._format, "readFormat")(source, **options)
 
 
 class WaveformsInMemory:

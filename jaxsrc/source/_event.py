@@ -39,8 +39,8 @@ def parse_time(text: str) -> datetime:
         )
         if fields:
             spelled = "{}-{}-{} {}:{}:{}.{}0".format(*fields.groups("0"))
-        zone = re.search(r"\d\s*\(?([A-Z]{3,5})\)?$", spelled)
-        if zone and zone[1] not in ("UTC", "GMT"):
+        zone = re.search(r"\d:\d[\d:.,]*\s*\(?([A-Z]{1,5})\b", spelled)
+        if zone and zone[1] not in ("UTC", "GMT", "Z", "AM", "PM"):
             raise InputError(f"The time {text!r} is in zone {zone[1]}. Give it in UTC.")
         # Two different defaults show whether the text left a field out.
         time, again = (
