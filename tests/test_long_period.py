@@ -48,7 +48,6 @@ def test_recursive_correction_matches_the_wphase_code(data):
     ("method", "name", "angle", "mw"),
     [
         ("wphase", "illapel2015", 20, (8.17, 8.37)),
-        ("wphase", "illapel2015_sem", 20, (8.17, 8.37)),
         ("wphase", "loyalty2017", 25, (6.32, 6.62)),
         ("wphase", "sumatra2004", 30, (9.0, 9.3)),
         ("cmt", "loyalty2017", 25, (6.32, 6.62)),

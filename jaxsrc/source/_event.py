@@ -39,12 +39,15 @@ def parse_time(text: str) -> datetime:
         )
         if fields:
             spelled = "{}-{}-{} {}:{}:{}.{}0".format(*fields.groups("0"))
-        zone = re.search(r"\d:\d[\d:.,]*\s*\(?([A-Z]{1,5})\b", spelled)
-        if zone and zone[1] not in ("UTC", "GMT", "Z", "AM", "PM"):
-            raise InputError(f"The time {text!r} is in zone {zone[1]}. Give it in UTC.")
+
+        def zone(name: str | None, offset_s: int | None) -> int | None:
+            if name and offset_s is None:
+                raise InputError(f"The time {text!r} is in zone {name}. Give it in UTC.")
+            return offset_s
+
         # Two different defaults show whether the text left a field out.
         time, again = (
-            parser.parse(spelled, default=datetime(year, n, n, n, n), yearfirst=True)
+            parser.parse(spelled, default=datetime(year, n, n, n, n), yearfirst=True, tzinfos=zone)
             for year, n in ((2000, 1), (2004, 3))
         )
     except InputError:
