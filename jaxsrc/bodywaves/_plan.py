@@ -6,12 +6,15 @@ import math
 import numpy as np
 
 from jaxsrc._errors import InputError
+from jaxsrc._result import Grader
 from jaxsrc._settings import BodyWaveSettings
 from jaxsrc.greens._sampling import LEAD_SAMPLES, gaussian_sigma_s
 
 DISTANCE_RANGES_DEG = {"P": (30.0, 90.0), "SH": (30.0, 95.0)}
 TIMING_ERROR_S = {"P": 3.0, "SH": 6.0}
 """How much earlier or later than a 1-D Earth predicts a wave may arrive."""
+_GIANT_MW = 8.7
+"""From about here on a source may outlast the 250 s that the windows hold."""
 _STRETCH = {"P": 1.0, "SH": 1.15}
 _UNKNOWNS = (16, 24, 32, 48, 64)
 _STEP_IN_SIGMAS = (1.0, 1.5)
@@ -37,6 +40,15 @@ class Plan:
     @property
     def sigma_s(self) -> float:
         return gaussian_sigma_s(self.lowpass_hz)
+
+    def grade_length(self, grader: Grader, found_mw: float) -> None:
+        mw = max(self.magnitude, found_mw)
+        if mw >= _GIANT_MW and self.duration_from != "high frequencies":
+            grader.note(
+                "D",
+                f"At magnitude {mw:.1f} the source may be too long for this method, which holds "
+                "up to 250 s, and its duration was not measured. Use jaxsrc wphase.",
+            )
 
     def support_s(self, wave: str) -> tuple[float, float]:
         """First and last time of a source time function, after the predicted arrival."""

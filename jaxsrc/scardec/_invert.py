@@ -23,9 +23,6 @@ from jaxsrc.source._directivity import fit_rupture
 from jaxsrc.source._mechanism import moment_tensor, shallower_plane
 from jaxsrc.source._scaling import moment_magnitude
 
-_GIANT_MW = 8.7
-"""From about here on a source may outlast the 250 s that the method holds."""
-
 
 def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
     """Search for the source, then find its uncertainties and its source time functions.
@@ -178,11 +175,5 @@ def _quality(
         f"The source seems to outlast the {plan.duration_s:.0f} s allowed: {late:.0%} of its "
         "moment comes at the very end. Give a longer --duration, or use jaxsrc wphase.",
     )
-    mw = max(plan.magnitude, moment_magnitude(float(fit.moment_nm)))
-    if mw >= _GIANT_MW and plan.duration_from != "high frequencies":
-        grader.note(
-            "D",
-            f"At magnitude {mw:.1f} the source may be too long for SCARDEC, which holds up to "
-            "250 s, and its duration was not measured. Use jaxsrc wphase.",
-        )
+    plan.grade_length(grader, moment_magnitude(float(fit.moment_nm)))
     return grader.quality()

@@ -10,6 +10,7 @@ from jaxsrc.scardec._objective import Fit, Table, kernels
 from jaxsrc.scardec._problem import Problem
 
 _LEAST_CLOCK_ERROR_S = 12.0
+_PLAIN_CLOCK_ERROR_S = 20.0
 _LONGEST_LAG_S = 90.0
 _kernels = jax.jit(kernels)
 
@@ -39,9 +40,7 @@ def predict(
 def _clock_errors_s(problem: Problem, fit: Fit, used: np.ndarray) -> Float[np.ndarray, " trace"]:
     """How much later each function's centre is than any one moving source can make it."""
     count, paths = len(used), problem._paths
-    # Squared, so that the main pulse counts and a low tail does not.
-    power = fit.station_functions[:count] ** 2 + 1e-12
-    centres = np.average(np.asarray(problem.function_times_s), axis=1, weights=power)
+    centres = (fit.functions[:count] * np.asarray(problem.function_times_s)).sum(axis=1)
     slowness = np.asarray(paths.slowness_s_rad)[:, 0, 0] / RADIUS_KM
     azimuth = np.radians(np.asarray(paths.azimuth_deg))
     design = np.stack(
@@ -58,23 +57,23 @@ def _clock_errors_s(problem: Problem, fit: Fit, used: np.ndarray) -> Float[np.nd
     return np.asarray(centres - design @ model.x)
 
 
-def _diagnosis(observed: np.ndarray, predicted: np.ndarray, step_s: float) -> str:
-    """Compare a trace with what the others' mean function predicts for it."""
+def _diagnosis(observed: np.ndarray, predicted: np.ndarray, step_s: float) -> tuple[str, float]:
+    """What seems wrong beside the prediction from the others' function, and any clear delay."""
     sizes = float(np.linalg.norm(observed)), max(float(np.linalg.norm(predicted)), 1e-30)
     lags = (np.arange(2 * observed.size - 1) - observed.size + 1) * step_s
     match = np.correlate(observed, predicted, "full") / (sizes[0] * sizes[1])
     near = np.abs(lags) <= max(step_s, 4)
     if match[near].min() < -0.7:
-        return ": its polarity seems reversed"
+        return ": its polarity seems reversed", 0
     best = np.where(np.abs(lags) <= _LONGEST_LAG_S, match, 0).argmax()
     if match[best] > 0.7 and abs(lags[best]) >= _LEAST_CLOCK_ERROR_S:
-        return f": its clock seems off by {lags[best]:+.0f} s"
+        return f": its clock seems off by {lags[best]:+.0f} s", lags[best]
     if match[near].max() > 0.7 and not 1 / 2.5 < sizes[0] / sizes[1] < 2.5:
         return (
             f": it is {sizes[0] / sizes[1]:.2g} times as large as predicted (a wrong gain, or "
             "near a node)"
-        )
-    return ""
+        ), 0
+    return "", 0
 
 
 def find(problem: Problem, table: Table, source: np.ndarray, fit: Fit, room: int) -> dict[int, str]:
@@ -97,9 +96,14 @@ def find(problem: Problem, table: Table, source: np.ndarray, fit: Fit, room: int
     errors = _clock_errors_s(problem, fit, used)
     tolerance = max(_LEAST_CLOCK_ERROR_S, 7 * np.median(np.abs(errors[used])))
     mistimed = used & (np.abs(errors) > tolerance)
+    plan = problem._notes.plan
+    causes, delays = zip(*map(_diagnosis, observed, predicted, [plan.step_s] * count), strict=True)
+    # A long function can hide a wrong clock from its centre, but not from the waveform.
+    slipped = used & (np.abs(delays) >= max(_PLAIN_CLOCK_ERROR_S, 0.2 * plan.duration_s))
+    errors, mistimed = np.where(slipped, delays, errors), mistimed | slipped
     reasons = {}
     for index in np.argsort(-np.maximum(badness, mistimed * 1.001))[: max(room, 0)]:
-        cause = _diagnosis(observed[index], predicted[index], problem._notes.plan.step_s)
+        cause = causes[index]
         if badness[index] > 1:
             reasons[int(index)] = f"no source explains it (residual {residual[index]:.2f}){cause}"
         elif mistimed[index]:

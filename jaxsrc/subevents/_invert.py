@@ -111,6 +111,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     grader = Grader()
     grader.coverage(used)
     grader.misfit(float(fit.misfit), (0.4, 0.65, 0.85))
+    plan.grade_length(grader, moment_magnitude(scalar_moment(tensor)))
     for part in parts:
         grader.depth(part["depth_km"], *plan.depth_range_km, 0.1)
     negative = np.maximum(-pulses, 0).sum() / np.abs(pulses).sum()
