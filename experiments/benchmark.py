@@ -32,6 +32,7 @@ from experiments.common import (
     synthetic_records,
     table,
 )
+from jaxsrc import _progress
 from jaxsrc._result import run_record
 from jaxsrc._settings import Selection
 from jaxsrc.earth._geometry import travel
