@@ -6,12 +6,12 @@ import numpy as np
 from jaxtyping import Float
 from scipy import signal
 
+from jaxsrc._series import Series
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records._correction import levelled
 from jaxsrc.records._faults import Window
 from jaxsrc.records._responses import Rejected, Response
 from jaxsrc.records._sensors import Sensor
-from jaxsrc.records._series import Series
 from jaxsrc.source._scaling import half_duration_s, seismic_moment
 
 LONGEST_S = 250.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxsrc._errors import InputError
 from jaxsrc._progress import track
+from jaxsrc._series import butterworth
 from jaxsrc._settings import BodyWaveSettings
 from jaxsrc.bodywaves import _duration
 from jaxsrc.bodywaves._plan import DISTANCE_RANGES_DEG, Plan, make_plan
@@ -22,7 +23,6 @@ from jaxsrc.records._records import Records
 from jaxsrc.records._responses import Rejected
 from jaxsrc.records._selection import Trace
 from jaxsrc.records._sensors import Sensor, gather
-from jaxsrc.records._series import butterworth
 from jaxsrc.source._event import Event
 from jaxsrc.source._scaling import moment_magnitude
 

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._result import Grader, Result, plain, run_record, trace_arrays
+from jaxsrc._series import ramp
 from jaxsrc._settings import CentroidSettings
 from jaxsrc.centroid._fitting import DEVIATORIC, STEP_S, TIMES_S, Centroid, Fit, Observations
 from jaxsrc.centroid._search import Grid
@@ -15,7 +16,6 @@ from jaxsrc.earth._geometry import azimuth_weights
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._selection import Trace
-from jaxsrc.records._series import ramp
 from jaxsrc.source._event import Event
 from jaxsrc.source._intervals import intervals
 from jaxsrc.source._mechanism import (

@@ -41,8 +41,7 @@ def synth(values: Values) -> None:
 
     from jaxsrc.output._exchange import write_miniseed
     from jaxsrc.output._store import read_any_solutions
-    from jaxsrc.records._stations import read_stations
-    from jaxsrc.synth._sources import synthesise
+    from jaxsrc.synth._sources import read_stations, synthesise
 
     options = take(Synthesis, values)
     if not options.source or not options.stations:

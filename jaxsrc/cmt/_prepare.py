@@ -4,6 +4,7 @@ import dataclasses
 import functools
 
 from jaxsrc._progress import stage, track
+from jaxsrc._series import band_pass
 from jaxsrc._settings import CmtSettings
 from jaxsrc.centroid._traces import p_arrival_s
 from jaxsrc.earth._geometry import KM_PER_DEGREE
@@ -16,7 +17,6 @@ from jaxsrc.records._records import Records
 from jaxsrc.records._responses import Rejected
 from jaxsrc.records._selection import Trace
 from jaxsrc.records._sensors import Sensor, gather
-from jaxsrc.records._series import band_pass
 from jaxsrc.source._event import Event
 
 Settings = CmtSettings

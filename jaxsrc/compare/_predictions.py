@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._progress import track
+from jaxsrc._series import Series
 from jaxsrc.earth._modes import Modes
 from jaxsrc.greens._modes import FLAT_TO
 from jaxsrc.records import _selection
@@ -16,7 +17,6 @@ from jaxsrc.records._faults import Window
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._selection import Trace
 from jaxsrc.records._sensors import Sensor
-from jaxsrc.records._series import Series
 from jaxsrc.source._event import Solution
 from jaxsrc.synth._modes import station_seismograms
 

@@ -11,6 +11,7 @@ from scipy import fft
 
 from jaxsrc._errors import InputError
 from jaxsrc._progress import track
+from jaxsrc._series import Series, band_pass, butterworth, ramp
 from jaxsrc._settings import Comparing, Selection
 from jaxsrc.compare._predictions import Test, observe, predict
 from jaxsrc.earth._geometry import KM_PER_DEGREE
@@ -21,7 +22,6 @@ from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records, read_records
 from jaxsrc.records._selection import Trace
 from jaxsrc.records._sensors import Sensor, gather
-from jaxsrc.records._series import Series, band_pass, butterworth, ramp
 from jaxsrc.source._event import Event, Solution
 
 _HOUR_S = 3600.0

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from jaxsrc._series import butterworth
 from jaxsrc._settings import RayModel
 from jaxsrc.earth._crust import Crust
 from jaxsrc.earth._rays import RayPaths
 from jaxsrc.greens._layers import delay_operator
 from jaxsrc.greens._rays import Structure, family_spectra, radiation_weights
-from jaxsrc.records._series import butterworth
 
 HIGH_PASS_POLES = 6
 LEAD_SAMPLES = 3

@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy import ndimage
 
+from jaxsrc._series import Series
 from jaxsrc.records._responses import Rejected
-from jaxsrc.records._series import Series
 
 _SPIKE_RATIO = 12.0
 _FILL_S = 10.0

@@ -15,8 +15,8 @@ from obspy.core.util.base import ENTRY_POINTS
 from jaxsrc._errors import InputError
 from jaxsrc._files import PathLike, decode, read_text, xml_bytes
 from jaxsrc._progress import stage, track
-from jaxsrc.records import _events, _polezero, _responses, _scan, _waveforms
-from jaxsrc.records._series import Series
+from jaxsrc._series import Series
+from jaxsrc.records import _events, _polezero, _responses, _scan, _stations, _waveforms
 from jaxsrc.source._event import Event
 
 _Source = _waveforms.WaveformFile | _waveforms.WaveformsInMemory
@@ -104,6 +104,11 @@ class Records:
         try:
             if is_text and _polezero.KEYWORD.search(head):
                 self._add_epochs(_polezero.parse_pole_zero(read_text(file.path), file.label))
+                return True
+            if is_text and _stations.ROW.match(head):
+                for station in _stations.parse_stations(read_text(file.path), file.label):
+                    name = _waveforms.channel_id(station.network, station.code, "*", "*")
+                    self._add_epochs([_responses.Epoch(name, file.label, place=station[2:])])
                 return True
             inventory = _read_inventory(file, head)
         except InputError as error:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import optimize, signal
 
+from jaxsrc._series import Series
 from jaxsrc.records._correction import levelled
 from jaxsrc.records._responses import Rejected, Response
-from jaxsrc.records._series import Series
 
 _FIT_HZ = np.geomspace(0.001, 0.02, 24)
 _WORST_FIT = 0.03

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxsrc._errors import InputError
+from jaxsrc._series import Series
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._sensors import Sensor
-from jaxsrc.records._series import Series
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc._series import Series
 from jaxsrc._settings import Selection
 from jaxsrc.earth._geometry import great_circle
 from jaxsrc.records import _faults, _responses
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.records._responses import Epoch, Rejected, Response
-from jaxsrc.records._series import Series
 from jaxsrc.source._event import Event
 
 _NOMINAL_AXES = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}

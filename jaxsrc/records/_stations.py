@@ -1,12 +1,13 @@
-"""Station lists: StationXML and the like, or a SPECFEM `STATIONS` file."""
+"""A station's name and place, and SPECFEM's `STATIONS` file of them."""
 
 import re
-from datetime import datetime
 from typing import NamedTuple
 
 from jaxsrc._errors import InputError, check_range
-from jaxsrc._files import PathLike, numbered_rows, read_text
-from jaxsrc.records._records import scan
+from jaxsrc._files import numbered_rows
+
+ROW = re.compile(r"\s*(#.*\s*)*\w+[ \t]+[A-Za-z0-9]{1,2}([ \t]+[-+]?[\d.]+){4}[ \t]*(\n|$)")
+"""How such a file begins."""
 
 
 class Station(NamedTuple):
@@ -14,27 +15,6 @@ class Station(NamedTuple):
     code: str
     latitude: float
     longitude: float
-
-
-def read_stations(path: PathLike, time: datetime) -> list[Station]:
-    """Each station once; from metadata, at its place at `time` if it was open then."""
-    records = scan([path])
-    epochs = [epoch for group in records._epochs.values() for epoch in group if epoch.place]
-    epochs.sort(key=lambda epoch: epoch.start <= time.timestamp() < epoch.end)
-    places = {tuple(epoch.id.split(".")[:2]): epoch.place for epoch in epochs if epoch.place}
-    stations = [Station(network, code, *place) for (network, code), place in sorted(places.items())]
-    if not stations:
-        text = read_text(path)
-        if text.lstrip().startswith("<"):
-            raise InputError(f"{path} holds no stations. {' '.join(records._warnings)}")
-        stations = parse_stations(text, str(path))
-    for station in stations:
-        if not re.fullmatch(r"[A-Z0-9]{1,2}\.[A-Z0-9]{1,5}", f"{station.network}.{station.code}"):
-            raise InputError(
-                f"{path}: miniSEED cannot name the station {station.network}.{station.code}. "
-                "Use up to 2 letters or digits for the network and 5 for the station."
-            )
-    return stations
 
 
 def parse_stations(text: str, label: str) -> list[Station]:

@@ -6,10 +6,10 @@ import numpy as np
 from jaxtyping import Float
 from scipy import fft
 
+from jaxsrc._series import Series, ramp
 from jaxsrc.earth._geometry import great_circle
 from jaxsrc.earth._modes import Modes
 from jaxsrc.greens._modes import mode_seismograms
-from jaxsrc.records._series import Series, ramp
 from jaxsrc.source._event import Solution
 from jaxsrc.synth._rays import to_north_east
 

@@ -12,12 +12,12 @@ from obspy.core import inventory as stationxml
 from scipy import fft, signal
 
 from jaxsrc._files import staged
+from jaxsrc._series import Series
 from jaxsrc.earth._geometry import great_circle, travel
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.greens._rays import Structure
 from jaxsrc.output._exchange import event_catalog
 from jaxsrc.records._responses import PolesAndZeros
-from jaxsrc.records._series import Series
 from jaxsrc.records._stations import Station
 from jaxsrc.source._event import Event
 from jaxsrc.source._mechanism import fault_vectors, moment_tensor

@@ -1,12 +1,15 @@
 """Seismograms of given point sources at given stations, by either kind of Green's function."""
 
+import re
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._errors import InputError
+from jaxsrc._files import PathLike, read_text
 from jaxsrc._pipeline import take
 from jaxsrc._progress import track
 from jaxsrc._settings import ModeModel, RayModel
@@ -14,10 +17,32 @@ from jaxsrc.earth._geometry import great_circle
 from jaxsrc.earth._modes import normal_modes
 from jaxsrc.earth._rays import DISTANCE_RANGE_DEG
 from jaxsrc.greens._sampling import structure_of
-from jaxsrc.records._stations import Station
+from jaxsrc.records._records import scan
+from jaxsrc.records._stations import Station, parse_stations
 from jaxsrc.source._event import Solution
 from jaxsrc.synth._modes import station_seismograms
 from jaxsrc.synth._rays import Patches, ray_seismograms
+
+
+def read_stations(path: PathLike, time: datetime) -> list[Station]:
+    """Each station once; from metadata, at its place at `time` if it was open then."""
+    records = scan([path])
+    epochs = [epoch for group in records._epochs.values() for epoch in group if epoch.place]
+    epochs.sort(key=lambda epoch: epoch.start <= time.timestamp() < epoch.end)
+    places = {tuple(epoch.id.split(".")[:2]): epoch.place for epoch in epochs if epoch.place}
+    stations = [Station(network, code, *place) for (network, code), place in sorted(places.items())]
+    if not stations:
+        text = read_text(path)
+        if text.lstrip().startswith("<"):
+            raise InputError(f"{path} holds no stations. {' '.join(records._warnings)}")
+        stations = parse_stations(text, str(path))
+    for station in stations:
+        if not re.fullmatch(r"[A-Z0-9]{1,2}\.[A-Z0-9]{1,5}", f"{station.network}.{station.code}"):
+            raise InputError(
+                f"{path}: miniSEED cannot name the station {station.network}.{station.code}. "
+                "Use up to 2 letters or digits for the network and 5 for the station."
+            )
+    return stations
 
 
 def synthesise(

@@ -8,6 +8,7 @@ from scipy import signal
 
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage, track
+from jaxsrc._series import Series, band_pass
 from jaxsrc._settings import WPhaseSettings
 from jaxsrc.centroid._traces import p_arrival_s
 from jaxsrc.earth._modes import Modes, normal_modes
@@ -19,7 +20,6 @@ from jaxsrc.records._recursive import fit_seismometer, recursive_displacement
 from jaxsrc.records._responses import Rejected, Response
 from jaxsrc.records._selection import Trace, best_of_each, require_enough
 from jaxsrc.records._sensors import Channel, Sensor, gather
-from jaxsrc.records._series import Series, band_pass
 from jaxsrc.source._event import Event, Solution
 from jaxsrc.synth._modes import station_seismograms
 
