@@ -128,9 +128,7 @@ def at_sources(
     radiation = radiation_weights(tensor[:, None], azimuth_deg, is_sh)
     first, weights, _ = depth_stencil(nodes_km, depth_km)
     slab = greens.at[first[:, None] + jnp.arange(4)].get(mode="promise_in_bounds")
-    terms = (
-        slab[:, node, element] * (weights[:, node, None] * radiation[element])[:, None]
-        for node in range(4)
-        for element in range(3)
-    )
+    # As a product, XLA gathers each slab once instead of working out every element's address.
+    three = jnp.einsum("sn,snetr->setr", weights, slab, precision="highest")
+    terms = (three[:, element] * radiation[element][:, None] for element in range(3))
     return jnp.swapaxes(functools.reduce(jnp.add, terms), 0, 1)

@@ -10,6 +10,7 @@ H should have a diagonal of about one, and b a norm of about one.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -37,9 +38,18 @@ class Tableau(NamedTuple):
     """The same for a vector of ones."""
 
 
+def _folded(combine: Callable[[Array, Array], Array], rows: Array) -> Array:
+    """Up to eight times fewer rows. On a CPU, XLA vectorises only short reductions over lanes."""
+    return functools.reduce(combine, jnp.split(rows, math.gcd(len(rows), 8)))
+
+
+def lane_sum(rows: Float[Array, "row *lane"]) -> Float[Array, "*lane"]:
+    return _folded(jnp.add, rows).sum(axis=0)
+
+
 def matvec(matrix: Matrices, vector: Vectors) -> Vectors:
     """The product with a symmetric matrix, lane by lane."""
-    return (matrix * vector[:, None]).sum(axis=0)
+    return lane_sum(matrix * vector[:, None])
 
 
 def _current(tableau: Tableau, total: Float[Array, " lane"] | None) -> Vectors:
@@ -70,7 +80,8 @@ def _pivot_until_optimal(
         # Positive floats sort as their bits do, so one integer maximum is also an argmax.
         bits = jax.lax.bitcast_convert_type(gain.astype(jnp.float32), jnp.int32)
         rank = jnp.where(count < _GREEDY_PIVOTS * n, bits & ~index_bits, 0)
-        key = jnp.where(allowed & (gain > tolerance), rank | row, -1).max(axis=0, keepdims=True)
+        keys = jnp.where(allowed & (gain > tolerance), rank | row, -1)
+        key = _folded(jnp.maximum, keys).max(axis=0, keepdims=True)
         moving, pivot = key >= 0, jnp.maximum(key, 0) & index_bits
 
         def entry(values: Array, at: Array = pivot) -> Array:
