@@ -33,13 +33,14 @@ from experiments.common import (
     table,
 )
 from jaxsrc import _progress
-from jaxsrc._result import run_record
+from jaxsrc._processes import usable_cores
 from jaxsrc._settings import Selection
 from jaxsrc.earth._geometry import travel
+from jaxsrc.output._exchange import write_event_folder
 from jaxsrc.records._stations import Station
+from jaxsrc.results._assembly import run_record
 from jaxsrc.scardec import _search
 from jaxsrc.scardec._problem import batched, tabulated
-from jaxsrc.solvers._batching import usable_cores
 from jaxsrc.synth import _scenario
 
 
@@ -262,7 +263,7 @@ def inversion():
 def _write_synthetic(folder, rupture, count, seed):
     rng = np.random.default_rng(seed)
     stations = _scenario.scattered_stations(rupture.event, count, rng)
-    _scenario.write_event_folder(folder, rupture.event, *_scenario.record(rupture, stations, rng))
+    write_event_folder(folder, rupture.event, *_scenario.record(rupture, stations, rng))
     return folder
 
 

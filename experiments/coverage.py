@@ -27,7 +27,7 @@ def random_crust(rng, water_km):
     solid = [v for vp in (top, base) for v in (vp, vp / rng.uniform(1.7, 1.8), 0.32 * vp + 0.77)]
     crust = jaxsrc.Crust.from_layers([*layers, (thickness, *solid)])
     # One number of slices for every crust, so that the synthetics compile once.
-    return type(crust)(**{**vars(crust), "slices": (7,)})
+    return type(crust)(**{**vars(crust), "_slices": (7,)})
 
 
 def random_earthquake(seed):

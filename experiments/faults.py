@@ -83,7 +83,7 @@ def spoiled_illapel(folder, faults):
             )
             path.unlink()
             for number, part in enumerate(
-                spoil(trace, faults[site], clean.event.timestamp + travel[0])
+                spoil(trace, faults[site], clean.event.timestamp + travel)
             ):
                 part.write(f"{path}.{number}", "SAC")
     records = jaxsrc.read_records(folder)

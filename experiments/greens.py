@@ -43,7 +43,7 @@ def wphase_green(element, distance_deg, component):
         REFERENCE / "wphase_greens" / element / f"GF.{distance_deg * 10:04d}.SY.LH{component}.SAC"
     )
     values = obspy.read(path)[0].data[:_SAMPLES].astype(float)
-    quiet = int(arrival_s("prem", "P", distance_deg, 30.5)[0]) - 20
+    quiet = int(arrival_s("prem", "P", distance_deg, 30.5)) - 20
     level = np.average(values[:quiet], weights=np.hanning(quiet))
     return (
         (values - level) * ramp(np.arange(_SAMPLES), 0, quiet / 2) * (-1 if component == "T" else 1)
@@ -71,7 +71,7 @@ def rays_against_modes():
             ours = np.fft.irfft(np.asarray(spectra[wave]) * np.exp(-2j * np.pi * frequency * onset))
             theirs = sum(sign * wphase_green(e, distance, "ZT"[wave]) for e, sign in signs.items())
             window = slice(
-                int(onset) - 10, int(arrival_s("prem", ("PP", "SS")[wave], distance, 30.5)[0]) - 15
+                int(onset) - 10, int(arrival_s("prem", ("PP", "SS")[wave], distance, 30.5)) - 15
             )
             rows[distance, name] = agreement(
                 *(band_passed(u, 0.01, 0.05)[window] for u in (ours, theirs))
@@ -94,7 +94,7 @@ def modes_against_wphase_code(modes):
             seismometer=True,
         )
         for distance, components in zip(distances, np.asarray(motion, float), strict=True):
-            start = int(arrival_s("prem", "P", distance, 30.5)[0])
+            start = int(arrival_s("prem", "P", distance, 30.5))
             for component in "T" if element in ("RP", "TP") else "ZL":
                 ours = Series(0, 4.0, components["ZLT".index(component)]).at(np.arange(_SAMPLES))
                 pair = (ours, wphase_green(element, distance, component))
@@ -117,7 +117,7 @@ def correction_against_wphase_code():
                 ours[trace.id],
                 trace.stats.starttime.timestamp - event.timestamp,
             )
-            p = arrival_s("prem", "P", sensor.distance_deg, event.depth_km)[0]
+            p = arrival_s("prem", "P", sensor.distance_deg, event.depth_km)
             model, times = (
                 fit_seismometer(channel.response),
                 np.arange(p, p + 15 * sensor.distance_deg),
@@ -187,7 +187,9 @@ def modes_against_mineos(modes, name):
         np.broadcast_to(a[:, None], real.shape)[real] for a in (modes.toroidal, modes.degree)
     )
     mhz, q = modes.frequency_hz[real] * 1e3, 1 / modes.inverse_q[real]
-    drive = (np.abs(modes.strain).max(axis=(0, 1, 2)) * np.abs(modes.surface[0]).max(axis=0))[real]
+    drive = (np.abs(modes._strain).max(axis=(0, 1, 2)) * np.abs(modes._surface[0]).max(axis=0))[
+        real
+    ]
     matched, errors, covered = np.zeros(mhz.size, bool), [], np.zeros(mhz.size, bool)
     for toroidal, ell, their_mhz, their_q, trusted in listed[listed[:, 2] > 0.2]:
         same = np.flatnonzero((kind == toroidal) & (degree == ell))

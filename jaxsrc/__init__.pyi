@@ -6,12 +6,12 @@ from . import subevents as subevents
 from . import wphase as wphase
 from ._device import use_device as use_device
 from ._errors import InputError as InputError
-from ._result import Result as Result
 from .earth._crust import Crust as Crust
-from .output._store import load_result as load_result
 from .records._events import read_event as read_event
 from .records._records import Records as Records
 from .records._records import read_records as read_records
+from .results._result import Result as Result
+from .results._store import load_result as load_result
 from .source._event import Event as Event
 from .source._mechanism import kagan_angle as kagan_angle
 from .source._mechanism import moment_tensor as moment_tensor

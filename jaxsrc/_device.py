@@ -5,6 +5,7 @@ import os
 
 from jaxsrc._errors import InputError
 from jaxsrc._files import cache_folder
+from jaxsrc._processes import usable_cores
 
 DEVICES = ("auto", "cpu", "gpu")
 _MOST_CPU_DEVICES = 16
@@ -18,8 +19,6 @@ def use_device(device: str = "auto", *, cores: int | None = None, cache: bool = 
     that batches use them all, and keeps compiled code on disk unless `cache` is false.
     """
     import jax
-
-    from jaxsrc.solvers._batching import usable_cores
 
     if device not in DEVICES:
         raise InputError(f"Unknown device {device!r}. Choose from {', '.join(DEVICES)}.")

@@ -15,6 +15,8 @@ import platformdirs
 from jaxsrc._errors import InputError
 
 PathLike = str | os.PathLike[str]
+OUTPUT_MARK = ".jaxsrc-output"
+"""A file that marks a folder of results, which a search for records passes over."""
 MAX_TEXT_BYTES = 512 * 2**20
 
 _MARKS = (

@@ -3,18 +3,18 @@
 import dataclasses
 import importlib
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from jaxsrc import _settings
 from jaxsrc._errors import InputError
 from jaxsrc._files import PathLike
+from jaxsrc._options import take
 
 if TYPE_CHECKING:
-    from jaxsrc._result import Result
     from jaxsrc.records._records import Records
+    from jaxsrc.results._result import Result
     from jaxsrc.source._event import Event
 
-T = TypeVar("T")
 METHODS: dict[str, tuple[type[Any], ...]] = {
     "scardec": (_settings.ScardecSettings, _settings.Search),
     "wphase": (_settings.WPhaseSettings,),
@@ -23,12 +23,6 @@ METHODS: dict[str, tuple[type[Any], ...]] = {
 }
 """Each method's settings for `prepare`, then any for `invert`."""
 _MAGNITUDE_TOLERANCE = 0.45
-
-
-def take(kind: type[T], values: Mapping[str, Any]) -> T:
-    """One group of settings, from the values that belong to it."""
-    names = {field.name for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
-    return kind(**{name: value for name, value in values.items() if name in names})
 
 
 def stated_event(origin: _settings.Origin) -> "Event | None":

@@ -16,6 +16,7 @@ from hypothesis import settings  # noqa: E402
 import jaxsrc  # noqa: E402
 from experiments.common import DATA  # noqa: E402
 from jaxsrc.cli._main import main  # noqa: E402
+from jaxsrc.output._exchange import write_event_folder  # noqa: E402
 from jaxsrc.synth import _scenario  # noqa: E402
 
 jaxsrc.use_device()
@@ -60,7 +61,7 @@ def recorded():
 @pytest.fixture(scope="session")
 def folder(recorded, tmp_path_factory):
     path = tmp_path_factory.mktemp("thrust")
-    _scenario.write_event_folder(path, THRUST.event, *recorded)
+    write_event_folder(path, THRUST.event, *recorded)
     return path
 
 

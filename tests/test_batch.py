@@ -11,10 +11,11 @@ import psutil
 import pytest
 import xarray
 
-from jaxsrc._result import as_solution
 from jaxsrc.batch._local import worker_environments
 from jaxsrc.cli._main import main
-from jaxsrc.output._exchange import cmtsolution, event_catalog
+from jaxsrc.output._exchange import cmtsolution
+from jaxsrc.output._quakeml import event_catalog
+from jaxsrc.results._result import as_solution
 from tests.conftest import THRUST
 
 NAMES = ("=a b", "b", "c")

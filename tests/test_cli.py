@@ -128,7 +128,8 @@ def test_synth_by_rays(cli, tmp_path):
     assert 600 < first < 612 and up.data[first] > 0 and north.data[first] > 0
     assert 1e-6 < np.abs(up.data).max() < 1e-3 and np.abs(east.data).argmax() > 1090
     origin = ("--event", tmp_path / "source", "--ground-motion", "displacement")
-    assert "used for P" in cli("check", tmp_path / "out", tmp_path / "STATIONS", *origin)[1]
+    verdicts = cli("check", tmp_path / "out", tmp_path / "STATIONS", *origin)[1]
+    assert "used for P" in verdicts and "used for SH" in verdicts
 
 
 def test_a_killed_map_resumes_to_the_same_contents(cli, folder, problem, tmp_path):

@@ -11,7 +11,7 @@ import obspy
 import pytest
 
 import jaxsrc
-from jaxsrc.output._exchange import event_catalog
+from jaxsrc.output._quakeml import event_catalog
 from jaxsrc.records import _fetch
 from tests.conftest import THRUST
 from tests.test_parsers import NDK

@@ -16,7 +16,7 @@ FREQUENCY = np.fft.rfftfreq(4096)
 @pytest.mark.parametrize("depth", [20, 150, 600])
 def test_ray_times_match_taup(depth):
     paths = greens.ray_paths(["P", "SH"], [70, 70], [0, 0], depth)
-    ours = paths.arrival_s[:, None, None] + paths.lag_s
+    ours = paths.arrival_s[:, None, None] + paths._lag_s
     names = {
         "P": (0, 0, 0),
         "pP": (0, 0, 1),

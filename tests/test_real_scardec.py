@@ -40,7 +40,7 @@ def test_illapels_duration_and_function():
 def test_the_sign_of_pps_hilbert_transform():
     problem, best = real_problem("illapel2015"), np.array([7.0, 19, 109, 17])
     flipped = eqx.tree_at(
-        lambda p: p._paths.spreading_s,
+        lambda p: p._paths._spreading_s,
         problem,
         replace_fn=lambda s: s * np.array([1, 1, -1])[:, None],
     )

@@ -144,7 +144,7 @@ def doubled(scale, rows):
 
 
 def test_chunks_halve_when_memory_runs_out(monkeypatch):
-    real, tried = _batching._compiled("cpu"), []
+    real, tried = _batching.on_devices, []
 
     def cramped(kernel, shared, rows, chunk, mesh):
         tried.append(chunk)
@@ -152,7 +152,7 @@ def test_chunks_halve_when_memory_runs_out(monkeypatch):
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
         return real(kernel, shared, rows, chunk, mesh)
 
-    monkeypatch.setattr(_batching, "_compiled", lambda _: cramped)
+    monkeypatch.setattr(_batching, "on_devices", cramped)
     rows = np.arange(300.0)[:, None]
     np.testing.assert_array_equal(_batching.Batched(doubled, 2.0, 8)(rows), 2 * rows[:, 0])
     assert tried[:3] == [8, 4, 2] and set(tried[3:]) == {2}

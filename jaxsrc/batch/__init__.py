@@ -1,1 +1,1 @@
-"""Many events, on one machine or on a Dask cluster (private)."""
+"""Many events or many candidates, on one machine or on a Dask cluster (private)."""

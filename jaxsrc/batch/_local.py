@@ -5,13 +5,12 @@ import multiprocessing.connection
 import os
 import subprocess
 import sys
-import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from jaxsrc._device import use_device
+from jaxsrc._processes import collect_rarely, follow_parent, usable_cores
 from jaxsrc.batch._task import Task, run_in_order
-from jaxsrc.solvers._batching import usable_cores
 
 
 def visible_gpus() -> list[str]:
@@ -50,11 +49,8 @@ def worker_environments(gpus: Sequence[str], workers: int | None) -> list[dict[s
 def _work(
     tasks: Sequence[Task], environment: dict[str, str], device: str, cores: int, pipe: Any
 ) -> None:
-    def follow_parent() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
-        os._exit(1)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
+    follow_parent()
+    collect_rarely()
     os.environ.update(environment)
     use_device(device, cores=cores)
     for _, outcome in run_in_order(tasks):

@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import dataclasses
+import gc
 import hashlib
 import importlib.metadata
 import json
@@ -12,10 +13,11 @@ from typing import Any
 
 from jaxsrc import _pipeline
 from jaxsrc._errors import InputError
-from jaxsrc._result import Result
+from jaxsrc._options import take
 from jaxsrc._settings import MODE_MODELS, Reading
-from jaxsrc.output._store import RESULT_FILE, read_record
 from jaxsrc.records._scan import list_files
+from jaxsrc.results._result import Result
+from jaxsrc.results._store import RESULT_FILE, read_record
 
 DONE, SKIPPED = "done", "skipped"
 
@@ -31,7 +33,7 @@ class Task:
     def fingerprint(self) -> str:
         """Of the bytes of every input file, the settings in force and the package's version."""
         kinds: list[type[Any]] = [Reading, *_pipeline.METHODS[self.method]]
-        groups = [_pipeline.take(kind, self.values) for kind in kinds]
+        groups = [take(kind, self.values) for kind in kinds]
         settings: dict[str, Any] = {}
         named: list[str] = []
         for group in groups:
@@ -93,3 +95,4 @@ def run_in_order(tasks: Sequence[Task]) -> Iterator[tuple[Task, str]]:
             finish = ahead.pop().result()
             ahead += [reader.submit(following.begin) for following in tasks[index + 1 : index + 2]]
             yield task, finish()
+            gc.collect()

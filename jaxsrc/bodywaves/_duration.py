@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy import signal
+from scipy import fft
 
-from jaxsrc._series import Series
+from jaxsrc._series import Series, band_pass
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records._correction import levelled
 from jaxsrc.records._faults import Window
@@ -42,8 +42,11 @@ def expected_duration_s(magnitude: float) -> float:
 
 def _high_frequencies(raw: Series, _: Response) -> Series:
     # Responses are flat enough over 1–3 Hz, and only relative amplitudes matter.
-    sections = signal.butter(4, (1, 3), "bandpass", fs=1 / raw.step_s, output="sos")
-    return Series(raw.start_s, raw.step_s, signal.sosfilt(sections, levelled(raw, 0).values))
+    size = fft.next_fast_len(raw.values.size + int(30 / raw.step_s), real=True)
+    # Warped so, the filter is the usual recursive one, without the slow import of scipy.signal.
+    warped = np.tan(np.pi * raw.step_s * np.append([1, 3], fft.rfftfreq(size, raw.step_s)))
+    spectrum = fft.rfft(levelled(raw, 0).values, size) * band_pass(warped[2:], tuple(warped[:2]))
+    return Series(raw.start_s, raw.step_s, fft.irfft(spectrum, size)[: raw.values.size])
 
 
 def pick_ends(sensors: list[Sensor], model: str, depth_km: float, limit_s: float) -> Picks:
@@ -53,9 +56,7 @@ def pick_ends(sensors: list[Sensor], model: str, depth_km: float, limit_s: float
     for sensor in sensors:
         if sensor.channels[0].raw.step_s > 1 / 7.5 or sensor.distance_deg > 90:
             continue
-        p, s = (
-            arrival_s(model, phase, np.array([sensor.distance_deg]), depth_km)[0] for phase in "PS"
-        )
+        p, s = (arrival_s(model, phase, sensor.distance_deg, depth_km) for phase in "PS")
         span = min(_SEARCH_S, s - p, limit_s)
         try:
             window = Window(p + ENVELOPE_START_S, p + min(span, 100) - 1, p + span)

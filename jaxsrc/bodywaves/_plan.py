@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from jaxsrc._errors import InputError
-from jaxsrc._result import Grader
 from jaxsrc._settings import BodyWaveSettings
 from jaxsrc.greens._sampling import LEAD_SAMPLES, gaussian_sigma_s
+from jaxsrc.results._quality import Grader
 
 DISTANCE_RANGES_DEG = {"P": (30.0, 90.0), "SH": (30.0, 95.0)}
 TIMING_ERROR_S = {"P": 3.0, "SH": 6.0}

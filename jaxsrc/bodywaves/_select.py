@@ -1,7 +1,7 @@
 """From records to screened P and SH traces (Vallée et al. 2011, sections 2.1 and 2.2)."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -49,11 +49,7 @@ def ray_depth_km(event: Event, plan: Plan) -> float:
 
 
 def select(records: Records, event: Event, settings: BodyWaveSettings) -> Chosen:
-    def arrival(phase: str, distance_deg: float) -> float:
-        return float(
-            arrival_s(settings.earth_model, phase, np.array([distance_deg]), event.depth_km)[0]
-        )
-
+    arrival = functools.partial(arrival_s, settings.earth_model, depth_km=event.depth_km)
     sensors, ledger = gather(
         records,
         event,
@@ -93,7 +89,9 @@ def _high_passed(highpass_hz: float, quiet_until_s: float) -> functools.partial:
     )
 
 
-def _rough_magnitude(sensors: list[Sensor], arrival, ledger: Ledger) -> float:  # type: ignore[no-untyped-def]
+def _rough_magnitude(
+    sensors: list[Sensor], arrival: Callable[[str, float], float], ledger: Ledger
+) -> float:
     """From the area of the P pulse, as Mwp is; good enough to choose a band."""
     areas = []
     for sensor in sensors:
@@ -123,9 +121,9 @@ def _source_duration(
     picks, why = None, f"as it is below {_duration.MEASURED_FROM_MW:g}"
     if magnitude >= _duration.MEASURED_FROM_MW:
         model = settings.earth_model
-        pp_delay = ray_paths(["P"], [70.0], [0.0], event.depth_km, earth_model=model).lag_s[0, 0, 1]
+        paths = ray_paths(["P"], [70.0], [0.0], event.depth_km, earth_model=model)
         measured, picks = _duration.measure_duration(
-            sensors, model, event.depth_km, magnitude, pp_delay
+            sensors, model, event.depth_km, magnitude, paths._lag_s[0, 0, 1]
         )
         if measured and measured > _duration.LONGEST_S:
             raise InputError(
@@ -151,10 +149,6 @@ def _windowed(
     component, depth = COMPONENTS[wave], ray_depth_km(event, plan)
     distances = np.array([sensor.distance_deg for sensor in sensors])
     paths = ray_paths([wave] * len(sensors), distances, 0 * distances, depth, earth_model=model)
-    times = {
-        phase: arrival_s(model, phase, distances, event.depth_km)
-        for phase in ("P", "PP", "PPP", "S", "SS")
-    }
     for index, sensor in enumerate(track(sensors, f"Correcting {wave}")):
         with ledger.noting(sensor.ids(component)):
             if not sensor.ids(component):
@@ -163,35 +157,29 @@ def _windowed(
                 raise Rejected(f"at {sensor.distance_deg:.1f}°, too far for {wave}")
             if FLAT_TO * 0.5 / sensor.channels[0].raw.step_s < 1.5 * plan.lowpass_hz:
                 raise Rejected(f"sampled too slowly for a band up to {plan.lowpass_hz:.3f} Hz")
-            if not paths.spreading_s[index, 0, 1]:
+            if not paths._spreading_s[index, 0, 1]:
                 raise Rejected("too near for the depth phases of so deep a source")
+            arrival = functools.partial(
+                arrival_s, model, distance_deg=sensor.distance_deg, depth_km=event.depth_km
+            )
             # The hypocentre sets when the wave arrives, whatever depth is being tried.
-            onset = float(paths.arrival_s[index])
-            if depth != event.depth_km:
-                onset = float(times[wave[0]][index])
+            onset = float(paths.arrival_s[index]) if depth == event.depth_km else arrival(wave[0])
             with_pp = sensor.distance_deg >= PP_FROM_DEG
             unmodelled = "SS" if wave == "SH" else "PPP" if with_pp else "PP"
-            room = times[unmodelled][index] - onset
-            if wave == "P" and with_pp and not paths.spreading_s[index, 2, 1]:
+            room = arrival(unmodelled) - onset
+            if wave == "P" and with_pp and not paths._spreading_s[index, 2, 1]:
                 unmodelled, room = (
                     "pPP",
-                    min(room, paths.lag_s[index, 2, 0] + 0.7 * paths.lag_s[index, 0, 1]),
+                    min(room, paths._lag_s[index, 2, 0] + 0.7 * paths._lag_s[index, 0, 1]),
                 )
-            least, wanted = plan.window_s(wave, paths.lag_s[index, 0, 1])
+            least, wanted = plan.window_s(wave, paths._lag_s[index, 0, 1])
             if room < least:
                 raise Rejected(
                     f"{unmodelled}, which is not modelled, comes {room:.0f} s after {wave}; "
                     f"the source needs {least:.0f} s"
                 )
-            start, end = onset + plan.start_s(wave), onset + min(wanted, room)
-            yield _measured(
-                sensor,
-                component,
-                Window(start, onset + least, end),
-                times["P"][index],
-                plan,
-                ledger,
-            )
+            window = Window(onset + plan.start_s(wave), onset + least, onset + min(wanted, room))
+            yield _measured(sensor, component, window, arrival("P"), plan, ledger)
 
 
 def _measured(
@@ -208,12 +196,9 @@ def _measured(
     # Noise is what comes before P; for a record that starts later, what comes before the window.
     quiet = p_s + plan.start_s("P")
     quiet = quiet if quiet - smooth.start_s >= 15 else window.start_s
-    ratio = min(amplitude / max(smooth.rms(quiet - 300, quiet), 1e-300), 1e6)
+    ratio = _selection.signal_to_noise(amplitude, smooth.rms(quiet - 300, quiet))
     ledger.signal_to_noise |= dict.fromkeys(motion.channels, ratio)
-    if not ratio >= LEAST_SIGNAL_TO_NOISE:
-        raise Rejected(
-            f"noisy or dead: signal-to-noise ratio {ratio:.1f}, below {LEAST_SIGNAL_TO_NOISE:g}"
-        )
+    _selection.require_clear(ratio, LEAST_SIGNAL_TO_NOISE)
     trace = Trace(
         sensor, component, motion.channels, motion.series, window.start_s, end, amplitude, ratio
     )

@@ -14,8 +14,8 @@ from jaxsrc._series import band_pass
 from jaxsrc.earth._geometry import great_circle
 from jaxsrc.earth._modes import Modes
 from jaxsrc.greens._modes import elementary_seismograms, step_responses, tensor_weights
-from jaxsrc.greens._sampling import bucket
 from jaxsrc.solvers._batching import Batched
+from jaxsrc.solvers._shapes import bucket
 from jaxsrc.source._moment_rate import triangle_spectrum
 from jaxsrc.source._scaling import MOMENT_UNIT_NM
 

@@ -8,9 +8,10 @@ from pathlib import Path
 import click
 
 from jaxsrc._errors import InputError
-from jaxsrc._pipeline import METHODS, take
+from jaxsrc._options import Checked, flag_of, option, take
+from jaxsrc._pipeline import METHODS
 from jaxsrc._progress import track
-from jaxsrc._settings import Checked, Reading, flag_of, option
+from jaxsrc._settings import Reading
 from jaxsrc.cli._commands import (
     Cluster,
     Computing,

@@ -13,8 +13,9 @@ import click
 from jaxsrc._device import DEVICES
 from jaxsrc._errors import InputError
 from jaxsrc._files import make_folder, read_text
+from jaxsrc._options import Checked, checked, flag_of, option, suggestion
 from jaxsrc._progress import show_progress
-from jaxsrc._settings import MODE_MODELS, Checked, checked, flag_of, option, suggestion
+from jaxsrc._settings import MODE_MODELS
 
 Values = dict[str, Any]
 Fields = dict[str, dataclasses.Field[Any]]

@@ -6,7 +6,7 @@ import click
 
 from jaxsrc._device import use_device
 from jaxsrc._errors import InputError
-from jaxsrc._pipeline import take
+from jaxsrc._options import take
 from jaxsrc._settings import Comparing, Reading
 from jaxsrc.cli._commands import Computing, Values, command, out_folder
 from jaxsrc.cli._printing import print_table, print_warnings
@@ -20,7 +20,7 @@ def compare(values: Values, *paths: str) -> None:
     """
     from jaxsrc.compare import _compare
     from jaxsrc.output._comparison import comparison_tables, write_comparison
-    from jaxsrc.output._store import read_any_solutions
+    from jaxsrc.results._store import read_any_solutions
 
     settings = take(Comparing, values)
     if settings.synthetics and not settings.records:

@@ -9,17 +9,21 @@ import click
 
 from jaxsrc import _pipeline
 from jaxsrc._device import use_device
-from jaxsrc._pipeline import METHODS, take
-from jaxsrc._progress import track
-from jaxsrc._settings import Checked, Origin, Reading, ScardecSettings, Seeded, option
+from jaxsrc._options import Checked, option, take
+from jaxsrc._pipeline import METHODS
+from jaxsrc._settings import Origin, Reading, ScardecSettings, Seeded
 from jaxsrc.cli._commands import Cluster, Computing, Reporting, Values, command, out_folder
 from jaxsrc.cli._printing import print_result, print_table
+from jaxsrc.output._painters import start_painters
 
 if TYPE_CHECKING:
-    from jaxsrc._result import Result
+    from jaxsrc.results._result import Result
 
 
 def run_method(method: str, values: Values, paths: Sequence[str], out: Path) -> "Result":
+    # The command has the process to itself unless a program has called `main`.
+    if take(Reporting, values).report and click.get_current_context().obj:
+        start_painters()
     use_device(take(Computing, values).device)
     result = _pipeline.begin(method, paths, values)()
     result.save(out, report=take(Reporting, values).report)
@@ -66,56 +70,18 @@ def map_misfit(values: Values, *paths: str) -> None:
 
     Run the same command again to resume.
     """
-    import jax
+    from jaxsrc.batch._map import make_map
+    from jaxsrc.output._map import MAP_FILE
+    from jaxsrc.scardec import prepare
+    from jaxsrc.scardec._map import Candidates
 
-    from jaxsrc._result import run_record
-    from jaxsrc.batch import _cluster
-    from jaxsrc.output._map import MAP_FILE, MapFolder
-    from jaxsrc.output._store import event_record
-    from jaxsrc.scardec import _map, prepare
-    from jaxsrc.scardec._search import search
-
-    out, device, address = (
-        out_folder(values, paths),
-        take(Computing, values).device,
-        values.get("scheduler"),
-    )
+    out, device = out_folder(values, paths), take(Computing, values).device
+    address, options = take(Cluster, values).scheduler, take(Mapping, values)
     use_device("cpu" if address else device)
-    options, settings, seed = (
-        take(Mapping, values),
-        take(ScardecSettings, values),
-        take(Seeded, values).seed,
-    )
-    problem = prepare(*_pipeline.load(paths, values), settings)
-    candidates = _map.Candidates(
-        options.candidates, options.layout, problem._notes.plan.depth_range_km, seed
-    )
-    folder = MapFolder(out, candidates, _map.fingerprint(problem, candidates))
-    with folder.claimed() as summary:
-        if summary is None:
-            # The same traces as in `invert`, less those that no source explains.
-            searched, missing = search(problem, seed), folder.missing()
-            if address:
-                with _cluster.connected(address) as client:
-                    shared = (jax.device_get(searched.table), candidates)
-                    shards = _cluster.spread(client, device, _map.evaluate_shard, missing, *shared)
-                    for shard, found in track(shards, "Mapping", len(missing)):
-                        if isinstance(found, Exception):
-                            raise click.ClickException(
-                                f"A worker failed: {found!r}. Run again to resume."
-                            )
-                        folder.put(shard, found)
-            else:
-                for shard in track(missing, "Mapping"):
-                    folder.put(shard, _map.evaluate_shard(searched.table, candidates, shard))
-            used, rejected, warnings = searched.account(problem)
-            about = {
-                "event": event_record(problem._notes.event),
-                "run": run_record(settings, seed=seed),
-            }
-            summary = folder.finish(
-                about | {"used": used, "rejected": rejected, "warnings": warnings}
-            )
+    problem = prepare(*_pipeline.load(paths, values), take(ScardecSettings, values))
+    depths, seed = problem._notes.plan.depth_range_km, take(Seeded, values).seed
+    candidates = Candidates(options.candidates, options.layout, depths, seed)
+    summary = make_map(problem, candidates, out, device, address)
     best, spans = summary["best"], summary["within_10_percent"]
     click.echo(
         f"Of {summary['candidates']} candidates, {summary['acceptable']} lie within 10 % of the "
@@ -139,7 +105,7 @@ class Redrawing(Checked):
 def report(values: Values, *paths: str) -> None:
     """Redraw a saved result's figures and report, without its records."""
     from jaxsrc.output._save import save_result
-    from jaxsrc.output._store import load_result
+    from jaxsrc.results._store import load_result
 
     if len(paths) > 1:
         raise click.UsageError("Give one result.")

@@ -1,11 +1,14 @@
 """The `jaxsrc` command. Numerical libraries are imported only once a command runs."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 
 import click
 
 from jaxsrc._errors import InputError
+from jaxsrc._processes import collect_rarely
 from jaxsrc.cli import _catalogs, _comparisons, _inversions, _records, _synthetics  # noqa: F401
 from jaxsrc.cli._commands import COMMANDS
 
@@ -27,8 +30,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    if own_process := arguments is None:
+        collect_rarely()
+        atexit.register(gc.freeze)  # Python would look through every object once more.
     try:
-        return int(jaxsrc.main(arguments, "jaxsrc", standalone_mode=False) or 0)
+        return int(jaxsrc.main(arguments, "jaxsrc", standalone_mode=False, obj=own_process) or 0)
     except click.ClickException as error:
         error.show()
         return error.exit_code

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from jaxsrc._result import Result
+    from jaxsrc.results._result import Result
 
 _MOST_WARNINGS = 12
 

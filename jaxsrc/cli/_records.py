@@ -8,7 +8,7 @@ import click
 from jaxsrc import _pipeline
 from jaxsrc._errors import InputError
 from jaxsrc._files import atomic, make_folder
-from jaxsrc._pipeline import take
+from jaxsrc._options import take
 from jaxsrc._settings import Fetching, Origin, Reading, ScardecSettings
 from jaxsrc.cli._commands import Values, command, out_folder
 from jaxsrc.cli._printing import print_table, print_warnings
@@ -82,7 +82,7 @@ def fetch(values: Values) -> int:
 
 
 def _fetch_one(event: "Event", folder: Path, options: Fetching) -> int:
-    from jaxsrc.output._exchange import event_catalog, write_quakeml
+    from jaxsrc.output._quakeml import event_catalog, write_quakeml
     from jaxsrc.records._events import read_event
     from jaxsrc.records._fetch import fetch_event
 

@@ -8,8 +8,8 @@ import click
 from jaxsrc._device import use_device
 from jaxsrc._errors import InputError
 from jaxsrc._files import safe_name, staged
-from jaxsrc._pipeline import take
-from jaxsrc._settings import Checked, ModeModel, RayModel, Search, option
+from jaxsrc._options import Checked, option, take
+from jaxsrc._settings import ModeModel, RayModel, Search
 from jaxsrc.cli._commands import Computing, Reporting, Values, command, out_folder
 from jaxsrc.cli._inversions import run_method
 from jaxsrc.cli._printing import print_table
@@ -40,7 +40,7 @@ def synth(values: Values) -> None:
     import obspy
 
     from jaxsrc.output._exchange import write_miniseed
-    from jaxsrc.output._store import read_any_solutions
+    from jaxsrc.results._store import read_any_solutions
     from jaxsrc.synth._sources import read_stations, synthesise
 
     options = take(Synthesis, values)
@@ -74,6 +74,7 @@ def demo(values: Values) -> None:
     """Make a synthetic great earthquake, invert its raw records and write the report."""
     import numpy as np
 
+    from jaxsrc.output._exchange import write_event_folder
     from jaxsrc.output._tables import plane_text
     from jaxsrc.source._mechanism import kagan_angle
     from jaxsrc.source._moment_rate import describe
@@ -87,7 +88,7 @@ def demo(values: Values) -> None:
     stream, inventory = _scenario.record(
         truth, _scenario.GLOBAL_STATIONS, np.random.default_rng(0), flaws, broad_band=True
     )
-    _scenario.write_event_folder(out / "records", truth.event, stream, inventory)
+    write_event_folder(out / "records", truth.event, stream, inventory)
     result = run_method("scardec", values, [str(out / "records")], out)
 
     time, rupture = np.arange(0, truth.lasts_s, 0.1), result.details["rupture"]

@@ -7,7 +7,6 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._progress import stage
-from jaxsrc._result import Grader, Result
 from jaxsrc.centroid._fitting import (
     DEVIATORIC,
     STEP_S,
@@ -16,11 +15,14 @@ from jaxsrc.centroid._fitting import (
     Greens,
     Observations,
 )
+from jaxsrc.centroid._outcome import Solved, centroid_result
 from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
-from jaxsrc.centroid._traces import Solved, centroid_result, observe
+from jaxsrc.centroid._traces import observe
 from jaxsrc.cmt._prepare import BAND_HZ, FADE_S, Problem
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._selection import Trace, require_enough
+from jaxsrc.results._quality import Grader
+from jaxsrc.results._result import Result
 from jaxsrc.source._mechanism import scalar_moment
 from jaxsrc.source._scaling import (
     MOMENT_UNIT_NM,

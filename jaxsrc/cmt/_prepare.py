@@ -6,15 +6,14 @@ import functools
 from jaxsrc._progress import stage, track
 from jaxsrc._series import band_pass
 from jaxsrc._settings import CmtSettings
-from jaxsrc.centroid._traces import p_arrival_s
 from jaxsrc.earth._geometry import KM_PER_DEGREE
 from jaxsrc.earth._modes import Modes, normal_modes
+from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records import _selection
 from jaxsrc.records._correction import to_displacement
 from jaxsrc.records._faults import Window
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
-from jaxsrc.records._responses import Rejected
 from jaxsrc.records._selection import Trace
 from jaxsrc.records._sensors import Sensor, gather
 from jaxsrc.source._event import Event
@@ -52,7 +51,7 @@ def prepare(records: Records, event: Event, settings: CmtSettings | None = None)
             event,
             settings,
             _DISTANCES_DEG,
-            lambda d: (p_arrival_s(event, d) - 1200, _end_s(d) + 30),
+            lambda d: (arrival_s("prem", "P", d, event.depth_km) - 1200, _end_s(d) + 30),
         )
         traces = []
         for sensor in track(sensors, "Correcting"):
@@ -67,7 +66,10 @@ def prepare(records: Records, event: Event, settings: CmtSettings | None = None)
 
 
 def _trace(sensor: Sensor, component: str, event: Event, band_hz: tuple[float, float]) -> Trace:
-    p, end = p_arrival_s(event, sensor.distance_deg), _end_s(sensor.distance_deg)
+    p, end = (
+        arrival_s("prem", "P", sensor.distance_deg, event.depth_km),
+        _end_s(sensor.distance_deg),
+    )
     correct = functools.partial(
         to_displacement,
         band=lambda f: band_pass(f, band_hz),
@@ -77,10 +79,7 @@ def _trace(sensor: Sensor, component: str, event: Event, band_hz: tuple[float, f
     )
     series, channels, _ = sensor.motion(component, Window(p - 30, p + 300, end), correct)
     amplitude = series.rms(p, end)
-    ratio = min(amplitude / max(series.rms(p - 500, p), 1e-300), 1e6)
-    if not ratio >= _LEAST_SIGNAL_TO_NOISE:
-        raise Rejected(
-            f"noisy or dead: signal-to-noise ratio {ratio:.1f}, below {_LEAST_SIGNAL_TO_NOISE:g}"
-        )
+    ratio = _selection.signal_to_noise(amplitude, series.rms(p - 500, p))
+    _selection.require_clear(ratio, _LEAST_SIGNAL_TO_NOISE)
     # Nothing but noise comes before P, so the window fades in just ahead of it.
     return Trace(sensor, component, channels, series, p - FADE_S, series.end_s, amplitude, ratio)

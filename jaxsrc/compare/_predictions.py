@@ -69,17 +69,9 @@ def _first_whole(
         with ledger.noting(ids):
             series, channels, _ = sensor.motion(component, window, correct)
             amplitude = series.rms(window.start_s, window.end_s)
-            ratio = np.nan_to_num(amplitude / max(series.rms(-np.inf, quiet_until_s), 1e-300))
-            yield Trace(
-                sensor,
-                component,
-                channels,
-                series,
-                window.start_s,
-                series.end_s,
-                amplitude,
-                float(ratio),
-            )
+            ratio = _selection.signal_to_noise(amplitude, series.rms(-np.inf, quiet_until_s))
+            span = (window.start_s, series.end_s)
+            yield Trace(sensor, component, channels, series, *span, amplitude, ratio)
             return
 
 

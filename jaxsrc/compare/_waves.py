@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from jaxtyping import Complex, Float
 from scipy import fft
 
 from jaxsrc._errors import InputError
@@ -14,6 +13,7 @@ from jaxsrc._progress import track
 from jaxsrc._series import Series, band_pass, butterworth, ramp
 from jaxsrc._settings import Comparing, Selection
 from jaxsrc.compare._predictions import Test, observe, predict
+from jaxsrc.compare._scores import MEASURES, Predicted
 from jaxsrc.earth._geometry import KM_PER_DEGREE
 from jaxsrc.earth._modes import normal_modes
 from jaxsrc.earth._taup import arrival_s
@@ -25,17 +25,10 @@ from jaxsrc.records._sensors import Sensor, gather
 from jaxsrc.source._event import Event, Solution
 
 _HOUR_S = 3600.0
-SPECTRUM_HZ = (1e-4, 4e-3)
-_NOISE_BAND_HZ = 3e-4
-_NOISE_FACTOR = 4.0
-_LONGEST_SHIFT_S = 75.0
-
-Predicted = list[list[np.ndarray]]
-"""By solution, then by trace."""
 
 
 def _arrival(event: Event, phase: str, sensor: Sensor) -> float:
-    return float(arrival_s("prem", phase, np.array([sensor.distance_deg]), event.depth_km)[0])
+    return arrival_s("prem", phase, sensor.distance_deg, event.depth_km)
 
 
 def _tests(event: Event) -> dict[str, Test]:
@@ -112,8 +105,7 @@ def against_records(
             ledger.warn(f"No record serves for the {name.replace('_', ' ')}. {own.digest()}")
             continue
         observed = [trace.series.at(test.times_s(trace)) for trace in traces]
-        measure = {"surface_waves": _surface, "normal_modes": _spectra, "body_waves": _body}[name]
-        by_solution, curves[name] = measure(test, traces, observed, predicted)
+        by_solution, curves[name] = MEASURES[name](test, traces, observed, predicted)
         scores[name] = {
             "scores": dict(
                 zip((solution.name for solution in solutions), by_solution, strict=True)
@@ -170,136 +162,3 @@ def _from_files(
         ]
         for one, solution in zip(sets, solutions, strict=True)
     ]
-
-
-def _unexplained(observed: Sequence[np.ndarray], predicted: Sequence[np.ndarray]) -> float | None:
-    data, model = np.concatenate(observed), np.concatenate(predicted)
-    return (
-        float((np.abs(data - model) ** 2).sum() / (np.abs(data) ** 2).sum()) if data.size else None
-    )
-
-
-def _by_component(traces: Sequence[Trace]) -> dict[str, list[int]]:
-    found = {
-        component: [i for i, t in enumerate(traces) if t.component == component]
-        for component in "ZRT"
-    }
-    return {component: rows for component, rows in found.items() if rows}
-
-
-def _rows(
-    traces: Sequence[Trace],
-    axes: Sequence[np.ndarray],
-    observed: Sequence[np.ndarray],
-    predicted: Predicted,
-) -> list[dict[str, Any]]:
-    return [
-        trace.describe(trace.component)
-        | {"x": axes[i], "observed": observed[i], "predicted": [each[i] for each in predicted]}
-        for i, trace in enumerate(traces)
-    ]
-
-
-def _time_rows(
-    test: Test, traces: Sequence[Trace], observed: Sequence[np.ndarray], predicted: Predicted
-) -> list[dict[str, Any]]:
-    return _rows(
-        traces, [test.times_s(trace) - trace.start_s for trace in traces], observed, predicted
-    )
-
-
-def shift_and_ratio(
-    observed: Float[np.ndarray, " time"], predicted: Float[np.ndarray, " time"], step_s: float
-) -> tuple[float, float]:
-    """The delay and the factor that fit the prediction best to the record."""
-    shifts, times = (
-        np.arange(-_LONGEST_SHIFT_S, _LONGEST_SHIFT_S, 0.5),
-        step_s * np.arange(observed.size),
-    )
-    moved = (
-        Series(0, step_s, predicted).at((times - shifts[:, None]).ravel()).reshape(shifts.size, -1)
-    )
-    products, energies = moved @ observed, (moved**2).sum(axis=1) + 1e-300
-    best = (products / np.sqrt(energies)).argmax()
-    return float(shifts[best]), float(products[best] / energies[best])
-
-
-def _surface(
-    test: Test, traces: Sequence[Trace], observed: Sequence[np.ndarray], predicted: Predicted
-) -> tuple[list[Any], list[Any]]:
-    """Table 4 of Vallée et al. (2011), with medians, which a nodal station cannot swamp."""
-    scores = []
-    for each in predicted:
-        terms = np.array(
-            [
-                (*shift_and_ratio(d, s, test.step_s), _unexplained([d], [s]))
-                for d, s in zip(observed, each, strict=True)
-            ]
-        )
-        terms[:, 0] = np.abs(terms[:, 0])
-        names = ("phase_shift_s", "amplitude_ratio", "waveform_misfit")
-        scores.append(
-            {
-                c: dict(zip(names, np.median(terms[rows], axis=0), strict=True))
-                for c, rows in _by_component(traces).items()
-            }
-        )
-    return scores, _time_rows(test, traces, observed, predicted)
-
-
-def _body(
-    test: Test, traces: Sequence[Trace], observed: Sequence[np.ndarray], predicted: Predicted
-) -> tuple[list[Any], list[Any]]:
-    """Equation 3 of Lentas et al. (2013)."""
-    scores = [
-        {
-            c: {
-                "waveform_misfit": _unexplained(
-                    [observed[i] for i in rows], [each[i] for i in rows]
-                )
-            }
-            for c, rows in _by_component(traces).items()
-        }
-        for each in predicted
-    ]
-    return scores, _time_rows(test, traces, observed, predicted)
-
-
-def _spectra(
-    test: Test, traces: Sequence[Trace], observed: Sequence[np.ndarray], predicted: Predicted
-) -> tuple[list[Any], list[Any]]:
-    """Equations 1 and 2 of Lentas et al. (2013), on acceleration.
-
-    A band is noise if it holds several times the power that any solution predicts. The same bands
-    are then left out for all, so none is favoured.
-    """
-    axes, data, models = [], [], [[] for _ in predicted]  # type: ignore[var-annotated]
-    for index, values in enumerate(observed):
-        frequency = fft.rfftfreq(2 * values.size, test.step_s)
-        inside = (frequency >= SPECTRUM_HZ[0]) & (frequency <= SPECTRUM_HZ[1])
-        stack = np.array([values, *(each[index] for each in predicted)])
-        spectra: Complex[np.ndarray, "1+solution f"] = (
-            fft.rfft(stack * np.hanning(values.size), 2 * values.size)[:, inside] * test.step_s
-        )
-        band = ((frequency[inside] - SPECTRUM_HZ[0]) / _NOISE_BAND_HZ).astype(int)
-        recorded, *expected = (np.bincount(band, np.abs(spectrum) ** 2) for spectrum in spectra)
-        spectra[:, (recorded > _NOISE_FACTOR * np.max(expected, axis=0))[band]] = np.nan
-        axes.append(frequency[inside] * 1e3)
-        data.append(spectra[0])
-        for model, spectrum in zip(models, spectra[1:], strict=True):
-            model.append(spectrum)
-
-    def score(model: list[np.ndarray], rows: list[int]) -> dict[str, Any]:
-        pair = [[u[i][np.isfinite(u[i])] for i in rows] for u in (data, model)]
-        return {
-            "amplitude_misfit": _unexplained(*([np.abs(u) for u in side] for side in pair)),
-            "complex_misfit": _unexplained(*pair),
-            "share_of_band_used": np.mean([np.isfinite(data[i]).mean() for i in rows]),
-        }
-
-    scores = [
-        {c: score(model, rows) for c, rows in _by_component(traces).items()} for model in models
-    ]
-    return scores, _rows(
-        traces, axes, list(map(np.abs, data)), [list(map(np.abs, model)) for model in models]
-    )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import equinox as eqx
-import jax.numpy as jnp
+import jax
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -30,7 +30,7 @@ class Crust(eqx.Module):
     density_g_cm3: Float[Array, "layer 2"]
     water: Float[Array, "3"]
     """Thickness, sound speed and density of the water."""
-    slices: tuple[int, ...] = eqx.field(static=True)
+    _slices: tuple[int, ...] = eqx.field(static=True)
     """How many uniform slices stand for each layer in the propagator."""
 
     @classmethod
@@ -56,10 +56,9 @@ class Crust(eqx.Module):
         check_range("The solid crust's thickness in km", table[:, 0].sum(), 1, 150)
         graded = (table[:, 1:4] != table[:, 4:]).any(axis=1)
         slices = np.where(graded, np.ceil(table[:, 0] / _SLICE_KM), 1).astype(int)
-        vp, vs, density = (jnp.asarray(table[:, [i, i + 3]]) for i in (1, 2, 3))
-        return cls(
-            jnp.asarray(table[:, 0]), vp, vs, density, jnp.asarray(water), tuple(slices.tolist())
-        )
+        vp, vs, density = (table[:, [i, i + 3]] for i in (1, 2, 3))
+        arrays = jax.device_put([table[:, 0], vp, vs, density, np.array(water)])
+        return cls(*arrays, tuple(slices.tolist()))  # type: ignore[call-arg]
 
     @classmethod
     def read(cls, path: PathLike) -> "Crust":

@@ -1,20 +1,14 @@
 """The catalogue of normal modes: computed once for a model, and kept in a cache."""
 
-import contextlib
-import dataclasses
-import functools
-import zipfile
-from pathlib import Path
-
 import equinox as eqx
-import filelock
 import numpy as np
 import threadpoolctl
 from jaxtyping import Bool, Float, Int
 
 from jaxsrc._errors import check_range
-from jaxsrc._files import PathLike, atomic, cache_folder
+from jaxsrc._files import PathLike
 from jaxsrc._progress import stage, track
+from jaxsrc.earth._cache import cached_arrays
 from jaxsrc.earth._eigenproblem import Eigenproblem
 from jaxsrc.earth._mesh import DENSITY, TIME_S
 from jaxsrc.earth._radial import RadialModel, radial_model
@@ -33,13 +27,13 @@ class Modes(eqx.Module):
     frequency_hz: Float[np.ndarray, "row mode"]
     """Zero for padding."""
     inverse_q: Float[np.ndarray, "row mode"]
-    surface: Float[np.ndarray, "2 2 row mode"]
+    _surface: Float[np.ndarray, "2 2 row mode"]
     """Vertical and horizontal motion of the solid surface, then as a seismometer feels it."""
-    strain: Float[np.ndarray, "element node 4 row mode"]
+    _strain: Float[np.ndarray, "element node 4 row mode"]
     """Scaled so that, times `surface`, it gives metres for `MOMENT_UNIT_NM`."""
-    depth_km: Float[np.ndarray, "element node"]
+    _depth_km: Float[np.ndarray, "element node"]
     highest_hz: Float[np.ndarray, ""]
-    degrees: int = eqx.field(static=True)
+    _degrees: int = eqx.field(static=True)
 
     def below(self, highest_hz: float) -> "Modes":
         """Only what a sum up to this frequency needs."""
@@ -49,9 +43,9 @@ class Modes(eqx.Module):
             self.toroidal[rows],
             self.frequency_hz[rows],
             self.inverse_q[rows],
-            self.surface[:, :, rows],
-            self.strain[..., rows, :],
-            self.depth_km,
+            self._surface[:, :, rows],
+            self._strain[..., rows, :],
+            self._depth_km,
             np.minimum(self.highest_hz, highest_hz),
             int(self.degree[rows].max()) + 1,
         )
@@ -61,41 +55,10 @@ def normal_modes(model: PathLike = "prem", highest_hz: float = HIGHEST_HZ) -> Mo
     """The modes of "prem", "prem-no-ocean" or a Mineos model file, computed on first use."""
     check_range("The highest frequency in Hz", highest_hz, 0.002, 0.06)
     radial = radial_model(str(model))
-    name = f"v{CACHE_VERSION}-{radial.digest[:20]}-{highest_hz * 1e3:.3f}mHz.npz"
-    path = cache_folder() / "modes" / name
+    name = f"modes/v{CACHE_VERSION}-{radial.digest[:20]}-{highest_hz * 1e3:.3f}mHz.npz"
     with stage("modes"):
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with filelock.FileLock(path.with_suffix(".lock")):
-                try:
-                    return _read(path, path.stat().st_mtime_ns)
-                except (
-                    OSError,
-                    EOFError,
-                    ValueError,
-                    KeyError,
-                    zipfile.BadZipFile,
-                    NotImplementedError,
-                ):
-                    modes = compute_modes(radial, highest_hz)
-                # A full or read-only cache only costs time.
-                with (
-                    contextlib.suppress(OSError),
-                    atomic(path) as scratch,
-                    scratch.open("wb") as file,
-                ):
-                    np.savez(file, **vars(modes))
-                return modes
-        except OSError:
-            return compute_modes(radial, highest_hz)
-
-
-@functools.lru_cache(maxsize=2)
-def _read(path: Path, _stamp: int) -> Modes:
-    """Each array's checksum is verified as it is read."""
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-        fields = {field.name: archive[field.name] for field in dataclasses.fields(Modes)}
-    return Modes(degrees=int(fields.pop("degrees")), **fields)
+        fields = dict(cached_arrays(name, lambda: vars(compute_modes(radial, highest_hz))))
+    return Modes(**fields | {"_degrees": int(fields["_degrees"])})
 
 
 def compute_modes(model: RadialModel, highest_hz: float) -> Modes:

@@ -30,16 +30,16 @@ class RayPaths(eqx.Module):
     azimuth_deg: Float[np.ndarray, " trace"]
     arrival_s: Float[np.ndarray, " trace"]
     """Travel time of the direct wave, from which the Green's functions count time."""
-    slowness_s_rad: Float[np.ndarray, "trace 3 3"]
-    delay_s: Float[np.ndarray, "trace 3 3"]
+    _slowness_s_rad: Float[np.ndarray, "trace 3 3"]
+    _delay_s: Float[np.ndarray, "trace 3 3"]
     """Each ray's plane wave at the surface above the source, after the direct ray's."""
-    lag_s: Float[np.ndarray, "trace 3 3"]
+    _lag_s: Float[np.ndarray, "trace 3 3"]
     """Each ray's arrival after the direct ray's."""
-    spreading_s: Float[np.ndarray, "trace 3 3"]
+    _spreading_s: Float[np.ndarray, "trace 3 3"]
     """sqrt(p |dp/dΔ| / sin Δ), times the core's reflection coefficient."""
-    extra_t_star_s: Float[np.ndarray, "trace 3 3"]
+    _extra_t_star_s: Float[np.ndarray, "trace 3 3"]
     """Attenuation gained or saved on the stretch above the source."""
-    mantle: Float[np.ndarray, "3 depth"]
+    _mantle: Float[np.ndarray, "3 depth"]
     """vp, vs and density at `MANTLE_DEPTHS_KM`, with the mantle carried up through the crust."""
 
 
@@ -74,12 +74,12 @@ def ray_paths(
         is_sh=is_sh,
         azimuth_deg=np.asarray(azimuth_deg, dtype=float),
         arrival_s=lag[:, 0, 0],
-        slowness_s_rad=slowness,
-        delay_s=delay - delay[:, :1, :1],
-        lag_s=lag - lag[:, :1, :1],
-        spreading_s=spreading,
-        extra_t_star_s=t_star,
-        mantle=_taup.profile(earth_model, np.maximum(MANTLE_DEPTHS_KM, 35.0)),
+        _slowness_s_rad=slowness,
+        _delay_s=delay - delay[:, :1, :1],
+        _lag_s=lag - lag[:, :1, :1],
+        _spreading_s=spreading,
+        _extra_t_star_s=t_star,
+        _mantle=_taup.profile(earth_model, np.maximum(MANTLE_DEPTHS_KM, 35.0)),
     )
 
 

@@ -2,15 +2,21 @@
 
 import dataclasses
 import functools
+import importlib.metadata
+import importlib.resources
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 from numpy.polynomial import Chebyshev
 
 from jaxsrc._errors import InputError
+from jaxsrc.earth._cache import cached_arrays
 from jaxsrc.earth._geometry import RADIUS_KM
 
 EARTH_MODELS = ("iasp91", "ak135", "prem")
+_CACHE_VERSION = 1
 _BELOW_TRIPLICATIONS_DEG = 26.0
 
 
@@ -26,43 +32,49 @@ class Curve:
 
 
 @functools.cache
-def _model(name: str):  # type: ignore[no-untyped-def]
-    from obspy.taup.tau_model import TauModel
-
+def _tables(name: str) -> Mapping[str, Any]:
+    """Cached, because importing TauP, and with it pyplot, takes longer than reading an event."""
     if name not in EARTH_MODELS:
         raise InputError(f"Unknown Earth model {name!r}. Choose from {', '.join(EARTH_MODELS)}.")
-    # By name, TauP would prefer a file or folder of that name in the working directory.
-    from importlib.resources import files
+    file = f"rays/v{_CACHE_VERSION}-{name}-obspy{importlib.metadata.version('obspy')}.npz"
+    return cached_arrays(file, lambda: _ask_taup(name))
 
-    return TauModel.from_file(str(files("obspy.taup") / "data" / f"{name}.npz"))
+
+def _ask_taup(name: str) -> dict[str, Any]:
+    from obspy.taup.seismic_phase import SeismicPhase
+    from obspy.taup.tau_model import TauModel
+
+    # By name, TauP would prefer a file or folder of that name in the working directory.
+    model = TauModel.from_file(str(importlib.resources.files("obspy.taup") / f"data/{name}.npz"))
+    layers, surface = model.s_mod.v_mod.layers, model.depth_correct(0.0)
+    columns = ("depth", "p_velocity", "s_velocity", "density")
+    tables = {
+        side: np.stack([layers[f"{side}_{column}"] for column in columns])
+        for side in ("top", "bot")
+    }
+    for phase in ("P", "PcP", "S", "ScS"):
+        rays = SeismicPhase(phase, surface)
+        tables[phase] = np.stack([rays.dist, rays.time, rays.ray_param])
+    return tables | {"core_depth_km": np.array(model.cmb_depth)}
 
 
 def profile(
     name: str, depth_km: Float[np.ndarray, "*shape"], below: bool = True
 ) -> Float[np.ndarray, "3 *shape"]:
     """vp, vs and density just below (or above) each depth."""
-    velocities = _model(name).s_mod.v_mod
-    evaluate = velocities.evaluate_below if below else velocities.evaluate_above
-    flat = np.asarray(depth_km, dtype=float).ravel()
-    return np.stack([evaluate(flat, kind) for kind in "psd"]).reshape(3, *np.shape(depth_km))
+    tables = _tables(name)
+    layer = np.searchsorted(tables["bot"][0], depth_km, "right" if below else "left")
+    top, bottom = tables["top"][:, layer], tables["bot"][:, layer]
+    return np.asarray(top + (bottom - top) * (depth_km - top[0]) / (bottom[0] - top[0]))[1:]
 
 
 def core_depth_km(name: str) -> float:
-    return float(_model(name).cmb_depth)
+    return float(_tables(name)["core_depth_km"])
 
 
-@functools.cache
 def _rays(name: str, phase: str) -> Float[np.ndarray, "3 ray"]:
     """Distance, time and ray parameter of each ray that TauP samples."""
-    from obspy.taup.seismic_phase import SeismicPhase
-
-    rays = SeismicPhase(phase, _surface_model(name))
-    return np.stack([rays.dist, rays.time, rays.ray_param])
-
-
-@functools.cache
-def _surface_model(name: str):  # type: ignore[no-untyped-def]
-    return _model(name).depth_correct(0.0)
+    return np.asarray(_tables(name)[phase])
 
 
 def _earliest(name: str, phase: str, distance: Float[np.ndarray, " n"]) -> Float[np.ndarray, "2 n"]:
@@ -108,7 +120,7 @@ def curve(name: str, phase: str) -> Curve:
     )
 
 
-@functools.cache
+@functools.lru_cache(maxsize=16)
 def _slices(name: str, depth_km: float) -> Float[np.ndarray, "4 slice"]:
     """Radius, vp and vs of equal slices between the surface and a depth, and their thickness."""
     count = max(int(depth_km), 8)
@@ -136,19 +148,19 @@ def source_leg(
     return np.stack(terms) @ thickness
 
 
-def arrival_s(
-    name: str, phase: str, distance_deg: Float[np.ndarray, " n"], depth_km: float
-) -> Float[np.ndarray, " n"]:
-    """First arrival of P, PP, PPP, S or SS at any distance, to about a second, for windows."""
+@functools.lru_cache(maxsize=32)
+def _branches(name: str, phase: str, depth_km: float) -> Float[np.ndarray, "3 ray"]:
+    """`_rays` for a source at depth."""
     wave, legs = phase[0], len(phase)
     x, t, p = _rays(name, wave)
     arc, intercept, _ = source_leg(name, wave, p, depth_km)
-    down = np.isfinite(arc)
-    at = np.radians(np.atleast_1d(distance_deg))[:, None]
+    return np.stack([legs * x - arc, legs * t - intercept - p * arc, p])[:, np.isfinite(arc)]
+
+
+def arrival_s(name: str, phase: str, distance_deg: float, depth_km: float) -> float:
+    """First arrival of P, PP, PPP, S or SS at any distance, to about a second, for windows."""
+    x, t, p = _branches(name, phase, depth_km)
+    ahead = np.radians(distance_deg) - x
     # Extending the nearest ray of each branch along its tangent finds the earliest branch.
-    x, t, p = (legs * x - arc)[down], (legs * t - intercept - p * arc)[down], p[down]
-    between = (at - x[:-1]) * (at - x[1:]) <= 0
-    time = np.where(between, t[:-1] + (at - x[:-1]) * p[:-1], np.inf).min(axis=1)
-    nearest = np.abs(at - x).argmin(axis=1)
-    outside = t[nearest] + (at[:, 0] - x[nearest]) * p[nearest]
-    return np.where(np.isfinite(time), time, outside)
+    times, between = t + ahead * p, ahead[:-1] * ahead[1:] <= 0
+    return float(times[:-1][between].min() if between.any() else times[np.abs(ahead).argmin()])

@@ -32,7 +32,7 @@ class Stack(NamedTuple):
 
 
 def slice_crust(crust: Crust) -> Stack:
-    counts = np.array(crust.slices)
+    counts = np.array(crust._slices)
     layer = np.repeat(np.arange(counts.size), counts)
     middle = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
     ends = jnp.stack([crust.vp_km_s, crust.vs_km_s, crust.density_g_cm3], axis=-1)[layer]

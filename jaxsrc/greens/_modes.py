@@ -33,13 +33,13 @@ def step_responses(
 
 def _strain_at(modes: Modes, depth_km: Float[Array, ""]) -> Float[Array, "4 row mode"]:
     """By the polynomial of the element that holds the depth. An interface counts as below."""
-    table = jnp.asarray(modes.depth_km)
+    table = jnp.asarray(modes._depth_km)
     depth_km = jnp.where(depth_km < table[-1, -1], table[-1, -1], depth_km)
     element = jnp.minimum((table[:, -1] > depth_km + 1e-3).sum(), len(table) - 1)
     nodes, same = table[element], np.eye(table.shape[1], dtype=bool)
     factors = (depth_km - nodes) / jnp.where(same, 1, nodes[:, None] - nodes)
     return _einsum(
-        "n,nkrm->krm", jnp.where(same, 1, factors).prod(axis=1), jnp.asarray(modes.strain)[element]
+        "n,nkrm->krm", jnp.where(same, 1, factors).prod(axis=1), jnp.asarray(modes._strain)[element]
     )
 
 
@@ -75,12 +75,12 @@ def elementary_seismograms(
     `responses` may be `step_responses` after any filter. `tensor_weights` mixes the ten.
     """
     strain = _strain_at(modes, jnp.asarray(depth_km))
-    drive = modes.surface[int(seismometer)][:, None] * strain
+    drive = modes._surface[int(seismometer)][:, None] * strain
     by_row = _einsum("skrm,rmt->rskt", drive, responses)
-    summed = jax.ops.segment_sum(by_row, 2 * modes.degree + modes.toroidal, 2 * modes.degrees)
+    summed = jax.ops.segment_sum(by_row, 2 * modes.degree + modes.toroidal, 2 * modes._degrees)
     (up, across), (_, twist) = jnp.moveaxis(summed.reshape(-1, 2, *summed.shape[1:]), 0, -2)
     p0, p1, p2, slope0, slope1, slope2, side1, side2 = _legendre(
-        jnp.asarray(distance_deg), modes.degrees
+        jnp.asarray(distance_deg), modes._degrees
     )
 
     def over_degree(angular: list[Array], series: Array) -> Array:

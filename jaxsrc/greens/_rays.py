@@ -6,6 +6,7 @@ serves the source crust, the receiver crust and the bounce point of PP.
 """
 
 import functools
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -18,6 +19,7 @@ from jaxsrc.earth._geometry import RADIUS_KM
 from jaxsrc.earth._rays import MANTLE_DEPTHS_KM, RayPaths
 from jaxsrc.earth._rays import ray_paths as ray_paths
 from jaxsrc.greens import _layers
+from jaxsrc.solvers._compiling import is_traced
 from jaxsrc.source._mechanism import rotate_to_azimuth
 from jaxsrc.source._scaling import MOMENT_UNIT_NM
 
@@ -26,12 +28,17 @@ _LEG_OF_WAVE = np.array([0, 0, 1, 2])
 _PASSES_THROUGH_MANTLE = np.array([1.0, 1.0, 2.0])
 
 
+def _as_floats(values: Any) -> Array:
+    """`jnp.asarray` would compile a conversion."""
+    return jnp.asarray(values) if is_traced(values) else jax.device_put(np.asarray(values, float))
+
+
 class Structure(eqx.Module):
     """What the Earth model leaves open: the two crusts, and t* of P and S from a surface source."""
 
     source_crust: Crust = eqx.field(default_factory=Crust.default)
     receiver_crust: Crust = eqx.field(default_factory=Crust.default)
-    t_star_s: Float[Array, "2"] = eqx.field(default=T_STAR_S, converter=jnp.asarray)
+    t_star_s: Float[Array, "2"] = eqx.field(default=T_STAR_S, converter=_as_floats)
 
 
 def radiation_weights(
@@ -132,19 +139,19 @@ def family_spectra(
     """
     omega, is_sh = 2 * jnp.pi * frequency_hz, jnp.asarray(paths.is_sh)[:, None, None, None]
     each_ray = jax.vmap(
-        functools.partial(_one_ray, structure, jnp.asarray(paths.mantle), depth_km, omega)
+        functools.partial(_one_ray, structure, jnp.asarray(paths._mantle), depth_km, omega)
     )
-    rays = each_ray(jnp.ravel(paths.slowness_s_rad), jnp.repeat(paths.is_sh, 9))
+    rays = each_ray(jnp.ravel(paths._slowness_s_rad), jnp.repeat(paths.is_sh, 9))
     motion, bounce, waves, index, strain, time, rise = (
         x.reshape(-1, 3, 3, *x.shape[1:]) for x in rays
     )
 
     t_star = jnp.where(is_sh, structure.t_star_s[1], structure.t_star_s[0])
-    t_star = t_star * _PASSES_THROUGH_MANTLE[:, None, None] + paths.extra_t_star_s[..., None]
+    t_star = t_star * _PASSES_THROUGH_MANTLE[:, None, None] + paths._extra_t_star_s[..., None]
     # Constant Q, with the dispersion that makes it causal; travel times hold at 1 Hz.
     dispersion = -t_star / jnp.pi * jnp.log(jnp.maximum(omega, 1e-6) / (2 * jnp.pi))
-    along = _layers.delay_operator(omega, paths.delay_s[..., None] + dispersion)
-    along *= paths.spreading_s[..., None] * jnp.exp(-omega * t_star / 2)
+    along = _layers.delay_operator(omega, paths._delay_s[..., None] + dispersion)
+    along *= paths._spreading_s[..., None] * jnp.exp(-omega * t_star / 2)
     along *= jnp.where(is_sh | radial, motion[..., 0, :], -motion[..., 1, :])
     # PP touches a caustic, which advances every frequency by a quarter cycle.
     along *= jnp.where(np.arange(3)[:, None, None] == 2, 1j * bounce, 1)

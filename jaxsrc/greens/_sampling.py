@@ -1,10 +1,8 @@
 """Ray Green's functions as filtered, sampled traces."""
 
 import functools
-from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
@@ -15,6 +13,8 @@ from jaxsrc.earth._crust import Crust
 from jaxsrc.earth._rays import RayPaths
 from jaxsrc.greens._layers import delay_operator
 from jaxsrc.greens._rays import Structure, family_spectra, radiation_weights
+from jaxsrc.solvers._compiling import stored_jit
+from jaxsrc.solvers._shapes import take_rows
 
 HIGH_PASS_POLES = 6
 LEAD_SAMPLES = 3
@@ -39,37 +39,19 @@ def structure_of(model: RayModel) -> Structure:
         Crust.read(path) if path else Crust.default()
         for path in (model.source_crust, model.receiver_crust)
     )
-    return Structure(source, receiver, jnp.asarray(np.array(model.t_star_s)))
-
-
-def take_rows(tree: Any, rows: np.ndarray) -> Any:
-    """Rows of every array in a tree. Concrete arrays go through NumPy, which compiles nothing."""
-    return jax.tree.map(
-        lambda leaf: (leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf))[rows], tree
-    )
+    return Structure(source, receiver, np.array(model.t_star_s))
 
 
 def take_paths(paths: RayPaths, rows: np.ndarray) -> RayPaths:
-    rest = take_rows(eqx.tree_at(lambda tree: tree.mantle, paths, None), rows)
-    return eqx.tree_at(lambda tree: tree.mantle, rest, paths.mantle, is_leaf=lambda x: x is None)
+    rest = take_rows(eqx.tree_at(lambda tree: tree._mantle, paths, None), rows)
+    return eqx.tree_at(lambda tree: tree._mantle, rest, paths._mantle, is_leaf=lambda x: x is None)
 
 
-def bucket(count: int, sizes: tuple[int, ...]) -> int:
-    """The least of `sizes`, or multiple of the last, that holds `count`. It saves compiling."""
-    return next((size for size in sizes if size >= count), -(-count // sizes[-1]) * sizes[-1])
-
-
-def padded_rows(count: int) -> np.ndarray:
-    """Indices that pad `count` traces to a common number by repeating the last."""
-    size = bucket(count, (16, 24, 32, 40, 48, 64, 80)) if count <= 80 else bucket(count, (16,))
-    return np.minimum(np.arange(size), count - 1)
-
-
-@functools.partial(jax.jit, static_argnames="length")
+@stored_jit("length")
 def elementary_traces(
     paths: RayPaths,
     structure: Structure,
-    depth_km: Float[Array, " depth"],
+    depth_km: Float[ArrayLike, " depth"],
     band: Band,
     length: int,
     onset_s: Float[ArrayLike, " trace"] | None = None,
@@ -84,9 +66,9 @@ def elementary_traces(
     period = 3 * length
     frequency = jnp.arange(int(0.8 * period)) / (period * band.step_s)
     omega = 2 * jnp.pi * frequency
-    in_window = paths.lag_s < (length + 8) * band.step_s
-    paths = eqx.tree_at(lambda tree: tree.spreading_s, paths, paths.spreading_s * in_window)
-    families, rise_s = family_spectra(paths, structure, depth_km, frequency)
+    in_window = paths._lag_s < (length + 8) * band.step_s
+    paths = eqx.tree_at(lambda tree: tree._spreading_s, paths, paths._spreading_s * in_window)
+    families, rise_s = family_spectra(paths, structure, jnp.asarray(depth_km), frequency)
     spectra = families.sum(axis=1)
     if onset_s is not None:
         late_s = jnp.asarray(onset_s)[:, None] + rise_s[:, :1] - rise_s

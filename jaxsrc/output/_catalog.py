@@ -1,6 +1,5 @@
 """A catalogue of results: a table, one QuakeML file and an index page, beside a reference."""
 
-import csv
 import dataclasses
 import urllib.parse
 from collections.abc import Mapping, Sequence
@@ -10,13 +9,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxsrc._result import Result
+from jaxsrc.output._csv import write_csv
 from jaxsrc.output._drawing import BLUE, GREY, panels
-from jaxsrc.output._exchange import quakeml_catalog, write_quakeml
-from jaxsrc.output._report import Picture, write_page
+from jaxsrc.output._page import Picture, write_page
+from jaxsrc.output._quakeml import quakeml_catalog, write_quakeml
 from jaxsrc.output._save import output_folder
-from jaxsrc.output._store import event_record, load_result
 from jaxsrc.output._tables import Link, Table, plane_text
+from jaxsrc.results._result import Result
+from jaxsrc.results._store import event_record, load_result
 from jaxsrc.source._event import Solution, match
 from jaxsrc.source._mechanism import kagan_angle, nearest_spelling
 
@@ -68,18 +68,6 @@ def _row(name: str, result: Result, references: Sequence[Solution]) -> dict[str,
         }
         row["kagan_deg"] = kagan_angle(result.moment_tensor_nm, other.moment_tensor_nm)
     return row
-
-
-def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
-    def cell(value: Any) -> Any:
-        if isinstance(value, str):  # A spreadsheet would run text that looks like a formula.
-            return f"'{value}" if value.lstrip().startswith(tuple("=+-@")) else value
-        return f"{value:.6g}" if isinstance(value, float) else value
-
-    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
-        csv.writer(file).writerows(
-            [columns, *([cell(row.get(key, "")) for key in columns] for row in rows)]
-        )
 
 
 def _scatter(rows: Sequence[Mapping[str, Any]], results: Mapping[str, Result]) -> Figure:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxsrc.output._catalog import write_csv
+from jaxsrc.output._csv import write_csv
 from jaxsrc.output._drawing import GREY, INK, panels, style
 from jaxsrc.output._save import output_folder
 from jaxsrc.records._ledger import Ledger

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from jaxsrc.output._drawing import INK, Stack, beach_ball, power_of_ten
 from jaxsrc.output._figures import place_label
-from jaxsrc.output._report import Picture, write_page
+from jaxsrc.output._page import Picture, write_page
 from jaxsrc.output._save import output_folder
-from jaxsrc.output._store import event_record, write_json
 from jaxsrc.output._tables import Table, plane_text
+from jaxsrc.results._store import event_record, write_json
 from jaxsrc.source._event import Solution
 from jaxsrc.source._mechanism import TENSOR_ELEMENTS
 

@@ -3,12 +3,14 @@
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import matplotlib
 import numpy as np
 from jaxtyping import Float
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
@@ -32,6 +34,12 @@ _ROWS_PER_COLUMN = 25
 def style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE):
         yield
+
+
+def write_png(figure: Figure, file: Path | IO[bytes]) -> None:
+    """Unlike `savefig`, this does not draw the figure once more to lay it out."""
+    figure.set_dpi(matplotlib.rcParams["savefig.dpi"])
+    FigureCanvasAgg(figure).print_png(file, pil_kwargs={"compress_level": 3})
 
 
 def panels(

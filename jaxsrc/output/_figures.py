@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxsrc._result import Result, as_solution
 from jaxsrc.output._drawing import (
     BLUE,
     GREY,
@@ -18,6 +17,7 @@ from jaxsrc.output._drawing import (
     panels,
     power_of_ten,
 )
+from jaxsrc.results._result import Result, as_solution
 
 
 def place_label(trace: dict[str, Any]) -> str:

@@ -15,11 +15,10 @@ from jaxtyping import Float
 from matplotlib.figure import Figure
 
 from jaxsrc._errors import InputError
-from jaxsrc._files import atomic, make_folder
+from jaxsrc._files import OUTPUT_MARK, atomic, make_folder
 from jaxsrc.output._drawing import BLUE, RED, panels, style
 from jaxsrc.output._save import output_folder
 from jaxsrc.output._scardec_figures import AXIS_LABELS
-from jaxsrc.records._scan import OUTPUT_MARK
 from jaxsrc.source._mechanism import nearest_spelling, shallower_plane
 
 FORMAT_VERSION = 1

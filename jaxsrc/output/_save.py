@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from jaxsrc._errors import InputError
-from jaxsrc._files import PathLike, staged
+from jaxsrc._files import OUTPUT_MARK, PathLike, staged
 from jaxsrc._progress import stage
-from jaxsrc._result import Result
 from jaxsrc.output._exchange import write_exchange_files
-from jaxsrc.output._store import RESULT_FILE, read_record, write_result
-from jaxsrc.records._scan import OUTPUT_MARK
+from jaxsrc.results._result import Result
+from jaxsrc.results._store import RESULT_FILE, read_record, write_result
 
 
 @contextlib.contextmanager

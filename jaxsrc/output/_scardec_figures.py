@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
-from jaxsrc._result import Result
 from jaxsrc.output._drawing import BLUE, GREY, INK, RED, Stack, panels
 from jaxsrc.output._figures import place_label
+from jaxsrc.results._result import Result
 from jaxsrc.source._mechanism import nearest_spelling
 
 AXIS_LABELS = ("Strike (°)", "Dip (°)", "Rake (°)", "Depth (km)")

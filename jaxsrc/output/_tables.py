@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from jaxsrc._result import Result
+from jaxsrc.results._result import Result
 
 METHOD_NAMES = {
     "scardec": "SCARDEC",

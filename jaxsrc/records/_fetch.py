@@ -18,8 +18,9 @@ from obspy.clients.fdsn import header as errors
 
 from jaxsrc._errors import InputError
 from jaxsrc._files import atomic, make_folder, safe_name
+from jaxsrc._options import suggestion
 from jaxsrc._progress import track
-from jaxsrc._settings import Fetching, suggestion
+from jaxsrc._settings import Fetching
 from jaxsrc.earth._geometry import great_circle
 from jaxsrc.records._events import catalog_entries, only_event
 from jaxsrc.source._event import Event

@@ -15,7 +15,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
 from jaxsrc._errors import InputError
-from jaxsrc._files import PathLike, safe_name
+from jaxsrc._files import OUTPUT_MARK, PathLike, safe_name
 
 MAX_FILES = 200_000
 MAX_UNPACKED_BYTES = 32 * 2**30
@@ -23,8 +23,6 @@ MAX_EXPANSION = 200
 """How many times its own size an archive may grow to, once past `_FREE_BYTES`."""
 MAX_NESTING = 4
 _FREE_BYTES = 256 * 2**20
-OUTPUT_MARK = ".jaxsrc-output"
-"""A file that marks a folder of results, which a search for records passes over."""
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7z": lzma.open}
 _DAMAGE = (
     OSError,

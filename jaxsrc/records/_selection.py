@@ -9,6 +9,7 @@ import numpy as np
 from jaxsrc._errors import InputError
 from jaxsrc._series import Series
 from jaxsrc.records._ledger import Ledger
+from jaxsrc.records._responses import Rejected
 from jaxsrc.records._sensors import Sensor
 
 
@@ -41,6 +42,16 @@ class Trace:
         }
 
 
+def signal_to_noise(signal: float, noise: float) -> float:
+    """The ratio of two amplitudes: finite for a synthetic, and zero where either is unknown."""
+    return float(np.nan_to_num(min(signal / max(noise, 1e-300), 1e6)))
+
+
+def require_clear(ratio: float, least: float) -> None:
+    if ratio < least:
+        raise Rejected(f"noisy or dead: signal-to-noise ratio {ratio:.1f}, below {least:g}")
+
+
 def require_enough(traces: Sequence[Trace], ledger: Ledger, method: str) -> None:
     """Refuse to go on with fewer than four traces, or fewer than three stations."""
     sites = len({trace.sensor.site for trace in traces})
@@ -48,7 +59,7 @@ def require_enough(traces: Sequence[Trace], ledger: Ledger, method: str) -> None
         raise InputError(
             f"Too few stations: {method} needs 4 traces from 3 stations, and {len(traces)} from "
             f"{sites} can be used. {ledger.digest()} Check the origin and add records; "
-            "jaxsrc check gives the reason for each channel."
+            "jaxsrc check lists each channel with its distance and its faults."
         )
 
 

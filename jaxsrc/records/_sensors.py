@@ -108,9 +108,11 @@ class Sensor:
                     )
                 )
         sizes = [part.rms(window.start_s, end) for part in parts]
-        if not max(sizes) < _HORIZONTAL_RATIO * min(sizes):
+        # A channel almost at right angles to the component may well be still, and hardly counts.
+        least = min(size for size, (_, w) in zip(sizes, group, strict=True) if abs(w) > 0.1)
+        if not max(sizes) < _HORIZONTAL_RATIO * least:
             raise Rejected(
-                f"its channels differ {max(sizes) / max(min(sizes), 1e-300):.2g} times in "
+                f"its channels differ {max(sizes) / max(least, 1e-300):.2g} times in "
                 "amplitude: one is dead, noisy or has a wrong gain"
             )
         first = parts[0].cut(start, end)

@@ -3,15 +3,20 @@
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, ArrayLike, Float
 from scipy import ndimage
 
 from jaxsrc.bodywaves._plan import TIMING_ERROR_S
-from jaxsrc.greens._rays import MOMENT_UNIT_NM, radiation_weights
-from jaxsrc.greens._sampling import Band, elementary_traces, padded_rows, take_paths, take_rows
+from jaxsrc.bodywaves._windows import Windows
+from jaxsrc.earth._rays import RayPaths
+from jaxsrc.greens._rays import MOMENT_UNIT_NM, Structure, radiation_weights
+from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
 from jaxsrc.scardec._problem import Problem
+from jaxsrc.solvers._compiling import stored_jit
 from jaxsrc.solvers._deconvolution import deconvolve
+from jaxsrc.solvers._shapes import padded_rows, take_rows
 from jaxsrc.source._mechanism import moment_tensor
 
 _ROUGHNESS = 0.3
@@ -27,6 +32,27 @@ class Functions(NamedTuple):
     """The station, of these, that is closest to the average."""
 
 
+@stored_jit()
+def _shares(
+    windows: Windows,
+    paths: RayPaths,
+    structure: Structure,
+    tensor: Float[ArrayLike, "6"],
+    depth_km: Float[ArrayLike, "1"],
+) -> Float[Array, "station n"]:
+    greens = elementary_traces(paths, structure, depth_km, windows.band, windows.data_m.shape[1])
+    weights = radiation_weights(jnp.asarray(tensor), paths.azimuth_deg, paths.is_sh)
+    return deconvolve(
+        windows.data_m,
+        (greens[:, 0] * weights.T[..., None]).sum(axis=1),
+        windows.allowed.shape[1],
+        total=1.0,
+        allowed=windows.allowed,
+        samples=windows.samples,
+        roughness=_ROUGHNESS,
+    )
+
+
 def broad_band_functions(
     problem: Problem, source: Float[np.ndarray, "4"], moment_nm: float, used: np.ndarray
 ) -> Functions:
@@ -39,18 +65,9 @@ def broad_band_functions(
         (windows.data_m, windows.samples, windows.allowed, windows.band.sigma_s), rows
     )
     band = Band(windows.band.highpass_hz, sigma, windows.band.step_s)
-    greens = elementary_traces(paths, problem.structure, source[3:], band, data.shape[1])
-    weights = jax.jit(radiation_weights)(moment_tensor(source[:3]), paths.azimuth_deg, paths.is_sh)
-    kernel = np.einsum("tel,et->tl", np.asarray(greens)[:, 0], np.asarray(weights))
-    shares = deconvolve(
-        data,
-        kernel * (moment_nm / MOMENT_UNIT_NM),
-        allowed.shape[1],
-        total=1.0,
-        allowed=allowed,
-        samples=samples,
-        roughness=_ROUGHNESS,
-    )
+    tensor = moment_tensor(source[:3]) * (moment_nm / MOMENT_UNIT_NM)
+    windows = Windows(data, samples, allowed, band)
+    shares = _shares(windows, paths, problem.structure, tensor, source[3:])
     step = float(band.step_s)  # type: ignore[arg-type]
     margin = int(np.ceil(3 * max(sigma.max(), 1.0) / step))
     shares = np.pad(
@@ -76,13 +93,16 @@ def _aligned(
     rates: Float[np.ndarray, "station time"], reach: int
 ) -> Float[np.ndarray, "station time"]:
     """Each function shifted to match the others' mean, with no net shift and no loss of moment."""
-    lags, aligned = np.arange(-reach, reach + 1), rates
+    lags, aligned, count = np.arange(-reach, reach + 1), rates, rates.shape[1]
+    padded = np.pad(rates, ((0, 0), (2 * reach, 2 * reach)))
+
+    def shifted(rows: Float[np.ndarray, "*row more"], lag: int) -> Float[np.ndarray, "*row time"]:
+        return rows[..., 2 * reach - lag :][..., :count]
+
     for _ in range(3):
         others = aligned.sum(axis=0) - aligned
-        match = [(ndimage.shift(rates, (0, lag), order=0) * others).sum(axis=1) for lag in lags]
+        match = [(shifted(padded, lag) * others).sum(axis=1) for lag in lags]
         shifts = lags[np.argmax(match, axis=0)]
         shifts -= round(shifts.mean())
-        aligned = np.array(
-            [ndimage.shift(*pair, order=0) for pair in zip(rates, shifts, strict=True)]
-        )
+        aligned = np.array([shifted(*pair) for pair in zip(padded, shifts, strict=True)])
     return np.asarray(aligned * (rates.sum(axis=1) / aligned.sum(axis=1))[:, None])

@@ -7,11 +7,13 @@ import jax
 import numpy as np
 
 from jaxsrc._progress import stage
-from jaxsrc._result import Grader, Result, plain, run_record, trace_arrays
 from jaxsrc._settings import Search
 from jaxsrc.bodywaves._duration import ENVELOPE_START_S
 from jaxsrc.bodywaves._plan import TIMING_ERROR_S
 from jaxsrc.earth._geometry import RADIUS_KM
+from jaxsrc.results._assembly import assemble, run_record, trace_arrays
+from jaxsrc.results._quality import Grader
+from jaxsrc.results._result import Result
 from jaxsrc.scardec import _search, _uncertainty
 from jaxsrc.scardec._functions import Functions, broad_band_functions
 from jaxsrc.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
@@ -20,6 +22,7 @@ from jaxsrc.scardec._problem import Notes, Problem
 from jaxsrc.solvers._batching import BLOCK
 from jaxsrc.source import _moment_rate
 from jaxsrc.source._directivity import fit_rupture
+from jaxsrc.source._event import Solution
 from jaxsrc.source._mechanism import moment_tensor, shallower_plane
 from jaxsrc.source._scaling import moment_magnitude
 
@@ -53,12 +56,11 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         rupture = _rupture(problem, fit, rows, best[:3], seed)
     measures = _moment_rate.describe(functions.time_s, functions.average_nm_s)
 
-    used, rejected, warnings = searched.account(problem)
+    used, ledger = searched.account(problem)
     used = [
         trace | {"residual": fit.residual[index], "moment_nm": fit.station_moment_nm[index]}
         for trace, index in zip(used, rows, strict=True)
     ]
-    quality = _quality(notes, used, len(searched.dropped), best, fit, functions)
     observed, predicted = predict(problem, searched.table, best, fit, fit.functions)
     starts = [trace["arrival_s"] + notes.plan.start_s(trace["wave"]) for trace in used]
     ensemble = searched.ensemble
@@ -91,27 +93,32 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
             "misfit": fits[0].misfit,
         },
     }
-    return Result(
-        method="scardec",
-        event=notes.event,
-        **plain(dict(zip(("strike", "dip", "rake", "depth_km"), best, strict=True))),
-        m0_nm=moment,
-        moment_tensor_nm=tuple((moment * moment_tensor(best[:3])).tolist()),
-        latitude=notes.event.latitude,
-        longitude=notes.event.longitude,
-        time_shift_s=measures["centroid_time_s"],
-        half_duration_s=measures["duration_s"] / 2,
+    source = Solution(
+        notes.event,
+        moment * moment_tensor(best[:3]),
+        notes.event.latitude,
+        notes.event.longitude,
+        best[3],
+        measures["centroid_time_s"],
+        measures["duration_s"] / 2,
+    )
+    return assemble(
+        "scardec",
+        source,
+        best[:3],
         misfit=float(fit.misfit),
-        quality=quality,
-        uncertainty=plain(uncertainty | {"within_10_percent": ranges}),
-        used=plain(used),
-        rejected=rejected,
-        warnings=quality["reasons"] + warnings,
-        details=plain(details),
+        used=used,
+        ledger=ledger,
+        grader=_graded(notes, used, len(searched.dropped), best, fit, functions),
+        uncertainty=uncertainty | {"within_10_percent": ranges},
+        details=details,
         run=run_record(
             notes.settings,
             **dataclasses.asdict(options),
-            structure=dataclasses.asdict(jax.device_get(problem.structure)),
+            structure=dataclasses.asdict(
+                jax.device_get(problem.structure),
+                dict_factory=lambda items: {name.lstrip("_"): value for name, value in items},
+            ),
         ),
         arrays=arrays,
     )
@@ -125,7 +132,7 @@ def _rupture(
         np.asarray(problem.function_times_s)[rows],
         np.asarray(fit.station_functions[rows], dtype=float),
         paths.azimuth_deg[rows],
-        paths.slowness_s_rad[rows, 0, 0] / (RADIUS_KM - problem._notes.event.depth_km),
+        paths._slowness_s_rad[rows, 0, 0] / (RADIUS_KM - problem._notes.event.depth_km),
         np.where(paths.is_sh[rows], TIMING_ERROR_S["SH"], TIMING_ERROR_S["P"]) / 2,
         plane,
         seed,
@@ -143,14 +150,14 @@ def _pick_arrays(notes: Notes) -> dict[str, np.ndarray]:
     }
 
 
-def _quality(
+def _graded(
     notes: Notes,
     used: list[dict[str, Any]],
     dropped: int,
     best: np.ndarray,
     fit: Fit,
     functions: Functions,
-) -> dict[str, Any]:
+) -> Grader:
     grader, plan = Grader(), notes.plan
     grader.coverage(used)
     grader.depth(best[3], *plan.depth_range_km, 0.5)
@@ -176,4 +183,4 @@ def _quality(
         "moment comes at the very end. Give a longer --duration, or use jaxsrc wphase.",
     )
     plan.grade_length(grader, moment_magnitude(float(fit.moment_nm)))
-    return grader.quality()
+    return grader

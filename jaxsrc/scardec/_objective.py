@@ -1,6 +1,5 @@
 """The misfit of Vallée et al. (2011), equations 9 to 12, for a chunk of candidates at once."""
 
-import functools
 from typing import NamedTuple
 
 import equinox as eqx
@@ -9,7 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxsrc.greens._rays import MOMENT_UNIT_NM
-from jaxsrc.greens._sampling import at_sources, depth_stencil
+from jaxsrc.greens._sampling import Band, at_sources, depth_stencil
+from jaxsrc.solvers._compiling import stored_jit
 from jaxsrc.solvers._deconvolution import Penalty, backward, normal_equations, unexplained
 from jaxsrc.solvers._pivoting import solve_positive, solve_with_total
 from jaxsrc.source._mechanism import moment_tensor
@@ -77,12 +77,12 @@ class Fit(NamedTuple):
     """The same from the first pass, whose shapes no error in a station's gain distorts."""
 
 
-@functools.partial(jax.jit, static_argnames="n")
+@stored_jit("n")
 def make_table(
     greens: Float[Array, "trace depth 3 time"],
     data: Float[Array, "trace time"],
     samples: Int[Array, " trace"],
-    step_in_sigmas: Float[Array, ""],
+    band: Band,
     n: int,
 ) -> tuple[Array, ...]:
     """The fields `greens`, `data`, `gain`, `moment_unit` and `overlap` of a `Table`."""
@@ -91,7 +91,7 @@ def make_table(
     size = jnp.sqrt((greens**2).sum(axis=(2, 3)).mean(axis=1))
     norm = jnp.sqrt((data**2).sum(axis=1))
     unit = jax.lax.stop_gradient(jnp.exp(jnp.log(norm / size).mean()))
-    apart = (jnp.arange(n)[:, None] - jnp.arange(n)) * step_in_sigmas
+    apart = (jnp.arange(n)[:, None] - jnp.arange(n)) * (band.step_s / band.sigma_s)
     scaled = jnp.moveaxis(greens, 0, -1) / size
     return scaled, data.T / norm, size * unit / norm, unit, jnp.exp(-(apart**2) / 4)
 

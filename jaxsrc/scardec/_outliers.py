@@ -3,16 +3,16 @@
 import jax
 import numpy as np
 from jaxtyping import Array, Float
-from scipy import optimize
 
 from jaxsrc.earth._geometry import RADIUS_KM
 from jaxsrc.scardec._objective import Fit, Table, kernels
 from jaxsrc.scardec._problem import Problem
+from jaxsrc.solvers._compiling import stored_jit
 
 _LEAST_CLOCK_ERROR_S = 12.0
 _PLAIN_CLOCK_ERROR_S = 20.0
 _LONGEST_LAG_S = 90.0
-_kernels = jax.jit(kernels)
+_kernels = stored_jit()(kernels)
 
 
 def predict(
@@ -41,7 +41,7 @@ def _clock_errors_s(problem: Problem, fit: Fit, used: np.ndarray) -> Float[np.nd
     """How much later each function's centre is than any one moving source can make it."""
     count, paths = len(used), problem._paths
     centres = (fit.functions[:count] * np.asarray(problem.function_times_s)).sum(axis=1)
-    slowness = np.asarray(paths.slowness_s_rad)[:, 0, 0] / RADIUS_KM
+    slowness = np.asarray(paths._slowness_s_rad)[:, 0, 0] / RADIUS_KM
     azimuth = np.radians(np.asarray(paths.azimuth_deg))
     design = np.stack(
         [
@@ -52,9 +52,12 @@ def _clock_errors_s(problem: Problem, fit: Fit, used: np.ndarray) -> Float[np.nd
         ],
         axis=1,
     )
-    start = [np.median(centres[used]), 0, 0, 0]
-    model = optimize.least_squares(lambda m: (design @ m - centres)[used], start, loss="soft_l1")
-    return np.asarray(centres - design @ model.x)
+    # A soft L1 fit by reweighting, which takes less time than importing scipy.optimize does.
+    errors = centres - np.median(centres[used])
+    for _ in range(100):
+        weights = used * (1 + errors**2) ** -0.25
+        errors = centres - design @ np.linalg.lstsq(design * weights[:, None], centres * weights)[0]
+    return np.asarray(errors)
 
 
 def _diagnosis(observed: np.ndarray, predicted: np.ndarray, step_s: float) -> tuple[str, float]:

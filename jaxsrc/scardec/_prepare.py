@@ -3,7 +3,6 @@
 import math
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxsrc._errors import InputError
@@ -14,11 +13,12 @@ from jaxsrc.bodywaves._select import WAVES, ray_depth_km, select
 from jaxsrc.bodywaves._windows import LENGTHS, Windows, cut_windows, depth_nodes
 from jaxsrc.earth._geometry import azimuth_weights
 from jaxsrc.earth._rays import ray_paths
-from jaxsrc.greens._sampling import Band, bucket, gaussian_sigma_s, structure_of
+from jaxsrc.greens._sampling import Band, gaussian_sigma_s, structure_of
 from jaxsrc.records._correction import FLAT_TO
 from jaxsrc.records._records import Records
 from jaxsrc.records._selection import Trace, require_enough
 from jaxsrc.scardec._problem import DEPTH_NODES, Notes, Problem
+from jaxsrc.solvers._shapes import bucket
 from jaxsrc.source._event import Event
 
 Settings = ScardecSettings
@@ -56,7 +56,7 @@ def prepare(records: Records, event: Event, settings: ScardecSettings | None = N
             _allowed=windows.allowed,
             _band=windows.band,
             _depth_km=depth_nodes(*plan.depth_range_km, DEPTH_NODES),  # type: ignore[arg-type]
-            _broad_band=_broad_band(traces[: waves.count("P")], plan, paths.lag_s[:, 0, 2].max()),
+            _broad_band=_broad_band(traces[: waves.count("P")], plan, paths._lag_s[:, 0, 2].max()),
             _notes=Notes(
                 event,
                 settings,
@@ -69,7 +69,7 @@ def prepare(records: Records, event: Event, settings: ScardecSettings | None = N
                 picks,
             ),
         )
-    return jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), problem)
+    return jax.device_put(jax.tree.map(np.asarray, problem))
 
 
 def wave_weights(azimuths: np.ndarray, is_sh: np.ndarray, used: np.ndarray) -> np.ndarray:

@@ -20,10 +20,12 @@ from jaxsrc.bodywaves._plan import Plan
 from jaxsrc.bodywaves._windows import Windows
 from jaxsrc.earth._rays import RayPaths
 from jaxsrc.greens._rays import Structure
-from jaxsrc.greens._sampling import Band, elementary_traces, padded_rows, take_paths, take_rows
+from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.scardec._objective import Fit, Table, evaluate, make_table
-from jaxsrc.solvers._batching import Batched, chunk_rows, in_chunks, is_traced, local_mesh
+from jaxsrc.solvers._batching import Batched, chunk_rows, in_chunks
+from jaxsrc.solvers._compiling import is_traced, local_mesh
+from jaxsrc.solvers._shapes import padded_rows, take_rows
 from jaxsrc.source._event import Event
 
 DEPTH_NODES = 56
@@ -103,22 +105,10 @@ def _tabulate(problem: Problem) -> Table:
     )
     band, depths = problem._band, problem._depth_km
     greens = elementary_traces(paths, problem.structure, depths, band, data.shape[1])
-    greens, data, gain, unit, overlap = make_table(
-        greens, data, samples, band.step_s / band.sigma_s, n
-    )
+    greens, data, gain, unit, overlap = make_table(greens, data, samples, band, n)
     weights = weights * (np.arange(rows.size) < count)
-    return Table(
-        greens,
-        data,
-        gain,
-        unit,
-        depths,
-        jnp.asarray(paths.azimuth_deg),
-        jnp.asarray(paths.is_sh),
-        allowed.T,
-        weights,
-        overlap,
-    )
+    fields = (depths, paths.azimuth_deg, paths.is_sh, allowed.T, weights, overlap)
+    return Table(greens, data, gain, unit, *map(jax.device_put, fields))
 
 
 _kept: dict[int, dict[Any, tuple[Table, Batched]]] = {}

@@ -12,11 +12,13 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsrc._errors import InputError
+from jaxsrc.records._ledger import Ledger
 from jaxsrc.scardec import _outliers
 from jaxsrc.scardec._objective import Fit, Table, wave_shares
 from jaxsrc.scardec._prepare import wave_weights
 from jaxsrc.scardec._problem import Problem, batched, tabulated, traceable_fit
 from jaxsrc.solvers._batching import BLOCK, Batched
+from jaxsrc.solvers._compiling import stored_jit
 from jaxsrc.solvers._neighbourhood import Ensemble, neighbourhood_search
 from jaxsrc.source._mechanism import kagan_angle, other_plane, shallower_plane, standard_plane
 
@@ -38,10 +40,8 @@ class Searched(NamedTuple):
     """Of each point of the ensemble."""
     dropped: dict[int, str]
 
-    def account(
-        self, problem: Problem
-    ) -> tuple[list[dict[str, Any]], list[dict[str, str]], list[str]]:
-        """The traces used, the channels rejected, and the warnings about the records."""
+    def account(self, problem: Problem) -> tuple[list[dict[str, Any]], Ledger]:
+        """The traces used, and the ledger with the reasons for dropping the others."""
         ledger, used = copy.deepcopy(problem._notes.ledger), []
         weights = np.asarray(self.table.weights)
         for index, trace in enumerate(problem._notes.traces):
@@ -49,7 +49,7 @@ class Searched(NamedTuple):
                 used.append(trace)
             else:
                 ledger.reject(trace["channels"], self.dropped.get(index, "given no weight"))
-        return used, *ledger.account(used)
+        return used, ledger
 
 
 def fit_of(evaluate: Batched, source: Float[np.ndarray, "4"]) -> Fit:
@@ -57,7 +57,7 @@ def fit_of(evaluate: Batched, source: Float[np.ndarray, "4"]) -> Fit:
     return jax.tree.map(lambda leaf: leaf[0], evaluate(np.tile(source, (BLOCK, 1))))
 
 
-@jax.jit
+@stored_jit()
 def _robust_misfit(
     is_sh: Array, weights: Array, residual: Float[Array, "source trace"]
 ) -> Float[Array, " source"]:
@@ -130,7 +130,7 @@ def search(problem: Problem, seed: int) -> Searched:
             respread = wave_weights(azimuths, is_sh, used)
             weights = given * respread / np.maximum(wave_weights(azimuths, is_sh, given > 0), 1e-9)
             table = eqx.tree_at(
-                lambda t: t.weights, table, jnp.asarray(weights.astype(given.dtype))
+                lambda t: t.weights, table, jax.device_put(weights.astype(given.dtype))
             )
             evaluate = batched(table)
         ensemble, fits = explore(evaluate, problem.bounds, seed + 1)

@@ -11,6 +11,7 @@ from jaxsrc.scardec._objective import Table, combine, sets_moment, wave_shares
 from jaxsrc.scardec._problem import Problem
 from jaxsrc.scardec._search import Searched
 from jaxsrc.solvers._batching import Batched
+from jaxsrc.solvers._compiling import stored_jit
 from jaxsrc.source._intervals import intervals, jitter
 from jaxsrc.source._mechanism import nearest_spelling
 from jaxsrc.source._scaling import moment_magnitude
@@ -47,7 +48,7 @@ def dip_depth_map(
     return ranges, {"map_dip": dips, "map_depth_km": depths, "map_misfit": misfit, "map_mw": mw}
 
 
-@jax.jit
+@stored_jit()
 def _best_of_replicates(
     table: Table,
     counts: Float[Array, "replicate trace"],

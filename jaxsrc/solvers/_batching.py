@@ -1,8 +1,6 @@
 """Running a function over any number of rows: in chunks, on every local device, in flat memory."""
 
-import contextlib
 import functools
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -12,26 +10,18 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxsrc.solvers._compiling import local_mesh, stored_jit
+
 BLOCK = 128
 """Rows are handed to a CPU in multiples of this, so that one compiled shape serves every batch."""
 _CPU_CHUNK_BYTES = 700_000
 """A chunk that stays in a core's own cache runs twice as fast as one that does not."""
-_CPU_OPTIONS = {
-    # A chunk's operations take microseconds: waking threads or calling a library costs more.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_prefer_vector_width": 512,
-}
 _GPU_MEMORY_SHARE = 1 / 16
 _GPU_MOST_ROWS = 8192
 _STORED_ROWS = 256
 """Past this many rows, reverse mode recomputes each chunk rather than store them all."""
 
 Kernel = Callable[[Any, Float[Array, "row n"]], Any]
-
-
-def is_traced(tree: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def chunk_rows(row_bytes: int, device: Any) -> int:
@@ -61,24 +51,7 @@ def in_chunks(kernel: Kernel, shared: Any, rows: Float[Array, "row n"], chunk: i
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], results)
 
 
-@functools.cache
-def _compiler_options(platform: str) -> dict[str, Any]:
-    """Those of `_CPU_OPTIONS` that apply, and that this version of XLA knows."""
-    known = {}
-    for name, value in _CPU_OPTIONS.items() if platform == "cpu" else ():
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
-            known[name] = value
-    return known
-
-
-@functools.cache
-def _compiled(platform: str) -> Callable[..., Any]:
-    return jax.jit(
-        on_devices, static_argnums=(0, 3, 4), compiler_options=_compiler_options(platform)
-    )
-
-
+@stored_jit("kernel", "chunk", "mesh")
 def on_devices(
     kernel: Kernel, shared: Any, rows: Float[Array, "row n"], chunk: int, mesh: Mesh
 ) -> Any:
@@ -91,17 +64,6 @@ def on_devices(
     )(shared, rows)
 
 
-def local_mesh() -> Mesh:
-    """All local devices of the kind that JAX places new arrays on."""
-    default = jax.config.jax_default_device  # type: ignore[attr-defined]
-    platform = getattr(default, "platform", default)
-    return Mesh(np.array(jax.local_devices(backend=platform)), ("rows",))
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Batched:
     """`kernel(shared, rows)` for concrete rows of any number, sharded over the local devices.
 
@@ -112,7 +74,6 @@ class Batched:
         self._kernel, self._mesh = kernel, local_mesh()
         self._shared = jax.device_put(shared, NamedSharding(self._mesh, PartitionSpec()))
         self._chunk = chunk_rows(row_bytes, self._mesh.devices.flat[0])
-        self._platform = self._mesh.devices.flat[0].platform
         self._proven: set[int] = set()
 
     def _block_rows(self, count: int) -> int:
@@ -132,9 +93,7 @@ class Batched:
         placed = jax.device_put(padded, NamedSharding(self._mesh, PartitionSpec("rows")))
         while True:
             try:
-                results = _compiled(self._platform)(
-                    self._kernel, self._shared, placed, self._chunk, self._mesh
-                )
+                results = on_devices(self._kernel, self._shared, placed, self._chunk, self._mesh)
                 # Running out of memory shows only on waiting, so wait once for each size.
                 if len(padded) not in self._proven:
                     jax.block_until_ready(results)

@@ -15,6 +15,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from jaxsrc._errors import InputError
 from jaxsrc._progress import track
+from jaxsrc.solvers._compiling import stored_jit
 
 
 class Ensemble(NamedTuple):
@@ -85,7 +86,7 @@ class _State(NamedTuple):
     known: Int[Array, ""]
 
 
-@functools.partial(jax.jit, static_argnames=("cells", "niche_axis"))
+@stored_jit("cells", "niche_axis")
 def advance(
     state: _State,
     values: Float[Array, " walker"],

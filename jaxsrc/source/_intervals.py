@@ -2,7 +2,6 @@
 
 import numpy as np
 from jaxtyping import Float
-from scipy.spatial.transform import Rotation
 
 from jaxsrc.source._mechanism import angles_of, fault_vectors, nearest_spelling
 
@@ -31,7 +30,15 @@ def jitter(
     The mechanism is turned as a whole, since a degree of strike means little on a flat plane.
     """
     samples = np.tile(samples, (4, 1))
-    turn = Rotation.from_rotvec(rng.normal(0, rotation_deg, (len(samples), 3)), degrees=True)
-    angles = angles_of(*map(turn.apply, fault_vectors(samples[:, :3])))
+    turn = np.radians(rng.normal(0, rotation_deg, (len(samples), 3)))
+    half_turns = np.linalg.norm(turn, axis=1, keepdims=True) / np.pi
+
+    # Rodrigues' formula; scipy.spatial would take half a second to import.
+    def turned(vector: Float[np.ndarray, "more 3"]) -> Float[np.ndarray, "more 3"]:
+        across = np.cross(turn, vector)
+        inward = np.cross(turn, across) * np.sinc(half_turns / 2) ** 2 / 2
+        return np.asarray(vector + across * np.sinc(half_turns) + inward)
+
+    angles = angles_of(*map(turned, fault_vectors(samples[:, :3])))
     rest = samples[:, 3:] + rng.normal(0, [depth_km, mw], (len(samples), 2))
     return np.column_stack([nearest_spelling(angles, plane), np.maximum(rest, 0)])

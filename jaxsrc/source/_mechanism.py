@@ -5,11 +5,16 @@ elements rr, tt, pp, rt, rp, tp (up, south, east). The functions that go from an
 take NumPy or JAX arrays and answer in kind.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import ArrayLike, Float
+from jaxtyping import Float
+
+if TYPE_CHECKING:  # It would import JAX, which reading and drawing do without.
+    from jaxtyping import ArrayLike
 
 TENSOR_ELEMENTS = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
 

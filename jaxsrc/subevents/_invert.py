@@ -7,17 +7,19 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxsrc import scardec
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
-from jaxsrc._result import Grader, Result, plain, run_record, trace_arrays
 from jaxsrc._settings import Seeded
 from jaxsrc.bodywaves._select import WAVES, ray_depth_km
-from jaxsrc.scardec._search import search as search_scardec
+from jaxsrc.results._assembly import assemble, run_record, trace_arrays
+from jaxsrc.results._quality import Grader
+from jaxsrc.results._result import Result
+from jaxsrc.source._event import Solution
 from jaxsrc.source._mechanism import (
     best_double_couple,
     moment_tensor,
     scalar_moment,
-    shallower_plane,
     standard_plane,
 )
 from jaxsrc.source._moment_rate import describe, smooth_pulses
@@ -37,15 +39,14 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         if isinstance(problem._start, np.ndarray):
             plane = problem._start
         else:
-            searched = search_scardec(problem._start, seed)
-            plane = shallower_plane(searched.ensemble.best[:3])
-            dropped = {
-                problem._start.ids[index]: reason for index, reason in searched.dropped.items()
-            }
+            found = scardec.invert(problem._start, seed=seed)
+            plane = np.array([found.strike, found.dip, found.rake])
+            dropped = set(problem._start.ids) - {trace["id"] for trace in found.used}
+            reasons = {entry["id"]: entry["reason"] for entry in found.rejected}
             for index, trace in enumerate(problem._traces):
                 if trace.id in dropped:
                     keep[index] = False
-                    ledger.reject(trace.channels, dropped[trace.id])
+                    ledger.reject(trace.channels, reasons.get(trace.channels[-1], "dropped"))
         weights = np.pad(keep, (0, table.data.shape[1] - keep.size)) / np.sqrt(keep.mean())
         table = table._replace(
             window=np.asarray(table.window) * weights, data=np.asarray(table.data) * weights
@@ -121,7 +122,6 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         f"{negative:.0%} of the moment rate is negative, so the moment is too small. Try "
         "--deconvolution positive.",
     )
-    quality, (rejected, warnings) = grader.quality(), ledger.account(used)
     details = {
         "subevents": parts,
         "stopped_because": why,
@@ -129,24 +129,25 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         "start": plane,
         "plan": dataclasses.asdict(plan),
     }
-    return Result(
-        method="subevents",
-        event=problem._event,
-        **plain(dict(zip(("strike", "dip", "rake"), best_double_couple(tensor), strict=True))),
-        depth_km=float(np.average([part["depth_km"] for part in parts], weights=moments)),
-        m0_nm=scalar_moment(tensor),
-        moment_tensor_nm=tuple(tensor.tolist()),
-        latitude=problem._event.latitude,
-        longitude=problem._event.longitude,
-        time_shift_s=measures["centroid_time_s"],
-        half_duration_s=measures["duration_s"] / 2,
+    source = Solution(
+        problem._event,
+        tensor,
+        problem._event.latitude,
+        problem._event.longitude,
+        float(np.average([part["depth_km"] for part in parts], weights=moments)),
+        measures["centroid_time_s"],
+        measures["duration_s"] / 2,
+    )
+    return assemble(
+        "subevents",
+        source,
+        best_double_couple(tensor),
         misfit=float(fit.misfit),
-        quality=quality,
+        used=used,
+        ledger=ledger,
+        grader=grader,
         uncertainty={},
-        used=plain(used),
-        rejected=rejected,
-        warnings=quality["reasons"] + warnings,
-        details=plain(details),
+        details=details,
         run=run_record(settings, **dataclasses.asdict(options)),
         arrays=arrays,
     )

@@ -2,23 +2,23 @@
 
 import dataclasses
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 
+from jaxsrc import scardec
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
-from jaxsrc._settings import BodyWaveSettings, ScardecSettings, SubeventSettings
+from jaxsrc._settings import BodyWaveSettings, SubeventSettings
 from jaxsrc.bodywaves._plan import Plan
 from jaxsrc.bodywaves._select import WAVES, ray_depth_km, select
 from jaxsrc.bodywaves._windows import LENGTHS, cut_windows, depth_nodes
 from jaxsrc.earth._rays import ray_paths
-from jaxsrc.greens._sampling import Band, elementary_traces, padded_rows, structure_of, take_paths
-from jaxsrc.output._store import read_any_solutions
+from jaxsrc.greens._sampling import Band, elementary_traces, structure_of, take_paths
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.records._selection import Trace, require_enough
-from jaxsrc.scardec import Problem as ScardecProblem
-from jaxsrc.scardec import prepare as prepare_scardec
+from jaxsrc.results._store import read_any_solutions
+from jaxsrc.solvers._shapes import padded_rows
 from jaxsrc.source._event import Event
 from jaxsrc.subevents._objective import Table
 
@@ -39,7 +39,7 @@ class Problem:
     _norms_m: np.ndarray
     _unit: float
     """The moment of a unit pulse, in `MOMENT_UNIT_NM`."""
-    _start: np.ndarray | ScardecProblem
+    _start: np.ndarray | scardec.Problem
 
 
 def prepare(records: Records, event: Event, settings: SubeventSettings | None = None) -> Problem:
@@ -52,7 +52,7 @@ def prepare(records: Records, event: Event, settings: SubeventSettings | None = 
     first = (
         np.array(start)
         if settings.mechanism or settings.start
-        else prepare_scardec(records, event, ScardecSettings(**shared))
+        else scardec.prepare(records, event, scardec.Settings(**shared))
     )
     if event.depth_km > 70 and not settings.depth_range_km:
         # A rupture inside a slab can run far down it.
@@ -113,4 +113,4 @@ def _tabulate(
         allowed,
         np.array(settings.damping),
     )
-    return Table(*map(jnp.asarray, fields)), norms, float(unit)
+    return Table(*map(jax.device_put, fields)), norms, float(unit)

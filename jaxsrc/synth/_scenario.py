@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from pathlib import Path
 
 import numpy as np
 import obspy
@@ -11,12 +10,10 @@ from jaxtyping import Float
 from obspy.core import inventory as stationxml
 from scipy import fft, signal
 
-from jaxsrc._files import staged
 from jaxsrc._series import Series
 from jaxsrc.earth._geometry import great_circle, travel
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.greens._rays import Structure
-from jaxsrc.output._exchange import event_catalog
 from jaxsrc.records._responses import PolesAndZeros
 from jaxsrc.records._stations import Station
 from jaxsrc.source._event import Event
@@ -165,7 +162,7 @@ def digitise(
     stream, sites = obspy.Stream(), []
     for station, (up, north, east) in zip(stations, motion, strict=True):
         distance = great_circle(event.latitude, event.longitude, *station[2:])[0]
-        p, s = (arrival_s("iasp91", wave, distance, event.depth_km)[0] for wave in "PS")
+        p, s = (arrival_s("iasp91", wave, distance, event.depth_km) for wave in "PS")
         turn, gain = rng.uniform(0, 360), np.exp(rng.normal(0, flaws.gain))
         delay = rng.normal(0, flaws.timing_s) * np.interp(time, [s - 80, s - 30], [1, 2.5])
         channels = []
@@ -224,12 +221,3 @@ def _high_frequencies(
     return np.asarray(
         signal.sosfilt(sections, rng.normal(size=power.size)) * np.sqrt(power / power.max()) * 10
     )
-
-
-def write_event_folder(
-    folder: Path, event: Event, stream: obspy.Stream, inventory: obspy.Inventory
-) -> None:
-    with staged(folder) as scratch:
-        event_catalog(event).write(str(scratch / "event.xml"), "QUAKEML")
-        inventory.write(str(scratch / "stations.xml"), "STATIONXML")
-        stream.write(str(scratch / "waveforms.mseed"), "MSEED")

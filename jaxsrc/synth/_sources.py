@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from jaxsrc._errors import InputError
 from jaxsrc._files import PathLike, read_text
-from jaxsrc._pipeline import take
+from jaxsrc._options import take
 from jaxsrc._progress import track
 from jaxsrc._settings import ModeModel, RayModel
 from jaxsrc.earth._geometry import great_circle

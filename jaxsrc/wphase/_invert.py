@@ -8,13 +8,15 @@ import numpy as np
 
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
-from jaxsrc._result import Grader, Result
 from jaxsrc.centroid._fitting import Centroid, Greens, solve, with_triangle
+from jaxsrc.centroid._outcome import Solved, centroid_result
 from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
-from jaxsrc.centroid._traces import Solved, centroid_result, observe, trace_misfits
+from jaxsrc.centroid._traces import observe, trace_misfits
 from jaxsrc.earth._geometry import azimuthal_gap
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._selection import Trace, require_enough, without_outliers
+from jaxsrc.results._quality import Grader
+from jaxsrc.results._result import Result
 from jaxsrc.source._mechanism import best_double_couple, scalar_moment
 from jaxsrc.source._scaling import moment_magnitude, seismic_moment
 from jaxsrc.wphase._magnitude import half_duration_s, preliminary_magnitude

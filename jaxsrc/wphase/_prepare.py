@@ -10,9 +10,8 @@ from jaxsrc._errors import InputError
 from jaxsrc._progress import stage, track
 from jaxsrc._series import Series, band_pass
 from jaxsrc._settings import WPhaseSettings
-from jaxsrc.centroid._traces import p_arrival_s
 from jaxsrc.earth._modes import Modes, normal_modes
-from jaxsrc.output._store import read_any_solutions
+from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records._faults import Window, clean_stretch
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
@@ -20,6 +19,7 @@ from jaxsrc.records._recursive import fit_seismometer, recursive_displacement
 from jaxsrc.records._responses import Rejected, Response
 from jaxsrc.records._selection import Trace, best_of_each, require_enough
 from jaxsrc.records._sensors import Channel, Sensor, gather
+from jaxsrc.results._store import read_any_solutions
 from jaxsrc.source._event import Event, Solution
 from jaxsrc.synth._modes import station_seismograms
 
@@ -61,7 +61,7 @@ def prepare(records: Records, event: Event, settings: WPhaseSettings | None = No
     bands = [BANDS_HZ[8.0], settings.band_hz] if settings.band_hz else list(BANDS_HZ.values())
 
     def window(distance_deg: float) -> tuple[float, float]:
-        start = p_arrival_s(event, distance_deg)
+        start = arrival_s("prem", "P", distance_deg, event.depth_km)
         return start, start + SECONDS_PER_DEGREE * distance_deg
 
     with stage("reading"):

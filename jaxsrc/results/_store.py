@@ -12,8 +12,8 @@ import numpy as np
 
 from jaxsrc._errors import InputError
 from jaxsrc._files import PathLike, read_text
-from jaxsrc._result import Result, as_solution, plain
 from jaxsrc.records._events import read_solutions
+from jaxsrc.results._result import Result, as_solution, plain
 from jaxsrc.source._event import Event, Solution
 
 FORMAT_VERSION = 1

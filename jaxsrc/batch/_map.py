@@ -1,0 +1,45 @@
+"""Working through the shards of a misfit map, here or on a cluster."""
+
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from jaxsrc._progress import track
+from jaxsrc.batch import _cluster
+from jaxsrc.output._map import MapFolder
+from jaxsrc.results._assembly import run_record
+from jaxsrc.results._store import event_record
+from jaxsrc.scardec._map import Candidates, evaluate_shard, fingerprint
+from jaxsrc.scardec._problem import Problem
+from jaxsrc.scardec._search import search
+
+
+def make_map(
+    problem: Problem, candidates: Candidates, out: Path, device: str, address: str | None
+) -> dict[str, Any]:
+    """Compute the shards that `out` lacks, and join them. Returns the map's summary."""
+    folder = MapFolder(out, candidates, fingerprint(problem, candidates))
+    with folder.claimed() as summary:
+        if summary is not None:
+            return summary
+        # The same traces as in `invert`, less those that no source explains.
+        searched, missing = search(problem, candidates.seed), folder.missing()
+        if address:
+            with _cluster.connected(address) as client:
+                shared = (jax.device_get(searched.table), candidates)
+                shards = _cluster.spread(client, device, evaluate_shard, missing, *shared)
+                for shard, found in track(shards, "Mapping", len(missing)):
+                    if isinstance(found, Exception):
+                        raise ChildProcessError(f"A worker failed: {found!r}. Run again to resume.")
+                    folder.put(shard, found)
+        else:
+            for shard in track(missing, "Mapping"):
+                folder.put(shard, evaluate_shard(searched.table, candidates, shard))
+        used, ledger = searched.account(problem)
+        rejected, warnings = ledger.account(used)
+        about = {
+            "event": event_record(problem._notes.event),
+            "run": run_record(problem._notes.settings, seed=candidates.seed),
+        }
+        return folder.finish(about | {"used": used, "rejected": rejected, "warnings": warnings})

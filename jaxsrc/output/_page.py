@@ -1,0 +1,54 @@
+"""The one page layout: self-contained HTML, with its figures beside it as files."""
+
+import base64
+import functools
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jinja2
+
+from jaxsrc.output import _tables
+from jaxsrc.output._painters import paint
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Picture(NamedTuple):
+    name: str
+    title: str
+    caption: str
+    draw: Callable[[], "Figure"]
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("jaxsrc.output")
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+
+
+def write_page(
+    path: Path,
+    title: str,
+    subtitle: str,
+    *,
+    pictures: Sequence[Picture] = (),
+    tables: Sequence[_tables.Table] = (),
+    figure_format: str = "",
+    **more: Any,
+) -> None:
+    """Every value is escaped, so text from users' files stays text."""
+    folder, shown = path.parent / "figures", []
+    folder.mkdir(exist_ok=True)
+    files = [folder / f"{picture.name}.png" for picture in pictures]
+    widths_in = paint([picture.draw for picture in pictures], files, figure_format)
+    for picture, file, width_in in zip(pictures, files, widths_in, strict=True):
+        data = base64.b64encode(file.read_bytes()).decode()
+        shown.append(picture._asdict() | {"data": data, "width": round(width_in * 110)})
+    page = _templates().get_template("page.html")
+    path.write_text(
+        page.render(title=title, subtitle=subtitle, pictures=shown, tables=tables, **more),
+        encoding="utf-8",
+        errors="replace",
+    )

@@ -1,0 +1,1 @@
+"""The one result of every method: put together, graded, stored and read back (private)."""

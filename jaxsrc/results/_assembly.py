@@ -1,0 +1,85 @@
+"""Putting a result together from what a method has found."""
+
+import dataclasses
+import importlib.metadata
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.results._quality import Grader
+from jaxsrc.results._result import Result, plain
+from jaxsrc.solvers._compiling import local_mesh
+from jaxsrc.source._event import Solution
+
+
+def assemble(
+    method: str,
+    source: Solution,
+    plane: Float[np.ndarray, "3"],
+    *,
+    misfit: float,
+    used: list[dict[str, Any]],
+    ledger: Ledger,
+    grader: Grader,
+    uncertainty: dict[str, Any],
+    details: dict[str, Any],
+    run: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+) -> Result:
+    """In plain Python values, so that it equals what is read back from its files."""
+    quality, (rejected, warnings) = grader.quality(), ledger.account(used)
+    place = ("latitude", "longitude", "depth_km", "time_shift_s", "half_duration_s")
+    numbers = dict(zip(("strike", "dip", "rake"), plane, strict=True))
+    numbers |= {key: getattr(source, key) for key in (*place, "m0_nm")} | {"misfit": misfit}
+    return Result(
+        method=method,
+        event=source.event,
+        **{key: float(value) for key, value in numbers.items()},
+        moment_tensor_nm=tuple(source.moment_tensor_nm.tolist()),
+        quality=quality,
+        uncertainty=plain(uncertainty),
+        used=plain(used),
+        rejected=rejected,
+        warnings=quality["reasons"] + warnings,
+        details=plain(details),
+        run=run,
+        arrays=arrays,
+    )
+
+
+def run_record(settings: Any, **more: Any) -> dict[str, Any]:
+    """What is needed to repeat a run."""
+    packages = ("jaxsrc", "jax", "jaxlib", "numpy", "obspy", "scipy")
+    devices = local_mesh().devices
+    return {
+        "settings": plain(dataclasses.asdict(settings)),
+        **plain(more),
+        "versions": {name: importlib.metadata.version(name) for name in packages},
+        "device": f"{devices.size} × {devices[0].device_kind}",
+        "precision": jax.numpy.result_type(float).name,
+    }
+
+
+def trace_arrays(
+    starts_s: Sequence[float] | np.ndarray,
+    step_s: float,
+    observed: Sequence[np.ndarray],
+    predicted: Sequence[np.ndarray],
+) -> dict[str, np.ndarray]:
+    """The fits as every result stores them: a row for each used trace, padded with NaN."""
+    width = max(map(len, observed))
+
+    def table(rows: Sequence[np.ndarray]) -> Float[np.ndarray, "trace time"]:
+        padded = [np.append(row, np.full(width - len(row), np.nan)) for row in rows]
+        return np.array(padded, dtype=np.float32)
+
+    return {
+        "fit_start_s": np.asarray(starts_s, dtype=float),
+        "fit_step_s": np.array(float(step_s)),
+        "observed_m": table(observed),
+        "predicted_m": table(predicted),
+    }

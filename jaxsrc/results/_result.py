@@ -1,0 +1,91 @@
+"""What every method returns."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jaxsrc._files import PathLike
+from jaxsrc.source._event import Event, Solution
+from jaxsrc.source._mechanism import other_plane
+from jaxsrc.source._scaling import moment_magnitude
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """A source found by an inversion, with all that is needed to judge and to redraw it.
+
+    `docs/output.md` lists the keys of the dictionaries for each method.
+    """
+
+    method: str
+    event: Event
+    strike: float
+    dip: float
+    rake: float
+    depth_km: float
+    m0_nm: float
+    moment_tensor_nm: tuple[float, ...]
+    """Mrr, Mtt, Mpp, Mrt, Mrp, Mtp."""
+    latitude: float
+    longitude: float
+    time_shift_s: float
+    """Of the centroid, after the origin time."""
+    half_duration_s: float
+    misfit: float
+    quality: dict[str, Any]
+    uncertainty: dict[str, Any]
+    used: list[dict[str, Any]]
+    rejected: list[dict[str, str]]
+    warnings: list[str]
+    details: dict[str, Any] = dataclasses.field(repr=False)
+    """What only this method finds."""
+    run: dict[str, Any] = dataclasses.field(repr=False)
+    """Settings, seed, versions and device."""
+    arrays: dict[str, np.ndarray] = dataclasses.field(repr=False)
+
+    @property
+    def mw(self) -> float:
+        return float(moment_magnitude(self.m0_nm))
+
+    @property
+    def auxiliary_plane(self) -> tuple[float, ...]:
+        """Strike, dip and rake of the other nodal plane."""
+        return tuple(other_plane([self.strike, self.dip, self.rake]).tolist())
+
+    def __repr__(self) -> str:
+        return (
+            f"<{self.method} result: Mw {self.mw:.2f}, {self.strike:.0f}/{self.dip:.0f}/"
+            f"{self.rake:.0f}, {self.depth_km:.0f} km, grade {self.quality['grade']}>"
+        )
+
+    def save(self, folder: PathLike, *, report: bool = True) -> None:
+        """Write `result.json`, the exchange formats and, unless told not to, figures and report."""
+        from jaxsrc.output._save import save_result
+
+        save_result(self, folder, report)
+
+
+def as_solution(result: Result, name: str = "") -> Solution:
+    return Solution(
+        result.event,
+        np.array(result.moment_tensor_nm),
+        result.latitude,
+        result.longitude,
+        result.depth_km,
+        result.time_shift_s,
+        result.half_duration_s,
+        name or f"{result.event.time:%Y%m%d%H%M%S}",
+        result.arrays.get("moment_rate"),
+    )
+
+
+def plain(value: Any) -> Any:
+    """The value as JSON will give it back: lists, Python numbers, and None for NaN."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -1,0 +1,163 @@
+"""`jax.jit` for code made of small operations, which also spares later runs the tracing.
+
+JAX's own cache keeps machine code, but finds it only by tracing and lowering the function again,
+which takes longer than an inversion's search. So the lowered code is kept too, by `jax.export`.
+"""
+
+import contextlib
+import functools
+import gzip
+import hashlib
+import importlib.metadata
+import inspect
+import pickle
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+
+from jaxsrc._files import atomic, cache_folder
+
+P, T = ParamSpec("P"), TypeVar("T")
+_CPU_OPTIONS = {
+    # A chunk's operations take microseconds: waking threads or calling a library costs more.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_llvm_disable_expensive_passes": True,
+}
+_MOST_PROGRAMS = 32
+"""Held in memory, which would otherwise grow with every shape that a catalogue brings."""
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def local_mesh() -> Mesh:
+    """All local devices of the kind that JAX places new arrays on."""
+    return Mesh(np.array(jax.local_devices(backend=_platform())), ("rows",))
+
+
+def _platform() -> str:
+    default = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return getattr(default, "platform", default) or jax.default_backend()
+
+
+def stored_jit(*static: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Like `jax.jit` with these static arguments, and the same under any transformation."""
+
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        plain, signature = jax.jit(function, static_argnames=static), inspect.signature(function)
+
+        @functools.wraps(function)
+        def call(*args: P.args, **kwargs: P.kwargs) -> T:
+            given = dict(signature.bind(*args, **kwargs).arguments)
+            fixed = tuple((name, given.pop(name)) for name in static)
+            leaves, tree = jax.tree.flatten(given)
+            if is_traced(leaves):
+                return plain(*args, **kwargs)
+            kinds = tuple((t.shape, t.dtype, t.weak_type) for t in map(jax.typeof, leaves))
+            with jax.core.eval_context():
+                precision = jax.numpy.result_type(float)
+                return _program(function, fixed, tree, kinds, precision, _platform())(*leaves)
+
+        return call
+
+    return decorate
+
+
+@functools.lru_cache(_MOST_PROGRAMS)
+def _program(
+    function: Callable[..., Any],
+    fixed: tuple[tuple[str, Any], ...],
+    tree: Any,
+    kinds: tuple[Any, ...],
+    precision: np.dtype,
+    platform: str,
+) -> Callable[..., Any]:
+    def whole(*leaves: Any) -> Any:
+        return function(**dict(fixed), **tree.unflatten(leaves))
+
+    parts = (function, *(value for _, value in fixed), tree, kinds, precision, platform)
+    run, name = whole, " ".join(map(_spelled, parts))
+    # An address in the name shows something that our source does not determine.
+    if jax.config.jax_compilation_cache_dir and " at 0x" not in name:  # type: ignore[attr-defined]
+        digest = hashlib.sha256(name.encode() + _code_digest()).hexdigest()[:32]
+        path = cache_folder() / "traced" / f"{function.__name__}-{digest}.gz"
+        # Should JAX refuse to export an operation, that only costs time.
+        with contextlib.suppress(NotImplementedError, ValueError):
+            exported, outputs = _read(path) or _write(path, whole, kinds)
+
+            def run(*leaves: Any) -> Any:
+                return outputs.unflatten(exported.call(*leaves))
+
+    run.__name__ = function.__name__
+    return jax.jit(run, compiler_options=_compiler_options(platform))
+
+
+def _spelled(value: Any) -> str:
+    if inspect.isfunction(value):
+        name = f"{value.__module__}.{value.__qualname__}"
+        if name.startswith("jaxsrc.") and "<" not in name:
+            return name
+    return repr(value)
+
+
+@functools.cache
+def _code_digest() -> bytes:
+    """Changes with any of the code that a trace can pass through."""
+    digest = hashlib.sha256()
+    for package in ("jax", "jaxlib", "equinox", "numpy"):
+        digest.update(importlib.metadata.version(package).encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
+def _read(path: Path) -> tuple[jax.export.Exported, Any] | None:
+    try:
+        code, outputs = pickle.loads(gzip.decompress(path.read_bytes()))
+        return jax.export.deserialize(code), outputs
+    except Exception:  # Absent, or damaged in any way: gzip holds a checksum.
+        return None
+
+
+def _write(
+    path: Path, function: Callable[..., Any], kinds: tuple[Any, ...]
+) -> tuple[jax.export.Exported, Any]:
+    trees = []
+
+    def flat(*leaves: Any) -> list[Any]:
+        results, tree = jax.tree.flatten(function(*leaves))
+        trees.append(tree)
+        return results
+
+    shapes = [jax.ShapeDtypeStruct(shape, dtype, weak_type=weak) for shape, dtype, weak in kinds]
+    exported = jax.export.export(jax.jit(flat))(*shapes)
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic(path) as scratch:
+            scratch.write_bytes(gzip.compress(pickle.dumps((exported.serialize(), trees[0])), 1))
+    return exported, trees[0]
+
+
+@functools.cache
+def _compiler_options(platform: str) -> dict[str, Any]:
+    """Those of `_CPU_OPTIONS` that apply, and that this version of XLA knows."""
+
+    def known(options: dict[str, Any]) -> bool:
+        try:
+            jax.jit(lambda: (), compiler_options=options).lower().compile()
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    if platform != "cpu":
+        return {}
+    if known(_CPU_OPTIONS):
+        return _CPU_OPTIONS
+    return {name: value for name, value in _CPU_OPTIONS.items() if known({name: value})}

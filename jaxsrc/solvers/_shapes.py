@@ -1,0 +1,25 @@
+"""Padding arrays to a few common shapes, so that the next problem seldom compiles again."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Int
+
+
+def bucket(count: int, sizes: tuple[int, ...]) -> int:
+    """The least of `sizes`, or multiple of the last, that holds `count`."""
+    return next((size for size in sizes if size >= count), -(-count // sizes[-1]) * sizes[-1])
+
+
+def padded_rows(count: int) -> Int[np.ndarray, " more"]:
+    """Indices that pad `count` rows to a common number by repeating the last."""
+    size = bucket(count, (16, 24, 32, 40, 48, 64, 80)) if count <= 80 else bucket(count, (16,))
+    return np.minimum(np.arange(size), count - 1)
+
+
+def take_rows(tree: Any, rows: Int[np.ndarray, " row"]) -> Any:
+    """Rows of every array in a tree. Concrete arrays go through NumPy, which compiles nothing."""
+    return jax.tree.map(
+        lambda leaf: (leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf))[rows], tree
+    )
