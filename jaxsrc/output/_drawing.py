@@ -26,6 +26,7 @@ _STYLE: Any = {
     "legend.frameon": False,
     "lines.linewidth": 1.2,
     "savefig.dpi": 150,
+    "text.hinting": "no_hinting",
 }
 _ROWS_PER_COLUMN = 25
 
@@ -43,9 +44,18 @@ def write_png(figure: Figure, file: Path | IO[bytes]) -> None:
 
 
 def panels(
-    width_in: float, height_in: float, rows: int = 1, columns: int = 1, **options: Any
+    width_in: float,
+    height_in: float,
+    rows: int = 1,
+    columns: int = 1,
+    margins_in: tuple[float, float, float, float] | None = None,
+    **options: Any,
 ) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(width_in, height_in), layout="constrained")
+    """Given left, bottom, right and top margins, no layout engine runs, which halves the time."""
+    figure = Figure(figsize=(width_in, height_in), layout=None if margins_in else "constrained")
+    if margins_in:
+        left, bottom, right, top = np.divide(margins_in, (width_in, height_in) * 2)
+        figure.subplots_adjust(left, bottom, 1 - right, 1 - top)
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 

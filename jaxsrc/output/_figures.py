@@ -44,7 +44,9 @@ def draw_moment_rate(axes: Axes, result: Result) -> float:
 
 
 def summary(result: Result) -> Figure:
-    figure, (ball, function) = panels(8, 2.7, columns=2, width_ratios=(1, 2.6))
+    figure, (ball, function) = panels(
+        8, 2.7, columns=2, margins_in=(0.05, 0.45, 0.1, 0.42), width_ratios=(1, 2.6)
+    )
     beach_ball(ball, result.moment_tensor_nm)
     angles = f"{result.strike:.0f}°/{result.dip:.0f}°/{result.rake:.0f}°"
     ball.set_title(f"Mw {result.mw:.2f}, {result.depth_km:.0f} km\n{angles}")
@@ -53,7 +55,9 @@ def summary(result: Result) -> Figure:
 
 
 def station_map(result: Result) -> Figure:
-    figure, (axes,) = panels(5.6, 5.6, subplot_kw={"projection": "polar"})
+    figure, (axes,) = panels(
+        5.6, 5.6, margins_in=(0.3, 0.65, 0.3, 0.3), subplot_kw={"projection": "polar"}
+    )
     axes.set(theta_zero_location="N", theta_direction=-1)
     used = result.used
     marks = zip(dict.fromkeys(t["wave"] for t in used), "^vs", (RED, BLUE, ORANGE), strict=False)
@@ -83,7 +87,7 @@ def station_map(result: Result) -> Figure:
     axes.set_yticks([30, 60, 90], ["30°", "60°", "90°"], color=GREY)
     axes.set_ylim(0, max(100, 5 + max(trace["distance_deg"] for trace in used)))
     axes.grid(color=GREY, linewidth=0.4)
-    figure.legend(loc="outside lower center", ncols=4)
+    figure.legend(loc="lower center", ncols=4)
     return figure
 
 

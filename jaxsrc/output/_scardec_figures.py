@@ -2,9 +2,9 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, NullFormatter
+from matplotlib.ticker import FormatStrFormatter, NullLocator
 
-from jaxsrc.output._drawing import BLUE, GREY, INK, RED, Stack, panels
+from jaxsrc.output._drawing import BLUE, GREY, INK, RED, Stack, panels, power_of_ten
 from jaxsrc.output._figures import place_label
 from jaxsrc.results._result import Result
 from jaxsrc.source._mechanism import nearest_spelling
@@ -49,7 +49,7 @@ def functions(result: Result) -> Figure:
 
 
 def dip_depth(result: Result) -> Figure:
-    figure, (axes,) = panels(5.6, 4.4)
+    figure, (axes,) = panels(5.6, 4.4, margins_in=(0.6, 0.45, 0.1, 0.3))
     arrays = result.arrays
     grid = (arrays["map_dip"], arrays["map_depth_km"])
     filled = axes.contourf(*grid, arrays["map_mw"], 14, cmap="YlGnBu")
@@ -71,7 +71,12 @@ def dip_depth(result: Result) -> Figure:
 
 def convergence(result: Result) -> Figure:
     figure, (history, *others) = panels(
-        10, 2.7, columns=5, sharey=True, width_ratios=(1.6, 1, 1, 1, 1)
+        10,
+        2.7,
+        columns=5,
+        margins_in=(0.75, 0.45, 0.1, 0.1),
+        sharey=True,
+        width_ratios=(1.6, 1, 1, 1, 1),
     )
     misfit, points = result.arrays["search_misfit"], result.arrays["search_points"]
     angles = nearest_spelling(points[:, :3], [result.strike, result.dip, result.rake])
@@ -84,7 +89,7 @@ def convergence(result: Result) -> Figure:
         ylim=(0.9 * misfit.min(), 6 * misfit.min()),
     )
     history.set_yticks(misfit.min() * np.array([1, 1.5, 2, 3, 5]))
-    history.yaxis.set(major_formatter=FormatStrFormatter("%.2g"), minor_formatter=NullFormatter())
+    history.yaxis.set(major_formatter=FormatStrFormatter("%.2g"), minor_locator=NullLocator())
     for axes, values, label in zip(others, [*angles.T, points[:, 3]], AXIS_LABELS, strict=True):
         near = misfit < 6 * misfit.min()
         axes.plot(values[near], misfit[near], ".", color=BLUE, markersize=1.5, rasterized=True)
@@ -93,7 +98,7 @@ def convergence(result: Result) -> Figure:
 
 
 def spectrum(result: Result) -> Figure:
-    figure, (axes,) = panels(5.6, 4.0)
+    figure, (axes,) = panels(5.6, 4.0, margins_in=(0.65, 0.45, 0.1, 0.1))
     time, average = result.arrays["moment_rate"]
     step = time[1] - time[0]
     frequency = np.geomspace(0.002, min(0.5, 0.4 / step), 200)
@@ -118,5 +123,9 @@ def spectrum(result: Result) -> Figure:
         xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="Moment-rate spectrum (N·m)"
     )
     axes.set_ylim(result.m0_nm * 1e-4, result.m0_nm * 2)
+    # Matplotlib's own labels would start its slow typesetter.
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_major_formatter(lambda value, _: power_of_ten(1.01 * value, "")[1])
+    axes.yaxis.set_minor_locator(NullLocator())
     axes.legend(loc="lower left")
     return figure

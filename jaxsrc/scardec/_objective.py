@@ -142,9 +142,12 @@ def combine(
     dissimilarity: Float[Array, "source trace"],
 ) -> Float[Array, " source"]:
     """Equation 12. A wave without traces drops out."""
-    first, second = ((term[:, None] * shares).sum(axis=-1) for term in (residual, dissimilarity))
+    first, second = (
+        jnp.matmul(shares, term.T, precision="highest") for term in (residual, dissimilarity)
+    )
     weights = jnp.array(WAVE_WEIGHTS) * (shares.sum(axis=1) > 0)
-    return (weights * first * (1 + jnp.array(SIMILARITY_WEIGHTS) * second)).sum(-1) / weights.sum()
+    p, sh = (weights[i] * first[i] * (1 + a * second[i]) for i, a in enumerate(SIMILARITY_WEIGHTS))
+    return (p + sh) / weights.sum()
 
 
 def evaluate(table: Table, sources: Float[Array, "source k"]) -> Fit:

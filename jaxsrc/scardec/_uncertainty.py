@@ -3,9 +3,8 @@
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxsrc.scardec._objective import Table, combine, sets_moment, wave_shares
 from jaxsrc.scardec._problem import Problem
@@ -49,21 +48,14 @@ def dip_depth_map(
 
 
 @stored_jit()
-def _best_of_replicates(
+def _redrawn_misfits(
     table: Table,
-    counts: Float[Array, "replicate trace"],
-    skews: Float[Array, "replicate 3"],
-    depth_km: Float[Array, " source"],
-    residual: Float[Array, "source trace"],
-    dissimilarity: Float[Array, "source trace"],
-) -> Array:
-    def best(replicate: tuple[Array, Array]) -> Array:
-        count, (size, wavenumber, phase) = replicate
-        shares = wave_shares(table.is_sh, table.weights * count)
-        skew = jnp.exp(size * jnp.cos(wavenumber * depth_km + phase))
-        return jnp.nan_to_num(combine(shares, residual, dissimilarity) * skew, nan=jnp.inf).argmin()
-
-    return jax.lax.map(best, (counts, skews), batch_size=32)
+    counts: Float[ArrayLike, "replicate trace"],
+    residual: Float[ArrayLike, "source trace"],
+    dissimilarity: Float[ArrayLike, "source trace"],
+) -> Float[Array, "replicate source"]:
+    shares = jax.vmap(wave_shares, (None, 0))(table.is_sh, table.weights * counts)
+    return jax.vmap(combine, (0, None, None))(shares, residual, dissimilarity)
 
 
 def bootstrap(
@@ -86,16 +78,15 @@ def bootstrap(
     def spelled(points: np.ndarray) -> np.ndarray:
         return np.column_stack([nearest_spelling(points[:, :3], best[:3]), points[:, 3]])
 
-    skews = np.column_stack(
-        [
-            rng.rayleigh(_MODEL_MISFIT, REPLICATES),
-            rng.normal(0, 2 * np.pi / _MODEL_WAVELENGTH_KM, REPLICATES),
-            rng.uniform(0, 2 * np.pi, REPLICATES),
-        ]
-    )
+    size = rng.rayleigh(_MODEL_MISFIT, (REPLICATES, 1)).astype("f4")
+    wavenumber = rng.normal(0, 2 * np.pi / _MODEL_WAVELENGTH_KM, (REPLICATES, 1)).astype("f4")
+    phase = rng.uniform(0, 2 * np.pi, (REPLICATES, 1)).astype("f4")
 
-    def pick(skews: np.ndarray) -> np.ndarray:
-        return np.asarray(_best_of_replicates(table, counts, skews, points[:, 3], *terms[:2]))
+    def picks() -> tuple[np.ndarray, np.ndarray]:
+        """Each replicate's best point, without and with its skew in depth."""
+        misfits = np.fmin(_redrawn_misfits(table, counts, *terms[:2]), np.inf)
+        skew = np.exp(size * np.cos(wavenumber * points[:, 3].astype("f4") + phase))
+        return misfits.argmin(axis=1), (misfits * skew).argmin(axis=1)
 
     def samples_of(picks: np.ndarray) -> np.ndarray:
         setters = np.asarray(sets_moment(table.is_sh, used))
@@ -115,7 +106,7 @@ def bootstrap(
         np.asarray(part)[order]
         for part in (fits.residual, fits.dissimilarity, fits.station_moment_nm)
     ]
-    offsets = spelled(points[pick(skews)]) - best
+    offsets = spelled(points[picks()[1]]) - best
     spread = offsets.T @ offsets / REPLICATES + np.eye(4)
     cloud = best + 1.5 * rng.multivariate_normal(np.zeros(4), spread, _CLOUD)
     cloud[:, 3] = np.clip(cloud[:, 3], *searched.ensemble.bounds[3])
@@ -123,6 +114,6 @@ def bootstrap(
     for whole, part in zip([points, *terms], [cloud, *more], strict=True):
         whole[-_CLOUD:] = part
 
-    alone, skewed = samples_of(pick(0 * skews)), samples_of(pick(skews))
+    alone, skewed = map(samples_of, picks())
     samples = jitter(skewed, best[:3], _MODEL_ROTATION_DEG, _MODEL_DEPTH_KM, _MODEL_MW, rng)
     return {"intervals": intervals(samples), "bootstrap_alone": intervals(alone)}, samples

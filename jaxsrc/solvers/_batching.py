@@ -51,7 +51,7 @@ def in_chunks(kernel: Kernel, shared: Any, rows: Float[Array, "row n"], chunk: i
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], results)
 
 
-@stored_jit("kernel", "chunk", "mesh")
+@stored_jit("kernel", "chunk", "mesh", hot=True)
 def on_devices(
     kernel: Kernel, shared: Any, rows: Float[Array, "row n"], chunk: int, mesh: Mesh
 ) -> Any:

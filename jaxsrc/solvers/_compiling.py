@@ -1,4 +1,4 @@
-"""`jax.jit` for code made of small operations, which also spares later runs the tracing.
+"""A `jax.jit` that spares later runs the tracing.
 
 JAX's own cache keeps machine code, but finds it only by tracing and lowering the function again,
 which takes longer than an inversion's search. So the lowered code is kept too, by `jax.export`.
@@ -22,12 +22,20 @@ from jax.sharding import Mesh
 from jaxsrc._files import atomic, cache_folder
 
 P, T = ParamSpec("P"), TypeVar("T")
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[bool, dict[str, Any]] = {
     # A chunk's operations take microseconds: waking threads or calling a library costs more.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_llvm_disable_expensive_passes": True,
+    True: {
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        "xla_cpu_experimental_ynn_fusion_type": "",
+        "xla_cpu_prefer_vector_width": 512,
+        "xla_llvm_disable_expensive_passes": True,
+    },
+    # What runs once or twice takes far longer to optimise than to run.
+    False: {
+        "xla_backend_optimization_level": 1,
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_llvm_disable_expensive_passes": True,
+    },
 }
 _MOST_PROGRAMS = 32
 """Held in memory, which would otherwise grow with every shape that a catalogue brings."""
@@ -47,8 +55,11 @@ def _platform() -> str:
     return getattr(default, "platform", default) or jax.default_backend()
 
 
-def stored_jit(*static: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """Like `jax.jit` with these static arguments, and the same under any transformation."""
+def stored_jit(*static: str, hot: bool = False) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Like `jax.jit` with these static arguments, and the same under any transformation.
+
+    `hot` marks a kernel of small operations that is worth all the compiler's effort.
+    """
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         plain, signature = jax.jit(function, static_argnames=static), inspect.signature(function)
@@ -62,8 +73,8 @@ def stored_jit(*static: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
                 return plain(*args, **kwargs)
             kinds = tuple((t.shape, t.dtype, t.weak_type) for t in map(jax.typeof, leaves))
             with jax.core.eval_context():
-                precision = jax.numpy.result_type(float)
-                return _program(function, fixed, tree, kinds, precision, _platform())(*leaves)
+                setting = (jax.numpy.result_type(float), _platform())
+                return _program(function, hot, fixed, tree, kinds, *setting)(*leaves)
 
         return call
 
@@ -73,6 +84,7 @@ def stored_jit(*static: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
 @functools.lru_cache(_MOST_PROGRAMS)
 def _program(
     function: Callable[..., Any],
+    hot: bool,
     fixed: tuple[tuple[str, Any], ...],
     tree: Any,
     kinds: tuple[Any, ...],
@@ -96,7 +108,7 @@ def _program(
                 return outputs.unflatten(exported.call(*leaves))
 
     run.__name__ = function.__name__
-    return jax.jit(run, compiler_options=_compiler_options(platform))
+    return jax.jit(run, compiler_options=_cpu_options(hot) if platform == "cpu" else None)
 
 
 def _spelled(value: Any) -> str:
@@ -146,8 +158,8 @@ def _write(
 
 
 @functools.cache
-def _compiler_options(platform: str) -> dict[str, Any]:
-    """Those of `_CPU_OPTIONS` that apply, and that this version of XLA knows."""
+def _cpu_options(hot: bool) -> dict[str, Any]:
+    """Those of `_CPU_OPTIONS` that this version of XLA knows."""
 
     def known(options: dict[str, Any]) -> bool:
         try:
@@ -156,8 +168,5 @@ def _compiler_options(platform: str) -> dict[str, Any]:
             return False
         return True
 
-    if platform != "cpu":
-        return {}
-    if known(_CPU_OPTIONS):
-        return _CPU_OPTIONS
-    return {name: value for name, value in _CPU_OPTIONS.items() if known({name: value})}
+    wanted = _CPU_OPTIONS[hot]
+    return wanted if known(wanted) else {k: v for k, v in wanted.items() if known({k: v})}
