@@ -122,6 +122,8 @@ def correction_against_wphase_code():
                 fit_seismometer(channel.response),
                 np.arange(p, p + 15 * sensor.distance_deg),
             )
+            if channel.raw.end_s < times[-1]:  # It would compare only the filters' start.
+                continue
             corrected = recursive_displacement(
                 channel.raw.cut(start - 0.5, np.inf), model, (0.001, 0.005), p
             )

@@ -1,5 +1,6 @@
 import csv
 import dataclasses
+import os
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import psutil
 import pytest
 import xarray
 
+from jaxsrc.batch import _cluster
 from jaxsrc.batch._local import worker_environments
 from jaxsrc.cli._main import main
 from jaxsrc.output._exchange import cmtsolution
@@ -19,6 +21,13 @@ from jaxsrc.results._result import as_solution
 from tests.conftest import THRUST
 
 NAMES = ("=a b", "b", "c")
+LOOPBACK = {
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "worker_dashboard_address": None,
+    "memory_limit": 0,
+}
 
 
 @pytest.fixture(scope="module")
@@ -94,16 +103,8 @@ def test_each_gpu_gets_one_worker_that_takes_memory_as_it_needs_it():
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_serial_catalogue(cli, events, serial, tmp_path):
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "worker_dashboard_address": None,
-    }
-    with distributed.LocalCluster(
-        **options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, memory_limit=0
-    ) as cluster:
+    scheduler = {"dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**LOOPBACK, n_workers=2, scheduler_kwargs=scheduler) as cluster:
         address = ("--scheduler", cluster.scheduler_address)
         run = subprocess.Popen(
             [
@@ -138,3 +139,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_catalogue(cli, events, s
     xarray.testing.assert_identical(
         *(xarray.load_dataset(tmp_path / name / "map.nc") for name in ("spread", "local"))
     )
+
+
+def test_an_item_that_kills_its_worker_takes_no_other_with_it(monkeypatch):
+    monkeypatch.setattr(_cluster, "_on_worker", lambda _, function, item: function(item))
+    scheduler = {"dashboard_address": "127.0.0.1:0", "allowed_failures": 0}
+    with (
+        distributed.LocalCluster(**LOOPBACK, n_workers=1, scheduler_kwargs=scheduler) as cluster,
+        _cluster.connected(cluster.scheduler_address) as client,
+    ):
+        found = dict(_cluster.spread(client, "cpu", lambda n: 2 * n or os._exit(1), range(4)))
+    assert isinstance(found.pop(0), distributed.KilledWorker) and found == {1: 2, 2: 4, 3: 6}

@@ -93,10 +93,15 @@ def test_check_lists_every_channel_and_passes_over_its_own_output(cli, folder, t
     assert (tmp_path / "event/out/record_section.png").exists()
 
 
-def test_demo(cli, tmp_path):
-    status, text = cli("demo", "--out", tmp_path)
+def test_demo(tmp_path):
+    """As a process of its own, where helpers draw the figures, in a folder with a stray module."""
+    (tmp_path / "matplotlib.py").write_text("open('imported', 'w')")
+    script = "import sys; from jaxsrc.cli._main import main; sys.exit(main())"
+    command = [sys.executable, "-P", "-c", script, "demo", "--out", tmp_path, "--quiet"]
+    reply = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert reply.returncode == 0 and "Truth" in reply.stdout and "Traceback" not in reply.stderr
+    assert len(list(tmp_path.glob("figures/*.png"))) == 8 and not (tmp_path / "imported").exists()
     result = jaxsrc.load_result(tmp_path)
-    assert status == 0 and "Truth" in text and (tmp_path / "figures/duration_picks.png").exists()
     assert jaxsrc.kagan_angle(
         result.moment_tensor_nm, (215, 22, 95)
     ) < 5 and result.mw == pytest.approx(8.2, abs=0.06)
@@ -118,6 +123,8 @@ def test_synth_by_rays(cli, tmp_path):
         tmp_path / "out",
     )
     assert status == 0 and "XX.NEAR is left out" in text
+    files = ("--source", tmp_path / "source", "--stations", tmp_path / "STATIONS")
+    assert "no option of rays" in cli("synth", *files, "--mode-model", "prem")[1]
     up, north, east = obspy.read(str(tmp_path / "out/*.mseed"))
     assert (
         up.stats.starttime == obspy.UTCDateTime("2020-01-02T03:04:05.6")

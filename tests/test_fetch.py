@@ -81,7 +81,7 @@ def test_fetch_retries_resumes_and_gives_a_folder_that_reads(server, cli, tmp_pa
     records = jaxsrc.read_records(tmp_path)
     assert (
         records.event() == THRUST.event
-        and len(jaxsrc.scardec.prepare(records, records.event()).ids) == 11
+        and len(jaxsrc.scardec.prepare(records, records.event()).ids) == 12
     )
 
     status, text = cli("fetch", *ORIGIN[:2], 47, *ORIGIN[3:], *server.option, "--out", tmp_path)
@@ -124,3 +124,9 @@ def test_a_catalogue_fills_one_folder_an_event(server, cli, tmp_path):
 def test_a_dense_network_does_not_crowd_out_the_rest():
     azimuths = np.r_[np.linspace(40, 45, 200), 130, 220, 310]
     assert {200, 201, 202} < set(_fetch.well_spread(np.full(203, 70.0), azimuths, 4))
+
+
+def test_closed_stations_are_not_asked_for(server, cli, tmp_path, recorded, monkeypatch):
+    monkeypatch.setattr(recorded[1][0][2], "restricted_status", "closed")
+    assert cli("fetch", *ORIGIN, *server.option, "--out", tmp_path)[0] == 0
+    assert len(server.asked) == 7 and "S002" not in server.asked

@@ -1,6 +1,8 @@
 """Normal modes against other programs, and all that stands on them."""
 
 import json
+import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from experiments.events import solved
 from jaxsrc._settings import Comparing
 from jaxsrc.compare._compare import compare
 from jaxsrc.records._events import read_solutions
+from tests.test_parsers import CMTSOLUTION
 
 
 @pytest.fixture(scope="module")
@@ -161,3 +164,23 @@ def test_synth_by_modes_is_predicted_by_compare(cli, tmp_path):
         "CMTSOLUTION"
     ]
     assert all(terms["waveform_misfit"] < 1e-3 for terms in scores.values()) and len(scores) == 3
+
+
+def test_synthetics_of_a_step_are_convolved_with_the_solutions_function(cli, tmp_path):
+    stations = tmp_path / "STATIONS"
+    stations.write_text("ONE XX 47 -160 0 0\nTWO XX 10 130 0 0\n")
+    for name, half in (("step", 0), ("long", 25)):
+        text = re.sub("(half duration:).*", rf"\1 {half}", CMTSOLUTION)
+        (tmp_path / f"{name}.txt").write_text(text)
+        source = ("--source", tmp_path / f"{name}.txt", "--stations", stations)
+        assert cli("synth", *source, "--out", tmp_path / name)[0] == 0
+        shutil.copy(stations, tmp_path / name)
+
+    def misfit(convolve):
+        settings = Comparing(
+            records=tmp_path / "long", synthetics=tmp_path / "step", convolve=convolve
+        )
+        found = compare([("a", read_solutions(tmp_path / "long.txt"))], settings, "displacement")
+        return found.findings["body_waves"]["scores"]["a"]["Z"]["waveform_misfit"]
+
+    assert misfit(True) < 1e-3 and misfit(False) > 0.1

@@ -9,7 +9,8 @@ from scipy import ndimage
 
 import jaxsrc
 from experiments.reference import nnls_on_design
-from jaxsrc.solvers import _batching, appraise, deconvolve, neighbourhood_search
+from jaxsrc.solvers import _batching, _compiling, appraise, deconvolve, neighbourhood_search
+from jaxsrc.solvers._linear import strip_pulses
 from jaxsrc.solvers._neighbourhood import walk_in_cells
 from jaxsrc.solvers._refinement import refine
 
@@ -165,3 +166,32 @@ def test_chunk_follows_the_memory_of_a_gpu():
         )
 
     assert [_batching.chunk_rows(2**18, gpu(size)) for size in (2, 16)] == [512, 4096]
+
+
+def test_traced_code_is_kept_and_survives_damage(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXSRC_CACHE", str(tmp_path))
+    stored = _compiling.stored_jit("pulses")(strip_pulses)
+
+    def run(pulses=2, size=3):
+        _compiling._program.cache_clear()
+        return stored(np.eye(size), np.arange(size) + 1.0, pulses).tolist()
+
+    assert run() == [0, 2, 3] and run(pulses=1) == [0, 0, 3] and run(size=2) == [1, 2]
+    files = list(tmp_path.glob("traced/*"))
+    assert len(files) == 3
+    for path in files:
+        path.write_bytes(path.read_bytes()[:-9] + bytes(9))
+    assert run() == [0, 2, 3]
+    monkeypatch.setattr(_compiling, "_write", None)
+    assert run() == [0, 2, 3]
+    monkeypatch.setattr(_compiling, "_code_digest", lambda: b"another version")
+    with pytest.raises(TypeError, match="not callable"):
+        run()
+
+
+def test_code_from_outside_the_package_is_never_kept(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXSRC_CACHE", str(tmp_path))
+    for factor in (2, 3):
+        kernel = _batching.Batched(lambda _, rows: rows * factor, 0.0, 8)  # noqa: B023
+        assert kernel(np.ones((1, 1))) == factor
+    assert not list(tmp_path.iterdir())

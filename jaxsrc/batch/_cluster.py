@@ -12,7 +12,7 @@ from jaxsrc.batch._task import Task
 
 T = TypeVar("T")
 _ONE_AT_A_TIME = threading.Lock()
-"""A worker may have many threads, but evalresp and Matplotlib's settings are shared by them."""
+"""A worker may have many threads, but they share Matplotlib's settings and the device."""
 _set_up = functools.cache(use_device)
 
 
@@ -43,27 +43,39 @@ def spread(
 ) -> Iterator[tuple[T, Any]]:
     """`function(*shared, item)` of each item as it finishes, or the error that ended it.
 
-    Dask moves a dead worker's items to the others, and gives up on one that keeps killing them.
-    Only a few items a worker are in flight, so that results never pile up.
+    Dask moves a dead worker's items to the others, but blames every item that was queued there,
+    and gives them all up after a few deaths. So those are tried again at the end, one at a time.
     """
     import distributed
 
     # A task's result, unlike scattered data, is sent again if the worker that holds it dies.
     held = [client.submit(_itself, value, pure=False) for value in shared]
-    waiting = list(reversed(items))
-    running: dict[str, T] = {}
-    finished = distributed.as_completed(loop=client.loop)
-    while waiting or running:
-        while waiting and len(running) < 4 * max(sum(client.nthreads().values()), 1):
-            future = client.submit(_on_worker, device, function, *held, waiting[-1], pure=False)
-            running[future.key] = waiting.pop()
-            finished.add(future)
-        future = next(finished)
-        try:
-            outcome = future.result()
-        except Exception as error:
-            outcome = error
-        yield running.pop(future.key), outcome
+
+    def outcomes(queue: Sequence[T], alone: bool) -> Iterator[tuple[T, Any]]:
+        waiting = list(reversed(queue))
+        running: dict[str, T] = {}
+        finished = distributed.as_completed(loop=client.loop)
+        while waiting or running:
+            # Only a few items a worker are in flight, so that results never pile up.
+            room = 1 if alone else 4 * max(sum(client.nthreads().values()), 1)
+            while waiting and len(running) < room:
+                future = client.submit(_on_worker, device, function, *held, waiting[-1], pure=False)
+                running[future.key] = waiting.pop()
+                finished.add(future)
+            future = next(finished)
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = error
+            yield running.pop(future.key), outcome
+
+    suspects = []
+    for item, outcome in outcomes(items, alone=False):
+        if isinstance(outcome, distributed.KilledWorker):
+            suspects.append(item)
+        else:
+            yield item, outcome
+    yield from outcomes(suspects, alone=True)
 
 
 def _itself(value: T) -> T:

@@ -13,11 +13,11 @@ from scipy import fft, linalg
 from jaxsrc._series import band_pass
 from jaxsrc.earth._geometry import great_circle
 from jaxsrc.earth._modes import Modes
+from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.greens._modes import elementary_seismograms, step_responses, tensor_weights
 from jaxsrc.solvers._batching import Batched
 from jaxsrc.solvers._shapes import bucket
 from jaxsrc.source._moment_rate import triangle_spectrum
-from jaxsrc.source._scaling import MOMENT_UNIT_NM
 
 STEP_S = 8.0
 TIMES_S = STEP_S * np.arange(288)
@@ -147,12 +147,13 @@ class Greens:
         impulse, lags = fft.irfft(shaping), np.arange(TIMES_S.size)
         self._modes = jax.device_put(modes)
         self._responses = _filtered(self._modes, linalg.toeplitz(impulse[-lags], impulse[lags]))
-        self._table = functools.lru_cache(maxsize=1)(self._table_at)
+        self._last: tuple[float, Array] | None = None
 
-    def _table_at(self, depth_km: float) -> Float[Array, "distance 10 time"]:
-        return elementary_seismograms(
-            self._modes, self._responses, float(depth_km), _DISTANCES_DEG, True
-        )
+    def _table(self, depth_km: float) -> Float[Array, "distance 10 time"]:
+        if self._last is None or self._last[0] != depth_km:
+            arguments = (self._responses, float(depth_km), _DISTANCES_DEG, True)
+            self._last = depth_km, elementary_seismograms(self._modes, *arguments)
+        return self._last[1]
 
     def design(
         self, observations: Observations, latitude: float, longitude: float, depth_km: float

@@ -11,6 +11,7 @@ from jaxsrc.centroid._fitting import DEVIATORIC, STEP_S, TIMES_S, Centroid, Fit,
 from jaxsrc.centroid._search import Grid
 from jaxsrc.centroid._traces import trace_misfits
 from jaxsrc.earth._taup import arrival_s
+from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._selection import Trace
 from jaxsrc.results._assembly import assemble, run_record, trace_arrays
@@ -24,7 +25,7 @@ from jaxsrc.source._mechanism import (
     scalar_moment,
     tensor_matrix,
 )
-from jaxsrc.source._scaling import MOMENT_UNIT_NM, moment_magnitude
+from jaxsrc.source._scaling import moment_magnitude
 
 
 def _uncertainty(observations: Observations, fit: Fit, plane: np.ndarray) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from jaxsrc._errors import InputError
-from jaxsrc._options import Checked, flag_of, option, take
+from jaxsrc._options import Checked, option, take
 from jaxsrc._pipeline import METHODS
 from jaxsrc._progress import track
 from jaxsrc._settings import Reading
@@ -21,6 +21,7 @@ from jaxsrc.cli._commands import (
     fields_of,
     map_paths,
     out_folder,
+    refuse_others,
 )
 
 _ALL_SETTINGS = [group for groups in METHODS.values() for group in groups]
@@ -49,9 +50,8 @@ def batch(values: Values, *folders: str) -> int:
 
     options, device = take(Batching, values), take(Computing, values).device
     own = fields_of(Reading, *METHODS[options.method])
-    for name, field in fields_of(*_ALL_SETTINGS).items():
-        if name in values and name not in own:
-            raise InputError(f"--{flag_of(field)} is no option of {options.method}. Leave it out.")
+    others = {name: field for name, field in fields_of(*_ALL_SETTINGS).items() if name not in own}
+    refuse_others(values, options.method, others)
     # Workers may start in another folder, so every path is made absolute.
     settings = {
         name: map_paths(values[name], os.path.abspath)

@@ -48,6 +48,13 @@ def fields_of(*groups: type) -> Fields:
     return {field.name: field for group in groups for field in dataclasses.fields(group)}
 
 
+def refuse_others(values: Values, method: str, others: Fields) -> None:
+    """An option of another method would else be passed over without a word."""
+    for name, field in others.items():
+        if name in values:
+            raise InputError(f"--{flag_of(field)} is no option of {method}. Leave it out.")
+
+
 def _option(field: dataclasses.Field[Any]) -> click.Option:
     about, flag = field.metadata, flag_of(field)
     if about["kind"] is bool:

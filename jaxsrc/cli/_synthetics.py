@@ -10,7 +10,15 @@ from jaxsrc._errors import InputError
 from jaxsrc._files import safe_name, staged
 from jaxsrc._options import Checked, option, take
 from jaxsrc._settings import ModeModel, RayModel, Search
-from jaxsrc.cli._commands import Computing, Reporting, Values, command, out_folder
+from jaxsrc.cli._commands import (
+    Computing,
+    Reporting,
+    Values,
+    command,
+    fields_of,
+    out_folder,
+    refuse_others,
+)
 from jaxsrc.cli._inversions import run_method
 from jaxsrc.cli._printing import print_table
 
@@ -46,13 +54,18 @@ def synth(values: Values) -> None:
     options = take(Synthesis, values)
     if not options.source or not options.stations:
         raise InputError("Give both --source and --stations.")
+    by_rays = options.method == "rays"
+    model = take(RayModel, values) if by_rays else take(ModeModel, values)
+    refuse_others(values, options.method, fields_of(ModeModel if by_rays else RayModel))
+    if by_rays and options.seismometer:
+        raise InputError("--seismometer is no option of rays. Add --method modes.")
     use_device(take(Computing, values).device)
     solutions = read_any_solutions(options.source)
     origin = min(solution.event.time for solution in solutions)
     stations = read_stations(options.stations, origin)
     out, step = out_folder(values), options.step_s
     motions, warnings = synthesise(
-        solutions, stations, options.method, values, step, round(options.length_s / step)
+        solutions, stations, model, options.seismometer, step, round(options.length_s / step)
     )
     band = "B" if step <= 0.1 else "M" if step < 1 else "L" if step < 10 else "V"
     with staged(out) as scratch:

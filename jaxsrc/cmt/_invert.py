@@ -19,13 +19,13 @@ from jaxsrc.centroid._outcome import Solved, centroid_result
 from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
 from jaxsrc.centroid._traces import observe
 from jaxsrc.cmt._prepare import BAND_HZ, FADE_S, Problem
+from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._selection import Trace, require_enough
 from jaxsrc.results._quality import Grader
 from jaxsrc.results._result import Result
 from jaxsrc.source._mechanism import scalar_moment
 from jaxsrc.source._scaling import (
-    MOMENT_UNIT_NM,
     half_duration_s,
     moment_magnitude,
     rupture_length_km,

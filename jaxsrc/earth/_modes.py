@@ -12,9 +12,9 @@ from jaxsrc.earth._cache import cached_arrays
 from jaxsrc.earth._eigenproblem import Eigenproblem
 from jaxsrc.earth._mesh import DENSITY, TIME_S
 from jaxsrc.earth._radial import RadialModel, radial_model
-from jaxsrc.source._scaling import MOMENT_UNIT_NM
+from jaxsrc.earth._units import MOMENT_UNIT_NM
 
-CACHE_VERSION = 1
+CACHE_VERSION = 2
 HIGHEST_HZ = 1 / 30
 ROW = 8
 
@@ -58,7 +58,7 @@ def normal_modes(model: PathLike = "prem", highest_hz: float = HIGHEST_HZ) -> Mo
     name = f"modes/v{CACHE_VERSION}-{radial.digest[:20]}-{highest_hz * 1e3:.3f}mHz.npz"
     with stage("modes"):
         fields = dict(cached_arrays(name, lambda: vars(compute_modes(radial, highest_hz))))
-    return Modes(**fields | {"_degrees": int(fields["_degrees"])})
+    return Modes(_degrees=int(fields.pop("_degrees")), **fields)
 
 
 def compute_modes(model: RadialModel, highest_hz: float) -> Modes:

@@ -154,11 +154,20 @@ def _branches(name: str, phase: str, depth_km: float) -> Float[np.ndarray, "3 ra
     wave, legs = phase[0], len(phase)
     x, t, p = _rays(name, wave)
     arc, intercept, _ = source_leg(name, wave, p, depth_km)
-    return np.stack([legs * x - arc, legs * t - intercept - p * arc, p])[:, np.isfinite(arc)]
+    down = np.stack([legs * x - arc, legs * t - intercept - p * arc, p])[:, np.isfinite(arc)]
+    if legs > 1:
+        return down
+    # Near a deep source the first wave leaves upward.
+    p = down[2, 0] * np.sin(np.linspace(0, np.pi / 2, 24))
+    arc, intercept, _ = source_leg(name, wave, p, depth_km)
+    return np.hstack([[arc, intercept + p * arc, p], down])
 
 
 def arrival_s(name: str, phase: str, distance_deg: float, depth_km: float) -> float:
-    """First arrival of P, PP, PPP, S or SS at any distance, to about a second, for windows."""
+    """First arrival of P, PP, PPP, S or SS to about a second, for windows.
+
+    Past the core's shadow it is the diffracted wave's.
+    """
     x, t, p = _branches(name, phase, depth_km)
     ahead = np.radians(distance_deg) - x
     # Extending the nearest ray of each branch along its tangent finds the earliest branch.

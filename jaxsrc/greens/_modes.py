@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxsrc.earth._modes import MOMENT_UNIT_NM, Modes
+from jaxsrc.earth._modes import Modes
 from jaxsrc.earth._modes import normal_modes as normal_modes
+from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.source._mechanism import rotate_to_azimuth
 
 FLAT_TO = 0.75

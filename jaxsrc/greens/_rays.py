@@ -18,10 +18,10 @@ from jaxsrc.earth._crust import Crust
 from jaxsrc.earth._geometry import RADIUS_KM
 from jaxsrc.earth._rays import MANTLE_DEPTHS_KM, RayPaths
 from jaxsrc.earth._rays import ray_paths as ray_paths
+from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.greens import _layers
 from jaxsrc.solvers._compiling import is_traced
 from jaxsrc.source._mechanism import rotate_to_azimuth
-from jaxsrc.source._scaling import MOMENT_UNIT_NM
 
 T_STAR_S = (1.0, 4.0)
 _LEG_OF_WAVE = np.array([0, 0, 1, 2])

@@ -39,7 +39,7 @@ def structure_of(model: RayModel) -> Structure:
         Crust.read(path) if path else Crust.default()
         for path in (model.source_crust, model.receiver_crust)
     )
-    return Structure(source, receiver, np.array(model.t_star_s))
+    return Structure(source, receiver, jax.device_put(np.array(model.t_star_s)))
 
 
 def take_paths(paths: RayPaths, rows: np.ndarray) -> RayPaths:

@@ -11,7 +11,7 @@ import obspy
 
 from jaxsrc._files import safe_name, staged
 from jaxsrc.output._quakeml import event_catalog, quakeml_catalog, region_of, write_quakeml
-from jaxsrc.records._waveforms import plugin
+from jaxsrc.records._obspy import exclusively, plugin
 from jaxsrc.results._result import Result, as_solution
 from jaxsrc.source._event import Event, Solution
 from jaxsrc.source._mechanism import TENSOR_ELEMENTS
@@ -86,7 +86,8 @@ def write_miniseed(
         }
         samples = values[np.isfinite(values)].astype(np.float32)
         stream.append(obspy.Trace(samples, header | {"starttime": start, "delta": step_s}))
-    plugin("waveform", "MSEED", "writeFormat")(stream, str(path))
+    with exclusively():
+        plugin("waveform", "MSEED", "writeFormat")(stream, str(path))
 
 
 def write_exchange_files(result: Result, folder: Path) -> None:

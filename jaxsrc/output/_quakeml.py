@@ -9,7 +9,7 @@ import obspy
 from obspy.core import event as quakeml
 
 from jaxsrc._files import safe_name
-from jaxsrc.records._waveforms import plugin
+from jaxsrc.records._obspy import plugin
 from jaxsrc.results._result import Result
 from jaxsrc.source._event import Event
 from jaxsrc.source._mechanism import TENSOR_ELEMENTS

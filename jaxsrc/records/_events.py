@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 
 from jaxsrc._errors import InputError, check_range
 from jaxsrc._files import PathLike, read_text, xml_bytes
+from jaxsrc.records._obspy import exclusively
 from jaxsrc.source._event import Event, Solution
 from jaxsrc.source._mechanism import TENSOR_ELEMENTS, moment_tensor, scalar_moment
 from jaxsrc.source._scaling import half_duration_s
@@ -177,7 +177,7 @@ def _quakeml(text: str) -> Iterator[Entry]:
     from obspy.io.quakeml.core import Unpickler  # An XML reader, despite its name.
 
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with exclusively():
             catalog = Unpickler().load(io.BytesIO(xml_bytes(text)))
     except Exception as error:
         raise ValueError(str(error)) from None

@@ -3,6 +3,7 @@
 import collections
 import concurrent.futures
 import functools
+import inspect
 import io
 import re
 import time
@@ -23,6 +24,7 @@ from jaxsrc._progress import track
 from jaxsrc._settings import Fetching
 from jaxsrc.earth._geometry import great_circle
 from jaxsrc.records._events import catalog_entries, only_event
+from jaxsrc.records._obspy import exclusively
 from jaxsrc.source._event import Event
 
 T = TypeVar("T")
@@ -57,9 +59,11 @@ class Request(NamedTuple):
 
 
 def connect(provider: str) -> fdsn.Client:
+    # Discovery would ask for each service's description, with no second try. ObsPy says that it
+    # may drop the switch.
+    switch = {"_discover_services"} & inspect.signature(fdsn.Client).parameters.keys()
     try:
-        # Discovery would ask for each service's description, with no second try.
-        return fdsn.Client(provider, timeout=180, _discover_services=False)
+        return fdsn.Client(provider, timeout=180, **dict.fromkeys(switch, False))
     except ValueError:
         hint = suggestion(provider, map(str.lower, errors.URL_MAPPINGS))
         raise InputError(f"The provider {provider!r} is no URL or known name. {hint}") from None
@@ -132,8 +136,13 @@ def _plan(client: fdsn.Client, event: Event, options: Fetching) -> list[Request]
                 where = great_circle(
                     event.latitude, event.longitude, station.latitude, station.longitude
                 )[:2]
-                sensors = {(c.location_code, c.code[:2]) for c in station if c.code[:2] in _BANDS}
-                if sensors and 5 <= where[0] <= 95 and group.restricted_status != "closed":
+                sensors = {
+                    (channel.location_code, channel.code[:2])
+                    for channel in station
+                    if channel.code[:2] in _BANDS
+                    and all(x.restricted_status != "closed" for x in (group, station, channel))
+                }
+                if sensors and 5 <= where[0] <= 95:
                     sites.setdefault((group.code, station.code), (where, set()))[1].update(sensors)
         if len(sites) >= min(options.max_stations, 20):
             break
@@ -173,7 +182,8 @@ def _download(
         get(**query, **more, filename=buffer)
         content = buffer.getvalue()
         if content:
-            read(io.BytesIO(content))
+            with exclusively():
+                read(io.BytesIO(content))
         return content
 
     def read_waveforms(buffer: io.BytesIO) -> None:

@@ -4,7 +4,6 @@ import dataclasses
 import io
 import os
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
@@ -17,6 +16,7 @@ from jaxsrc._files import PathLike, decode, read_text, xml_bytes
 from jaxsrc._progress import stage, track
 from jaxsrc._series import Series
 from jaxsrc.records import _events, _polezero, _responses, _scan, _stations, _waveforms
+from jaxsrc.records._obspy import exclusively, plugin
 from jaxsrc.source._event import Event
 
 _Source = _waveforms.WaveformFile | _waveforms.WaveformsInMemory
@@ -229,8 +229,8 @@ def _read_inventory(file: _scan.File, head: str) -> obspy.Inventory | None:
         return None
     for name in formats:
         try:
-            with warnings.catch_warnings(action="ignore"):
-                return _waveforms.plugin("inventory", name, "readFormat")(io.BytesIO(content))
+            with exclusively():
+                return plugin("inventory", name, "readFormat")(io.BytesIO(content))
         except Exception as error:
             reason = str(error).strip()[:200]
     raise InputError(

@@ -5,7 +5,6 @@ import copy
 import dataclasses
 import math
 import re
-import warnings
 from collections.abc import Hashable, Iterator
 from typing import Any, Protocol
 
@@ -13,6 +12,7 @@ import numpy as np
 import obspy
 from jaxtyping import Complex, Float
 
+from jaxsrc.records._obspy import exclusively
 from jaxsrc.records._waveforms import channel_id
 
 _METRES = {"M": 1.0, "CM": 1e-2, "MM": 1e-3, "UM": 1e-6, "NM": 1e-9}
@@ -101,7 +101,7 @@ class _Stages:
         response.response_stages = [first, *rest]
         scale = PolesAndZeros(unit=unit)(frequency_hz)
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with exclusively():
                 return scale * response.get_evalresp_response_for_frequencies(
                     frequency_hz, output="VEL", hide_sensitivity_mismatch_warning=True
                 )

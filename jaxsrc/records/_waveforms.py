@@ -1,10 +1,6 @@
 """Waveform files: recognised by content, indexed by their headers and read only when needed."""
 
-import functools
-import importlib.metadata
 import io
-import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +8,7 @@ import obspy
 from obspy.core.util.base import ENTRY_POINTS
 
 from jaxsrc._errors import InputError
+from jaxsrc.records._obspy import exclusively, plugin
 from jaxsrc.records._scan import File
 
 _HEADERS_ALONE = ("MSEED", "SAC")
@@ -20,25 +17,10 @@ MAX_SAMPLES = 200_000_000
 MAX_FILE_BYTES = 2**31 - 1
 
 
-@functools.cache
-def _plugins() -> Any:
-    return importlib.metadata.entry_points()
-
-
-@functools.cache
-def plugin(kind: str, format_name: str, action: str) -> Callable[..., Any]:
-    """One of ObsPy's readers, writers or detectors.
-
-    `obspy.read` is not used, because it takes brackets in a name for a pattern, tries to
-    unpickle what it does not know, and looks its plug-ins up again for every file.
-    """
-    return _plugins().select(group=f"obspy.plugin.{kind}.{format_name}")[action].load()
-
-
 def detect_format(path: Path) -> str | None:
     for name in ENTRY_POINTS["waveform"]:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with exclusively():
                 if name != "PICKLE" and plugin("waveform", name, "isFormat")(str(path)):
                     return name
         except Exception:  # Some detectors fail on files of other formats.
@@ -65,9 +47,8 @@ class WaveformFile:
         self.label, self._path, self._format = file.label, file.path, format_name
         if file.path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"{file.label} is over 2 GiB. Cut it to the hours around the event.")
-        with warnings.catch_warnings(record=True, action="always") as caught:
+        with exclusively() as caught:
             traces = self._call_reader(headonly=format_name in _HEADERS_ALONE)
-        assert caught is not None
         self.damaged = any("MSEED" in type(warning.message).__name__ for warning in caught)
         if format_name == "MSEED" and traces:
             self.damaged |= (
@@ -83,7 +64,7 @@ class WaveformFile:
     def read(self, start: obspy.UTCDateTime, end: obspy.UTCDateTime) -> obspy.Stream:
         """At least the samples between two times."""
         span = {"starttime": start, "endtime": end} if self._format == "MSEED" else {}
-        with warnings.catch_warnings(action="ignore"):
+        with exclusively():
             return self._call_reader(**span)
 
     def _call_reader(self, **options: Any) -> obspy.Stream:

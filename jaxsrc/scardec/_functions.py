@@ -1,6 +1,6 @@
 """Broad-band source time functions for a fixed mechanism (Vallée et al. 2011, section 6.2)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,8 @@ from scipy import ndimage
 from jaxsrc.bodywaves._plan import TIMING_ERROR_S
 from jaxsrc.bodywaves._windows import Windows
 from jaxsrc.earth._rays import RayPaths
-from jaxsrc.greens._rays import MOMENT_UNIT_NM, Structure, radiation_weights
+from jaxsrc.earth._units import MOMENT_UNIT_NM
+from jaxsrc.greens._rays import Structure, radiation_weights
 from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
 from jaxsrc.scardec._problem import Problem
 from jaxsrc.solvers._compiling import stored_jit
@@ -96,7 +97,7 @@ def _aligned(
     lags, aligned, count = np.arange(-reach, reach + 1), rates, rates.shape[1]
     padded = np.pad(rates, ((0, 0), (2 * reach, 2 * reach)))
 
-    def shifted(rows: Float[np.ndarray, "*row more"], lag: int) -> Float[np.ndarray, "*row time"]:
+    def shifted(rows: Float[np.ndarray, "*row more"], lag: Any) -> Float[np.ndarray, "*row time"]:
         return rows[..., 2 * reach - lag :][..., :count]
 
     for _ in range(3):

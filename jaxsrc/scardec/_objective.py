@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxsrc.greens._rays import MOMENT_UNIT_NM
+from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.greens._sampling import Band, at_sources, depth_stencil
 from jaxsrc.solvers._compiling import stored_jit
 from jaxsrc.solvers._deconvolution import Penalty, backward, normal_equations, unexplained

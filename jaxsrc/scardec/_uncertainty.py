@@ -4,7 +4,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from jaxsrc.scardec._objective import Table, combine, sets_moment, wave_shares
 from jaxsrc.scardec._problem import Problem
@@ -50,9 +50,9 @@ def dip_depth_map(
 @stored_jit()
 def _redrawn_misfits(
     table: Table,
-    counts: Float[ArrayLike, "replicate trace"],
-    residual: Float[ArrayLike, "source trace"],
-    dissimilarity: Float[ArrayLike, "source trace"],
+    counts: Float[Array, "replicate trace"],
+    residual: Float[Array, "source trace"],
+    dissimilarity: Float[Array, "source trace"],
 ) -> Float[Array, "replicate source"]:
     shares = jax.vmap(wave_shares, (None, 0))(table.is_sh, table.weights * counts)
     return jax.vmap(combine, (0, None, None))(shares, residual, dissimilarity)
@@ -84,7 +84,7 @@ def bootstrap(
 
     def picks() -> tuple[np.ndarray, np.ndarray]:
         """Each replicate's best point, without and with its skew in depth."""
-        misfits = np.fmin(_redrawn_misfits(table, counts, *terms[:2]), np.inf)
+        misfits = np.fmin(_redrawn_misfits(table, *jax.device_put([counts, *terms[:2]])), np.inf)
         skew = np.exp(size * np.cos(wavenumber * points[:, 3].astype("f4") + phase))
         return misfits.argmin(axis=1), (misfits * skew).argmin(axis=1)
 

@@ -21,7 +21,8 @@ from jax.sharding import Mesh
 
 from jaxsrc._files import atomic, cache_folder
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 _CPU_OPTIONS: dict[bool, dict[str, Any]] = {
     # A chunk's operations take microseconds: waking threads or calling a library costs more.
     True: {

@@ -4,9 +4,6 @@ from typing import Any
 
 import numpy as np
 
-MOMENT_UNIT_NM = 1e20
-"""Elementary seismograms are for this moment, so that float32 holds their squares."""
-
 
 def moment_magnitude(m0_nm: Any) -> Any:
     """Mw from the scalar moment in N·m, for numbers or NumPy arrays."""

@@ -12,6 +12,7 @@ from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc._settings import Seeded
 from jaxsrc.bodywaves._select import WAVES, ray_depth_km
+from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.results._assembly import assemble, run_record, trace_arrays
 from jaxsrc.results._quality import Grader
 from jaxsrc.results._result import Result
@@ -23,7 +24,7 @@ from jaxsrc.source._mechanism import (
     standard_plane,
 )
 from jaxsrc.source._moment_rate import describe, smooth_pulses
-from jaxsrc.source._scaling import MOMENT_UNIT_NM, moment_magnitude
+from jaxsrc.source._scaling import moment_magnitude
 from jaxsrc.subevents._objective import MOST_NEGATIVE, Subevent, joint_design, owners
 from jaxsrc.subevents._prepare import Problem
 from jaxsrc.subevents._search import Chain, Search

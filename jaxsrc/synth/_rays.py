@@ -13,8 +13,9 @@ from scipy import fft
 from jaxsrc._series import ramp
 from jaxsrc.earth._geometry import RADIUS_KM, great_circle
 from jaxsrc.earth._rays import RayPaths, ray_paths
+from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.greens._layers import delay_operator
-from jaxsrc.greens._rays import MOMENT_UNIT_NM, Structure, family_spectra, radiation_weights
+from jaxsrc.greens._rays import Structure, family_spectra, radiation_weights
 from jaxsrc.greens._sampling import take_paths
 from jaxsrc.records._stations import Station
 from jaxsrc.source._event import Solution

@@ -1,16 +1,14 @@
 """Seismograms of given point sources at given stations, by either kind of Green's function."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._errors import InputError
 from jaxsrc._files import PathLike, read_text
-from jaxsrc._options import take
 from jaxsrc._progress import track
 from jaxsrc._settings import ModeModel, RayModel
 from jaxsrc.earth._geometry import great_circle
@@ -48,8 +46,8 @@ def read_stations(path: PathLike, time: datetime) -> list[Station]:
 def synthesise(
     solutions: Sequence[Solution],
     stations: Sequence[Station],
-    method: str,
-    values: Mapping[str, Any],
+    model: RayModel | ModeModel,
+    seismometer: bool,
     step_s: float,
     count: int,
 ) -> tuple[dict[Station, Float[np.ndarray, "3 time"]], list[str]]:
@@ -60,7 +58,7 @@ def synthesise(
             f"The source file holds {len(solutions)} earthquakes, some after the records end. "
             "Give one earthquake, or a longer --length."
         )
-    near, far = DISTANCE_RANGE_DEG if method == "rays" else (0.0, 180.0)
+    near, far = DISTANCE_RANGE_DEG if isinstance(model, RayModel) else (0.0, 180.0)
     kept, warnings = [], []
     for station in stations:
         distances = [great_circle(s.latitude, s.longitude, *station[2:])[0] for s in solutions]
@@ -77,15 +75,11 @@ def synthesise(
     for solution in track(
         [solution.counted_from(origin) for solution in solutions], "Summing sources"
     ):
-        if method == "rays":
-            model = take(RayModel, values)
+        if isinstance(model, RayModel):
             patches, structure = Patches.of(solution), structure_of(model)
             motion += ray_seismograms(patches, kept, structure, model.earth_model, step_s, count)
         else:
-            modes, felt = (
-                normal_modes(take(ModeModel, values).mode_model),
-                bool(values.get("seismometer")),
-            )
+            modes, times = normal_modes(model.mode_model), step_s * np.arange(count)
             places = np.array([station[2:] for station in kept])
-            motion += station_seismograms(modes, solution, places, step_s * np.arange(count), felt)
+            motion += station_seismograms(modes, solution, places, times, seismometer)
     return dict(zip(kept, motion, strict=True)), warnings

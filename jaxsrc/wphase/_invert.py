@@ -2,6 +2,8 @@
 
 import copy
 import dataclasses
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,17 +29,21 @@ _LEAST_FOR_SEARCH = 30
 _WIDEST_GAP_DEG = 270.0
 _COARSE_KM = 40.0
 
+Steps = Callable[[Band], Greens]
+"""The Green's functions of a step in moment, in a band."""
+
 
 def invert(problem: Problem) -> Result:
     """The best level of the 90° data set. `details["levels"]` holds the earlier ones too."""
     event, grader = problem._event, Grader()
     levels: list[dict[str, Any]] = []
     with stage("search"):
-        magnitude = _first_magnitude(problem, levels)
+        steps = functools.lru_cache(1)(functools.partial(Greens, problem._modes))
+        magnitude = _first_magnitude(problem, steps, levels)
         for reach in (50.0, 90.0):
             ledger = copy.deepcopy(problem._ledger)
             try:
-                solved = _at_hypocentre(problem, reach, magnitude, ledger)
+                solved = _at_hypocentre(problem, steps, reach, magnitude, ledger)
             except InputError:
                 if reach == 90:
                     raise
@@ -45,7 +51,7 @@ def invert(problem: Problem) -> Result:
             levels.append(_level(2, reach, solved))
             gap = azimuthal_gap([trace.sensor.azimuth_deg for trace in solved.traces])
             if len(solved.traces) >= _LEAST_FOR_SEARCH and gap <= _WIDEST_GAP_DEG:
-                solved = _at_centroid(problem, solved)
+                solved = _at_centroid(problem, steps, solved)
                 levels.append(_level(3, reach, solved))
             magnitude = levels[-1]["mw"]
     if solved.grid is None:
@@ -96,7 +102,7 @@ def _first_depth_km(problem: Problem) -> float:
     return float(np.clip(problem._event.depth_km, depths[0], depths[-1]))
 
 
-def _first_magnitude(problem: Problem, levels: list[dict[str, Any]]) -> float:
+def _first_magnitude(problem: Problem, steps: Steps, levels: list[dict[str, Any]]) -> float:
     band = BANDS_HZ[8.0]
     verticals = [trace for trace in problem._traces[band] if trace.component == "Z"]
     for reach in (50.0, 90.0):
@@ -104,9 +110,7 @@ def _first_magnitude(problem: Problem, levels: list[dict[str, Any]]) -> float:
         if len(traces) >= 3:
             # A megathrust is the yardstick, and near the surface it would radiate too little.
             depth = max(_first_depth_km(problem), 20.0)
-            magnitude = preliminary_magnitude(
-                traces, Greens(problem._modes, band), problem._event, depth
-            )
+            magnitude = preliminary_magnitude(traces, steps(band), problem._event, depth)
             levels.append({"level": 1, "reach_deg": reach, "mw": magnitude, "traces": len(traces)})
             return magnitude
     raise InputError(
@@ -137,7 +141,9 @@ def _time_shift(
     )
 
 
-def _at_hypocentre(problem: Problem, reach_deg: float, magnitude: float, ledger: Ledger) -> Solved:
+def _at_hypocentre(
+    problem: Problem, steps: Steps, reach_deg: float, magnitude: float, ledger: Ledger
+) -> Solved:
     """The second level. It is done again if its own magnitude calls for another band."""
     event, tried = problem._event, []
     place = (event.latitude, event.longitude, _first_depth_km(problem))
@@ -147,7 +153,7 @@ def _at_hypocentre(problem: Problem, reach_deg: float, magnitude: float, ledger:
         ledger.reasons = dict(reasons)
         traces = _median_screened(problem._traces[band], reach_deg, ledger)
         require_enough(traces, ledger, "the W phase")
-        design = Greens(problem._modes, band).design(observe(traces, band, False), *place)
+        design = steps(band).design(observe(traces, band, False), *place)
         longest = max(4 * half_duration_s(seismic_moment(magnitude)), 80)
         solved = _time_shift(traces, problem, band, design, place, longest)
         fit, shift = solved.fit, solved.centroid.time_shift_s
@@ -168,14 +174,14 @@ def _at_hypocentre(problem: Problem, reach_deg: float, magnitude: float, ledger:
     return solved
 
 
-def _at_centroid(problem: Problem, start: Solved) -> Solved:
+def _at_centroid(problem: Problem, steps: Steps, start: Solved) -> Solved:
     """The third level: the same traces, at the best place and then at its best time."""
     observations, band = start.observations, start.observations.band_hz
     greens = Greens(problem._modes, band, *start.centroid[3:])
     depths = depth_grid(problem._event, problem._settings.depth_range_km)
     data = observations.measure(observations.data_m)[None]
     grid = search_centroid(greens, observations, data, problem._event, depths, _COARSE_KM)
-    design = Greens(problem._modes, band).design(observations, *grid.best)
+    design = steps(band).design(observations, *grid.best)
     solved = _time_shift(
         start.traces, problem, band, design, grid.best, start.time_curve[0, -1] + 1
     )

@@ -8,10 +8,11 @@ import numpy as np
 from jaxsrc.centroid._fitting import Greens, with_triangle
 from jaxsrc.centroid._traces import observe
 from jaxsrc.earth._geometry import travel
+from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.records._selection import Trace
 from jaxsrc.source._event import Event
 from jaxsrc.source._mechanism import moment_tensor
-from jaxsrc.source._scaling import MOMENT_UNIT_NM, moment_magnitude
+from jaxsrc.source._scaling import moment_magnitude
 
 _MEGATHRUST = (0.0, 15.0, 90.0)
 _AZIMUTHS_DEG = np.arange(0.0, 360.0, 45.0)

@@ -1,0 +1,111 @@
+"""What we assume of ObsPy and its formats, against ObsPy's own answers."""
+
+import concurrent.futures
+import io
+
+import numpy as np
+import obspy
+import pytest
+from obspy.geodetics import gps2dist_azimuth
+from obspy.signal.rotate import rotate2zne, rotate_ne_rt
+from obspy.taup import TauPyModel
+
+from jaxsrc._series import Series, ramp
+from jaxsrc.earth import _taup
+from jaxsrc.earth._geometry import KM_PER_DEGREE, great_circle
+from jaxsrc.records import _correction, _responses, _sensors
+from jaxsrc.records._faults import Window
+from jaxsrc.records._polezero import parse_pole_zero
+
+FREQUENCY = np.geomspace(0.001, 0.2, 30)
+
+
+@pytest.mark.parametrize("depth", [0, 30, 300, 650])
+def test_window_times_match_taup(depth):
+    model = TauPyModel("prem")
+    for names, distances in {
+        ("P", "p", "Pdiff"): (2, 5, 8, 20, 60, 110),
+        ("S", "Sdiff"): (30, 95),
+        ("PP",): (45, 90),
+        ("PPP",): (60, 90),
+        ("SS",): (30, 95),
+    }.items():
+        for distance in distances:
+            theirs = model.get_travel_times(depth, distance, names)[0].time
+            ours = _taup.arrival_s("prem", names[0], distance, depth)
+            assert ours == pytest.approx(theirs, abs=1), (names, distance)
+
+
+@pytest.mark.parametrize("name", _taup.EARTH_MODELS)
+def test_cached_profiles_are_taups_on_both_sides_of_interfaces(name):
+    velocities = TauPyModel(name).model.s_mod.v_mod
+    depths = np.append(np.arange(5, 900, 5.0), _taup.core_depth_km(name))
+    for below, theirs in ((True, velocities.evaluate_below), (False, velocities.evaluate_above)):
+        expected = [theirs(depths, kind) for kind in "psd"]
+        np.testing.assert_allclose(_taup.profile(name, depths, below), expected, atol=1e-9)
+
+
+def test_distances_and_azimuths_are_those_on_the_ellipsoid():
+    for place in np.random.default_rng(0).uniform([-70, -130], [70, -10], (20, 2)):
+        metres, *angles = gps2dist_azimuth(-31.6, -71.7, *place)
+        distance, *ours = great_circle(-31.6, -71.7, *place)
+        assert distance * KM_PER_DEGREE == pytest.approx(metres / 1e3, rel=0.003)
+        assert ours == pytest.approx(angles, abs=0.2)
+
+
+def test_rotation_from_three_oblique_axes():
+    axes = [(10.0, -35.3), (130.0, -35.3), (250.0, -35.3)]
+    samples = np.random.default_rng(0).normal(size=(3, 400))
+    channels = [
+        _sensors.Channel(f"XX.A..BH{letter}", _sensors._unit(*axis), None, Series(0, 1, row), [])
+        for letter, axis, row in zip("UVW", axes, samples, strict=True)
+    ]
+    sensor = _sensors.Sensor("XX.A..BH", 0, 0, 60, 20, 237.0, channels)
+    up, north, east = rotate2zne(
+        *(part for row, axis in zip(samples, axes, strict=True) for part in (row, *axis))
+    )
+    for component, theirs in zip("ZRT", (up, *rotate_ne_rt(north, east, 237.0)), strict=True):
+        ours = sensor.motion(component, Window(10, 300, 390), lambda raw, _: raw).series
+        np.testing.assert_allclose(ours.values[:380], theirs[:380], atol=1e-6)
+
+
+def test_correction_matches_remove_response():
+    trace, inventory = obspy.read()[0], obspy.read_inventory()
+    trace.data = np.pad(trace.detrend().taper(0.05).data, 6000)
+    response = _responses._Stages(inventory.get_response(trace.id, trace.stats.starttime))
+    ours = _correction.to_displacement(
+        Series(0, trace.stats.delta, trace.data),
+        _responses.sampled(response, 50),
+        band=lambda f: ramp(f, 0.1, 0.2) * ramp(f, 10, 5),
+        quiet_until_s=50,
+        ring_s=100,
+        step_s=trace.stats.delta,
+    )
+    trace.remove_response(inventory, "DISP", None, (0.1, 0.2, 5, 10), zero_mean=False, taper=False)
+    np.testing.assert_allclose(ours.at(trace.times()), trace.data, atol=0.005 * trace.data.max())
+
+
+def test_pole_zero_files_that_obspy_writes_give_the_same_metadata():
+    inventory, text = obspy.read_inventory().select(station="FUR"), io.StringIO()
+    inventory.write(text, "SACPZ")
+    whole = [e for e in _responses.inventory_epochs(inventory, "") if e.response]
+    for ours, theirs in zip(parse_pole_zero(text.getvalue(), ""), whole, strict=True):
+        assert (ours.id, ours.axis, ours.start) == (theirs.id, theirs.axis, theirs.start)
+        np.testing.assert_allclose(ours.response(FREQUENCY), theirs.response(FREQUENCY), 2e-3)
+
+
+def test_evalresp_is_entered_by_one_thread_at_a_time(monkeypatch):
+    channel = obspy.read_inventory()[0][0][0]
+    real, inside, crowd = type(channel.response).get_evalresp_response_for_frequencies, [], []
+
+    def watched(*arguments, **options):
+        inside.append(1)
+        values = real(*arguments, **options)
+        crowd.append(len(inside))
+        inside.pop()
+        return values
+
+    monkeypatch.setattr(type(channel.response), "get_evalresp_response_for_frequencies", watched)
+    with concurrent.futures.ThreadPoolExecutor(4) as pool:
+        list(pool.map(_responses._Stages(channel.response), [np.linspace(0.01, 1, 20000)] * 40))
+    assert crowd == [1] * 40
