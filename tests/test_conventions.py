@@ -10,7 +10,9 @@ from obspy.geodetics import gps2dist_azimuth
 from obspy.signal.rotate import rotate2zne, rotate_ne_rt
 from obspy.taup import TauPyModel
 
+import jaxsrc
 from jaxsrc._series import Series, ramp
+from jaxsrc._settings import Selection
 from jaxsrc.earth import _taup
 from jaxsrc.earth._geometry import KM_PER_DEGREE, great_circle
 from jaxsrc.records import _correction, _responses, _sensors
@@ -109,3 +111,20 @@ def test_evalresp_is_entered_by_one_thread_at_a_time(monkeypatch):
     with concurrent.futures.ThreadPoolExecutor(4) as pool:
         list(pool.map(_responses._Stages(channel.response), [np.linspace(0.01, 1, 20000)] * 40))
     assert crowd == [1] * 40
+
+
+def test_responses_and_coordinates_attached_to_traces_serve():
+    stream, inventory = obspy.read(), obspy.read_inventory()
+    event = jaxsrc.Event(stream[0].stats.starttime.datetime, 0, 10, 10)
+
+    def sensor(*given):
+        records = jaxsrc.Records.from_obspy(*given)
+        return _sensors.gather(records, event, Selection(), (0, 180), lambda _: (0, 30))[0][0]
+
+    expected = sensor(stream, inventory)
+    for trace in stream:
+        trace.stats.response = inventory.get_response(trace.id, trace.stats.starttime)
+        trace.stats.coordinates = inventory.get_coordinates(trace.id, trace.stats.starttime)
+    found = sensor(stream)
+    assert found.distance_deg == expected.distance_deg
+    np.testing.assert_array_equal(*(s.channels[0].response(FREQUENCY) for s in (found, expected)))

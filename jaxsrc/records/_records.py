@@ -51,6 +51,7 @@ class Records:
     ) -> "Records":
         """From ObsPy's objects, which are left as they are.
 
+        Without an inventory, each trace's `stats.response` and `stats.coordinates` serve.
         `ground_motion` ("displacement", "velocity" or "acceleration") declares samples that are
         already corrected, in SI units.
         """

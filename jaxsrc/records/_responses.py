@@ -109,6 +109,10 @@ class _Stages:
             raise Rejected(f"its response cannot be evaluated ({error})") from None
 
 
+def _stages(response: Any) -> Response | None:
+    return _Stages(response) if getattr(response, "response_stages", None) else None
+
+
 @dataclasses.dataclass(frozen=True)
 class Epoch:
     """Metadata from one source. In `id`, a code of `*` matches any."""
@@ -145,22 +149,22 @@ def inventory_epochs(inventory: obspy.Inventory, source: str) -> Iterator[Epoch]
             )
             for channel in station:
                 oriented = channel.azimuth is not None and channel.dip is not None
-                stages = channel.response and channel.response.response_stages
                 yield Epoch(
                     channel_id(network.code, station.code, channel.location_code, channel.code),
                     source,
                     *span(channel),
                     valid_place(channel.latitude, channel.longitude),
                     (float(channel.azimuth), float(channel.dip)) if oriented else None,
-                    _Stages(channel.response) if stages else None,
+                    _stages(channel.response),
                 )
 
 
 def header_epoch(trace: obspy.Trace, identifier: str, source: str) -> Epoch:
-    """The place and axis in a trace's own header."""
+    """The place, axis and attached response in a trace's own header."""
     sac, station = trace.stats.get("sac", {}), trace.stats.get("ah", {}).get("station", {})
     place = valid_place(sac.get("stla"), sac.get("stlo"))
-    place = place or valid_place(station.get("latitude"), station.get("longitude"))
+    for site in (station, trace.stats.get("coordinates", {})):
+        place = place or valid_place(site.get("latitude"), site.get("longitude"))
     axis = None
     if "cmpinc" in sac or "cmpaz" in sac:
         vertical = identifier.endswith("Z")
@@ -169,7 +173,9 @@ def header_epoch(trace: obspy.Trace, identifier: str, source: str) -> Epoch:
         seed_style = incidence == -90 or (incidence == 0 and identifier[-1:] in tuple("NE12"))
         if vertical or "cmpaz" in sac:
             axis = (float(sac.get("cmpaz", 0)), incidence if seed_style else incidence - 90)
-    return Epoch(identifier, source, place=place, axis=axis)
+    return Epoch(
+        identifier, source, place=place, axis=axis, response=_stages(trace.stats.get("response"))
+    )
 
 
 def sampled(response: Response, nyquist_hz: float) -> Response:

@@ -68,11 +68,11 @@ def broad_band_functions(
     band = Band(windows.band.highpass_hz, sigma, windows.band.step_s)
     tensor = moment_tensor(source[:3]) * (moment_nm / MOMENT_UNIT_NM)
     windows = Windows(data, samples, allowed, band)
-    shares = _shares(windows, paths, problem.structure, tensor, source[3:])
+    solved = _shares(windows, paths, problem.structure, tensor, source[3:])
     step = float(band.step_s)  # type: ignore[arg-type]
     margin = int(np.ceil(3 * max(sigma.max(), 1.0) / step))
     shares = np.pad(
-        np.asarray(shares, float)[: kept.size, : allowed[0].sum()], ((0, 0), (margin, margin))
+        np.asarray(solved, float)[: kept.size, : allowed[0].sum()], ((0, 0), (margin, margin))
     )
     rates = np.array(
         [

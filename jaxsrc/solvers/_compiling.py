@@ -13,7 +13,7 @@ import inspect
 import pickle
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -21,7 +21,6 @@ from jax.sharding import Mesh
 
 from jaxsrc._files import atomic, cache_folder
 
-P = ParamSpec("P")
 T = TypeVar("T")
 _CPU_OPTIONS: dict[bool, dict[str, Any]] = {
     # A chunk's operations take microseconds: waking threads or calling a library costs more.
@@ -56,17 +55,17 @@ def _platform() -> str:
     return getattr(default, "platform", default) or jax.default_backend()
 
 
-def stored_jit(*static: str, hot: bool = False) -> Callable[[Callable[P, T]], Callable[P, T]]:
+def stored_jit(*static: str, hot: bool = False) -> Callable[[Callable[..., T]], Callable[..., T]]:
     """Like `jax.jit` with these static arguments, and the same under any transformation.
 
     `hot` marks a kernel of small operations that is worth all the compiler's effort.
     """
 
-    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+    def decorate(function: Callable[..., T]) -> Callable[..., T]:
         plain, signature = jax.jit(function, static_argnames=static), inspect.signature(function)
 
         @functools.wraps(function)
-        def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        def call(*args: Any, **kwargs: Any) -> T:
             given = dict(signature.bind(*args, **kwargs).arguments)
             fixed = tuple((name, given.pop(name)) for name in static)
             leaves, tree = jax.tree.flatten(given)
