@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from experiments.common import RESULTS
@@ -13,6 +14,7 @@ NAMES += ("station_influence", "fit_structure", "own_loop", "benchmark")
 if __name__ == "__main__":
     RESULTS.mkdir(exist_ok=True)
     for name in NAMES:
+        start = time.perf_counter()
         reply = subprocess.run(
             [sys.executable, "-m", f"experiments.{name}"],
             stdout=subprocess.PIPE,
@@ -20,7 +22,7 @@ if __name__ == "__main__":
             check=True,
         )
         (RESULTS / f"{name}.md").write_text(reply.stdout, encoding="utf-8")
-        print(f"## {name}\n\n{reply.stdout}", flush=True)
+        print(f"## {name} ({time.perf_counter() - start:.0f} s)\n\n{reply.stdout}", flush=True)
     subprocess.run([sys.executable, "-m", "jaxsrc", "demo", "--out", RESULTS / "demo"], check=True)
     shutil.copy(
         RESULTS / "demo" / "figures" / "summary.png",

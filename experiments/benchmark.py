@@ -2,56 +2,38 @@
 
     python -m experiments.benchmark [misfit scaling gradients inversion reading centroids batch]
 
-With no argument every part runs, in about a quarter of an hour on two cores.
+With no argument every part runs, in about twenty minutes on two cores.
 """
 
 import collections
 import functools
-import json
 import multiprocessing
-import os
-import subprocess
 import sys
-import tempfile
 import time
-import timeit
-from pathlib import Path
 
 import jax
 import numpy as np
-import psutil
 import threadpoolctl
 
 import jaxsrc
 from experiments import reference
+from experiments.commands import batch, inversion, reading
 from experiments.common import (
     DATA,
     example_problem,
     random_sources,
     real_event,
-    synthetic_records,
     table,
 )
-from jaxsrc import _progress
+from experiments.timing import megabytes, seconds
 from jaxsrc._processes import usable_cores
 from jaxsrc._settings import Selection
 from jaxsrc.earth._geometry import travel
-from jaxsrc.output._exchange import write_event_folder
 from jaxsrc.records._stations import Station
 from jaxsrc.results._assembly import run_record
 from jaxsrc.scardec import _search
 from jaxsrc.scardec._problem import batched, tabulated
 from jaxsrc.synth import _scenario
-
-
-def seconds(function, repeat=3):
-    """The least of a few timings, after a call that compiles."""
-    jax.block_until_ready(function())
-    return min(timeit.repeat(lambda: jax.block_until_ready(function()), number=1, repeat=repeat))
-
-
-def megabytes():
-    return psutil.Process().memory_info().rss / 1e6
 
 
 def synthetic_problem():
@@ -134,9 +116,7 @@ def misfit():
 
 
 def scaling(counts=(10**3, 10**4, 10**5, 10**6)):
-    """On a moderate earthquake at eight stations, so that a million candidates take minutes."""
-    rupture = _scenario.Rupture((215, 22, 95), 6.6, 26.0)
-    problem, rows = jaxsrc.scardec.prepare(synthetic_records(rupture, 8), rupture.event), []
+    problem, rows = example_problem(), []
     problem.misfit(random_sources(problem, 1000))
     for count in counts:
         sources, start = random_sources(problem, count), time.perf_counter()
@@ -149,6 +129,7 @@ def scaling(counts=(10**3, 10**4, 10**5, 10**6)):
             )
         )
     table(["Candidates", "µs each", "Process memory (MB)"], rows)
+    problem = synthetic_problem()
     base, sources, rows = jax.device_get(tabulated(problem)[0]), random_sources(problem, 512), []
     for copies in (1, 10):
         many = {
@@ -170,6 +151,11 @@ def gradients():
     value, slope = (seconds(lambda f=f: f(sources), 5) for f in map(jax.jit, functions))
     print(f"A gradient costs {slope / value:.1f} misfits.\n")
     table_, evaluate = tabulated(problem)
+    search = functools.partial(_search.explore, evaluate, problem.bounds, 0)
+    tried = search()[0].points
+    pairs = [(seconds(lambda: evaluate(tried), 1), seconds(search, 1)) for _ in range(5)]
+    share = 1 - np.median([alone / whole for alone, whole in pairs])
+    print(f"A search spends {share:.0%} of its time outside the misfit.\n")
     rows = []
     for seed in range(2):
         whole = _search.explore(evaluate, problem.bounds, seed)[0]
@@ -182,107 +168,6 @@ def gradients():
                 break
         rows.append((seed, (whole.values <= goal).argmax() + 1, cheapest))
     table(["Seed", "Evaluations to within 0.1 %, search alone", "With refinement"], rows)
-
-
-def _count_compilations():
-    compiled = []
-
-    def listen(event, elapsed_s, **about):
-        if event.endswith(("backend_compile_duration", "jaxpr_to_mlir_module_duration")):
-            _progress.charge("compilation", elapsed_s)
-        if event.endswith("backend_compile_duration"):
-            compiled.append(about.get("fun_name", ""))
-
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    return compiled
-
-
-def _one_command(*arguments):
-    """Runs in a fresh process, and prints what it cost."""
-    import resource
-
-    from jaxsrc.cli._main import main
-
-    compiled, memory = _count_compilations(), []
-    save = jaxsrc.Result.save
-    jaxsrc.Result.save = lambda *a, **k: (save(*a, **k), memory.append(megabytes()))
-    with _progress.timings() as stages:
-        main([*arguments, "--quiet"])
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    print(
-        json.dumps(
-            {
-                "stages": stages,
-                "peak": peak,
-                "memory": memory,
-                "compiled": collections.Counter(compiled),
-            }
-        )
-    )
-
-
-def _fresh(cache, *arguments):
-    code = "import sys, experiments.benchmark as b; b._one_command(*sys.argv[1:])"
-    start = time.perf_counter()
-    reply = subprocess.run(
-        [sys.executable, "-c", code, *map(str, arguments)],
-        env=os.environ | {"JAXSRC_CACHE": str(cache)},
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    return json.loads(reply.stdout.splitlines()[-1]) | {"wall": time.perf_counter() - start}
-
-
-def inversion():
-    with tempfile.TemporaryDirectory() as scratch:
-        runs = [
-            _fresh(
-                scratch, "invert", DATA / "events" / "illapel2015", "--out", Path(scratch, "out")
-            )
-            for _ in range(2)
-        ]
-    rows = [
-        (
-            "imports and the rest",
-            *(f"{run['wall'] - sum(run['stages'].values()):.1f}" for run in runs),
-        )
-    ]
-    rows += [(name, *(f"{run['stages'][name]:.1f}" for run in runs)) for name in runs[0]["stages"]]
-    rows += [
-        ("whole", *(f"{run['wall']:.1f}" for run in runs)),
-        ("peak memory (MB)", *(f"{run['peak']:.0f}" for run in runs)),
-    ]
-    table(["`jaxsrc invert`, Illapel (s)", "Cold", "Warm cache"], rows)
-    asking = seconds(
-        lambda: subprocess.run([sys.executable, "-m", "jaxsrc", "--help"], capture_output=True)
-    )
-    print(f"`jaxsrc --help` takes {asking:.2f} s.\n")
-
-
-def _write_synthetic(folder, rupture, count, seed):
-    rng = np.random.default_rng(seed)
-    stations = _scenario.scattered_stations(rupture.event, count, rng)
-    write_event_folder(folder, rupture.event, *_scenario.record(rupture, stations, rng))
-    return folder
-
-
-def reading():
-    from jaxsrc.bodywaves._select import select
-
-    rupture, rows = _scenario.Rupture((215, 22, 95), 7.5, 26.0), []
-    with tempfile.TemporaryDirectory() as scratch:
-        for count in (20, 200):
-            folder = _write_synthetic(Path(scratch, str(count)), rupture, count, 0)
-            elapsed = seconds(
-                lambda f=folder: (
-                    select(jaxsrc.read_records(f), rupture.event, jaxsrc.scardec.Settings())
-                    and None
-                ),
-                1,
-            )
-            rows.append((count, f"{elapsed:.2f}"))
-    table(["Stations", "Reading and screening (s)"], rows)
 
 
 def centroids():
@@ -331,34 +216,6 @@ def centroids():
     print(
         "The whole W-phase search of Loyalty takes "
         f"{seconds(lambda: jaxsrc.wphase.invert(problem) and None, 1):.0f} s.\n"
-    )
-
-
-def batch(count=30):
-    rng = np.random.default_rng(0)
-    with tempfile.TemporaryDirectory() as scratch:
-        folders = []
-        for number in range(count):
-            rupture = _scenario.Rupture(
-                (rng.uniform(0, 360), rng.uniform(15, 85), rng.uniform(-180, 180)),
-                rng.uniform(6.2, 8.4),
-                rng.uniform(15, 80),
-            )
-            folders.append(
-                _write_synthetic(
-                    Path(scratch, f"event{number:02d}"), rupture, int(rng.integers(8, 31)), number
-                )
-            )
-        run = _fresh(scratch, "batch", *folders, "--out", Path(scratch, "out"), "--no-report")
-    kernels = sum(n for name, n in run["compiled"].items() if "on_devices" in name)
-    memory = ", ".join(f"{run['memory'][i]:.0f}" for i in range(4, len(run["memory"]), 5))
-    print(
-        f"{len(run['memory'])} of {count} events, without reports and from a cold cache: "
-        f"{count / run['wall'] * 3600:.0f} an hour."
-    )
-    print(
-        f"The misfit was compiled {kernels} times; {sum(run['compiled'].values())} "
-        f"compilations in all. MB after every fifth event: {memory}.\n"
     )
 
 

@@ -20,6 +20,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from jaxsrc._files import atomic, cache_folder
+from jaxsrc._progress import stage
 
 T = TypeVar("T")
 _CPU_OPTIONS: dict[bool, dict[str, Any]] = {
@@ -101,7 +102,7 @@ def _program(
         digest = hashlib.sha256(name.encode() + _code_digest()).hexdigest()[:32]
         path = cache_folder() / "traced" / f"{function.__name__}-{digest}.gz"
         # Should JAX refuse to export an operation, that only costs time.
-        with contextlib.suppress(NotImplementedError, ValueError):
+        with stage("compilation"), contextlib.suppress(NotImplementedError, ValueError):
             exported, outputs = _read(path) or _write(path, whole, kinds)
 
             def run(*leaves: Any) -> Any:

@@ -1,0 +1,55 @@
+"""`jaxsrc` with meters attached: `python -m experiments.metered COMMAND ...` ends with a JSON line.
+
+It imports nothing that the command would not, and nothing sooner.
+"""
+
+import builtins
+import collections
+import json
+import resource
+
+import psutil
+
+from jaxsrc import _device, _progress
+
+compiled, memory = collections.Counter(), []
+
+
+def listen(event, elapsed_s, **about):
+    if event.endswith(("backend_compile_duration", "jaxpr_to_mlir_module_duration")):
+        _progress.charge("compilation", elapsed_s)
+    if event.endswith("backend_compile_duration"):
+        compiled[about.get("fun_name", "")] += 1
+
+
+def use_device(*arguments, real=_device.use_device):
+    real(*arguments)
+    import jax
+
+    from jaxsrc import Result
+
+    def save(*arguments, real=Result.save, **options):
+        real(*arguments, **options)
+        memory.append(psutil.Process().memory_info().rss / 1e6)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    Result.save = save
+
+
+def timed_import(*arguments, real=builtins.__import__, **options):
+    builtins.__import__ = real
+    try:
+        with _progress.stage("imports"):
+            return real(*arguments, **options)
+    finally:
+        builtins.__import__ = timed_import
+
+
+if __name__ == "__main__":
+    _device.use_device, builtins.__import__ = use_device, timed_import
+    with _progress.timings() as stages:
+        from jaxsrc.cli._main import main
+
+        main()
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    print(json.dumps({"stages": stages, "peak": peak, "memory": memory, "compiled": compiled}))
