@@ -17,7 +17,7 @@ from jaxsrc.earth._radial import RadialModel
 ORDER = 6
 DENSITY = 5515.0
 TIME_S = float(1 / np.sqrt(np.pi * 6.6743e-11 * DENSITY))
-NODES = np.r_[-1, legendre.Legendre.basis(ORDER).deriv().roots(), 1]
+NODES = np.r_[-1, legendre.Legendre.basis(ORDER).deriv().roots().real, 1]
 _WAVELENGTHS_PER_ELEMENT = 0.95
 
 
