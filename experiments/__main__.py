@@ -8,8 +8,8 @@ from pathlib import Path
 
 from experiments.common import RESULTS
 
-NAMES = ("events", "faults", "greens", "recovery", "subevents", "comparison", "coverage")
-NAMES += ("station_influence", "fit_structure", "own_loop", "benchmark")
+NAMES = ("benchmark", "events", "faults", "greens", "recovery", "subevents", "comparison")
+NAMES += ("coverage", "station_influence", "fit_structure", "own_loop")
 
 if __name__ == "__main__":
     RESULTS.mkdir(exist_ok=True)

@@ -134,7 +134,7 @@ def write_catalog(
     header = ["Event", "Origin (UTC)", "Mw", "Strike/dip/rake", "Depth (km)", "Misfit", "Grade"]
     tables = [Table("Earthquakes", header + ["ΔMw", "Kagan (°)"] * bool(matched), listed)]
     tables += [Table("Failed", ("Event", "Reason"), sorted(failures.items()))] * bool(failures)
-    caption = f"{len(matched)} earthquakes matched. Bars are 68 % intervals."
+    caption = f"{len(matched)} of {len(results)} matched. Bars are 68 % intervals."
     pictures = [
         Picture("reference", "Against the reference", caption, lambda: _scatter(matched, results))
     ]
