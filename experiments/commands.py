@@ -99,14 +99,19 @@ def batch(count=30):
                     Path(scratch, f"event{number:02d}"), rupture, int(rng.integers(8, 31)), number
                 )
             )
-        run = _fresh(scratch, "batch", *folders, "--out", Path(scratch, "out"), "--no-report")
-    kernels = sum(n for name, n in run["compiled"].items() if "on_devices" in name)
-    memory = ", ".join(f"{run['memory'][i]:.0f}" for i in range(4, len(run["memory"]), 5))
-    print(
-        f"{len(run['memory'])} of {count} events, without reports and from a cold cache: "
-        f"{count / run['wall'] * 3600:.0f} an hour."
-    )
-    print(
-        f"The misfit was compiled {kernels} times; {sum(run['compiled'].values())} "
-        f"compilations in all. MB after every fifth event: {memory}.\n"
+        runs = [
+            _fresh(scratch, "batch", *folders, "--out", Path(scratch, name), "--no-report")
+            for name in ("cold", "warm")
+        ]
+    measures = {
+        "Events an hour": lambda run: f"{count / run['wall'] * 3600:.0f}",
+        "Compilations of the misfit": lambda run: run["compiled"]["jit(on_devices)"],
+        "Compilations in all": lambda run: sum(run["compiled"].values()),
+        "MB after every fifth event": lambda run: ", ".join(
+            f"{size:.0f}" for size in run["memory"][4::5]
+        ),
+    }
+    table(
+        [f"`jaxsrc batch`, {count} events", "Cold", "Warm cache"],
+        [(label, *map(measure, runs)) for label, measure in measures.items()],
     )

@@ -6,20 +6,23 @@ It imports nothing that the command would not, and nothing sooner.
 import builtins
 import collections
 import json
-import resource
+from pathlib import Path
 
 import psutil
 
 from jaxsrc import _device, _progress
 
-compiled, memory = collections.Counter(), []
+compiled, memory, loaded = collections.Counter(), [], []
 
 
 def listen(event, elapsed_s, **about):
     if event.endswith(("backend_compile_duration", "jaxpr_to_mlir_module_duration")):
         _progress.charge("compilation", elapsed_s)
     if event.endswith("backend_compile_duration"):
-        compiled[about.get("fun_name", "")] += 1
+        compiled[about.get("fun_name", "")] += not loaded
+        loaded.clear()
+    if event.endswith("cache_retrieval_time_sec"):
+        loaded.append(True)
 
 
 def use_device(*arguments, real=_device.use_device):
@@ -51,5 +54,6 @@ if __name__ == "__main__":
         from jaxsrc.cli._main import main
 
         main()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    # getrusage would give the peak of the process that started this one, if that is higher.
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
     print(json.dumps({"stages": stages, "peak": peak, "memory": memory, "compiled": compiled}))

@@ -14,7 +14,6 @@ from jaxsrc._pipeline import METHODS
 from jaxsrc._settings import Origin, Reading, ScardecSettings, Seeded
 from jaxsrc.cli._commands import Cluster, Computing, Reporting, Values, command, out_folder
 from jaxsrc.cli._printing import print_result, print_table
-from jaxsrc.output._painters import start_painters
 
 if TYPE_CHECKING:
     from jaxsrc.results._result import Result
@@ -23,6 +22,8 @@ if TYPE_CHECKING:
 def run_method(method: str, values: Values, paths: Sequence[str], out: Path) -> "Result":
     # The command has the process to itself unless a program has called `main`.
     if take(Reporting, values).report and click.get_current_context().obj:
+        from jaxsrc.output._painters import start_painters
+
         start_painters()
     use_device(take(Computing, values).device)
     result = _pipeline.begin(method, paths, values)()
