@@ -59,6 +59,10 @@ def main():
         rows.append(
             (f"`{name}`", "Global CMT", plane_text(plane), depth, f"{mw:.2f}", "", "", "", "")
         )
+        if theirs := PUBLISHED_SCARDEC.get(name):
+            angle = jaxsrc.kagan_angle(theirs[0], plane)
+            source = (plane_text(theirs[0]), theirs[1], f"{theirs[2]:.2f}", f"{angle:.1f}")
+            rows.append(("", "SCARDEC database", *source, "", "", ""))
         for method in METHODS:
             try:
                 r = solved(method, name)
