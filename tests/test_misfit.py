@@ -145,7 +145,8 @@ def test_four_devices_give_what_one_does(problem, tmp_path):
     sources, path = random_sources(problem, 200), tmp_path / "table"
     path.write_bytes(pickle.dumps((jax.device_get(tabulated(problem)[0]), sources)))
     script = (
-        "import pickle, sys, numpy; from jaxsrc.scardec._problem import batched\n"
+        "import pickle, sys, numpy, jaxsrc; jaxsrc.use_device()\n"
+        "from jaxsrc.scardec._problem import batched\n"
         "table, sources = pickle.load(open(sys.argv[1], 'rb')); run = batched(table)\n"
         "assert len(run.block(sources[:128].astype('f4')).misfit.sharding.device_set) == 4\n"
         "numpy.save(sys.argv[1], run(sources).misfit)"

@@ -103,7 +103,7 @@ def _program(
         path = cache_folder() / "traced" / f"{function.__name__}-{digest}.gz"
         # Should JAX refuse to export an operation, that only costs time.
         with stage("compilation"), contextlib.suppress(NotImplementedError, ValueError):
-            exported, outputs = _read(path) or _write(path, whole, kinds)
+            exported, outputs = _read(path) or _write(path, whole, kinds, platform)
 
             def run(*leaves: Any) -> Any:
                 return outputs.unflatten(exported.call(*leaves))
@@ -140,7 +140,7 @@ def _read(path: Path) -> tuple[jax.export.Exported, Any] | None:
 
 
 def _write(
-    path: Path, function: Callable[..., Any], kinds: tuple[Any, ...]
+    path: Path, function: Callable[..., Any], kinds: tuple[Any, ...], platform: str
 ) -> tuple[jax.export.Exported, Any]:
     trees = []
 
@@ -150,7 +150,9 @@ def _write(
         return results
 
     shapes = [jax.ShapeDtypeStruct(shape, dtype, weak_type=weak) for shape, dtype, weak in kinds]
-    exported = jax.export.export(jax.jit(flat))(*shapes)
+    # Left to itself, export takes a GPU that is there even if the default device is the CPU.
+    platforms = ["cpu"] if platform == "cpu" else None
+    exported = jax.export.export(jax.jit(flat), platforms=platforms)(*shapes)
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic(path) as scratch:

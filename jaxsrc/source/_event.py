@@ -126,7 +126,8 @@ class Solution:
             float(np.abs(self.moment_tensor_nm).max()),
             1e5,
             1e25,
-            "CMTSOLUTION files hold dyne·cm; QuakeML and SCARDEC files hold N·m.",
+            "CMTSOLUTION files hold dyne·cm; QuakeML and SCARDEC files hold N·m. If an inversion "
+            "found it, check the units and gains of the records.",
         )
 
     @property
