@@ -11,7 +11,7 @@ def usable_cores() -> int:
 
 
 def collect_rarely() -> None:
-    """By default, looking for garbage among the libraries' objects takes a sixth of a command."""
+    """Importing the libraries makes so many objects that Python would look for garbage often."""
     gc.set_threshold(200_000)
 
 

@@ -7,7 +7,6 @@ k = sqrt(l(l + 1)), so three matrices serve every degree.
 
 import concurrent.futures
 import itertools
-import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from jaxtyping import Float
 from numpy.polynomial.legendre import leggauss
 from scipy import linalg
 
+from jaxsrc._processes import usable_cores
 from jaxsrc.earth._mesh import NODES, ORDER, TIME_S, Points, elements_of, points_of
 from jaxsrc.earth._radial import RadialModel
 
@@ -162,7 +162,7 @@ class Eigenproblem:
             found = [self._modes(degree, toroidal) for toroidal in (False, True)[: degree + 1]]
             return [part for part in found if part.omega.size]
 
-        with concurrent.futures.ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+        with concurrent.futures.ThreadPoolExecutor(min(usable_cores(), 8)) as pool:
             for first in itertools.count(0, 8):
                 for parts in pool.map(both_kinds, range(first, first + 8)):
                     if not parts:

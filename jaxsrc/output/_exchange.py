@@ -136,6 +136,6 @@ def write_event_folder(
 ) -> None:
     """An earthquake's raw records, as an inversion reads them."""
     with staged(folder) as scratch:
-        event_catalog(event).write(str(scratch / "event.xml"), "QUAKEML")
+        write_quakeml(event_catalog(event), scratch / "event.xml")
         inventory.write(str(scratch / "stations.xml"), "STATIONXML")
         stream.write(str(scratch / "waveforms.mseed"), "MSEED")

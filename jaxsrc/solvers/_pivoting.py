@@ -43,13 +43,9 @@ def _folded(combine: Callable[[Array, Array], Array], rows: Array) -> Array:
     return functools.reduce(combine, jnp.split(rows, math.gcd(len(rows), 8)))
 
 
-def lane_sum(rows: Float[Array, "row *lane"]) -> Float[Array, "*lane"]:
-    return _folded(jnp.add, rows).sum(axis=0)
-
-
 def matvec(matrix: Matrices, vector: Vectors) -> Vectors:
     """The product with a symmetric matrix, lane by lane."""
-    return lane_sum(matrix * vector[:, None])
+    return _folded(jnp.add, matrix * vector[:, None]).sum(axis=0)
 
 
 def _current(tableau: Tableau, total: Float[Array, " lane"] | None) -> Vectors:
