@@ -106,7 +106,7 @@ class Records:
             if is_text and _polezero.KEYWORD.search(head):
                 self._add_epochs(_polezero.parse_pole_zero(read_text(file.path), file.label))
                 return True
-            if is_text and _stations.ROW.match(head):
+            if is_text and _stations.is_station_list(head):
                 for station in _stations.parse_stations(read_text(file.path), file.label):
                     name = _waveforms.channel_id(station.network, station.code, "*", "*")
                     self._add_epochs([_responses.Epoch(name, file.label, place=station[2:])])
