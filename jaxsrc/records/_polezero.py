@@ -6,14 +6,27 @@ from datetime import UTC, datetime, timedelta
 from pathlib import PurePath
 
 from jaxsrc._errors import InputError
-from jaxsrc.records._responses import Epoch, PolesAndZeros, valid_place
+from jaxsrc.records._responses import Epoch, PolesAndZeros, stated_axis, valid_place
 from jaxsrc.records._waveforms import channel_id
 from jaxsrc.source._event import parse_time
 
-KEYWORD = re.compile(r"^[ \t]*(ZEROS|POLES|CONSTANT)[ \t]+[-+.\d]", re.IGNORECASE | re.MULTILINE)
+KEYWORD = re.compile(r"^[ \t]*+(ZEROS|POLES|CONSTANT)[ \t]++[-+.\d]", re.IGNORECASE | re.MULTILINE)
 _MOST_ROOTS = 200
 _DATE = r"\d{4,5}\.\d{3,4}\.\d\d\.\d\d\.\d\d(?:\.\d+)?"
 _ADVICE = "Download the response again."
+_LONGEST_NAME = 255
+_BARE_KEY = re.compile(
+    r"(NETWORK|STATION|LOCATION|CHANNEL|COMPONENT|INPUT UNITS?|START|END|EFFECTIVE|ENDDATE|"
+    r"LATITUDE|LONGITUDE|LAT-SEED|LONG-SEED|AZIMUTH|DIP \(SEED\)|DIP|TRANSFER FUNCTION TYPE)"
+    r"(?: ?= ?| |$)(?![:(])(.*)"
+)
+"""The keys that are known without a colon, as the USGS writes them."""
+_SYNONYMS = {
+    "EFFECTIVE": "START",
+    "ENDDATE": "END",
+    "LAT-SEED": "LATITUDE",
+    "LONG-SEED": "LONGITUDE",
+}
 
 
 def parse_pole_zero(text: str, label: str) -> list[Epoch]:
@@ -32,8 +45,7 @@ def parse_pole_zero(text: str, label: str) -> list[Epoch]:
             header, numbers = {}, {}
         try:
             if comment:
-                key, _, value = line.strip(" \t*#").partition(":")
-                header[" ".join(re.sub(r"\(K\w+\)", "", key).upper().split())] = value.strip()
+                header |= _header_entry(line)
             elif word == "CONSTANT":
                 (value,) = fields[1:]
                 numbers[word], section = [_number(value)], ""
@@ -57,6 +69,23 @@ def parse_pole_zero(text: str, label: str) -> list[Epoch]:
     return [_epoch(header, numbers, label) for header, numbers in blocks]
 
 
+def _header_entry(line: str) -> dict[str, str]:
+    text = " ".join(re.sub(r"\(K\w++\)", "", line.upper()).strip(" \t*#").split())
+    key, colon, value = text.partition(":")
+    bare = _BARE_KEY.fullmatch(text)
+    # A colon that follows a digit belongs to a time of day.
+    if bare and (not colon or key[-1:].isdigit()):
+        key, value = bare.groups()
+        # A comment such as "station moved in 2010" is no entry.
+        if key in ("NETWORK", "STATION", "LOCATION", "CHANNEL", "COMPONENT") and " " in value:
+            return {}
+        if key in ("START", "END") and not value[:1].isdigit():
+            return {}
+    elif not colon:
+        return {}
+    return {_SYNONYMS.get(key.strip(), key.strip()): value.strip()}
+
+
 def _number(text: str) -> float:
     value = float(text.upper().replace("D", "E"))
     if not math.isfinite(value):
@@ -67,7 +96,7 @@ def _number(text: str) -> float:
 def _epoch(header: dict[str, str], numbers: dict[str, list[complex]], label: str) -> Epoch:
     if "CONSTANT" not in numbers:
         raise InputError(f"{label} has no CONSTANT line, so it may be cut short. {_ADVICE}")
-    name = PurePath(label).name.upper()
+    name = PurePath(label).name.upper()[-_LONGEST_NAME:]
     channel = header.get("CHANNEL") or header.get("COMPONENT")
     if header.get("STATION") and channel:
         codes = [
@@ -109,7 +138,7 @@ def _epoch(header: dict[str, str], numbers: dict[str, list[complex]], label: str
         start,
         end,
         valid_place(value("LATITUDE"), value("LONGITUDE")),
-        None if dip is None or azimuth is None else (azimuth, dip),
+        stated_axis(azimuth, dip, codes[3]),
         PolesAndZeros(tuple(zeros), tuple(poles), constant, unit),
     )
 
@@ -138,7 +167,7 @@ def _time(text: str, missing: float, label: str) -> float:
         return missing
     try:
         if ordinal := re.fullmatch(
-            r"(\d{4})[,.](\d{3})(?:[,.](\d\d)[:.](\d\d)[:.](\d\d)\S*)?", text
+            r"(\d{4})[,.](\d{3})(?:[,.](\d\d)[:.](\d\d)[:.](\d\d)\S*+)?", text
         ):
             first, day, hour, minute, second = map(int, ordinal.groups("0"))
             since = timedelta(days=day - 1, hours=hour, minutes=minute, seconds=second)

@@ -136,6 +136,15 @@ def valid_place(latitude: Any, longitude: Any) -> tuple[float, float] | None:
     return (float(latitude), float(longitude)) if inside else None
 
 
+def stated_axis(azimuth: Any, dip: Any, channel: str) -> tuple[float, float] | None:
+    """Azimuth and dip, where what is stated fixes them: a vertical needs no azimuth."""
+    if dip is not None and abs(dip) == 90:
+        return float(azimuth or 0), float(dip)
+    if azimuth is None or (dip is None and channel.upper()[-1:] not in tuple("NE12RT")):
+        return None
+    return float(azimuth), float(dip or 0)
+
+
 def inventory_epochs(inventory: obspy.Inventory, source: str) -> Iterator[Epoch]:
     def span(node: Any) -> tuple[float, float]:
         start, end = node.start_date, node.end_date
@@ -148,13 +157,12 @@ def inventory_epochs(inventory: obspy.Inventory, source: str) -> Iterator[Epoch]
                 channel_id(network.code, station.code, "*", "*"), source, *span(station), place
             )
             for channel in station:
-                oriented = channel.azimuth is not None and channel.dip is not None
                 yield Epoch(
                     channel_id(network.code, station.code, channel.location_code, channel.code),
                     source,
                     *span(channel),
                     valid_place(channel.latitude, channel.longitude),
-                    (float(channel.azimuth), float(channel.dip)) if oriented else None,
+                    stated_axis(channel.azimuth, channel.dip, channel.code),
                     _stages(channel.response),
                 )
 
@@ -170,9 +178,9 @@ def header_epoch(trace: obspy.Trace, identifier: str, source: str) -> Epoch:
         vertical = identifier.endswith("Z")
         incidence = float(sac.get("cmpinc", 0 if vertical else 90))
         # Some converters write SEED's dip where SAC wants the angle from the vertical.
-        seed_style = incidence == -90 or (incidence == 0 and identifier[-1:] in tuple("NE12"))
-        if vertical or "cmpaz" in sac:
-            axis = (float(sac.get("cmpaz", 0)), incidence if seed_style else incidence - 90)
+        seed_style = incidence == -90 or (incidence == 0 and identifier[-1:] in tuple("NE12RT"))
+        azimuth = sac.get("cmpaz", 0 if vertical else None)
+        axis = stated_axis(azimuth, incidence if seed_style else incidence - 90, identifier)
     return Epoch(
         identifier, source, place=place, axis=axis, response=_stages(trace.stats.get("response"))
     )

@@ -16,6 +16,7 @@ from jaxsrc.source._scaling import moment_magnitude
 
 MAX_DEPTH_KM = 760.0
 _MATCH_S, _MATCH_DEG = 60.0, 3.0
+_LONGEST_TIME_TEXT = 100
 
 
 def parse_time(text: str) -> datetime:
@@ -24,6 +25,8 @@ def parse_time(text: str) -> datetime:
 
     spelled = text.strip()
     advice = "Write it year first, as 2015-09-16T22:54:32.9."
+    if len(spelled) > _LONGEST_TIME_TEXT:
+        raise InputError(f"Cannot read the time {spelled[:40]!r}…. {advice}")
     ordinal = re.fullmatch(r"(\d{4})[-,./](\d{3})[T ,.](\d\d):(\d\d):(\d\d(?:\.\d*)?)Z?", spelled)
     if re.match(r"\d{1,2}[-/.]\d{1,2}[-/.]\d", spelled):
         raise InputError(f"The time {text!r} could be day-first or month-first. {advice}")
