@@ -207,7 +207,9 @@ class Search(Seeded):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Origin(Checked):
-    event: str | None = option(None, "QuakeML, CMTSOLUTION, ndk or SCARDEC file.", os.PathLike)
+    event: str | None = option(
+        None, "Event file: QuakeML, CMTSOLUTION, CSV and others.", os.PathLike
+    )
     origin: tuple[str, str, str, str] | None = option(
         None,
         "The hypocentre, in place of an event file.",

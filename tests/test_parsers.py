@@ -91,11 +91,10 @@ def test_published_files(data):
     assert jaxsrc.read_event(
         data / "solutions/illapel2015_usgs.quakeml.xml"
     ).depth_km == pytest.approx(22.4, abs=0.1)
-    (path,) = (data / "solutions").glob("*.ndk")
-    ours = read_solutions(path)
-    assert len(ours) == len(path.read_text().strip().splitlines()) / 5
+    for path in (data / "solutions").glob("*.ndk"):
+        assert len(read_solutions(path)) == len(path.read_text().strip().splitlines()) / 5
     with pytest.raises(jaxsrc.InputError, match="hypocentres"):
-        jaxsrc.read_event(path)
+        jaxsrc.read_event(data / "solutions/gcmt_events.ndk")
 
 
 def test_ndk_agrees_with_obspy(tmp_path):

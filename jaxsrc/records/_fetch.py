@@ -23,7 +23,8 @@ from jaxsrc._options import suggestion
 from jaxsrc._progress import track
 from jaxsrc._settings import Fetching
 from jaxsrc.earth._geometry import great_circle
-from jaxsrc.records._events import catalog_entries, only_event
+from jaxsrc.records._event_xml import _catalog_entries as catalog_entries
+from jaxsrc.records._events import only_event
 from jaxsrc.records._obspy import exclusively
 from jaxsrc.source._event import Event
 

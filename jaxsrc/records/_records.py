@@ -99,7 +99,7 @@ class Records:
             self._warnings.append(f"{file.label} is empty.")
             return True
         is_text = "\0" not in head
-        if is_text and _events.event_parser(head):
+        if is_text and _events.event_format(head):
             self._event_files.append(file)
             return True
         try:
