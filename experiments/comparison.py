@@ -11,7 +11,7 @@ from scipy import signal
 import jaxsrc
 from experiments.common import DATA, table
 from experiments.events import solved
-from jaxsrc._settings import Comparing
+from jaxsrc._settings import Comparing, Reading
 from jaxsrc.compare._compare import compare
 from jaxsrc.records._events import read_solutions
 from jaxsrc.results._result import as_solution
@@ -37,9 +37,9 @@ def tohoku_peaks():
     """How far each tall observed peak at 1–4 mHz lies from a predicted one, in µHz."""
     (path,) = (DATA / "solutions" / "scardec").glob("*20110311*/CMTSOLUTION")
     settings = Comparing(records=DATA / "reference" / "long_records")
-    (row,) = compare([("GCMT", read_solutions(path))], settings, "acceleration").curves[
-        "normal_modes"
-    ]
+    (row,) = compare(
+        [("GCMT", read_solutions(path))], settings, Reading(ground_motion="acceleration")
+    ).curves["normal_modes"]
     spectra = [np.nan_to_num(u) * (row["x"] > 1) for u in (row["observed"], row["predicted"][0])]
     observed, predicted = (
         row["x"][signal.find_peaks(u, prominence=share * u.max())[0]]

@@ -51,11 +51,15 @@ def with_magnitude(event: "Event", origin: _settings.Origin) -> "Event":
 
 
 def load(paths: Sequence[PathLike], values: Mapping[str, Any]) -> tuple["Records", "Event"]:
+    from jaxsrc.records._events import read_entries
+    from jaxsrc.records._origin import centroid_warning
     from jaxsrc.records._records import read_records
 
     origin = take(_settings.Origin, values)
     event = stated_event(origin)
-    records = read_records(paths, ground_motion=take(_settings.Reading, values).ground_motion)
+    records = read_records(paths, **dataclasses.asdict(take(_settings.Reading, values)))
+    if origin.event and read_entries(origin.event)[0].at_centroid:
+        records._warn(centroid_warning(origin.event))
     return records, event or with_magnitude(records.event(), origin)
 
 

@@ -34,6 +34,12 @@ class Series:
             self.start_s + first * self.step_s, self.step_s, self.values[first : int(last)]
         )
 
+    def padded_to(self, start_s: float) -> "Series":
+        """With zeros in front, if it begins after that time."""
+        count = max(math.ceil((self.start_s - start_s) / self.step_s), 0)
+        values = np.pad(self.values, (count, 0))
+        return Series(self.start_s - count * self.step_s, self.step_s, values)
+
     def at(self, times_s: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
         """Interpolated by cubic splines, and zero outside the series."""
         position = (times_s - self.start_s) / self.step_s

@@ -224,10 +224,21 @@ class Origin(Checked):
 class Reading(Checked):
     ground_motion: str | None = option(
         None,
-        "The records are already corrected to this, in SI units.",
+        "The records are already corrected to this.",
         str,
         choices=("displacement", "velocity", "acceleration"),
     )
+    units: str | None = option(
+        None,
+        "Unit of length of corrected records, or counts for raw ones. Judged by size by default.",
+        str,
+        choices=("m", "cm", "mm", "um", "nm", "counts"),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.ground_motion and self.units == "counts":
+            raise InputError("Counts are not --ground-motion. Leave out one of the two.")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,7 @@ from experiments import comparison, recovery
 from experiments import greens as experiment
 from experiments.common import GCMT, kagan
 from experiments.events import solved
-from jaxsrc._settings import Comparing
+from jaxsrc._settings import Comparing, Reading
 from jaxsrc.compare._compare import compare
 from jaxsrc.records._events import read_solutions
 from tests.test_parsers import CMTSOLUTION
@@ -116,9 +116,9 @@ def test_body_waves_from_the_users_synthetics(data):
         records=sem, synthetics=sem, include=["II.SUR", "IU.HRV", "IU.SNZO"], convolve=False
     )
     assert (
-        compare(files, settings, "displacement").findings["body_waves"]["scores"]["GCMT"]["Z"][
-            "waveform_misfit"
-        ]
+        compare(files, settings, Reading(ground_motion="displacement")).findings["body_waves"][
+            "scores"
+        ]["GCMT"]["Z"]["waveform_misfit"]
         < 1e-6
     )
 
@@ -180,7 +180,11 @@ def test_synthetics_of_a_step_are_convolved_with_the_solutions_function(cli, tmp
         settings = Comparing(
             records=tmp_path / "long", synthetics=tmp_path / "step", convolve=convolve
         )
-        found = compare([("a", read_solutions(tmp_path / "long.txt"))], settings, "displacement")
+        found = compare(
+            [("a", read_solutions(tmp_path / "long.txt"))],
+            settings,
+            Reading(ground_motion="displacement"),
+        )
         return found.findings["body_waves"]["scores"]["a"]["Z"]["waveform_misfit"]
 
     assert misfit(True) < 1e-3 and misfit(False) > 0.1

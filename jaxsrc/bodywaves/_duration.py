@@ -8,7 +8,7 @@ from scipy import fft
 
 from jaxsrc._series import Series, band_pass
 from jaxsrc.earth._taup import arrival_s
-from jaxsrc.records._correction import levelled
+from jaxsrc.records._correction import LEAST_LEAD_S, levelled
 from jaxsrc.records._faults import Window
 from jaxsrc.records._responses import Rejected, Response
 from jaxsrc.records._sensors import Sensor
@@ -45,7 +45,9 @@ def _high_frequencies(raw: Series, _: Response) -> Series:
     size = fft.next_fast_len(raw.values.size + int(30 / raw.step_s), real=True)
     # Warped so, the filter is the usual recursive one, without the slow import of scipy.signal.
     warped = np.tan(np.pi * raw.step_s * np.append([1, 3], fft.rfftfreq(size, raw.step_s)))
-    spectrum = fft.rfft(levelled(raw, 0).values, size) * band_pass(warped[2:], tuple(warped[:2]))
+    spectrum = fft.rfft(levelled(raw, raw.start_s + 4).values, size) * band_pass(
+        warped[2:], tuple(warped[:2])
+    )
     return Series(raw.start_s, raw.step_s, fft.irfft(spectrum, size)[: raw.values.size])
 
 
@@ -59,7 +61,7 @@ def pick_ends(sensors: list[Sensor], model: str, depth_km: float, limit_s: float
         p, s = (arrival_s(model, phase, sensor.distance_deg, depth_km) for phase in "PS")
         span = min(_SEARCH_S, s - p, limit_s)
         try:
-            window = Window(p + ENVELOPE_START_S, p + min(span, 100) - 1, p + span)
+            window = Window(p - LEAST_LEAD_S, p + min(span, 100) - 1, p + span)
             motion = sensor.motion("Z", window, _high_frequencies)
         except Rejected:
             continue
@@ -67,7 +69,7 @@ def pick_ends(sensors: list[Sensor], model: str, depth_km: float, limit_s: float
         envelope = np.zeros(seconds.size)
         slot = np.clip(series.times_s - p - ENVELOPE_START_S, 0, None).astype(int)
         np.maximum.at(envelope, slot, np.abs(series.values))
-        clarity = envelope.max() / max(envelope[seconds < -5].max(), 1e-300)
+        clarity = envelope.max() / max(envelope[seconds < -3].max(), 1e-300)
         if clarity > max(4, found.get(sensor.site, (0,))[0]):
             found[sensor.site] = (clarity, motion.channels[0], envelope / envelope.max())
     envelopes = np.array([entry[2] for entry in found.values()]).reshape(-1, seconds.size)

@@ -61,10 +61,12 @@ class Plan:
     def window_s(self, wave: str, depth_phase_s: float) -> tuple[float, float]:
         """The least and the wanted end of the window, after the predicted arrival.
 
-        It must hold the whole source and its depth phases. Beyond that a moderate earthquake
-        has only coda to offer.
+        It must hold the whole source, and its depth phases unless they come well after it. Beyond
+        them a moderate earthquake has only coda to offer.
         """
-        least = _STRETCH[wave] * self.duration_s + depth_phase_s
+        least = _STRETCH[wave] * self.duration_s
+        apart = depth_phase_s > least + 2 * TIMING_ERROR_S["SH"]
+        least += TIMING_ERROR_S[wave] if apart else depth_phase_s
         return least, depth_phase_s + max(_by_size(self.magnitude, 50, 450), 2 * self.duration_s)
 
 

@@ -11,18 +11,20 @@ from jaxsrc._progress import track
 from jaxsrc._series import butterworth
 from jaxsrc._settings import BodyWaveSettings
 from jaxsrc.bodywaves import _duration
-from jaxsrc.bodywaves._plan import DISTANCE_RANGES_DEG, Plan, make_plan
+from jaxsrc.bodywaves._plan import DISTANCE_RANGES_DEG, TIMING_ERROR_S, Plan, make_plan
 from jaxsrc.earth._rays import PP_FROM_DEG, ray_paths
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.greens._sampling import HIGH_PASS_POLES
 from jaxsrc.records import _selection
-from jaxsrc.records._correction import FLAT_TO, to_displacement
+from jaxsrc.records._correction import FLAT_TO, LEAST_LEAD_S, to_displacement
 from jaxsrc.records._faults import Window
+from jaxsrc.records._gather import gather
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.records._responses import Rejected
 from jaxsrc.records._selection import Trace
-from jaxsrc.records._sensors import Sensor, gather
+from jaxsrc.records._sensors import Sensor
+from jaxsrc.results._quality import check_size
 from jaxsrc.source._event import Event
 from jaxsrc.source._scaling import moment_magnitude
 
@@ -32,6 +34,11 @@ LEAST_SIGNAL_TO_NOISE = 3.0
 _AMPLITUDE_FACTOR = 15.0
 _LEAD_S = 600.0
 _SECTOR_DEG = 10.0
+_LEAST_QUIET_S, _AMPLE_LEAD_S, _NOISE_S = 15.0, 50.0, 300.0
+_FAR_DEG = 70.0
+"""Here the depth phases of any source are simple rays."""
+_NEAR_DEPTH_PHASE = 0.7
+"""The least delay of a depth phase that leaves at a flat angle, over that of a steep one."""
 
 
 class Chosen(NamedTuple):
@@ -56,10 +63,11 @@ def select(records: Records, event: Event, settings: BodyWaveSettings) -> Chosen
         settings,
         DISTANCE_RANGES_DEG["SH"],
         lambda distance: (arrival("P", distance) - _LEAD_S, arrival("SS", distance) + 30),
+        gain_suffices=True,
     )
     if not sensors:
         return Chosen([], None, None, ledger)
-    magnitude = event.magnitude or _rough_magnitude(sensors, arrival, ledger)
+    magnitude = event.magnitude or _rough_magnitude(sensors, event, arrival, ledger)
     duration, origin, picks = _source_duration(sensors, event, magnitude, settings, ledger)
     plan = make_plan(magnitude, duration, origin, event.depth_km, settings)
     chosen = []
@@ -72,7 +80,7 @@ def select(records: Records, event: Event, settings: BodyWaveSettings) -> Chosen
         chosen += _selection.best_of_each(
             traces,
             lambda trace: trace.sensor.azimuth_deg // _SECTOR_DEG,
-            lambda trace: trace.signal_to_noise,
+            lambda trace: (not trace.sensor.gain_only, trace.signal_to_noise),
             "{} has the best signal-to-noise ratio in this 10° of azimuth",
             ledger,
         )
@@ -90,7 +98,7 @@ def _high_passed(highpass_hz: float, quiet_until_s: float) -> functools.partial:
 
 
 def _rough_magnitude(
-    sensors: list[Sensor], arrival: Callable[[str, float], float], ledger: Ledger
+    sensors: list[Sensor], event: Event, arrival: Callable[[str, float], float], ledger: Ledger
 ) -> float:
     """From the area of the P pulse, as Mwp is; good enough to choose a band."""
     areas = []
@@ -98,13 +106,14 @@ def _rough_magnitude(
         p = arrival("P", sensor.distance_deg)
         with Ledger([], []).noting([]):
             series = sensor.motion(
-                "Z", Window(p - 20, p + 60, p + 120), _high_passed(0.005, p)
+                "Z", Window(p - LEAST_LEAD_S, p + 60, p + 120), _high_passed(0.005, p - 3)
             ).series
             areas.append(np.abs(np.cumsum(series.cut(p - 5, np.inf).values)).max() * series.step_s)
     if not areas:
         raise InputError("The event has no magnitude, and no P wave gives one. Give --magnitude.")
     # Mean radiation and spreading at 60°, halved for the depth phases and the high-pass.
     magnitude = round(float(moment_magnitude(np.median(areas) / 1.6e-24)), 1)
+    check_size(magnitude, event)
     ledger.warn(f"The event has no magnitude; the P waves suggest {magnitude:.1f}.")
     return magnitude
 
@@ -147,8 +156,10 @@ def _windowed(
 ) -> Iterator[Trace]:
     """Each sensor's trace of one wave, if it is whole, long enough and above the noise."""
     component, depth = COMPONENTS[wave], ray_depth_km(event, plan)
-    distances = np.array([sensor.distance_deg for sensor in sensors])
-    paths = ray_paths([wave] * len(sensors), distances, 0 * distances, depth, earth_model=model)
+    distances = np.array([sensor.distance_deg for sensor in sensors] + [_FAR_DEG])
+    paths = ray_paths([wave] * distances.size, distances, 0 * distances, depth, earth_model=model)
+    # By family (direct, off the core, PP): whether it has a depth phase, and the arrivals.
+    reflected, lags_s = paths._spreading_s[:, :, 1] != 0, paths._lag_s
     for index, sensor in enumerate(track(sensors, f"Correcting {wave}")):
         with ledger.noting(sensor.ids(component)):
             if not sensor.ids(component):
@@ -157,25 +168,26 @@ def _windowed(
                 raise Rejected(f"at {sensor.distance_deg:.1f}°, too far for {wave}")
             if FLAT_TO * 0.5 / sensor.channels[0].raw.step_s < 1.5 * plan.lowpass_hz:
                 raise Rejected(f"sampled too slowly for a band up to {plan.lowpass_hz:.3f} Hz")
-            if not paths._spreading_s[index, 0, 1]:
-                raise Rejected("too near for the depth phases of so deep a source")
             arrival = functools.partial(
                 arrival_s, model, distance_deg=sensor.distance_deg, depth_km=event.depth_km
             )
             # The hypocentre sets when the wave arrives, whatever depth is being tried.
             onset = float(paths.arrival_s[index]) if depth == event.depth_km else arrival(wave[0])
-            with_pp = sensor.distance_deg >= PP_FROM_DEG
-            unmodelled = "SS" if wave == "SH" else "PPP" if with_pp else "PP"
-            room = arrival(unmodelled) - onset
-            if wave == "P" and with_pp and not paths._spreading_s[index, 2, 1]:
-                unmodelled, room = (
-                    "pPP",
-                    min(room, paths._lag_s[index, 2, 0] + 0.7 * paths._lag_s[index, 0, 1]),
-                )
-            least, wanted = plan.window_s(wave, paths._lag_s[index, 0, 1])
+            with_pp = wave == "P" and sensor.distance_deg >= PP_FROM_DEG
+            later = "SS" if wave == "SH" else "PPP" if with_pp else "PP"
+            unmodelled = {later: arrival(later) - onset}
+            # Near a deep source, a depth phase turns among the discontinuities of the mantle.
+            depth_phase_s = lags_s[index, 0, 1]
+            if not reflected[index, 0]:
+                depth_phase_s = _NEAR_DEPTH_PHASE * lags_s[-1, 0, 1]
+                unmodelled["pP" if wave == "P" else "sS"] = depth_phase_s
+            if with_pp and not reflected[index, 2]:
+                unmodelled["pPP"] = lags_s[index, 2, 0] + _NEAR_DEPTH_PHASE * depth_phase_s
+            first, room = min(unmodelled.items(), key=lambda item: item[1])
+            least, wanted = plan.window_s(wave, depth_phase_s)
             if room < least:
                 raise Rejected(
-                    f"{unmodelled}, which is not modelled, comes {room:.0f} s after {wave}; "
+                    f"{first}, which is not modelled, comes {room:.0f} s after {wave}; "
                     f"the source needs {least:.0f} s"
                 )
             window = Window(onset + plan.start_s(wave), onset + least, onset + min(wanted, room))
@@ -185,25 +197,29 @@ def _windowed(
 def _measured(
     sensor: Sensor, component: str, window: Window, p_s: float, plan: Plan, ledger: Ledger
 ) -> Trace:
-    reach = 3 * plan.sigma_s
-    padded = Window(window.start_s - 15, window.least_end_s + reach, window.end_s + reach)
-    motion = sensor.motion(component, padded, _high_passed(plan.highpass_hz, p_s - 5))
-    smooth, end = (
-        motion.series.smoothed(plan.sigma_s),
-        min(window.end_s, motion.series.end_s - reach),
-    )
+    reach, wave = 3 * plan.sigma_s, WAVES[component]
+    # The ground is at rest before P, so a record need not hold that part of the window.
+    needed_from = max(window.start_s - _LEAST_QUIET_S, p_s - LEAST_LEAD_S)
+    padded = Window(needed_from, window.least_end_s + reach, window.end_s + reach)
+    before_p = p_s - TIMING_ERROR_S["P"]
+    motion = sensor.motion(component, padded, _high_passed(plan.highpass_hz, before_p))
+    recorded = motion.series
+    series = recorded.padded_to(window.start_s - reach)
+    smooth, end = series.smoothed(plan.sigma_s), min(window.end_s, series.end_s - reach)
     amplitude = smooth.rms(window.start_s, end)
     # Noise is what comes before P; for a record that starts later, what comes before the window.
     quiet = p_s + plan.start_s("P")
-    quiet = quiet if quiet - smooth.start_s >= 15 else window.start_s
-    ratio = _selection.signal_to_noise(amplitude, smooth.rms(quiet - 300, quiet))
+    quiet = quiet if quiet - recorded.start_s >= _LEAST_QUIET_S else window.start_s
+    if quiet - recorded.start_s >= _LEAST_QUIET_S:
+        noise = smooth.rms(quiet - _NOISE_S, quiet)
+    else:
+        noise = recorded.rms(-np.inf, before_p)
+    ratio = _selection.signal_to_noise(amplitude, noise)
     ledger.signal_to_noise |= dict.fromkeys(motion.channels, ratio)
     _selection.require_clear(ratio, LEAST_SIGNAL_TO_NOISE)
-    trace = Trace(
-        sensor, component, motion.channels, motion.series, window.start_s, end, amplitude, ratio
-    )
+    trace = Trace(sensor, component, motion.channels, series, window.start_s, end, amplitude, ratio)
     if motion.shortened:
         ledger.remarks[trace.id] = f"its window was shortened ({motion.shortened})"
-    elif (lead := window.start_s - plan.start_s(WAVES[component]) - smooth.start_s) < 100:
-        ledger.remarks[trace.id] = f"it starts only {lead:.0f} s before {WAVES[component]}"
+    elif (lead := window.start_s - plan.start_s(wave) - recorded.start_s) < _AMPLE_LEAD_S:
+        ledger.remarks[trace.id] = f"it starts only {lead:.0f} s before {wave}"
     return trace

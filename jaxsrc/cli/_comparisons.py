@@ -35,7 +35,7 @@ def compare(values: Values, *paths: str) -> None:
         ],
     )
     use_device(take(Computing, values).device)
-    found = _compare.compare(files, settings, take(Reading, values).ground_motion)
+    found = _compare.compare(files, settings, take(Reading, values))
     write_comparison(out, *found)
     for table in comparison_tables(found.findings):
         click.echo(table.title)

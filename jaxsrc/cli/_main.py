@@ -41,6 +41,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except click.Abort:
         click.echo("Interrupted.", err=True)
         return 1
+    except MemoryError as error:
+        click.echo(
+            f"Error: Out of memory ({str(error) or 'no cause given'}). Free some, or give fewer or "
+            "shorter records.",
+            err=True,
+        )
+        return 1
     except (InputError, OSError) as error:
         click.echo(f"Error: {error}", err=True)
         return 2 if isinstance(error, InputError) else 1

@@ -10,12 +10,13 @@ from jaxsrc.earth._geometry import KM_PER_DEGREE
 from jaxsrc.earth._modes import Modes, normal_modes
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records import _selection
-from jaxsrc.records._correction import to_displacement
+from jaxsrc.records._correction import LEAST_LEAD_S, to_displacement
 from jaxsrc.records._faults import Window
+from jaxsrc.records._gather import gather
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.records._selection import Trace
-from jaxsrc.records._sensors import Sensor, gather
+from jaxsrc.records._sensors import Sensor
 from jaxsrc.source._event import Event
 
 Settings = CmtSettings
@@ -52,6 +53,7 @@ def prepare(records: Records, event: Event, settings: CmtSettings | None = None)
             settings,
             _DISTANCES_DEG,
             lambda d: (arrival_s("prem", "P", d, event.depth_km) - 1200, _end_s(d) + 30),
+            gain_suffices=True,
         )
         traces = []
         for sensor in track(sensors, "Correcting"):
@@ -77,7 +79,7 @@ def _trace(sensor: Sensor, component: str, event: Event, band_hz: tuple[float, f
         ring_s=15 / band_hz[0],
         step_s=1.0,
     )
-    series, channels, _ = sensor.motion(component, Window(p - 30, p + 300, end), correct)
+    series, channels, _ = sensor.motion(component, Window(p - LEAST_LEAD_S, p + 300, end), correct)
     amplitude = series.rms(p, end)
     ratio = _selection.signal_to_noise(amplitude, series.rms(p - 500, p))
     _selection.require_clear(ratio, _LEAST_SIGNAL_TO_NOISE)

@@ -1,9 +1,10 @@
 """Everything that `jaxsrc compare` finds out."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from jaxsrc._settings import Comparing
+from jaxsrc._settings import Comparing, Reading
 from jaxsrc.compare import _sources
 from jaxsrc.records._events import read_solutions
 from jaxsrc.records._records import read_records
@@ -21,7 +22,7 @@ class Comparison(NamedTuple):
 def compare(
     files: Sequence[tuple[str, list[Solution]]],
     settings: Comparing,
-    ground_motion: str | None = None,
+    reading: Reading = Reading(),  # noqa: B008
 ) -> Comparison:
     solutions = _sources.one_each(files)
     tensors = [solution.moment_tensor_nm for solution in solutions]
@@ -44,7 +45,7 @@ def compare(
         from jaxsrc.compare._waves import against_records
 
         scores, curves = against_records(
-            solutions, read_records(settings.records, ground_motion=ground_motion), settings
+            solutions, read_records(settings.records, **dataclasses.asdict(reading)), settings
         )
         findings |= scores | {"warnings": findings["warnings"] + scores["warnings"]}
     return Comparison(solutions, findings, curves)

@@ -18,10 +18,11 @@ from jaxsrc.earth._geometry import KM_PER_DEGREE
 from jaxsrc.earth._modes import normal_modes
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records._faults import Window
+from jaxsrc.records._gather import gather
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records, read_records
 from jaxsrc.records._selection import Trace
-from jaxsrc.records._sensors import Sensor, gather
+from jaxsrc.records._sensors import Sensor
 from jaxsrc.source._event import Event, Solution
 
 _HOUR_S = 3600.0

@@ -11,16 +11,27 @@ from jaxsrc.records._responses import Response
 
 FLAT_TO = 0.6
 """The share of the Nyquist frequency up to which a corrected record is true."""
+LEAST_LEAD_S = 6.0
+"""How long before the predicted P a body-wave record must start. P may come 3 s early."""
+_QUIET_S = 30.0
+"""What it takes to average the microseisms away."""
 
 
 def levelled(raw: Series, quiet_until_s: float) -> Series:
     """Without the offset of its quiet start, and faded in over part of that start.
 
-    The earthquake's own samples do not enter the offset, so nothing leaks back in time.
+    The earthquake's own samples do not enter the offset, so nothing leaks back in time. Where the
+    start is too short to fix it, the mean of the whole record serves, as far as the start allows.
     """
-    lead_s = max(quiet_until_s - raw.start_s, 30.0, 3 * raw.step_s)
+    lead_s = quiet_until_s - raw.start_s
+    lead_s = max(lead_s if lead_s > 0 else _QUIET_S, 3 * raw.step_s)
     quiet = raw.cut(-math.inf, raw.start_s + lead_s).values
-    offset = np.average(quiet, weights=np.hanning(quiet.size + 2)[1:-1])
+    offset, whole = (
+        np.average(x, weights=np.hanning(x.size + 2)[1:-1]) for x in (quiet, raw.values)
+    )
+    if lead_s < _QUIET_S:
+        doubt = 2 * quiet.std() * (1 - lead_s / _QUIET_S)
+        offset = np.clip(whole, offset - doubt, offset + doubt)
     fade = ramp(raw.times_s - raw.start_s, 0, min(lead_s / 2, 200))
     return Series(raw.start_s, raw.step_s, (raw.values - offset) * fade)
 

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy import ndimage
 
+from jaxsrc._files import listing
 from jaxsrc._series import Series
 from jaxsrc.records._responses import Rejected
 
@@ -25,14 +26,12 @@ def _runs(flags: Bool[np.ndarray, " time"]) -> np.ndarray:
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
-def join(pieces: list[Series]) -> tuple[Series, list[Fault]]:
-    """One series from the fragments of a channel, with its gaps, clashes, NaN and spikes.
+def join(labelled: list[tuple[Series, str]]) -> tuple[Series, list[Fault]]:
+    """One series from a channel's fragments and their files, with its gaps, clashes, NaN and spikes.
 
     Where one channel comes at several rates, the rate that covers the most time is kept.
     """
-    pieces = [piece for piece in pieces if piece.values.size]
-    if not pieces:
-        raise Rejected("no samples in the time needed")
+    pieces = [piece for piece, _ in labelled]
 
     def at_rate(step_s: float) -> list[Series]:
         return [piece for piece in pieces if abs(piece.step_s / step_s - 1) < 1e-4]
@@ -57,7 +56,7 @@ def join(pieces: list[Series]) -> tuple[Series, list[Fault]]:
     values = np.interp(np.arange(size), np.flatnonzero(good), values[good])
     kinds = {
         "gap": ~covered,
-        "overlap with different samples": clash,
+        f"overlap with different samples in {listing(label for _, label in labelled)}": clash,
         "NaN or masked samples": covered & ~good,
         "gap filled with a constant": _fills(values, step),
         "spike": _spikes(values),

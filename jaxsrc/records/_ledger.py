@@ -5,9 +5,22 @@ import dataclasses
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
+from jaxsrc._files import listing
 from jaxsrc.records._responses import Rejected
+
+_TELLING_SHARE = 1 / 3
+"""Of the channels used. Fewer than this can be outvoted, or dropped as unexplained."""
+
+
+class Caveat(NamedTuple):
+    """Something doubtful or assumed about channels that are used all the same."""
+
+    text: str
+    """A sentence with `{}` where the channels are named."""
+    grade: str = "A"
+    """The best that a result can get if it rests on such channels."""
 
 
 @dataclasses.dataclass(eq=False)
@@ -22,11 +35,32 @@ class Ledger:
     remarks: dict[str, str] = dataclasses.field(default_factory=dict)
     """By trace: a flaw that it survived, worth a warning if it ends up used."""
 
+    caveats: dict[Caveat, list[str]] = dataclasses.field(default_factory=dict)
+
+    def note(self, caveat: Caveat, channel: str) -> None:
+        self.caveats.setdefault(caveat, []).append(channel)
+
+    def share(self, caveat: Caveat, used: list[dict[str, Any]]) -> float:
+        """Of the traces used, how many have a caveat."""
+        noted = set(self.caveats.get(caveat, ()))
+        return sum(not noted.isdisjoint(trace["channels"]) for trace in used) / max(len(used), 1)
+
+    def _sentence(self, caveat: Caveat) -> str:
+        return caveat.text.replace("{}", listing(self.caveats[caveat]))
+
+    def findings(self, used: list[dict[str, Any]]) -> list[tuple[str, str]]:
+        """The grade and the reason of each caveat that a result rests on."""
+        return [
+            (caveat.grade, self._sentence(caveat))
+            for caveat in self.caveats
+            if caveat.grade != "A" and self.share(caveat, used) >= _TELLING_SHARE
+        ]
+
     def warnings_for(self, traces: Iterable[str]) -> list[str]:
         remarks = [
             f"{id_} was used, but {self.remarks[id_]}." for id_ in traces if id_ in self.remarks
         ]
-        return self.warnings + remarks
+        return [*map(self._sentence, self.caveats), *self.warnings, *remarks]
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

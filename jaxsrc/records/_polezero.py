@@ -6,7 +6,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import PurePath
 
 from jaxsrc._errors import InputError
-from jaxsrc.records._responses import Epoch, PolesAndZeros, stated_axis, valid_place
+from jaxsrc.records._epochs import Epoch, stated_axis, valid_place
+from jaxsrc.records._responses import PolesAndZeros
 from jaxsrc.records._waveforms import channel_id
 from jaxsrc.source._event import parse_time
 

@@ -1,25 +1,30 @@
 """The one reader: whatever a user has, as an index of waveforms, metadata and events."""
 
 import dataclasses
-import io
 import os
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import obspy
-from obspy.core.util.base import ENTRY_POINTS
 
 from jaxsrc._errors import InputError
-from jaxsrc._files import PathLike, decode, read_text, xml_bytes
+from jaxsrc._files import PathLike, decode, listing, read_text
 from jaxsrc._progress import stage, track
 from jaxsrc._series import Series
-from jaxsrc.records import _events, _polezero, _responses, _scan, _stations, _waveforms
-from jaxsrc.records._obspy import exclusively, plugin
+from jaxsrc._settings import Reading
+from jaxsrc.records import _asdf, _epochs, _events, _inventories, _origin, _scan, _waveforms
+from jaxsrc.records._waveforms import Waveforms
 from jaxsrc.source._event import Event
 
-_Source = _waveforms.WaveformFile | _waveforms.WaveformsInMemory
+
+class Piece(NamedTuple):
+    """An unbroken run of one channel's samples."""
+
+    series: Series
+    label: str
+    stats: obspy.core.Stats
 
 
 class Records:
@@ -28,16 +33,11 @@ class Records:
     Samples in files are read when a method asks for a window, so the files must stay in place.
     """
 
-    def __init__(self, ground_motion: str | None = None) -> None:
-        if ground_motion not in (None, *_responses.GROUND_MOTIONS):
-            raise InputError(
-                f"Unknown ground motion {ground_motion!r}. "
-                f"Choose from {', '.join(_responses.GROUND_MOTIONS)}."
-            )
-        self._ground_motion = ground_motion
+    def __init__(self, ground_motion: str | None = None, units: str | None = None) -> None:
+        self._declared = Reading(ground_motion=ground_motion, units=units)
         self._scratch = _scan.Scratch()
-        self._headers: dict[str, list[tuple[_Source, obspy.Trace]]] = defaultdict(list)
-        self._epochs: dict[str, list[_responses.Epoch]] = defaultdict(list)
+        self._headers: dict[str, list[tuple[Waveforms, obspy.Trace]]] = defaultdict(list)
+        self._epochs: dict[str, list[_epochs.Epoch]] = defaultdict(list)
         self._event_files: list[_scan.File] = []
         self._warnings: list[str] = []
 
@@ -48,17 +48,17 @@ class Records:
         inventory: obspy.Inventory | None = None,
         *,
         ground_motion: str | None = None,
+        units: str | None = None,
     ) -> "Records":
         """From ObsPy's objects, which are left as they are.
 
         Without an inventory, each trace's `stats.response` and `stats.coordinates` serve.
-        `ground_motion` ("displacement", "velocity" or "acceleration") declares samples that are
-        already corrected, in SI units.
+        `ground_motion` and `units` are as for `read_records`.
         """
-        records = cls(ground_motion)
-        records._add_waveforms(_waveforms.WaveformsInMemory(stream))
+        records = cls(ground_motion, units)
+        records._add_waveforms(_waveforms.in_memory(stream))
         if inventory is not None:
-            records._add_epochs(_responses.inventory_epochs(inventory, "the inventory"))
+            records._add_epochs(_epochs.inventory_epochs(inventory, "the inventory"))
         return records
 
     @property
@@ -70,102 +70,116 @@ class Records:
         return f"<Records of {len(self._headers)} channels>"
 
     def event(self) -> Event:
-        """The event in the one event file that was found, or else in SAC headers that agree."""
-        if self._event_files:
-            entries = [
-                entry
-                for path, label in self._event_files
-                for entry in _events.parse_entries(read_text(path), label)
-            ]
-            return _events.only_event(
-                entries, " with ".join(f.label for f in self._event_files[:3])
-            )
-        return _event_in_headers(pair for pairs in self._headers.values() for pair in pairs)
+        """The earthquake of these records: from an event file, or else from most SAC headers."""
+        headers = [pair for pairs in self._headers.values() for pair in pairs]
+        return _origin.find_event(self._event_files, headers, self._warn)
 
-    def _add_waveforms(self, source: _Source) -> None:
+    def _warn(self, message: str) -> None:
+        if message not in self._warnings:
+            self._warnings.append(message)
+
+    def _add_waveforms(self, source: Waveforms) -> None:
+        if source.damaged:
+            self._warn(f"{source.label} is truncated or damaged; what is whole was read.")
         for header in source.headers:
             self._headers[_waveforms.trace_id(header)].append((source, header))
 
-    def _add_epochs(self, epochs: Iterable[_responses.Epoch]) -> None:
+    def _add_epochs(self, epochs: Iterable[_epochs.Epoch]) -> None:
         for epoch in epochs:
             self._epochs[epoch.id.split(".")[1]].append(epoch)
 
     def _add_file(self, file: _scan.File) -> bool:
         """Index a file by what it holds. False if it is nothing that we know."""
         with file.path.open("rb") as stream:
-            raw = stream.read(8192)
+            raw = stream.read(_events.HEAD_CHARACTERS)
         head = decode(raw)
         if not head.strip():
-            self._warnings.append(f"{file.label} is empty.")
+            self._warn(f"{file.label} is empty.")
             return True
         is_text = "\0" not in head
-        if is_text and _events.event_format(head):
+        is_event = is_text and bool(_events.event_format(head))
+        if is_event:
             self._event_files.append(file)
-            return True
+            if "<seiscomp" not in head:  # Which may hold stations as well.
+                return True
         try:
-            if is_text and _polezero.KEYWORD.search(head):
-                self._add_epochs(_polezero.parse_pole_zero(read_text(file.path), file.label))
-                return True
-            if is_text and _stations.is_station_list(head):
-                for station in _stations.parse_stations(read_text(file.path), file.label):
-                    name = _waveforms.channel_id(station.network, station.code, "*", "*")
-                    self._add_epochs([_responses.Epoch(name, file.label, place=station[2:])])
-                return True
-            inventory = _read_inventory(file, head)
+            epochs = _inventories.read_epochs(file, head)
         except InputError as error:
-            self._warnings.append(str(error))
+            self._warn(str(error))
             return True
-        if inventory is not None:
-            self._add_epochs(_responses.inventory_epochs(inventory, file.label))
-            if not re.match(r"\d{6}V", head):  # Only a full SEED volume holds waveforms as well.
-                return True
-        return self._add_waveform_file(file, is_text and head.encode() != raw) or bool(inventory)
+        self._add_epochs(epochs or [])
+        if is_event or (epochs is not None and not _inventories.is_seed_volume(head)):
+            return True
+        return self._add_waveform_file(file, raw, is_text and head.encode() != raw) or bool(epochs)
 
-    def _add_waveform_file(self, file: _scan.File, needs_decoding: bool) -> bool:
-        format_name = _waveforms.detect_format(file.path)
+    def _add_waveform_file(self, file: _scan.File, raw: bytes, needs_decoding: bool) -> bool:
+        is_hdf5 = raw.startswith(_asdf.HDF5_MARK)
+        format_name = "ASDF" if is_hdf5 else _waveforms.detect_format(file, raw)
         if format_name is None and needs_decoding:
-            plain = self._scratch.new_path(file.label)
-            plain.write_text(read_text(file.path), encoding="utf-8")
-            return self._add_waveform_file(_scan.File(plain, file.label), False)
+            plain = self._copy(file.label, read_text(file.path).encode())
+            return self._add_waveform_file(plain, b"", False)
         if format_name is None:
             return False
         try:
-            source = _waveforms.WaveformFile(file, format_name)
-        except InputError:
+            if is_hdf5:
+                return self._add_asdf(file)
+            self._add_waveforms(_waveforms.open_file(file, format_name))
+        except (InputError, MemoryError):
             raise
         except Exception as error:
-            reason = str(error).strip().split("\n")[0]
-            self._warnings.append(f"{file.label} is truncated or damaged {format_name}: {reason}")
-            return True
-        if source.damaged:
-            self._warnings.append(f"{file.label} is truncated or damaged; what is whole was read.")
-        self._add_waveforms(source)
+            self._warn(_unreadable(file.label, error, f" {format_name}"))
         return True
 
+    def _add_asdf(self, file: _scan.File) -> bool:
+        if not (contents := _asdf.open_asdf(file)):
+            return False
+        for source in contents.waveforms:
+            self._add_waveforms(source)
+        for label, document in contents.documents.items():
+            self._add_file(self._copy(label, document))
+        return True
+
+    def _copy(self, label: str, content: bytes) -> _scan.File:
+        path = self._scratch.new_path(label)
+        path.write_bytes(content)
+        return _scan.File(path, label)
+
     def _load(
-        self, origin: float, spans: Mapping[str, tuple[float, float]]
-    ) -> tuple[dict[str, list[Series]], list[str]]:
-        """The samples of each channel in its span of seconds after `origin`, and any warnings.
+        self, event: Event, spans: Mapping[str, tuple[float, float]]
+    ) -> tuple[dict[str, list[Piece]], list[str]]:
+        """The samples of each channel in its span of seconds after the origin, and any warnings.
 
         Each file is read at most once, and only the spans are kept.
         """
-        wanted: dict[_Source, list[tuple[float, float]]] = defaultdict(list)
+        notes: list[str] = []
+        origins = {True: event.timestamp}
+        if not all(source.dated for channel in spans for source, _ in self._headers[channel]):
+            start = _origin.undated_start(self._event_files, event)
+            origins[False] = -(start or 0.0)
+            notes.append(
+                "SPECFEM's files hold no date. Their time zero was taken as "
+                + (
+                    "the origin time. If it is the centroid's, put the CMTSOLUTION beside them."
+                    if start is None
+                    else f"the CMTSOLUTION's centroid time, {start:.1f} s after the origin."
+                )
+            )
+        wanted: dict[Waveforms, list[tuple[float, float]]] = defaultdict(list)
         for channel, (start, end) in spans.items():
             for source, header in self._headers[channel]:
-                first, last = (
-                    header.stats[key].timestamp - origin for key in ("starttime", "endtime")
-                )
-                if first < end and last > start:
+                first, last = header.stats.starttime.timestamp, header.stats.endtime.timestamp
+                if first - end < origins[source.dated] < last - start:
                     wanted[source].append((start, end))
-        pieces: dict[str, list[Series]] = {channel: [] for channel in spans}
-        notes = []
+        pieces: dict[str, list[Piece]] = {channel: [] for channel in spans}
         for source, times in track(wanted.items(), "Reading windows"):
+            origin = origins[source.dated]
+            start, end = (obspy.UTCDateTime(origin + f(times)) for f in (np.min, np.max))
             try:
-                stream = source.read(
-                    *(obspy.UTCDateTime(origin + f(times)) for f in (np.min, np.max))
-                )
+                stream = source.read((start, end))
+            except MemoryError:
+                raise MemoryError(f"Reading {source.label}") from None
             except Exception as error:
-                notes.append(f"{source.label} is truncated or damaged: {str(error).strip()[:200]}")
+                notes.append(_unreadable(source.label, error))
                 continue
             for trace in stream:
                 channel, stats = _waveforms.trace_id(trace), trace.stats
@@ -173,93 +187,54 @@ class Records:
                     whole = Series(stats.starttime.timestamp - origin, stats.delta, trace.data)
                     part = whole.cut(*spans[channel])
                     values = np.ma.filled(part.values.astype(float), np.nan)
-                    pieces[channel].append(dataclasses.replace(part, values=values))
+                    if values.size:
+                        series = dataclasses.replace(part, values=values)
+                        pieces[channel].append(Piece(series, source.label, stats))
         return pieces, notes
 
 
+def _unreadable(label: str, error: Exception, kind: str = "") -> str:
+    reason = str(error).strip().split("\n")[0][:200]
+    if isinstance(error, NotImplementedError | PermissionError | FileNotFoundError | ImportError):
+        return f"{label} cannot be used: {reason}."
+    return f"{label} is truncated or damaged{kind}: {reason}"
+
+
 def read_records(
-    paths: PathLike | Iterable[PathLike], *, ground_motion: str | None = None
+    paths: PathLike | Iterable[PathLike],
+    *,
+    ground_motion: str | None = None,
+    units: str | None = None,
 ) -> Records:
     """Index the waveforms, responses and event files in any files, folders and archives.
 
-    `ground_motion` ("displacement", "velocity" or "acceleration") declares records that are
-    already corrected, in SI units.
+    `ground_motion` ("displacement", "velocity" or "acceleration") and `units` ("m", "cm", "mm",
+    "um" or "nm") declare records that are already corrected, and `units="counts"` ones that are
+    not. What is left out is judged from the headers and the samples.
     """
     places = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    records = scan(places, ground_motion)
+    records = scan(places, ground_motion, units)
     if not records.ids:
         raise InputError(
-            f"No waveforms were found in {', '.join(map(str, places))}. Give miniSEED or SAC "
-            f"files, or a folder or archive of them. {' '.join(records._warnings[:3])}"
+            f"No waveforms were found in {', '.join(map(str, places))}. Give miniSEED, SAC or "
+            f"ASDF files, or a folder or archive of them. {' '.join(records._warnings[:3])}"
         )
     return records
 
 
-def scan(paths: Iterable[PathLike], ground_motion: str | None = None) -> Records:
+def scan(
+    paths: Iterable[PathLike], ground_motion: str | None = None, units: str | None = None
+) -> Records:
     """`read_records`, content with metadata alone."""
-    records, unknown = Records(ground_motion), []
+    records, unknown = Records(ground_motion, units), []
     unpacker = _scan.Unpacker(records._scratch, records._warnings)
     with stage("reading"):
-        for found in track(_scan.list_files(paths), "Indexing files"):
-            unknown += [
-                file.label for file in unpacker.expand(found) if not records._add_file(file)
-            ]
+        for found in track(_scan.list_files(paths, records._warnings), "Indexing files"):
+            for file in unpacker.expand(found):
+                try:
+                    unknown += [] if records._add_file(file) else [file.label]
+                except MemoryError:
+                    raise MemoryError(f"Reading {file.label}") from None
     if unknown:
-        more = f" and {len(unknown) - 20} more" if len(unknown) > 20 else ""
-        records._warnings.append(
-            f"Passed over, as truncated or of no known format: {', '.join(unknown[:20])}{more}."
-        )
+        records._warn(f"Passed over, as of no format that jaxsrc reads: {listing(unknown, 20)}.")
     return records
-
-
-def _read_inventory(file: _scan.File, head: str) -> obspy.Inventory | None:
-    if re.match(r"\d{6}V", head):
-        formats, content = ["SEED"], file.path.read_bytes()
-    elif re.match(r"\s*<", head):
-        known = re.search(r"<(\w+:)?(FDSNStationXML|xseed|seiscomp|inventory)\b", head)
-        if not known:
-            return None
-        formats = {"FDSNStationXML": ["STATIONXML"], "xseed": ["XSEED"]}.get(known[2], [])
-        formats = formats or [name for name in ENTRY_POINTS["inventory"] if "ML" in name][1:]
-        content = xml_bytes(read_text(file.path))
-    elif re.search(r"^B050F03", head, re.MULTILINE):
-        formats, content = ["RESP"], read_text(file.path).encode()
-    elif re.match(r"#\s*Network\s*\|", head, re.IGNORECASE):
-        formats, content = ["STATIONTXT"], read_text(file.path).encode()
-    else:
-        return None
-    for name in formats:
-        try:
-            with exclusively():
-                return plugin("inventory", name, "readFormat")(io.BytesIO(content))
-        except Exception as error:
-            reason = str(error).strip()[:200]
-    raise InputError(
-        f"{file.label} is truncated or damaged metadata ({reason}). Download it again."
-    )
-
-
-def _event_in_headers(headers: Iterable[tuple[_Source, obspy.Trace]]) -> Event:
-    advice = "Give --event FILE or --origin TIME LAT LON DEPTH_KM."
-    found: list[tuple[Event, str]] = []
-    for source, header in headers:
-        sac = header.stats.get("sac", {})
-        if all(key in sac for key in ("evla", "evlo", "evdp", "o")):
-            time = header.stats.starttime - float(sac.get("b", 0)) + float(sac["o"])
-            # No earthquake is deeper than 800 km, so a larger number is in metres.
-            depth = float(sac["evdp"]) / (1000 if sac["evdp"] > 800 else 1)
-            try:
-                event = Event(
-                    time.datetime, sac["evla"], sac["evlo"], depth, sac.get("mag") or None
-                )
-            except InputError as error:
-                raise InputError(f"{source.label}: {error} {advice}") from None
-            found.append((event, source.label))
-    if not found:
-        raise InputError(f"No event file was found, and no SAC header gives the origin. {advice}")
-    first, first_label = found[0]
-    for event, label in found:
-        tolerances = {"timestamp": 0.5, "latitude": 0.01, "longitude": 0.01, "depth_km": 0.5}
-        if any(abs(getattr(event, k) - getattr(first, k)) > v for k, v in tolerances.items()):
-            raise InputError(f"{first_label} and {label} give different origins. {advice}")
-    return first

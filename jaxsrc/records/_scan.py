@@ -1,6 +1,7 @@
 """Finding every file under a set of paths, and unpacking archives safely."""
 
 import bz2
+import errno
 import gzip
 import lzma
 import os
@@ -57,16 +58,21 @@ class Scratch:
         return self._folder / f"{self._count}-{safe_name(PurePosixPath(name).name)}"
 
 
-def list_files(paths: Iterable[PathLike]) -> list[File]:
+def list_files(paths: Iterable[PathLike], warnings: list[str] | None = None) -> list[File]:
     """Each file under `paths` once, in a fixed order, without opening any."""
     found: dict[str, File] = {}
     visited: set[str] = set()
+
+    def unreadable(error: OSError) -> None:
+        if warnings is not None:
+            warnings.append(f"The folder {error.filename} cannot be read: {error.strerror}.")
+
     for path in map(Path, paths):
         if not (path.is_file() or path.is_dir()):
             raise InputError(f"{path} is not a file or folder. Check the path.")
         if path.is_file():
             found.setdefault(os.path.realpath(path), File(path, str(path)))
-        for folder, folders, names in os.walk(path, followlinks=True):
+        for folder, folders, names in os.walk(path, onerror=unreadable, followlinks=True):
             real = os.path.realpath(folder)
             if real in visited or (OUTPUT_MARK in names and Path(folder) != path):
                 folders.clear()
@@ -102,6 +108,7 @@ class Unpacker:
     def expand(self, file: File, level: int = 0) -> Iterator[File]:
         try:
             if not file.path.is_file():
+                file.path.stat()  # Raises the true cause, if it is a broken link or is forbidden.
                 raise OSError("it is not a regular file")
             if level == 0:
                 allowed = max(_FREE_BYTES, MAX_EXPANSION * file.path.stat().st_size)
@@ -116,7 +123,14 @@ class Unpacker:
             for label, member in self._members(file, head):
                 if not any(map(_is_litter, PurePosixPath(label).parts[-2:])):
                     yield from self.expand(self._copy(label, member), level + 1)
+        except PermissionError as error:
+            self._warnings.append(f"{file.label} cannot be read: {error.strerror}.")
         except _DAMAGE as error:
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                raise OSError(
+                    f"No room is left in {tempfile.gettempdir()} to unpack {file.label}. Free "
+                    "some, or set TMPDIR to another folder."
+                ) from None
             self._warnings.append(f"{file.label} could not be read to its end: {error}.")
 
     def _members(self, file: File, head: bytes) -> Iterator[tuple[str, IO[bytes]]]:

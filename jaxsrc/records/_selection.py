@@ -98,11 +98,15 @@ def best_of_each(
 
 
 def one_per_site(traces: Sequence[Trace], ledger: Ledger, quiet_enough: float) -> list[Trace]:
-    """Of several sensors or rates at a site, the quietest; of those quiet enough, the fastest."""
+    """Of several sensors or rates at a site, the quietest; of those quiet enough, the fastest.
+
+    One with a full response comes before any without.
+    """
     return best_of_each(
         traces,
         lambda trace: (trace.sensor.site, trace.component),
         lambda trace: (
+            not trace.sensor.gain_only,
             min(trace.signal_to_noise, quiet_enough),
             min(round(1 / trace.sensor.channels[0].raw.step_s), 10),
             trace.signal_to_noise,

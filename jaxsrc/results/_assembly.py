@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc.records._ledger import Ledger
-from jaxsrc.results._quality import Grader
+from jaxsrc.results._quality import Grader, check_size
 from jaxsrc.results._result import Result, plain
 from jaxsrc.solvers._compiling import local_mesh
 from jaxsrc.source._event import Solution
@@ -31,6 +31,9 @@ def assemble(
     arrays: dict[str, np.ndarray],
 ) -> Result:
     """In plain Python values, so that it equals what is read back from its files."""
+    check_size(source.mw, source.event)
+    for finding in ledger.findings(used):
+        grader.note(*finding)
     quality, (rejected, warnings) = grader.quality(), ledger.account(used)
     place = ("latitude", "longitude", "depth_km", "time_shift_s", "half_duration_s")
     numbers = dict(zip(("strike", "dip", "rake"), plane, strict=True))
@@ -44,7 +47,7 @@ def assemble(
         uncertainty=plain(uncertainty),
         used=plain(used),
         rejected=rejected,
-        warnings=quality["reasons"] + warnings,
+        warnings=list(dict.fromkeys(quality["reasons"] + warnings)),
         details=plain(details),
         run=run,
         arrays=arrays,

@@ -2,7 +2,28 @@
 
 from typing import Any
 
+from jaxsrc._errors import InputError
 from jaxsrc.earth._geometry import azimuthal_gap
+from jaxsrc.source._event import Event
+
+_MOST_MAGNITUDES_OFF = 1.75
+"""First magnitudes of slow and giant earthquakes are up to 1.5 too small. A wrong unit of length
+makes 2 or more.
+"""
+_RECORDED_FAR_AWAY = (4.5, 10.0)
+
+
+def check_size(mw: float, event: Event) -> None:
+    """Refuse a magnitude that only wrong units, wrong gains or a wrong event can give."""
+    known = event.magnitude
+    low, high = _RECORDED_FAR_AWAY
+    if not (abs(mw - known) <= _MOST_MAGNITUDES_OFF if known else low <= mw <= high):
+        against = f"the preliminary magnitude is {known:.1f}" if known else "no earthquake does so"
+        raise InputError(
+            f"The records give Mw {mw:.1f}, but {against}. Check their responses, and declare "
+            "corrected records with --ground-motion and --units. If the preliminary magnitude is "
+            "what is wrong, give --magnitude."
+        )
 
 
 class Grader:

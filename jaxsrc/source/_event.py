@@ -16,6 +16,7 @@ from jaxsrc.source._scaling import moment_magnitude
 
 MAX_DEPTH_KM = 760.0
 _MATCH_S, _MATCH_DEG = 60.0, 3.0
+_REVISED_S, _REVISED_DEG = 30.0, 0.75
 _LONGEST_TIME_TEXT = 100
 
 
@@ -171,6 +172,12 @@ class Solution:
         weight = rate * np.gradient(time)
         terms = zip(time, weight / weight.sum(), strict=True)
         return np.asarray(sum(w * np.exp(-2j * np.pi * frequency_hz * t) for t, w in terms))
+
+
+def same_earthquake(first: Event, second: Event) -> bool:
+    """Whether two origins differ no more than catalogues and their revisions do."""
+    apart_deg = great_circle(first.latitude, first.longitude, second.latitude, second.longitude)[0]
+    return bool(abs(first.timestamp - second.timestamp) <= _REVISED_S and apart_deg <= _REVISED_DEG)
 
 
 def match(event: Event, references: Sequence[Solution]) -> Solution | None:

@@ -13,12 +13,13 @@ from jaxsrc._settings import WPhaseSettings
 from jaxsrc.earth._modes import Modes, normal_modes
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records._faults import Window, clean_stretch
+from jaxsrc.records._gather import gather
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.records._recursive import fit_seismometer, recursive_displacement
 from jaxsrc.records._responses import Rejected, Response
 from jaxsrc.records._selection import Trace, best_of_each, require_enough
-from jaxsrc.records._sensors import Channel, Sensor, gather
+from jaxsrc.records._sensors import Channel, Sensor
 from jaxsrc.results._store import read_any_solutions
 from jaxsrc.source._event import Event, Solution
 from jaxsrc.synth._modes import station_seismograms

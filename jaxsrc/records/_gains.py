@@ -1,0 +1,80 @@
+"""A response for a channel whose metadata give its gain and no poles."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxsrc.records._ledger import Caveat
+from jaxsrc.records._responses import PolesAndZeros, Rejected, parse_unit
+
+_LEAST_SCALE = 1e5
+"""Counts per m/s. Writers put 1 in SAC's SCALE, or nanometres per count, for no gain at all."""
+_BUTTERWORTH = math.sqrt(0.5)
+_SENSORS = (
+    (r"STS-?1|STS-?6|M2166|(TRILLIUM|\bT) ?-?360", 360.0, _BUTTERWORTH),
+    (r"(TRILLIUM|\bT) ?-?240", 240.0, _BUTTERWORTH),
+    (r"KS-?54|^GEOTECH$", 335.0, 2.1),
+    (r"STS-?2|STS-?5|CMG-?3-?T|^GURALP C$|(TRILLIUM|\bT) ?-?120|HORIZON", 120.0, _BUTTERWORTH),
+    (r"CMG-?40|CMG-?6T", 30.0, _BUTTERWORTH),
+)
+"""Natural period and damping by name. SAC keeps only the first eight letters of a name."""
+UNNAMED_PERIOD_S = 200.0
+"""Between the 120 s and the 360 s of nearly all observatory sensors, in phase."""
+_BROAD_BANDS = "FCHBMLV"
+
+GAIN_ONLY = Caveat(
+    "Only the gain of {} is known, so the poles of a broad-band sensor were assumed and the "
+    "intervals widened. Add full responses (StationXML at level=response).",
+    "B",
+)
+NOT_ENOUGH = (
+    "only its gain is known, which does not serve at these periods: add its response "
+    "(StationXML at level=response)"
+)
+
+
+class Gain(NamedTuple):
+    counts_per_unit: float
+    unit: str
+    sensor: str
+    """The instrument's description, if any."""
+
+
+def gain_in_inventory(response: Any, sensor: Any) -> Gain | None:
+    overall = getattr(response, "instrument_sensitivity", None)
+    if not overall or not overall.value:
+        return None
+    names = (getattr(sensor, key, None) for key in ("description", "model", "type"))
+    return Gain(float(overall.value), overall.input_units or "M/S", " ".join(filter(None, names)))
+
+
+def gain_in_header(sac: Mapping[str, Any], channel: str) -> Gain | None:
+    scale, instrument = float(sac.get("scale", 0)), channel[-2:-1]
+    if not _LEAST_SCALE <= abs(scale) < math.inf or instrument not in ("H", "N"):
+        return None
+    return Gain(scale, "M/S**2" if instrument == "N" else "M/S", str(sac.get("kinst", "")))
+
+
+def seismometer_poles(period_s: float, damping: float = _BUTTERWORTH) -> tuple[complex, ...]:
+    natural = 2 * math.pi / period_s
+    return tuple(np.roots([1, 2 * damping * natural, natural**2]).astype(complex).tolist())
+
+
+def named_poles(gain: Gain) -> tuple[complex, ...] | None:
+    """The poles of the sensor that the metadata name. An accelerometer has none that matter."""
+    if parse_unit(gain.unit)[1] != 1:
+        return ()
+    name = gain.sensor.upper().strip()[:200]
+    known = (sensor[1:] for sensor in _SENSORS if re.search(sensor[0], name))
+    return next((seismometer_poles(*constants) for constants in known), None)
+
+
+def assumed_response(gain: Gain, channel: str) -> PolesAndZeros:
+    poles = named_poles(gain)
+    if poles is None and channel.split(".")[-1][:1] not in _BROAD_BANDS:
+        raise Rejected("only its gain is known, and it is no broad-band channel: add its response")
+    poles = seismometer_poles(UNNAMED_PERIOD_S) if poles is None else poles
+    return PolesAndZeros((0j,) * len(poles), poles, gain.counts_per_unit, gain.unit)
