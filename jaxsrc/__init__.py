@@ -2,4 +2,6 @@
 
 import lazy_loader as _lazy
 
+from jaxsrc import _stamps as _stamps
+
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -8,7 +8,7 @@ import contextlib
 import functools
 import gzip
 import hashlib
-import importlib.metadata
+import importlib
 import inspect
 import pickle
 from collections.abc import Callable
@@ -19,6 +19,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from jaxsrc import _stamps
 from jaxsrc._files import atomic, cache_folder
 from jaxsrc._progress import stage
 
@@ -98,8 +99,9 @@ def _program(
     parts = (function, *(value for _, value in fixed), tree, kinds, precision, platform)
     run, name = whole, " ".join(map(_spelled, parts))
     # An address in the name shows something that our source does not determine.
-    if jax.config.jax_compilation_cache_dir and " at 0x" not in name:  # type: ignore[attr-defined]
-        digest = hashlib.sha256(name.encode() + _code_digest()).hexdigest()[:32]
+    keeps = jax.config.jax_compilation_cache_dir and " at 0x" not in name  # type: ignore[attr-defined]
+    if keeps and (code := _code_digest()):
+        digest = hashlib.sha256(name.encode() + code).hexdigest()[:32]
         path = cache_folder() / "traced" / f"{function.__name__}-{digest}.gz"
         # Should JAX refuse to export an operation, that only costs time.
         with stage("compilation"), contextlib.suppress(NotImplementedError, ValueError):
@@ -120,14 +122,25 @@ def _spelled(value: Any) -> str:
     return repr(value)
 
 
+def _code_digest() -> bytes | None:
+    """Changes with any of the code that a trace can pass through.
+
+    None once a file has changed since the import: what is on disk then says nothing of what runs.
+    """
+    with contextlib.suppress(OSError):
+        digest = _digest_of_files()
+        if _stamps.source_stamps() == _stamps.AT_IMPORT:
+            return digest
+    return None
+
+
 @functools.cache
-def _code_digest() -> bytes:
-    """Changes with any of the code that a trace can pass through."""
+def _digest_of_files() -> bytes:
     digest = hashlib.sha256()
     for package in ("jax", "jaxlib", "equinox", "numpy"):
-        digest.update(importlib.metadata.version(package).encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
+        digest.update(importlib.import_module(package).__version__.encode())
+    for path in sorted(_stamps.AT_IMPORT):
+        digest.update(Path(path).read_bytes())
     return digest.digest()
 
 
