@@ -3,13 +3,13 @@
 import contextlib
 import os
 
+from jaxsrc._code_cache import tidy
 from jaxsrc._errors import InputError
 from jaxsrc._files import cache_folder
 from jaxsrc._processes import usable_cores
 
 DEVICES = ("auto", "cpu", "gpu")
 _MOST_CPU_DEVICES = 16
-_CACHE_BYTES = 2**30
 
 
 def use_device(device: str = "auto", *, cores: int | None = None, cache: bool = True) -> None:
@@ -48,6 +48,6 @@ def use_device(device: str = "auto", *, cores: int | None = None, cache: bool = 
             folder = cache_folder() / "compiled"
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
+                tidy(folder, cache_folder() / "traced")
                 jax.config.update("jax_compilation_cache_dir", str(folder))
                 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
-                jax.config.update("jax_compilation_cache_max_size", _CACHE_BYTES)

@@ -2,10 +2,12 @@
 
 import codecs
 import contextlib
+import errno
 import os
 import re
 import shutil
 import tempfile
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -17,6 +19,8 @@ from jaxsrc._errors import InputError
 PathLike = str | os.PathLike[str]
 OUTPUT_MARK = ".jaxsrc-output"
 """A file that marks a folder of results, which a search for records passes over."""
+_SCRATCH = ".partial-"
+_ABANDONED_S = 3600.0
 MAX_TEXT_BYTES = 512 * 2**20
 
 _MARKS = (
@@ -99,12 +103,63 @@ def cache_folder() -> Path:
 
 
 @contextlib.contextmanager
+def locked(path: Path, wait: bool = True) -> Iterator[bool | None]:
+    """Hold a file or folder against other processes, until this block or this process ends.
+
+    Yields False if another holds it and we do not `wait`, and None where there are no locks.
+    """
+    with contextlib.ExitStack() as opened:
+        try:
+            import fcntl
+
+            handle = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR | os.O_CREAT, 0o666)
+            opened.callback(os.close, handle)
+            fcntl.flock(handle, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            held: bool | None = True
+        except BlockingIOError:
+            held = False
+        except (ImportError, OSError):
+            held = None
+        yield held
+
+
+def clear_leftovers(folder: Path) -> None:
+    """Remove the scratch files and folders of processes that were killed."""
+    for path in folder.glob(f"{_SCRATCH}*"):
+        with contextlib.suppress(OSError):
+            old = time.time() - path.lstat().st_mtime > _ABANDONED_S
+            if path.is_symlink() or not path.is_dir():
+                if old:
+                    path.unlink()
+                continue
+            with locked(path, wait=False) as held:
+                # A new folder is empty until its owner has locked it.
+                if (held and any(path.iterdir())) or (old and held is not False):
+                    shutil.rmtree(path)
+
+
+@contextlib.contextmanager
+def _naming(folder: Path) -> Iterator[None]:
+    """A full disk's own error names no place."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise OSError(
+            f"Cannot write to {folder}: {os.strerror(error.errno)}. Free some space, or choose "
+            "another folder."
+        ) from None
+
+
+@contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once the block has finished."""
-    scratch = path.with_name(f".partial-{uuid.uuid4().hex}")
+    scratch = path.with_name(f"{_SCRATCH}{uuid.uuid4().hex}")
     try:
-        yield scratch
-        _publish(scratch, path)
+        with _naming(path.parent):
+            yield scratch
+            _publish(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -115,16 +170,19 @@ def staged(folder: Path, last: str = "") -> Iterator[Path]:
 
     The file named `last` moves last, so that its presence vouches for the others.
     """
-    scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=make_folder(folder)))
-    try:
-        yield scratch
-        files = [path for path in scratch.rglob("*") if path.is_file()]
-        for path in sorted(files, key=lambda path: path.name == last):
-            target = folder / path.relative_to(scratch)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            _publish(path, target)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+    clear_leftovers(make_folder(folder))
+    with _naming(folder):
+        scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=folder))
+        try:
+            with locked(scratch):
+                yield scratch
+                files = [path for path in scratch.rglob("*") if path.is_file()]
+                for path in sorted(files, key=lambda path: path.name == last):
+                    target = folder / path.relative_to(scratch)
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    _publish(path, target)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _publish(scratch: Path, target: Path) -> None:

@@ -7,10 +7,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 
-from jaxsrc._files import atomic, cache_folder
+from jaxsrc._files import atomic, cache_folder, locked
 
 _DAMAGE = (OSError, EOFError, ValueError, zipfile.BadZipFile, NotImplementedError)
 
@@ -18,13 +17,13 @@ _DAMAGE = (OSError, EOFError, ValueError, zipfile.BadZipFile, NotImplementedErro
 def cached_arrays(name: str, compute: Callable[[], Mapping[str, Any]]) -> Mapping[str, Any]:
     """What `compute` gives, from the cache if it is whole there. One process computes at a time.
 
-    A full or read-only cache only costs time.
+    A cache that is full, read-only or without locks only costs time.
     """
     path = cache_folder() / name
     with contextlib.ExitStack() as held:
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
-            held.enter_context(filelock.FileLock(path.with_suffix(".lock")))
+            held.enter_context(locked(path.with_suffix(".lock")))
         with contextlib.suppress(*_DAMAGE):
             return _read(path, path.stat().st_mtime_ns)
         arrays = compute()

@@ -1,0 +1,55 @@
+"""Keeping the folders of traced and compiled code whole and of bounded size.
+
+JAX writes an entry in place and never replaces one, so a kill would spoil it for good. Its own
+limit on the size needs a lock, and a second file for each entry that a kill can leave out.
+"""
+
+import contextlib
+import importlib
+import os
+import time
+import zlib
+from pathlib import Path
+
+from jaxsrc._files import clear_leftovers
+
+MOST_BYTES = 2**30
+_CHECKED_MARK = ".checked"
+_ZSTANDARD = b"\x28\xb5\x2f\xfd"
+_CLOCK_SLACK_S = 2.0
+
+
+def tidy(compiled: Path, traced: Path) -> None:
+    """Remove entries that were cut short since the last look, then the oldest of too many."""
+    mark, began = compiled / _CHECKED_MARK, time.time() - _CLOCK_SLACK_S
+    checked = mark.stat().st_mtime if mark.exists() else 0.0
+    entries = []
+    for path in [*compiled.glob("*-cache"), *traced.glob("*.gz")]:
+        with contextlib.suppress(OSError):  # Another process may be tidying too.
+            status = path.stat()
+            if path.parent == compiled and status.st_mtime >= checked and not _is_whole(path):
+                path.unlink()
+            else:
+                entries.append((max(status.st_atime, status.st_mtime), status.st_size, path))
+    total = 0
+    for _, size, path in sorted(entries, reverse=True):
+        total += size
+        if total > MOST_BYTES:
+            path.unlink(missing_ok=True)
+    clear_leftovers(traced)
+    mark.touch()
+    os.utime(mark, (began, began))
+
+
+def _is_whole(path: Path) -> bool:
+    """JAX compresses with Zstandard where it is installed, and else with zlib."""
+    content, decompress = path.read_bytes(), zlib.decompress
+    if content.startswith(_ZSTANDARD):
+        for name in ("compression.zstd", "zstandard"):
+            with contextlib.suppress(ImportError):
+                decompress = importlib.import_module(name).decompress
+    try:
+        decompress(content)
+    except Exception:  # Each library has an error of its own.
+        return False
+    return True
