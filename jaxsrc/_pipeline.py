@@ -12,6 +12,7 @@ from jaxsrc._options import take
 
 if TYPE_CHECKING:
     from jaxsrc.records._records import Records
+    from jaxsrc.records._selection import Screened
     from jaxsrc.results._result import Result
     from jaxsrc.source._event import Event
 
@@ -61,6 +62,12 @@ def load(paths: Sequence[PathLike], values: Mapping[str, Any]) -> tuple["Records
     if origin.event and read_entries(origin.event)[0].at_centroid:
         records._warn(centroid_warning(origin.event))
     return records, event or with_magnitude(records.event(), origin)
+
+
+def screen(method: str, paths: Sequence[PathLike], values: Mapping[str, Any]) -> "Screened":
+    """The traces that a method would begin with."""
+    module = importlib.import_module(f"jaxsrc.{method}._prepare")
+    return module.screen(*load(paths, values), take(METHODS[method][0], values))
 
 
 def begin(

@@ -49,6 +49,10 @@ class Chosen(NamedTuple):
     picks: _duration.Picks | None
     ledger: Ledger
 
+    def screened_for(self, method: str) -> _selection.Screened:
+        sigma_s = self.plan.sigma_s if self.plan else 1.0
+        return _selection.Screened(self.traces, self.ledger, WAVES, method, sigma_s)
+
 
 def ray_depth_km(event: Event, plan: Plan) -> float:
     """The depth that rays are traced from: the hypocentre's, brought within the search."""

@@ -1,5 +1,6 @@
 """Commands that get records and look them over."""
 
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,37 +9,49 @@ import click
 from jaxsrc import _pipeline
 from jaxsrc._errors import InputError
 from jaxsrc._files import atomic, make_folder
-from jaxsrc._options import take
-from jaxsrc._settings import Fetching, Origin, Reading, ScardecSettings
-from jaxsrc.cli._commands import Values, command, out_folder
+from jaxsrc._options import Checked, option, take
+from jaxsrc._pipeline import METHODS
+from jaxsrc._settings import Fetching, Origin, Reading
+from jaxsrc.cli._commands import Values, command, fields_of, out_folder, refuse_others
 from jaxsrc.cli._printing import print_table, print_warnings
 
 if TYPE_CHECKING:
     from jaxsrc.source._event import Event
 
 
-@command(Origin, Reading, ScardecSettings, arguments="PATH...")
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Checking(Checked):
+    method: str = option("scardec", "The inversion to judge for.", str, choices=tuple(METHODS))
+
+
+_PREPARING = [groups[0] for groups in METHODS.values()]
+
+
+@command(Origin, Reading, *_PREPARING, Checking, arguments="PATH...")
 def check(values: Values, *paths: str) -> None:
-    """Say which channels SCARDEC would use, and why not the others.
+    """Say which channels a method would use, and why not the others.
 
     With --out, also write the table and a record section.
     """
-    from jaxsrc.bodywaves._select import WAVES, select
     from jaxsrc.output._check import HEADER, channel_rows, write_check
     from jaxsrc.records._selection import require_enough
 
+    method = take(Checking, values).method
+    own = fields_of(METHODS[method][0])
+    others = {name: field for name, field in fields_of(*_PREPARING).items() if name not in own}
+    refuse_others(values, method, others)
     out = out_folder(values, paths) if "out" in values else None
-    traces, plan, _, ledger = select(*_pipeline.load(paths, values), take(ScardecSettings, values))
-    rows = channel_rows(traces, WAVES, ledger)
+    traces, ledger, waves, name, sigma_s = _pipeline.screen(method, paths, values)
+    rows = channel_rows(traces, waves, ledger)
     print_table(HEADER, rows)
     print_warnings(ledger.warnings_for(trace.id for trace in traces))
     if out:
-        write_check(out, rows, traces, WAVES, plan.sigma_s if plan else 1.0)
+        write_check(out, rows, traces, waves, sigma_s)
         click.echo(
             f"Wrote {out / 'channels.csv'}"
             + (f" and {out / 'record_section.png'}" if traces else "")
         )
-    require_enough(traces, ledger, "SCARDEC")
+    require_enough(traces, ledger, name)
 
 
 @command(Origin, Fetching)

@@ -43,27 +43,33 @@ def _end_s(distance_deg: float) -> float:
     return distance_deg * KM_PER_DEGREE / _SURFACE_WAVE_KM_S
 
 
+def screen(records: Records, event: Event, settings: CmtSettings) -> _selection.Screened:
+    sensors, ledger = gather(
+        records,
+        event,
+        settings,
+        _DISTANCES_DEG,
+        lambda d: (arrival_s("prem", "P", d, event.depth_km) - 1200, _end_s(d) + 30),
+        gain_suffices=True,
+    )
+    traces = []
+    for sensor in track(sensors, "Correcting"):
+        for component in "ZRT":
+            with ledger.noting(sensor.ids(component)):
+                if sensor.ids(component):
+                    traces.append(_trace(sensor, component, event, settings.band_hz or BAND_HZ))
+    ledger.signal_to_noise |= {id_: t.signal_to_noise for t in traces for id_ in t.channels}
+    traces = _selection.without_outliers(traces, 1 / 15, 15, ledger)
+    traces = _selection.one_per_site(traces, ledger, quiet_enough=20)
+    return _selection.Screened(traces, ledger, {c: c for c in "ZRT"}, "the CMT")
+
+
 def prepare(records: Records, event: Event, settings: CmtSettings | None = None) -> Problem:
     """Screen and correct the Z, R and T records between 25° and 95°."""
     settings = settings or CmtSettings()
     with stage("reading"):
-        sensors, ledger = gather(
-            records,
-            event,
-            settings,
-            _DISTANCES_DEG,
-            lambda d: (arrival_s("prem", "P", d, event.depth_km) - 1200, _end_s(d) + 30),
-            gain_suffices=True,
-        )
-        traces = []
-        for sensor in track(sensors, "Correcting"):
-            for component in "ZRT":
-                with ledger.noting(sensor.ids(component)):
-                    if sensor.ids(component):
-                        traces.append(_trace(sensor, component, event, settings.band_hz or BAND_HZ))
-        traces = _selection.without_outliers(traces, 1 / 15, 15, ledger)
-        traces = _selection.one_per_site(traces, ledger, quiet_enough=20)
-        _selection.require_enough(traces, ledger, "the CMT")
+        traces, ledger, _, name, _ = screen(records, event, settings)
+        _selection.require_enough(traces, ledger, name)
     return Problem(event, settings, normal_modes(settings.mode_model), traces, ledger)
 
 

@@ -56,7 +56,7 @@ def _read(path: Path, names: list[str], tag: str, span: Span | None) -> list[obs
             start = obspy.UTCDateTime(ns=int(array.attrs["starttime"]))
             rate = float(array.attrs["sampling_rate"])
             header = dict(zip(("network", "station", "location", "channel"), codes, strict=True))
-            header |= {"motion": kind for kind in GROUND_MOTIONS if kind in tag}
+            header["motion"] = next((kind for kind in GROUND_MOTIONS if kind in tag), "")
             timing = {"starttime": start, "sampling_rate": rate, "npts": len(array)}
             traces.append(obspy.Trace(header=header | timing))
             if span is not None:

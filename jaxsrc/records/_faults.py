@@ -27,7 +27,7 @@ def _runs(flags: Bool[np.ndarray, " time"]) -> np.ndarray:
 
 
 def join(labelled: list[tuple[Series, str]]) -> tuple[Series, list[Fault]]:
-    """One series from a channel's fragments and their files, with its gaps, clashes, NaN and spikes.
+    """One series from a channel's fragments and their files' names, with its faults.
 
     Where one channel comes at several rates, the rate that covers the most time is kept.
     """

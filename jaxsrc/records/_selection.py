@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,19 @@ class Trace:
             **{key: getattr(self.sensor, key) for key in place},
             "signal_to_noise": self.signal_to_noise,
         }
+
+
+class Screened(NamedTuple):
+    """What a method would begin with, for `jaxsrc check`."""
+
+    traces: list[Trace]
+    ledger: Ledger
+    waves: dict[str, str]
+    """What each component is used for."""
+    method: str
+    """As it is called in a sentence."""
+    sigma_s: float = 1.0
+    """The smoothing that brings the traces to the method's band."""
 
 
 def signal_to_noise(signal: float, noise: float) -> float:

@@ -16,7 +16,7 @@ from jaxsrc.earth._rays import ray_paths
 from jaxsrc.greens._sampling import Band, gaussian_sigma_s, structure_of
 from jaxsrc.records._correction import FLAT_TO
 from jaxsrc.records._records import Records
-from jaxsrc.records._selection import Trace, require_enough
+from jaxsrc.records._selection import Screened, Trace, require_enough
 from jaxsrc.scardec._problem import DEPTH_NODES, Notes, Problem
 from jaxsrc.solvers._shapes import bucket
 from jaxsrc.source._event import Event
@@ -24,6 +24,10 @@ from jaxsrc.source._event import Event
 Settings = ScardecSettings
 _BROAD_BAND_HZ = 0.5
 _BROAD_BAND_UNKNOWNS = (64, 128, 256, 384)
+
+
+def screen(records: Records, event: Event, settings: ScardecSettings) -> Screened:
+    return select(records, event, settings).screened_for("SCARDEC")
 
 
 def prepare(records: Records, event: Event, settings: ScardecSettings | None = None) -> Problem:

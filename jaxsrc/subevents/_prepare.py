@@ -1,6 +1,7 @@
 """P and SH windows, and Green's functions that keep each depth's true arrival time."""
 
 import dataclasses
+from typing import Any
 
 import jax
 import numpy as np
@@ -10,13 +11,13 @@ from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc._settings import BodyWaveSettings, SubeventSettings
 from jaxsrc.bodywaves._plan import Plan
-from jaxsrc.bodywaves._select import WAVES, ray_depth_km, select
+from jaxsrc.bodywaves._select import WAVES, Chosen, ray_depth_km, select
 from jaxsrc.bodywaves._windows import LENGTHS, cut_windows, depth_nodes
 from jaxsrc.earth._rays import ray_paths
 from jaxsrc.greens._sampling import Band, elementary_traces, structure_of, take_paths
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
-from jaxsrc.records._selection import Trace, require_enough
+from jaxsrc.records._selection import Screened, Trace, require_enough
 from jaxsrc.results._store import read_any_solutions
 from jaxsrc.solvers._shapes import padded_rows
 from jaxsrc.source._event import Event
@@ -24,6 +25,7 @@ from jaxsrc.subevents._objective import Table
 
 Settings = SubeventSettings
 _DEPTH_NODES = 80
+_NAME = "a search for subevents"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -42,24 +44,34 @@ class Problem:
     _start: np.ndarray | scardec.Problem
 
 
+def _shared(settings: SubeventSettings) -> dict[str, Any]:
+    return {f.name: getattr(settings, f.name) for f in dataclasses.fields(BodyWaveSettings)}
+
+
+def _select(records: Records, event: Event, settings: SubeventSettings) -> Chosen:
+    shared = _shared(settings)
+    if event.depth_km > 70 and not settings.depth_range_km:
+        # A rupture inside a slab can run far down it.
+        shared["depth_range_km"] = (event.depth_km - 50, min(event.depth_km + 110, 760))
+    return select(records, event, BodyWaveSettings(**shared))
+
+
+def screen(records: Records, event: Event, settings: SubeventSettings) -> Screened:
+    return _select(records, event, settings).screened_for(_NAME)
+
+
 def prepare(records: Records, event: Event, settings: SubeventSettings | None = None) -> Problem:
     """Screen and window the records as SCARDEC does, and tabulate the Green's functions."""
     settings = settings or SubeventSettings()
-    shared = {
-        field.name: getattr(settings, field.name) for field in dataclasses.fields(BodyWaveSettings)
-    }
     start = settings.mechanism or (settings.start and read_any_solutions(settings.start)[0].plane)
     first = (
         np.array(start)
         if settings.mechanism or settings.start
-        else scardec.prepare(records, event, scardec.Settings(**shared))
+        else scardec.prepare(records, event, scardec.Settings(**_shared(settings)))
     )
-    if event.depth_km > 70 and not settings.depth_range_km:
-        # A rupture inside a slab can run far down it.
-        shared["depth_range_km"] = (event.depth_km - 50, min(event.depth_km + 110, 760))
     with stage("reading"):
-        traces, plan, _, ledger = select(records, event, BodyWaveSettings(**shared))
-        require_enough(traces, ledger, "a search for subevents")
+        traces, plan, _, ledger = _select(records, event, settings)
+        require_enough(traces, ledger, _NAME)
     assert plan is not None
     if any(cut >= plan.duration_s for cut in settings.cuts_s):
         raise InputError(

@@ -16,13 +16,13 @@ from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
 from jaxsrc.centroid._traces import observe, trace_misfits
 from jaxsrc.earth._geometry import azimuthal_gap
 from jaxsrc.records._ledger import Ledger
-from jaxsrc.records._selection import Trace, require_enough, without_outliers
+from jaxsrc.records._selection import Trace, require_enough
 from jaxsrc.results._quality import Grader
 from jaxsrc.results._result import Result
 from jaxsrc.source._mechanism import best_double_couple, scalar_moment
 from jaxsrc.source._scaling import moment_magnitude, seismic_moment
 from jaxsrc.wphase._magnitude import half_duration_s, preliminary_magnitude
-from jaxsrc.wphase._prepare import BANDS_HZ, Band, Problem, band_for
+from jaxsrc.wphase._prepare import BANDS_HZ, Band, Problem, band_for, median_screened
 
 MISFIT_LIMITS = (3.0, 2.0, 1.0)
 _LEAST_FOR_SEARCH = 30
@@ -88,15 +88,6 @@ def _level(level: int, reach_deg: float, solved: Solved) -> dict[str, Any]:
     }
 
 
-def _median_screened(traces: list[Trace], reach_deg: float, ledger: Ledger) -> list[Trace]:
-    near = [
-        dataclasses.replace(t, amplitude=float(np.ptp(t.series.cut(t.start_s, t.end_s).values)))
-        for t in traces
-        if t.sensor.distance_deg <= reach_deg
-    ]
-    return without_outliers(near, 0.1, 3.0, ledger)
-
-
 def _first_depth_km(problem: Problem) -> float:
     depths = depth_grid(problem._event, problem._settings.depth_range_km)
     return float(np.clip(problem._event.depth_km, depths[0], depths[-1]))
@@ -106,7 +97,7 @@ def _first_magnitude(problem: Problem, steps: Steps, levels: list[dict[str, Any]
     band = BANDS_HZ[8.0]
     verticals = [trace for trace in problem._traces[band] if trace.component == "Z"]
     for reach in (50.0, 90.0):
-        traces = _median_screened(verticals, reach, Ledger([], []))
+        traces = median_screened(verticals, reach, Ledger([], []))
         if len(traces) >= 3:
             # A megathrust is the yardstick, and near the surface it would radiate too little.
             depth = max(_first_depth_km(problem), 20.0)
@@ -151,7 +142,7 @@ def _at_hypocentre(
     while (band := problem._settings.band_hz or band_for(magnitude)) not in tried:
         tried.append(band)
         ledger.reasons = dict(reasons)
-        traces = _median_screened(problem._traces[band], reach_deg, ledger)
+        traces = median_screened(problem._traces[band], reach_deg, ledger)
         require_enough(traces, ledger, "the W phase")
         design = steps(band).design(observe(traces, band, False), *place)
         longest = max(4 * half_duration_s(seismic_moment(magnitude)), 80)

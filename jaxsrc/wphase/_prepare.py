@@ -18,7 +18,13 @@ from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.records._recursive import fit_seismometer, recursive_displacement
 from jaxsrc.records._responses import Rejected, Response
-from jaxsrc.records._selection import Trace, best_of_each, require_enough
+from jaxsrc.records._selection import (
+    Screened,
+    Trace,
+    best_of_each,
+    require_enough,
+    without_outliers,
+)
 from jaxsrc.records._sensors import Channel, Sensor
 from jaxsrc.results._store import read_any_solutions
 from jaxsrc.source._event import Event, Solution
@@ -54,10 +60,9 @@ def band_for(magnitude: float) -> Band:
     return next(band for least, band in BANDS_HZ.items() if magnitude >= least)
 
 
-def prepare(records: Records, event: Event, settings: WPhaseSettings | None = None) -> Problem:
-    """Screen and correct the records between 5° and 90°, and remove any earlier earthquakes."""
-    settings = settings or WPhaseSettings()
-    earlier = _earlier_solutions(settings, event)
+def _in_each_band(
+    records: Records, event: Event, settings: WPhaseSettings, earlier: list[Solution]
+) -> tuple[dict[Band, list[Trace]], Ledger]:
     first_s = min((s.event.timestamp - event.timestamp for s in earlier), default=0.0)
     bands = [BANDS_HZ[8.0], settings.band_hz] if settings.band_hz else list(BANDS_HZ.values())
 
@@ -65,37 +70,60 @@ def prepare(records: Records, event: Event, settings: WPhaseSettings | None = No
         start = arrival_s("prem", "P", distance_deg, event.depth_km)
         return start, start + SECONDS_PER_DEGREE * distance_deg
 
+    sensors, ledger = gather(
+        records, event, settings, (5, 90), lambda d: (first_s - _NOISE_S, window(d)[1] + 30)
+    )
+    traces: dict[Band, list[Trace]] = {band: [] for band in bands}
+    unjudged: set[str] = set()
+    for sensor in track(sensors, "Correcting"):
+        sensor = _quiet_channels(sensor, first_s, ledger, unjudged)
+        for component in filter(sensor.ids, "ZNE"):
+            with ledger.noting(sensor.ids(component)):
+                span = window(sensor.distance_deg)
+                for band, trace in _corrected(sensor, component, span, first_s, bands).items():
+                    traces[band].append(trace)
+    if unjudged:
+        ledger.warn(
+            f"{len(unjudged)} channels hold under {_LEAST_NOISE_S:.0f} s before the "
+            "origin, so their noise was not screened."
+        )
+    # The longest-period sensor of a site is the one that is quietest in the lowest band.
+    chosen = best_of_each(
+        traces[bands[0]],
+        lambda t: (t.sensor.site, t.component),
+        lambda t: t.signal_to_noise,
+        "{} is the better record of this site",
+        ledger,
+    )
+    order = [traces[bands[0]].index(trace) for trace in chosen]
+    return {band: [group[index] for index in order] for band, group in traces.items()}, ledger
+
+
+def median_screened(traces: list[Trace], reach_deg: float, ledger: Ledger) -> list[Trace]:
+    near = [
+        dataclasses.replace(t, amplitude=float(np.ptp(t.series.cut(t.start_s, t.end_s).values)))
+        for t in traces
+        if t.sensor.distance_deg <= reach_deg
+    ]
+    return without_outliers(near, 0.1, 3.0, ledger)
+
+
+def screen(records: Records, event: Event, settings: WPhaseSettings) -> Screened:
+    """In the band of the preliminary magnitude, and before any earlier earthquake is removed."""
+    bands, ledger = _in_each_band(records, event, settings, _earlier_solutions(settings, event))
+    traces = bands[settings.band_hz or band_for(event.magnitude or 8.0)]
+    ledger.signal_to_noise |= {id_: t.signal_to_noise for t in traces for id_ in t.channels}
+    traces = traces if settings.subtract else median_screened(traces, 90, ledger)
+    return Screened(traces, ledger, {c: c for c in "ZNE"}, "the W phase")
+
+
+def prepare(records: Records, event: Event, settings: WPhaseSettings | None = None) -> Problem:
+    """Screen and correct the records between 5° and 90°, and remove any earlier earthquakes."""
+    settings = settings or WPhaseSettings()
+    earlier = _earlier_solutions(settings, event)
     with stage("reading"):
-        sensors, ledger = gather(
-            records, event, settings, (5, 90), lambda d: (first_s - _NOISE_S, window(d)[1] + 30)
-        )
-        traces: dict[Band, list[Trace]] = {band: [] for band in bands}
-        unjudged: set[str] = set()
-        for sensor in track(sensors, "Correcting"):
-            sensor = _quiet_channels(sensor, first_s, ledger, unjudged)
-            for component in "ZNE":
-                with ledger.noting(sensor.ids(component)):
-                    if sensor.ids(component):
-                        for band, trace in _corrected(
-                            sensor, component, window(sensor.distance_deg), first_s, bands
-                        ).items():
-                            traces[band].append(trace)
-        if unjudged:
-            ledger.warn(
-                f"{len(unjudged)} channels hold under {_LEAST_NOISE_S:.0f} s before the "
-                "origin, so their noise was not screened."
-            )
-        # The longest-period sensor of a site is the one that is quietest in the lowest band.
-        chosen = best_of_each(
-            traces[bands[0]],
-            lambda t: (t.sensor.site, t.component),
-            lambda t: t.signal_to_noise,
-            "{} is the better record of this site",
-            ledger,
-        )
-        require_enough(chosen, ledger, "the W phase")
-        order = [traces[bands[0]].index(trace) for trace in chosen]
-        traces = {band: [group[index] for index in order] for band, group in traces.items()}
+        traces, ledger = _in_each_band(records, event, settings, earlier)
+        require_enough(traces[BANDS_HZ[8.0]], ledger, "the W phase")
     modes = normal_modes(settings.mode_model)
     for solution in earlier:
         traces = {
