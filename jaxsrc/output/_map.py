@@ -8,14 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
-import filelock
 import h5netcdf
 import numpy as np
 from jaxtyping import Float
 from matplotlib.figure import Figure
 
 from jaxsrc._errors import InputError
-from jaxsrc._files import OUTPUT_MARK, atomic, make_folder
+from jaxsrc._files import OUTPUT_MARK, atomic, locked, make_folder
 from jaxsrc.output._drawing import BLUE, RED, panels, style
 from jaxsrc.output._save import output_folder
 from jaxsrc.output._scardec_figures import AXIS_LABELS
@@ -51,11 +50,10 @@ class MapFolder:
     @contextlib.contextmanager
     def claimed(self) -> Iterator[dict[str, Any] | None]:
         """Hold the folder for this map. Yields the summary if the map is already there."""
-        try:
-            with filelock.FileLock(self._folder / ".jaxsrc-lock", timeout=0):
-                yield self._claim()
-        except filelock.Timeout:
-            raise InputError(f"Another run is writing to {self._folder}. Wait for it.") from None
+        with locked(self._folder / ".jaxsrc-lock", wait=False) as held:
+            if held is False:
+                raise InputError(f"Another run is writing to {self._folder}. Wait for it.")
+            yield self._claim()
 
     def _claim(self) -> dict[str, Any] | None:
         finished, mark = self._folder / MAP_FILE, self._shards / "fingerprint"
