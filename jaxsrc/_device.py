@@ -45,7 +45,8 @@ def use_device(device: str = "auto", *, cores: int | None = None, cache: bool = 
             jax.config.update("jax_default_device", found)
     if cache and not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         with contextlib.suppress(OSError):  # A read-only home only costs time.
-            folder = cache_folder() / "compiled"
+            # Version 0.1 uses "compiled", and fails on entries that lack its second file.
+            folder = cache_folder() / "machine-code"
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
                 tidy(folder, cache_folder() / "traced")

@@ -8,7 +8,7 @@ ROOT = Path(__file__).parent
 
 def source_stamps() -> dict[str, tuple[int, ...]]:
     """What changes with any edit, upgrade or replacement of each source file."""
-    stamps = {}
+    stamps: dict[str, tuple[int, ...]] = {}
     for folder, folders, names in os.walk(ROOT):
         folders[:] = [name for name in folders if name != "__pycache__"]
         for path in (os.path.join(folder, name) for name in names if name.endswith(".py")):
