@@ -249,7 +249,7 @@ class Fetching(Checked):
     event_id: str | None = option(None, "An event's id in a catalogue, such as us20003k7a.", str)
     event_provider: str | None = option(
         None,
-        "Where --event-id is looked up. USGS if the provider is EARTHSCOPE, else the provider.",
+        "Where --event-id is looked up. USGS if the provider is EarthScope, else the provider.",
         str,
     )
     network: str | None = option(

@@ -1,83 +1,68 @@
 """`jaxsrc fetch` against a small FDSN server on loopback."""
 
-import collections
-import http.server
-import io
-import threading
-import urllib.parse
+import copy
+import socket
 
 import numpy as np
 import obspy
 import pytest
 
 import jaxsrc
-from jaxsrc.output._quakeml import event_catalog
-from jaxsrc.records import _fetch
+from jaxsrc.records import _fdsn, _fetch
 from tests.conftest import THRUST
+from tests.fdsn_server import CUT_BLOCK, Centre
 from tests.test_parsers import NDK
 
+START = obspy.UTCDateTime(THRUST.event.time)
 ORIGIN = ("--origin", "2020-01-01 12:00:00", 46, 153, 30, "--magnitude", 7.9)
 
 
 @pytest.fixture
 def server(recorded, monkeypatch):
-    """`server.mishaps[station]` lists what goes wrong with its next requests for waveforms."""
     monkeypatch.setattr(_fetch, "RETRY_WAITS_S", (0, 0, 0))
-
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def log_message(self, *_):
-            pass
-
-        def do_GET(self):
-            url = urllib.parse.urlparse(self.path)
-            query, buffer, mishap = dict(urllib.parse.parse_qsl(url.query)), io.BytesIO(), None
-            station = query.get("station", "*")
-            if "dataselect" in url.path:
-                service.asked[station] += 1
-                mishap = service.mishaps[station].pop(0) if service.mishaps[station] else None
-                recorded[0].select(station=station).write(buffer, "MSEED")
-            elif "station" in url.path:
-                recorded[1].select(station=station).write(buffer, "STATIONXML")
-            else:
-                mishap = None if query["eventid"] == "known" else 204
-                event_catalog(THRUST.event).write(buffer, "QUAKEML")
-            if mishap == "hang up":
-                return
-            body = b"" if isinstance(mishap, int) else buffer.getvalue()
-            self.send_response(mishap if isinstance(mishap, int) else 200)
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write(body[:4096] if mishap == "drop" else body)
-
-    service = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-    service.mishaps, service.asked = collections.defaultdict(list), collections.Counter()
-    service.option = ("--provider", f"http://127.0.0.1:{service.server_port}")
-    threading.Thread(target=service.serve_forever, args=(0.02,), daemon=True).start()
-    yield service
-    service.shutdown()
-    service.server_close()
+    monkeypatch.setattr(_fdsn, "REQUESTS_A_SECOND", 1000)
+    monkeypatch.setattr(_fetch, "stand_in", lambda *_: None)
+    stream, inventory = copy.deepcopy(recorded)
+    for trace in stream:
+        trace.trim(START - 4 * 3600, START + 6 * 3600, pad=True, fill_value=trace.data[0])
+    with Centre(stream, inventory, THRUST.event) as centre:
+        yield centre
+        centre.shutdown()
 
 
-def test_fetch_retries_resumes_and_gives_a_folder_that_reads(server, cli, tmp_path, recorded):
+@pytest.fixture
+def fetch(server, cli, tmp_path):
+    def run(*more, origin=ORIGIN):
+        server.asked.clear()
+        return cli("fetch", *origin, *server.option, "--out", tmp_path, *more)
+
+    return run
+
+
+def hours_held(folder):
+    return {
+        round((trace.stats.endtime - START) / 3600, 1)
+        for trace in obspy.read(str(folder / "waveforms/*"))
+    }
+
+
+def test_fetch_retries_resumes_and_gives_a_folder_that_reads(server, cli, tmp_path):
     server.mishaps.update(
         S000=[204],
         S001=[429, 503],
-        S002=["drop", "hang up"],
+        S002=["drop", "hang up", "cut"],
         S003=[503] * 4,
         S004=[404],
         S005=[403],
     )
     status, text = cli("fetch", *ORIGIN, *server.option, "--out", tmp_path)
-    assert status == 1 and "2 sensors no data" in text and "S003" in text and "S005" in text
-    assert [server.asked[f"S00{n}"] for n in range(7)] == [1, 3, 3, 4, 1, 1, 1]
-    assert (
-        obspy.read(str(tmp_path / "waveforms/SY.S002..LH.mseed"))[2].stats.npts
-        == recorded[0][0].stats.npts
-    )
+    assert status == 1 and "1 sensors no data" in text and "S003" in text and "S005" in text
+    assert [server.asked[f"S00{n}"] for n in range(7)] == [1, 3, 4, 4, 1, 1, 1]
+    assert "no service at" in text and "The moon is full" in text and hours_held(tmp_path) == {4}
 
     server.asked.clear()
     assert cli("fetch", *ORIGIN, *server.option, "--out", tmp_path)[0] == 0
-    assert set(server.asked) == {"S000", "S003", "S004", "S005"}
+    assert set(+server.asked) == {"S000", "S003", "S004", "S005"}
     records = jaxsrc.read_records(tmp_path)
     assert (
         records.event() == THRUST.event
@@ -101,6 +86,10 @@ def test_fetch_by_id(server, cli, tmp_path):
 
 
 def test_a_catalogue_fills_one_folder_an_event(server, cli, tmp_path):
+    for trace in server.stream.copy():
+        for day in (2, 3):
+            server.stream += trace.copy()
+            server.stream[-1].stats.starttime = obspy.UTCDateTime(2020, 1, day)
     (tmp_path / "two.ndk").write_text(NDK + NDK.replace("2020/01/02", "2020/01/03"))
     assert (
         cli(
@@ -126,7 +115,101 @@ def test_a_dense_network_does_not_crowd_out_the_rest():
     assert {200, 201, 202} < set(_fetch.well_spread(np.full(203, 70.0), azimuths, 4))
 
 
-def test_closed_stations_are_not_asked_for(server, cli, tmp_path, recorded, monkeypatch):
-    monkeypatch.setattr(recorded[1][0][2], "restricted_status", "closed")
+def test_closed_stations_are_not_asked_for(server, cli, tmp_path):
+    server.inventory[0][2].restricted_status = "closed"
     assert cli("fetch", *ORIGIN, *server.option, "--out", tmp_path)[0] == 0
-    assert len(server.asked) == 7 and "S002" not in server.asked
+    assert len(+server.asked) == 7 and "S002" not in server.asked
+
+
+def test_a_rerun_completes_extends_and_takes_a_revised_origin(server, fetch, tmp_path):
+    server.now = START + 1800
+    status, text = fetch("--max-stations", 3)
+    assert status == 0 and "3 sensors still short" in text and hours_held(tmp_path) == {0.5}
+
+    server.now += 86400
+    revised = ("--origin", "2020-01-01 12:00:02.5", 46.1, 152.8, 24)
+    status, text = fetch("--max-stations", 3, origin=revised)
+    assert status == 0 and "3 sensors completed" in text and hours_held(tmp_path) == {4}
+    event = jaxsrc.read_records(tmp_path).event()
+    assert (event.latitude, event.depth_km, event.magnitude) == (46.1, 24, 7.9)
+
+    assert fetch("--max-stations", 3)[0] == 0 and not +server.asked
+    assert fetch("--max-stations", 3, "--hours", 5)[0] == 0 and hours_held(tmp_path) == {5}
+    server.now = START
+    assert fetch("--max-stations", 3, "--hours", 6)[0] == 0 and hours_held(tmp_path) == {5}
+
+
+def test_a_cut_stream_that_was_kept_is_fetched_again(server, fetch, tmp_path):
+    fetch("--max-stations", 1)
+    (path,) = tmp_path.glob("waveforms/*")
+    whole = path.read_bytes()
+    path.write_bytes(whole[: len(whole) // 3 // 4096 * 4096] + CUT_BLOCK)
+    assert "completed" in fetch("--max-stations", 1)[1] and path.read_bytes() == whole
+
+
+def test_other_sensors_and_then_a_neighbour_stand_in(server, fetch, tmp_path, monkeypatch):
+    from jaxsrc.records._sites import stand_in
+
+    monkeypatch.setattr(_fetch, "stand_in", stand_in)
+    first, second, neighbour = server.inventory[0].stations = server.inventory[0][:3]
+    neighbour.latitude, neighbour.longitude = second.latitude + 1, second.longitude
+    for channel in copy.deepcopy(first.channels):
+        channel.location_code = "10"
+        first.channels.append(channel)
+    for trace in server.stream.select(station="S000"):
+        trace.stats.location = "10"
+    fetch("--max-stations", 2)
+    (chosen,) = {"S001", "S002"} & set(+server.asked)
+    for path in tmp_path.glob("*/*"):
+        path.unlink()
+    server.mishaps[chosen] = [204]
+    assert fetch("--max-stations", 2)[0] == 0
+    (other,) = {"S001", "S002"} - {chosen}
+    assert sorted(path.stem for path in tmp_path.glob("waveforms/*")) == [
+        "SY.S000.10.LH",
+        f"SY.{other}..LH",
+    ]
+
+
+@pytest.mark.parametrize("service", ["station", "dataselect"])
+@pytest.mark.parametrize("code", [400, 403, 404])
+def test_a_refusal_gives_the_servers_reason_and_advises_no_retry(server, fetch, service, code):
+    server.mishaps[service] = [code] * 20
+    status, text = fetch()
+    assert status == 2 and "The moon is full" in text and "again" not in text
+    assert ("--provider" in text) == (code == 404) and max(server.asked.values()) <= 1
+
+
+def test_a_permanent_redirect_is_followed(server, fetch):
+    assert fetch("--max-stations", 1, "--provider", f"{server.url}/moved")[0] == 0
+    assert fetch("--provider", f"{server.url}/wrong")[0] == 2
+
+
+def test_requests_are_paced_and_wait_as_asked(server, fetch, monkeypatch):
+    monkeypatch.setattr(_fdsn, "REQUESTS_A_SECOND", 5)
+    server.mishaps["station"] = [{"Retry-After": "2"}]
+    assert fetch("--network", "SY")[0] == 0
+    times = np.array(server.times)
+    assert times[1] - times[0] >= 2 and times[-1] - times[1] >= (len(times) - 3) / 5
+
+    server.mishaps["station"] = [{"Retry-After": "Fri, 01 Jan 2100 00:00:00 GMT"}]
+    status, text = fetch()
+    assert status == 1 and "asks for a pause" in text
+
+
+def test_a_service_that_is_down_is_given_up_early(server, fetch):
+    server.mishaps["dataselect"] = [503] * 100
+    status, text = fetch()
+    assert status == 1 and "8 sensors failed" in text and len(+server.asked) <= 5
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        status, text = fetch("--provider", f"http://127.0.0.1:{deaf.getsockname()[1]}")
+    assert status == 1 and "No whole reply" in text
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["EARTHSCOPE", "iris", "IRISDMC", "earthscope+usgs", "https://service.iris.edu/fdsnws/"],
+)
+def test_event_ids_go_to_the_usgs_for_every_name_of_earthscope(name):
+    assert _fdsn.event_provider(name) == "USGS" and _fdsn.event_provider("gfz") == "gfz"

@@ -1,6 +1,10 @@
 """Commands that get records and look them over."""
 
+import contextlib
 import dataclasses
+import datetime
+import shutil
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,7 +12,7 @@ import click
 
 from jaxsrc import _pipeline
 from jaxsrc._errors import InputError
-from jaxsrc._files import atomic, make_folder
+from jaxsrc._files import atomic, listing, make_folder
 from jaxsrc._options import Checked, option, take
 from jaxsrc._pipeline import METHODS
 from jaxsrc._settings import Fetching, Origin, Reading
@@ -58,16 +62,17 @@ def check(values: Values, *paths: str) -> None:
 def fetch(values: Values) -> int:
     """Download an event's records from an FDSN data centre.
 
-    A catalogue given as --event fills one folder an event. Run the same command again to resume.
+    A catalogue given as --event fills one folder an event. Run it again to resume, to complete
+    short records, or to take a revised origin.
     """
-    from jaxsrc.records import _fetch
+    from jaxsrc.records import _fdsn, _fetch
     from jaxsrc.records._events import read_entries
 
     origin, options = take(Origin, values), take(Fetching, values)
     if sum(map(bool, (origin.event, origin.origin, options.event_id))) != 1:
         raise InputError("Name the earthquake once: give --origin, --event or --event-id.")
     out = out_folder({key: value for key, value in values.items() if key != "event"})
-    _fetch.connect(options.provider)
+    _fdsn.base_url(options.provider)
     events = (
         list(dict.fromkeys(entry.event for entry in read_entries(origin.event)))
         if origin.event
@@ -79,51 +84,84 @@ def fetch(values: Values) -> int:
                 _fetch.look_up_event(options), origin
             )
             return _fetch_one(event, out, options)
-    except _fetch.ServiceError as error:
+    except _fdsn.Refused as error:
+        raise InputError(f"The data centre refused the request. {error}") from None
+    except _fdsn.ServiceError as error:
         raise click.ClickException(
             f"The data centre failed: {error} Run again to resume."
         ) from None
-    status, names = 0, [f"{event.time:%Y%m%d_%H%M%S}" for event in events]
+    status, names = 0, [_folder_name(event, out) for event in events]
     for index, (event, name) in enumerate(zip(events, names, strict=True)):
         twins = names[:index].count(name)
         try:
             status |= _fetch_one(event, out / (f"{name}_{twins + 1}" if twins else name), options)
-        except (InputError, _fetch.ServiceError) as error:
+        except (InputError, _fdsn.ServiceError) as error:
             click.echo(f"{name} failed: {error}")
             status = 1
+            if not isinstance(error, InputError | _fdsn.Refused):
+                click.echo("The data centre seems to be down. Run again to resume.")
+                break
     return status
 
 
-def _fetch_one(event: "Event", folder: Path, options: Fetching) -> int:
-    from jaxsrc.output._quakeml import event_catalog, write_quakeml
+def _folder_name(event: "Event", out: Path) -> str:
+    """By the origin time; or that of an earlier run, if the catalogue has been revised since."""
     from jaxsrc.records._events import read_event
-    from jaxsrc.records._fetch import fetch_event
+    from jaxsrc.source._event import same_earthquake
 
-    path = make_folder(folder) / "event.xml"
-    if not path.exists():
-        with atomic(path) as scratch:
-            write_quakeml(event_catalog(event), scratch)
-    there = read_event(path)
-    apart = (
-        there.timestamp - event.timestamp,
-        there.latitude - event.latitude,
-        there.longitude - event.longitude,
-    )
-    if max(map(abs, apart)) > 0.01:
-        raise InputError(f"{path} describes another origin. Delete it, or choose another --out.")
-    outcomes = fetch_event(event, folder, options)
+    own = f"{event.time:%Y%m%d_%H%M%S}"
+    for seconds in sorted(range(-30, 31), key=abs):
+        name = f"{event.time + datetime.timedelta(seconds=seconds):%Y%m%d_%H%M%S}"
+        with contextlib.suppress(InputError):
+            if same_earthquake(read_event(out / name / "event.xml"), event):
+                return name
+    return own
+
+
+def _fetch_one(event: "Event", folder: Path, options: Fetching) -> int:
+    from jaxsrc.records import _fetch
+
+    _record_origin(event, make_folder(folder) / "event.xml")
+    outcomes = _fetch.fetch_event(event, folder, options)
     for outcome, names in outcomes.items():
-        whole = outcome in ("downloaded", "already there")
+        whole = outcome in (_fetch.DOWNLOADED, _fetch.COMPLETED, _fetch.THERE)
         click.echo(
             f"{folder}: {len(names)} sensors {outcome}"
-            + ("" if whole else f" ({', '.join(names)})")
+            + ("" if whole else f" ({listing(names, 20)})")
         )
     if any(outcome.startswith("failed") for outcome in outcomes):
         click.echo("Run the same command again to fetch what failed.")
         return 1
-    if set(outcomes) == {"no data"}:
+    refusals = [outcome for outcome in outcomes if outcome.startswith("refused")]
+    if not outcomes.keys() & set(_fetch.USABLE):
         raise InputError(
-            f"{options.provider} has no data for this earthquake. Check its time, or try "
-            "another --provider."
+            f"{options.provider} {refusals[0]}"
+            if refusals
+            else f"{options.provider} has no data with responses for this earthquake. Check its "
+            "time, or try another --provider."
         )
-    return 0
+    return 1 if refusals else 0
+
+
+def _record_origin(event: "Event", path: Path) -> None:
+    """Write the folder's event file, or bring it up to a catalogue's revision."""
+    from jaxsrc.output._quakeml import event_catalog, write_quakeml
+    from jaxsrc.records._events import read_event
+    from jaxsrc.source._event import same_earthquake
+
+    if path.exists():
+        there = read_event(path)
+        if not same_earthquake(there, event):
+            raise InputError(
+                f"{path} describes another origin. Delete it, or choose another --out."
+            )
+        event = dataclasses.replace(event, magnitude=event.magnitude or there.magnitude)
+        names = ("timestamp", "latitude", "longitude", "depth_km", "magnitude")
+        if all(abs((getattr(event, n) or 0) - (getattr(there, n) or 0)) < 1e-4 for n in names):
+            return
+        # Hidden, so that a search for records does not find a second event.
+        earlier = path.with_name(f".jaxsrc-event-{time.time_ns()}.xml")
+        shutil.copyfile(path, earlier)
+        click.echo(f"{path} now holds the revised origin. The earlier one is in {earlier.name}.")
+    with atomic(path) as scratch:
+        write_quakeml(event_catalog(event), scratch)

@@ -1,49 +1,44 @@
-"""Downloading an event's folder from FDSN web services."""
+"""Filling an event's folder from FDSN web services, and completing it on a later run."""
 
 import collections
 import concurrent.futures
-import functools
-import inspect
 import io
-import re
-import time
-import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-import obspy
-from obspy.clients import fdsn
-from obspy.clients.fdsn import header as errors
 
 from jaxsrc._errors import InputError
-from jaxsrc._files import atomic, make_folder, safe_name
-from jaxsrc._options import suggestion
+from jaxsrc._files import atomic, clear_leftovers, decode, make_folder, safe_name
 from jaxsrc._progress import track
 from jaxsrc._settings import Fetching
 from jaxsrc.earth._geometry import great_circle
-from jaxsrc.records._event_xml import _catalog_entries as catalog_entries
+from jaxsrc.records import _event_xml, _fdsn
 from jaxsrc.records._events import only_event
-from jaxsrc.records._obspy import exclusively
+from jaxsrc.records._fdsn import Centre, Refused, ServiceError
+from jaxsrc.records._obspy import exclusively, plugin
+from jaxsrc.records._sites import (
+    Site,
+    fdsn_time,
+    open_sites,
+    read_stationxml,
+    stand_in,
+    well_spread,
+)
 from jaxsrc.source._event import Event
 
-T = TypeVar("T")
 RETRY_WAITS_S = (1.0, 4.0, 15.0, 45.0)
-_GLOBAL_NETWORKS = "II,IU,IC,G,GE,CU,GT,MN"
-_BANDS = ("BH", "HH", "LH")
-_CONNECTIONS = 3
-_FINAL = (
-    errors.FDSNBadRequestException,
-    errors.FDSNUnauthorizedException,
-    errors.FDSNForbiddenException,
-    errors.FDSNRequestTooLargeException,
-    errors.FDSNNotImplementedException,
-)
-
-
-class ServiceError(RuntimeError):
-    """A data centre refused a request, or went on failing."""
+DOWNLOADED, COMPLETED, THERE = "downloaded", "completed", "already there"
+SHORT = "still short, which a later run may complete"
+NO_DATA, NO_RESPONSE = "no data", "no response"
+USABLE = (DOWNLOADED, COMPLETED, THERE, SHORT)
+_STAND_INS = 2
+"""How many other sites are tried in place of one without data."""
+_SLACK_S = 40.0
+"""A record may lack this much and be whole, so that a revised origin fetches nothing again."""
+_CUT_MARK, _CUT_BYTES = b"#STREAMERROR", 256
+"""The block that EarthScope appends when a reply fails after it has begun."""
 
 
 class Request(NamedTuple):
@@ -51,49 +46,42 @@ class Request(NamedTuple):
     station: str
     location: str
     band: str
-    start_s: float
-    end_s: float
+    start: float
+    end: float
+    """In seconds since 1970."""
+    channels: frozenset[str]
 
     @property
     def name(self) -> str:
         return safe_name(".".join(self[:4]))
 
-
-def connect(provider: str) -> fdsn.Client:
-    # Discovery would ask for each service's description, with no second try. ObsPy says that it
-    # may drop the switch.
-    switch = {"_discover_services"} & inspect.signature(fdsn.Client).parameters.keys()
-    try:
-        return fdsn.Client(provider, timeout=180, **dict.fromkeys(switch, False))
-    except ValueError:
-        hint = suggestion(provider, map(str.lower, errors.URL_MAPPINGS))
-        raise InputError(f"The provider {provider!r} is no URL or known name. {hint}") from None
-
-
-def _patiently(call: Callable[[], T]) -> T | None:
-    """The reply, or None for "no data" (204, or 404). Busy and broken services are tried again."""
-    for wait in (*RETRY_WAITS_S, None):
-        try:
-            return call()
-        except errors.FDSNNoDataException:
-            return None
-        except Exception as error:  # A dropped connection surfaces as almost anything.
-            code = re.match(r"Unknown HTTP code: (\d+)", str(error))
-            if code and code[1] == "404":
-                return None
-            refused = isinstance(error, _FINAL) or (code and int(code[1]) < 500)
-            if refused or wait is None:
-                raise ServiceError(str(error).split("\n")[0] or type(error).__name__) from None
-            time.sleep(wait)
-    raise AssertionError
+    def query(self) -> dict[str, str]:
+        codes = {
+            "network": self.network,
+            "station": self.station,
+            "location": self.location or "--",
+        }
+        times = {"starttime": fdsn_time(self.start), "endtime": fdsn_time(self.end)}
+        return codes | times | {"channel": f"{self.band}?"}
 
 
 def look_up_event(options: Fetching) -> Event:
-    default = "USGS" if options.provider.upper() == "EARTHSCOPE" else options.provider
-    provider = options.event_provider or default
-    client = connect(provider)
-    catalog = _patiently(lambda: client.get_events(eventid=options.event_id))
-    if not (entries := list(catalog_entries(catalog or []))):
+    provider = _fdsn.event_provider(options.event_provider or options.provider)
+    try:
+        entries = Centre(provider, RETRY_WAITS_S).ask(
+            "event",
+            {"eventid": options.event_id},
+            lambda content: list(_event_xml.quakeml(decode(content))),
+        )
+    except Refused as error:
+        if error.status != 404:
+            raise
+        # The USGS answers 404 for an id that it does not know.
+        raise InputError(
+            f"{provider} knows no event {options.event_id!r}, or the address of its event service "
+            "is wrong (HTTP 404). Check the id, or give --event-provider."
+        ) from None
+    if not entries:
         raise InputError(
             f"{provider} knows no event {options.event_id!r}. Check the id, or give "
             "--event-provider."
@@ -101,136 +89,149 @@ def look_up_event(options: Fetching) -> Event:
     return only_event(entries, f"The reply of {provider}")
 
 
-def well_spread(distance_deg: np.ndarray, azimuth_deg: np.ndarray, count: int) -> list[int]:
-    """Indices of stations, each as far as can be from those before it on an azimuthal map.
+def _alternatives(site: Site, event: Event, hours: float) -> Iterator[list[Request]]:
+    """The requests for long periods and then for body waves, of each of which one must succeed.
 
-    The teleseismic range counts for more, since the body-wave methods can use nothing else.
+    A site's lowest location code is by custom its longest-period sensor, so it comes first.
     """
-    place = (30 + distance_deg / 2) * np.exp(1j * np.radians(azimuth_deg))
-    worth = np.where((distance_deg >= 30) & (distance_deg <= 90), 1.0, 0.5)
-    apart, chosen = np.full(place.size, 1e3), []
-    for _ in range(min(count, place.size)):
-        chosen.append(int((apart * worth).argmax()))
-        apart = np.minimum(apart, np.abs(place - place[chosen[-1]]))
-        apart[chosen] = -1
-    return chosen
+    has_slow = any(band == "LH" for band, _ in site.sensors)
+    # The W phase judges noise from the three hours before the origin.
+    spans_s = {True: (-3 * 3600, hours * 3600), False: (-600, 2700) if has_slow else (-3600, 7200)}
+    for slow, (start_s, end_s) in spans_s.items():
+        times = (event.timestamp + start_s, event.timestamp + end_s)
+        yield [
+            Request(site.network, site.station, location, band, *times, frozenset(channels))
+            for (band, location), channels in sorted(site.sensors.items())
+            if (band == "LH") == slow and f"{band}Z" in channels
+        ]
 
 
-def _plan(client: fdsn.Client, event: Event, options: Fetching) -> list[Request]:
-    origin = obspy.UTCDateTime(event.time)
-    sites: dict[tuple[str, str], tuple[tuple[float, float], set[tuple[str, str]]]] = {}
-    for network in [options.network] if options.network else [_GLOBAL_NETWORKS, "*"]:
-        query = functools.partial(
-            client.get_stations,
-            network=network,
-            channel=",".join(f"{band}Z" for band in _BANDS),
-            starttime=origin,
-            endtime=origin + 3600,
-            latitude=event.latitude,
-            longitude=event.longitude,
-            minradius=5,
-            maxradius=95,
-            level="channel",
-        )
-        for group in _patiently(query) or []:
-            for station in group:
-                where = great_circle(
-                    event.latitude, event.longitude, station.latitude, station.longitude
-                )[:2]
-                sensors = {
-                    (channel.location_code, channel.code[:2])
-                    for channel in station
-                    if channel.code[:2] in _BANDS
-                    and all(x.restricted_status != "closed" for x in (group, station, channel))
-                }
-                if sensors and 5 <= where[0] <= 95:
-                    sites.setdefault((group.code, station.code), (where, set()))[1].update(sensors)
-        if len(sites) >= min(options.max_stations, 20):
-            break
-    if not sites:
-        raise InputError(
-            f"{options.provider} has no broad-band station within 95° of this earthquake at its "
-            "time. Check the origin and --network, or try another --provider."
-        )
-    names, requests = sorted(sites), []
-    for index in well_spread(*np.array([sites[name][0] for name in names]).T, options.max_stations):  # type: ignore[call-arg]
-        # A site's lowest location code is by custom its longest-period sensor.
-        best = {band: location for location, band in sorted(sites[names[index]][1], reverse=True)}
-        fast = next((band for band in _BANDS[:2] if band in best), None)
-        if "LH" in best:  # The W phase judges noise from the three hours before the origin.
-            requests.append(
-                Request(*names[index], best["LH"], "LH", -3 * 3600, options.hours * 3600)
-            )
-        if fast:
-            span = (-600, 2700) if "LH" in best else (-3600, 7200)
-            requests.append(Request(*names[index], best[fast], fast, *span))
-    return requests
+class _Records(NamedTuple):
+    """Some miniSEED, and the times that each of its channels covers."""
+
+    content: bytes
+    spans: dict[str, list[tuple[float, float]]]
+
+    def lack_s(self, channel: str, start: float, end: float) -> float:
+        lack, reached = 0.0, start
+        for first, last in sorted(self.spans.get(channel, [])):
+            lack, reached = lack + max(min(first, end) - reached, 0), max(reached, min(last, end))
+        return lack + end - reached
+
+    def holds(self, other: "_Records", slack_s: float = 1.0) -> bool:
+        pairs = ((channel, span) for channel, spans in other.spans.items() for span in spans)
+        return all(self.lack_s(channel, *span) < slack_s for channel, span in pairs)
+
+    def answers(self, request: Request) -> bool:
+        return all(self.lack_s(c, request.start, request.end) < _SLACK_S for c in request.channels)
 
 
-def _download(
-    client: fdsn.Client, origin: obspy.UTCDateTime, request: Request, folder: Path
-) -> str:
-    """Fetch whichever of a sensor's two files is missing, and say how that went."""
-    query = dict(zip(("network", "station", "location"), request, strict=False))
-    query |= {
-        "channel": f"{request.band}?",
-        "starttime": origin + request.start_s,
-        "endtime": origin + request.end_s,
-    }
+def _read_miniseed(content: bytes) -> _Records:
+    if _CUT_MARK in content[-_CUT_BYTES:] or len(content) % 128:
+        raise ValueError("the stream was cut short")
+    spans = collections.defaultdict(list)
+    with exclusively():
+        for trace in plugin("waveform", "MSEED", "readFormat")(io.BytesIO(content), headonly=True):
+            stats = trace.stats
+            spans[stats.channel].append((stats.starttime.timestamp, stats.endtime.timestamp))
+    return _Records(content, dict(spans))
 
-    def checked(get: Callable[..., Any], read: Callable[[io.BytesIO], Any], **more: str) -> bytes:
-        buffer = io.BytesIO()
-        get(**query, **more, filename=buffer)
-        content = buffer.getvalue()
-        if content:
-            with exclusively():
-                read(io.BytesIO(content))
-        return content
 
-    def read_waveforms(buffer: io.BytesIO) -> None:
-        if len(buffer.getvalue()) % 128:
-            raise ValueError("the reply ends inside a record")
-        obspy.read(buffer, "MSEED", headonly=True)
+def _kept(path: Path) -> _Records | None:
+    """What is whole of an earlier download."""
+    try:
+        content = path.read_bytes()
+        if _CUT_MARK in content[-_CUT_BYTES:]:
+            content = content[:-_CUT_BYTES]
+        return _read_miniseed(content[: len(content) // 128 * 128])
+    except MemoryError:
+        raise
+    except Exception:  # Absent, or no miniSEED.
+        return None
 
-    files = {
-        folder / "waveforms" / f"{request.name}.mseed": lambda: checked(
-            client.get_waveforms, read_waveforms
-        ),
-        folder / "stations" / f"{request.name}.xml": lambda: checked(
-            client.get_stations,
-            lambda buffer: obspy.read_inventory(buffer, "STATIONXML"),
-            level="response",
-        ),
-    }
-    outcome = "already there"
-    for path, get in files.items():
-        if not path.exists():
+
+def _write(path: Path, content: bytes) -> None:
+    with atomic(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def _download(centre: Centre, request: Request, folder: Path) -> str:
+    """Fetch whatever a sensor's two files lack, and say how that went."""
+    waveforms, metadata = _paths(request, folder)
+    records, outcome = _kept(waveforms), THERE
+    if records is None or not records.answers(request):
+        new = centre.ask("dataselect", request.query(), _read_miniseed)
+        if new and not (records and records.holds(new)):
+            outcome = COMPLETED if records else DOWNLOADED
+            # A centre may have lost what it once had. The reader joins records that overlap.
+            if records and not new.holds(records, _SLACK_S):
+                new = _read_miniseed(records.content + new.content)
+            _write(waveforms, (records := new).content)
+    if records is None:
+        return NO_DATA
+    if not metadata.exists():
+        query = request.query() | {"level": "response"}
+        content = centre.ask("station", query, lambda xml: xml if read_stationxml(xml) else None)
+        if not content:
+            return NO_RESPONSE
+        _write(metadata, content)
+        outcome = DOWNLOADED
+    return outcome if records.answers(request) else SHORT
+
+
+def _paths(request: Request, folder: Path) -> tuple[Path, Path]:
+    name = request.name
+    return folder / "waveforms" / f"{name}.mseed", folder / "stations" / f"{name}.xml"
+
+
+def _is_there(request: Request, folder: Path) -> bool:
+    return all(path.exists() for path in _paths(request, folder))
+
+
+def _fetch_site(centre: Centre, groups: list[list[Request]], folder: Path) -> dict[str, str]:
+    """The outcome for each sensor tried. One that an earlier run got is tried first."""
+    outcomes = {}
+    for group in groups:
+        for request in sorted(group, key=lambda request: not _is_there(request, folder)):
             try:
-                if not (content := _patiently(get)):
-                    return "no data" if path.suffix == ".mseed" else "no response"
+                outcomes[request.name] = _download(centre, request, folder)
+            except Refused as error:
+                outcomes[request.name] = f"refused: {error}"
             except ServiceError as error:
-                return f"failed: {error}"
-            with atomic(path) as scratch:
-                scratch.write_bytes(content)
-            outcome = "downloaded"
-    return outcome
+                outcomes[request.name] = f"failed: {error}"
+                break
+            if outcomes[request.name] in USABLE:
+                break
+    return outcomes
 
 
 def fetch_event(event: Event, folder: Path, options: Fetching) -> dict[str, list[str]]:
     """Fill `folder`, keeping what it holds. Returns the sensors by what became of them."""
-    client = connect(options.provider)
-    with warnings.catch_warnings(action="ignore"):
-        requests = _plan(client, event, options)
-        for name in ("waveforms", "stations"):
-            make_folder(folder / name)
-        origin, outcomes = obspy.UTCDateTime(event.time), collections.defaultdict(list)
-        pool = concurrent.futures.ThreadPoolExecutor(_CONNECTIONS)
-        try:
-            replies = pool.map(lambda request: _download(client, origin, request, folder), requests)
-            for request, outcome in zip(
-                requests, track(replies, "Downloading", len(requests)), strict=True
-            ):
-                outcomes[outcome].append(request.name)
-        finally:
-            pool.shutdown(cancel_futures=True)
+    centre = Centre(options.provider, RETRY_WAITS_S)
+    sites = open_sites(centre, event, options)
+    for name in ("waveforms", "stations"):
+        clear_leftovers(make_folder(folder / name))
+    plans = [list(_alternatives(site, event, options.hours)) for site in sites]
+    there = [n for n, plan in enumerate(plans) if any(_is_there(r, folder) for r in sum(plan, []))]
+    places = np.array([(site.latitude, site.longitude) for site in sites]).T
+    distances, azimuths, _ = great_circle(event.latitude, event.longitude, *places)
+    wanted = well_spread(distances, azimuths, options.max_stations, there)
+    taken, outcomes = set(wanted), collections.defaultdict(list)
+    pool = concurrent.futures.ThreadPoolExecutor(_fdsn.CONNECTIONS)
+    try:
+        for _ in range(1 + _STAND_INS):
+            replies = pool.map(lambda n: _fetch_site(centre, plans[n], folder), wanted)
+            others = []
+            for site, reply in zip(wanted, track(replies, "Downloading", len(wanted)), strict=True):
+                for name, outcome in reply.items():
+                    outcomes[outcome].append(name)
+                # A site that failed may yet answer, so it keeps its place.
+                hopeless = not any(o in USABLE or o.startswith("failed") for o in reply.values())
+                if hopeless and (other := stand_in(sites, site, taken)) is not None:
+                    others.append(other)
+                    taken.add(other)
+            if not (wanted := others):
+                break
+    finally:
+        pool.shutdown(cancel_futures=True)
     return dict(outcomes)

@@ -1,0 +1,83 @@
+"""A small FDSN data centre on loopback, whose mishaps a test can arrange."""
+
+import collections
+import fnmatch
+import http.server
+import io
+import threading
+import time
+import urllib.parse
+
+import obspy
+
+from jaxsrc.output._quakeml import event_catalog
+
+CUT_BLOCK = b"000000##ERROR##STREAMERROR".ljust(192, b"#") + b"#STREAMERROR".ljust(64, b"#")
+
+
+class Handler(http.server.BaseHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+    def do_GET(self):
+        centre, url = self.server, urllib.parse.urlparse(self.path)
+        query = dict(urllib.parse.parse_qsl(url.query))
+        centre.times.append(time.monotonic())
+        if url.path.startswith("/moved/"):
+            return self.reply(308, headers={"Location": self.path.removeprefix("/moved")})
+        if not url.path.startswith("/fdsnws/"):
+            return self.reply(404)
+        service, mishap = url.path.split("/")[2], None
+        key = query["station"] if service == "dataselect" else service
+        centre.asked[key] += service == "dataselect"
+        if pending := centre.mishaps[key] or centre.mishaps[service]:
+            mishap = pending.pop(0)
+        if isinstance(mishap, int):
+            return self.reply(mishap, b"" if mishap == 204 else b"Error\n\nThe moon is full.")
+        if isinstance(mishap, dict):
+            return self.reply(429, headers=mishap)
+        body = getattr(centre, service)(query)
+        if mishap == "cut":
+            body = body[:4096] + CUT_BLOCK
+        if mishap != "hang up":
+            self.reply(200 if body else 204, body, sent=4096 if mishap == "drop" else None)
+
+    def reply(self, status, body=b"", headers=None, sent=None):
+        self.send_response(status)
+        for name, value in ({"Content-Length": str(len(body))} | (headers or {})).items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(body[:sent])
+
+
+class Centre(http.server.ThreadingHTTPServer):
+    """`mishaps[station]` or `mishaps[service]` lists what goes wrong with its next requests."""
+
+    def __init__(self, stream, inventory, quake):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.stream, self.inventory, self.quake = stream, inventory, quake
+        self.mishaps, self.asked = collections.defaultdict(list), collections.Counter()
+        self.times, self.now = [], obspy.UTCDateTime(2100, 1, 1)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.option = ("--provider", self.url)
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    def dataselect(self, query):
+        codes = (query[key] for key in ("network", "station", "location", "channel"))
+        pattern = ".".join(codes).replace("--", "")
+        start, end = (obspy.UTCDateTime(query[key]) for key in ("starttime", "endtime"))
+        found = obspy.Stream([t for t in self.stream if fnmatch.fnmatch(t.id, pattern)])
+        return written(found.slice(start, min(end, self.now)), "MSEED")
+
+    def station(self, query):
+        return written(self.inventory.select(station=query.get("station", "*")), "STATIONXML")
+
+    def event(self, query):
+        return written(event_catalog(self.quake), "QUAKEML") if query["eventid"] == "known" else b""
+
+
+def written(content, format_name):
+    buffer = io.BytesIO()
+    if len(content):
+        content.write(buffer, format_name)
+    return buffer.getvalue()
