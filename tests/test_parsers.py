@@ -1,6 +1,7 @@
 """The text formats that we parse ourselves."""
 
 import contextlib
+import dataclasses
 from datetime import UTC, datetime
 
 import numpy as np
@@ -14,7 +15,7 @@ from jaxsrc.earth._radial import parse_mineos
 from jaxsrc.records._events import parse_entries, read_solutions
 from jaxsrc.records._polezero import parse_pole_zero
 from jaxsrc.records._responses import Rejected, parse_unit
-from jaxsrc.records._stations import parse_stations
+from jaxsrc.records._stations import is_station_list, parse_stations
 from jaxsrc.source._event import parse_time
 
 FIRST = "PDEW2020  1  2  3  4  5.60 -12.5000 -166.3000  35.0 6.1 7.4 SOMEWHERE, 2 KM OFF CÔTE"
@@ -55,6 +56,25 @@ POLES 2
 -0.0123 -0.0123
 CONSTANT 2e9
 """
+EVENT_LISTS = (
+    "#EventID | Time | Latitude | Longitude | Depth/km | MagType | Magnitude | EventLocationName\n"
+    "x|2020-01-02T03:04:05.6|-12.5|-166.3|35|Mw|7.4|SOMEWHERE, OFF CÔTE\n",
+    'time,latitude,longitude,depth,mag,place\n2020-01-02T03:04:05.600Z,-12.5,193.7,35,7.4,"a, b"\n',
+    '{"type": "FeatureCollection", "features": [{"properties": {"mag": 7.4, "time": '
+    '1577934245600}, "geometry": {"coordinates": [-166.3, -12.5, 35]}}]}',
+    "name = x\ntime = 2020-01-02 03:04:05.600\nlatitude = -12.5\nlongitude = -166.3\n"
+    "magnitude = 7.4\ndepth = 35000\n--------\n",
+    "--- !pf.Event\nlat: -12.5\nlon: -166.3\ntime: '2020-01-02 03:04:05.6'\ndepth: 35000.0\n"
+    "magnitude: 7.4\n",
+)
+GCMT_PAGE = """202001020304A SOMEWHERE
+
+  Date: 2020/ 1/ 2   Centroid Time:  3: 4:15.6 GMT
+  Lat= -12.40  Lon=-166.10
+  Depth= 30.0   Half duration= 8.0
+  Centroid time minus hypocenter time: 10.0
+  Moment Tensor: Expo=26  10.000 -2.000 -8.000 1.000 -3.000 2.000
+"""
 EVENT = jaxsrc.Event(datetime(2020, 1, 2, 3, 4, 5, 600000, UTC), -12.5, -166.3, 35, 7.4)
 
 
@@ -66,15 +86,42 @@ EVENT = jaxsrc.Event(datetime(2020, 1, 2, 3, 4, 5, 600000, UTC), -12.5, -166.3, 
         SCARDEC,
         CMTSOLUTION.replace(FIRST, " ".join(FIRST.split())),
         " " + CMTSOLUTION,
+        f"Search criteria:\nStart date: 2020/1/1   End date: 2020/1/3\n\n{CMTSOLUTION}\nThe end.",
+        CMTSOLUTION[: CMTSOLUTION.index("Mrr")],
+        CMTSOLUTION.replace("latitude", "latorUTM").replace("longitude", "longorUTM"),
+        FIRST,
+        *EVENT_LISTS,
     ],
-    ids=range(5),
+    ids=range(14),
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "latin-1"])
 def test_events_however_they_were_saved(tmp_path, text, encoding):
     (tmp_path / "event").write_bytes(
         text.replace("\n", "\r\n").replace("  ", "\t").encode(encoding)
     )
-    assert jaxsrc.read_event(tmp_path / "event") == EVENT
+    event = jaxsrc.read_event(tmp_path / "event")
+    assert event.time == EVENT.time
+    assert dataclasses.astuple(event)[1:] == pytest.approx(dataclasses.astuple(EVENT)[1:])
+
+
+def test_a_page_without_a_hypocentre_gives_the_centroid_and_says_so():
+    (entry,), (twin,) = (parse_entries(text, "file") for text in (GCMT_PAGE, CMTSOLUTION))
+    assert entry.at_centroid and entry.event == jaxsrc.Event(EVENT.time, -12.4, -166.1, 30)
+    np.testing.assert_allclose(entry.solution.moment_tensor_nm, twin.solution.moment_tensor_nm)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#" * 70 + "\nONE XX 10 200\n",
+        "1\nONE\tXX\t1.0D1\t2e2\t0\t0  a remark\n",
+        "Network;Station;Latitude;Longitude\nXX;ONE;10;200\n",
+        "XX.ONE. 10 200 0 0\n  BHE 90 0 1\n",
+    ],
+    ids=range(4),
+)
+def test_loose_lists_of_stations(text):
+    assert is_station_list(text) and parse_stations(text, "file") == [("XX", "ONE", 10, 200)]
 
 
 def test_cmtsolution_and_ndk_give_one_tensor():
@@ -172,7 +219,10 @@ def test_units():
 
 
 PARSERS = [
-    *((lambda text: parse_entries(text, "f"), sample) for sample in (CMTSOLUTION, NDK, SCARDEC)),
+    *(
+        (lambda text: parse_entries(text, "f"), sample)
+        for sample in (CMTSOLUTION, NDK, SCARDEC, GCMT_PAGE, *EVENT_LISTS)
+    ),
     (lambda text: parse_pole_zero(text, "SAC_PZs_XX_ONE_BHZ_"), POLE_ZERO),
     (lambda text: parse_stations(text, "f"), "ONE XX 10 20 0 0\nTWO XX -10 200 0 0\n"),
     (

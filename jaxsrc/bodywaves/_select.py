@@ -34,7 +34,7 @@ LEAST_SIGNAL_TO_NOISE = 3.0
 _AMPLITUDE_FACTOR = 15.0
 _LEAD_S = 600.0
 _SECTOR_DEG = 10.0
-_LEAST_QUIET_S, _AMPLE_LEAD_S, _NOISE_S = 15.0, 50.0, 300.0
+_LEAST_QUIET_S, _AMPLE_LEAD_S, _NOISE_S = 15.0, 100.0, 300.0
 _FAR_DEG = 70.0
 """Here the depth phases of any source are simple rays."""
 _NEAR_DEPTH_PHASE = 0.7

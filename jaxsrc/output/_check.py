@@ -1,5 +1,6 @@
 """The table of channels and the record section of `jaxsrc check`."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -17,9 +18,11 @@ HEADER = ("channel", "distance_deg", "azimuth_deg", "signal_to_noise", "verdict"
 def channel_rows(
     traces: Sequence[Trace], waves: Mapping[str, str], ledger: Ledger
 ) -> list[tuple[str, ...]]:
-    verdicts = {
-        id_: f"used for {waves[trace.component]}" for trace in traces for id_ in trace.channels
-    }
+    uses = defaultdict(list)
+    for trace in traces:
+        for id_ in trace.channels:
+            uses[id_].append(waves[trace.component])
+    verdicts = {id_: f"used for {' and '.join(names)}" for id_, names in uses.items()}
     verdicts |= {entry["id"]: f"rejected: {entry['reason']}" for entry in ledger.rejected(verdicts)}
     rows = []
     for channel in ledger.channels:

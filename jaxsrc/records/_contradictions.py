@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxsrc.records._ledger import Caveat
-from jaxsrc.records._responses import PolesAndZeros, Response, Stages, parse_unit, sampled
+from jaxsrc.records._responses import PolesAndZeros, Response, Stages, sampled
 
 _GAINS_AGREE = 1.15
 """Stated sensitivities are often rounded, or a few per cent off."""
@@ -39,8 +39,9 @@ def settled(stated: Response, nyquist_hz: float) -> tuple[Response, list[Caveat]
     """The response to use, in its quick form, and what is doubtful in it."""
     quick = sampled(stated, nyquist_hz)
     caveats = list(_implausible(quick, nyquist_hz))
-    if _TOO_LONG in caveats and isinstance(stated, PolesAndZeros):
-        mended = sampled(_from_hertz(stated), nyquist_hz)
+    if _TOO_LONG in caveats:
+        # Roots 2π times as large, and the same gain where it is flat to velocity.
+        mended = sampled(lambda f: 2 * np.pi * stated(f / (2 * np.pi)), nyquist_hz)
         if not any(_implausible(mended, nyquist_hz)):
             return mended, [_IN_HERTZ]
     overall = stated.response.instrument_sensitivity if isinstance(stated, Stages) else None
@@ -63,15 +64,6 @@ def settled(stated: Response, nyquist_hz: float) -> tuple[Response, list[Caveat]
         # A minus is seldom written by mistake, but is often left out of one of the two places.
         return sampled(stated, nyquist_hz, -1.0 if gains > 0 else 1.0), [*caveats, _SIGNS_DIFFER]
     return quick, caveats
-
-
-def _from_hertz(response: PolesAndZeros) -> PolesAndZeros:
-    """With its roots read as hertz, and the same gain where it is flat to velocity."""
-    zeros, poles = (
-        tuple(2 * math.pi * root for root in roots) for roots in (response.zeros, response.poles)
-    )
-    power = len(poles) - len(zeros) + 1 - parse_unit(response.unit)[1]
-    return PolesAndZeros(zeros, poles, response.constant * (2 * math.pi) ** power, response.unit)
 
 
 def _implausible(response: Response, nyquist_hz: float) -> Iterator[Caveat]:

@@ -41,6 +41,8 @@ class Gain(NamedTuple):
     unit: str
     sensor: str
     """The instrument's description, if any."""
+    frequency_hz: float = 0.03
+    """Where the gain holds. SAC does not say; the global networks use 0.02 or 0.05 Hz."""
 
 
 def gain_in_inventory(response: Any, sensor: Any) -> Gain | None:
@@ -48,7 +50,8 @@ def gain_in_inventory(response: Any, sensor: Any) -> Gain | None:
     if not overall or not overall.value:
         return None
     names = (getattr(sensor, key, None) for key in ("description", "model", "type"))
-    return Gain(float(overall.value), overall.input_units or "M/S", " ".join(filter(None, names)))
+    gain = Gain(float(overall.value), overall.input_units or "M/S", " ".join(filter(None, names)))
+    return gain._replace(frequency_hz=float(overall.frequency or gain.frequency_hz))
 
 
 def gain_in_header(sac: Mapping[str, Any], channel: str) -> Gain | None:
@@ -77,4 +80,6 @@ def assumed_response(gain: Gain, channel: str) -> PolesAndZeros:
     if poles is None and channel.split(".")[-1][:1] not in _BROAD_BANDS:
         raise Rejected("only its gain is known, and it is no broad-band channel: add its response")
     poles = seismometer_poles(UNNAMED_PERIOD_S) if poles is None else poles
-    return PolesAndZeros((0j,) * len(poles), poles, gain.counts_per_unit, gain.unit)
+    shape = PolesAndZeros((0j,) * len(poles), poles)
+    constant = gain.counts_per_unit / abs(shape(np.array([gain.frequency_hz]))[0])
+    return PolesAndZeros(shape.zeros, poles, constant, gain.unit)

@@ -120,7 +120,7 @@ class Metadata:
         stated = self._agreed("axis", lambda a, b: _angle_deg(a, b) < _SAME_AXIS_DEG)
         if stated and not np.isfinite(stated).all():
             stated = None
-        if not (stated or named):
+        if not (angles := stated or named):
             raise Rejected("no orientation: add StationXML, or cmpaz and cmpinc to its SAC header")
         if stated and named and (turn := _angle_deg(stated, named)) > _SAME_AXIS_DEG:
             # Some programs count T to the left, and say so. A header of N or E is merely old.
@@ -132,7 +132,7 @@ class Metadata:
                 f"{self._channel} points {turn:.0f}° from where its name says; "
                 "its stated orientation was used."
             )
-        return unit_vector(*(stated or named))
+        return unit_vector(*angles)
 
     def instrument(self) -> Response | Gain:
         """The response, or else the gain."""

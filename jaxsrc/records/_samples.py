@@ -138,7 +138,10 @@ class Evidence:
         ids = [id_ for id_ in self.excesses if unit.motion or id_ in self.responses]
         if len(ids) < _LEAST_TO_JUDGE:
             return None
-        responses = [already_corrected(*unit) if unit.motion else self.responses[i] for i in ids]
+        responses = [
+            already_corrected(unit.motion, unit.length) if unit.motion else self.responses[i]
+            for i in ids
+        ]
         return fit_as(np.array([self.excesses[id_] for id_ in ids]), responses, self.event)
 
 
