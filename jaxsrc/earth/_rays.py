@@ -8,6 +8,7 @@ from jaxtyping import ArrayLike, Bool, Float
 
 from jaxsrc._errors import InputError, check_range
 from jaxsrc.earth import _taup
+from jaxsrc.earth._corrections import corrections
 from jaxsrc.earth._geometry import RADIUS_KM
 
 FAMILIES = {"P": ("P", "PcP", "PP"), "SH": ("S", "ScS")}
@@ -38,7 +39,11 @@ class RayPaths(eqx.Module):
     _spreading_s: Float[np.ndarray, "trace 3 3"]
     """sqrt(p |dp/dΔ| / sin Δ), times the core's reflection coefficient."""
     _extra_t_star_s: Float[np.ndarray, "trace 3 3"]
-    """Attenuation gained or saved on the stretch above the source."""
+    """Attenuation beyond the usual: by distance, and on the stretch above the source."""
+    _tail_per_s: Float[np.ndarray, "trace 3 3"]
+    """How much of its own integral each ray carries: the term of order 1/ω."""
+    _surface_deg: Float[np.ndarray, "trace 3 3"]
+    """How far each ray would reach from a source at the surface."""
     _mantle: Float[np.ndarray, "3 depth"]
     """vp, vs and density at `MANTLE_DEPTHS_KM`, with the mantle carried up through the crust."""
 
@@ -59,7 +64,7 @@ def ray_paths(
     for value in distance:
         check_range("Distance in degrees", value, *DISTANCE_RANGE_DEG, "Rays fail outside it.")
     is_sh = np.array([wave == "SH" for wave in waves], dtype=bool)
-    table = np.zeros((5, distance.size, 3, 3))
+    table = np.zeros((7, distance.size, 3, 3))
     for wave, chosen in (("P", ~is_sh), ("SH", is_sh)):
         for family, phase in enumerate(FAMILIES[wave]):
             for leg, kind in enumerate(("down", "P", "S") if wave == "P" else ("down", "S")):
@@ -67,8 +72,8 @@ def ray_paths(
                 table[:, chosen, family, leg] = rays
     table[:, ~is_sh & (distance < PP_FROM_DEG), 2] = 0
     absent = table[3] == 0
-    slowness, delay, lag, spreading, t_star = np.where(
-        absent & (np.arange(5) != 3)[:, None, None, None], table[:, :, :1, :1], table
+    slowness, delay, lag, spreading, t_star, tail, surface = np.where(
+        absent & (np.arange(7) != 3)[:, None, None, None], table[:, :, :1, :1], table
     )
     return RayPaths(
         is_sh=is_sh,
@@ -79,14 +84,16 @@ def ray_paths(
         _lag_s=lag - lag[:, :1, :1],
         _spreading_s=spreading,
         _extra_t_star_s=t_star,
+        _tail_per_s=tail,
+        _surface_deg=surface,
         _mantle=_taup.profile(earth_model, np.maximum(MANTLE_DEPTHS_KM, 35.0)),
     )
 
 
 def _solve(
     model: str, phase: str, leg: str, distance: Float[np.ndarray, " n"], depth_km: float
-) -> Float[np.ndarray, "5 n"]:
-    """Ray parameter, surface time, arrival, spreading and extra t* of one phase and leg.
+) -> Float[np.ndarray, "7 n"]:
+    """Ray parameter, surface time, arrival, spreading, extra t*, tail and reach of one leg.
 
     A surface-focus ray gains the stretch above the source if it leaves upward, and loses it if
     it leaves downward. Where no such ray lies below the triplications, the spreading is zero.
@@ -110,7 +117,10 @@ def _solve(
         spreading = spreading * _core_reflection(model, slowness)
     spreading = np.where(distance >= reach[0], spreading, 0)
     arrival = surface_time + at(stretch[1])
-    return np.stack([slowness, surface_time, arrival, spreading, at(stretch[2])])
+    surface_deg = np.degrees(at(curve.distance))
+    gain, t_star, tail = corrections(phase, surface_deg)
+    t_star += at(stretch[2])
+    return np.stack([slowness, surface_time, arrival, spreading * gain, t_star, tail, surface_deg])
 
 
 def _core_reflection(model: str, slowness: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:

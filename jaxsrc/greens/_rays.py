@@ -24,6 +24,7 @@ from jaxsrc.solvers._compiling import is_traced
 from jaxsrc.source._mechanism import rotate_to_azimuth
 
 T_STAR_S = (1.0, 4.0)
+_TAIL_S = 60.0
 _LEG_OF_WAVE = np.array([0, 0, 1, 2])
 _PASSES_THROUGH_MANTLE = np.array([1.0, 1.0, 2.0])
 
@@ -50,6 +51,11 @@ def radiation_weights(
     xx, _, zz, xy, xz, yz = rotate_to_azimuth(tensor, azimuth_deg)
     # The reciprocal wave travels toward the source, which reverses the horizontal axes.
     return jnp.where(is_sh, jnp.stack([xy, 0 * zz, -yz]), jnp.stack([xx, zz, -xz]))
+
+
+def tail_operator(omega: Any, rate_per_s: Any) -> Any:
+    """Adds a wave's own integral, which fades in `_TAIL_S` so that no offset is left."""
+    return 1 + rate_per_s / (1j * omega + 1 / _TAIL_S)
 
 
 def _mantle_at(
@@ -152,6 +158,7 @@ def family_spectra(
     dispersion = -t_star / jnp.pi * jnp.log(jnp.maximum(omega, 1e-6) / (2 * jnp.pi))
     along = _layers.delay_operator(omega, paths._delay_s[..., None] + dispersion)
     along *= paths._spreading_s[..., None] * jnp.exp(-omega * t_star / 2)
+    along *= tail_operator(omega, paths._tail_per_s[..., None])
     along *= jnp.where(is_sh | radial, motion[..., 0, :], -motion[..., 1, :])
     # PP touches a caustic, which advances every frequency by a quarter cycle.
     along *= jnp.where(np.arange(3)[:, None, None] == 2, 1j * bounce, 1)
