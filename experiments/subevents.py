@@ -10,6 +10,7 @@ from scipy import linalg
 import jaxsrc
 from experiments.common import table
 from jaxsrc import greens
+from jaxsrc._settings import RayModel
 from jaxsrc.earth._geometry import travel
 from jaxsrc.records._responses import PolesAndZeros
 from jaxsrc.records._stations import Station
@@ -56,7 +57,7 @@ def invert_synthetic(parts, azimuths_deg, noise_m_s, **settings):
             lambda f, c=centre, h=half: triangle_spectrum(f, c, h)[None],
             100,
         )
-        motion += ray_seismograms(patches, stations, greens.Structure(), "iasp91", 1.0, 2400)
+        motion += ray_seismograms(patches, stations, RayModel(), 1.0, 2400)
     stream, inventory = _scenario.digitise(
         motion, event, stations, np.random.default_rng(0), _scenario.Flaws(noise_m_s)
     )

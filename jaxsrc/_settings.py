@@ -68,6 +68,12 @@ class RayModel(Checked):
     earth_model: str = option(
         "iasp91", "Model for the rays.", str, choices=("iasp91", "ak135", "prem")
     )
+    crust1: str | None = option(
+        None,
+        "CRUST1.0's folder or archive, for the source, the stations and PP's bounce points.",
+        os.PathLike,
+        metavar="PATH",
+    )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

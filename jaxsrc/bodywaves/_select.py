@@ -14,6 +14,7 @@ from jaxsrc.bodywaves import _duration
 from jaxsrc.bodywaves._plan import DISTANCE_RANGES_DEG, TIMING_ERROR_S, Plan, make_plan
 from jaxsrc.earth._rays import PP_FROM_DEG, ray_paths
 from jaxsrc.earth._taup import arrival_s
+from jaxsrc.greens._places import ellipticity_delays_s
 from jaxsrc.greens._sampling import HIGH_PASS_POLES
 from jaxsrc.records import _selection
 from jaxsrc.records._correction import FLAT_TO, LEAST_LEAD_S, to_displacement
@@ -162,6 +163,8 @@ def _windowed(
     component, depth = COMPONENTS[wave], ray_depth_km(event, plan)
     distances = np.array([sensor.distance_deg for sensor in sensors] + [_FAR_DEG])
     paths = ray_paths([wave] * distances.size, distances, 0 * distances, depth, earth_model=model)
+    azimuths = np.array([sensor.azimuth_deg for sensor in sensors] + [0.0])
+    late_s = ellipticity_delays_s(paths, distances, azimuths, event.latitude)[:, 0]
     # By family (direct, off the core, PP): whether it has a depth phase, and the arrivals.
     reflected, lags_s = paths._spreading_s[:, :, 1] != 0, paths._lag_s
     for index, sensor in enumerate(track(sensors, f"Correcting {wave}")):
@@ -177,6 +180,7 @@ def _windowed(
             )
             # The hypocentre sets when the wave arrives, whatever depth is being tried.
             onset = float(paths.arrival_s[index]) if depth == event.depth_km else arrival(wave[0])
+            onset += late_s[index]
             with_pp = wave == "P" and sensor.distance_deg >= PP_FROM_DEG
             later = "SS" if wave == "SH" else "PPP" if with_pp else "PP"
             unmodelled = {later: arrival(later) - onset}

@@ -44,6 +44,10 @@ class RayPaths(eqx.Module):
     """How much of its own integral each ray carries: the term of order 1/ω."""
     _surface_deg: Float[np.ndarray, "trace 3 3"]
     """How far each ray would reach from a source at the surface."""
+    _sites: Float[np.ndarray, "trace 2 3"]
+    """How the crust at the station and at PP's bounce differs from the receiver crust: a factor
+    for its thickness, and more km of water and of sediment.
+    """
     _mantle: Float[np.ndarray, "3 depth"]
     """vp, vs and density at `MANTLE_DEPTHS_KM`, with the mantle carried up through the crust."""
 
@@ -86,6 +90,7 @@ def ray_paths(
         _extra_t_star_s=t_star,
         _tail_per_s=tail,
         _surface_deg=surface,
+        _sites=np.tile([1.0, 0.0, 0.0], (distance.size, 2, 1)),
         _mantle=_taup.profile(earth_model, np.maximum(MANTLE_DEPTHS_KM, 35.0)),
     )
 

@@ -15,6 +15,9 @@ from jaxtyping import Array, Bool, Complex, Float
 
 from jaxsrc.earth._crust import Crust
 
+SEDIMENT = (3.2, 1.6, 2.2)
+"""vp, vs and density."""
+
 
 class Stack(NamedTuple):
     """A crust cut into uniform slices. Materials are vp, vs and density."""
@@ -44,6 +47,20 @@ def slice_crust(crust: Crust) -> Stack:
         material=ends[:, 0] + middle[:, None] * change,
         gradient=change / crust.thickness_km[layer][:, None],
         water=crust.water,
+    )
+
+
+def at_site(stack: Stack, site: Float[Array, "3"]) -> Stack:
+    """Stretched by a factor, and under more water and a layer of sediment."""
+    stretch, water_km, sediment_km = site
+    thickness = jnp.append(sediment_km, stack.thickness_km * stretch)
+    water = stack.water + jnp.array([1.0, 0, 0]) * water_km
+    return Stack(
+        top_km=water[0] + jnp.cumsum(thickness) - thickness,
+        thickness_km=thickness,
+        material=jnp.concatenate([jnp.array([SEDIMENT]), stack.material]),
+        gradient=jnp.pad(stack.gradient / stretch, ((1, 0), (0, 0))),
+        water=water,
     )
 
 

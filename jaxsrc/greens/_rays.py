@@ -104,6 +104,17 @@ def _at_source(
     return index, strain, time, from_surface
 
 
+def _respond(
+    stack: _layers.Stack,
+    mantle: Float[Array, "3 node"],
+    omega: Float[Array, " f"],
+    slowness_s_rad: Float[Array, ""],
+    is_sh: Bool[Array, ""],
+) -> tuple[Array, Array, Array]:
+    p = slowness_s_rad / (RADIUS_KM - stack.moho_km)
+    return _layers.respond(stack, _mantle_at(mantle, stack.moho_km), p, is_sh, omega)
+
+
 def _one_ray(
     structure: Structure,
     mantle: Float[Array, "3 node"],
@@ -111,23 +122,29 @@ def _one_ray(
     omega: Float[Array, " f"],
     slowness_s_rad: Float[Array, ""],
     is_sh: Bool[Array, ""],
+    station: Float[Array, "3"],
 ) -> tuple[Array, ...]:
-    """The receiver's motion, its reflection, the source crust's waves, and `_at_source`."""
-    source, receiver = map(_layers.slice_crust, (structure.source_crust, structure.receiver_crust))
-
-    def respond(stack: _layers.Stack) -> tuple[Array, Array, Array]:
-        p = slowness_s_rad / (RADIUS_KM - stack.moho_km)
-        return _layers.respond(stack, _mantle_at(mantle, stack.moho_km), p, is_sh, omega)
-
-    motion, waves, crossing_s = respond(receiver)
-    # Down over up at the Moho is the surface reflection, late by two crossings of the crust.
-    bounce = waves[-1, 2] * _layers.delay_operator(omega, -crossing_s)
+    """The receiver's motion, the source crust's waves, and `_at_source`."""
+    source = _layers.slice_crust(structure.source_crust)
+    receiver = _layers.at_site(_layers.slice_crust(structure.receiver_crust), station)
     return (
-        motion,
-        bounce,
-        respond(source)[1],
+        _respond(receiver, mantle, omega, slowness_s_rad, is_sh)[0],
+        _respond(source, mantle, omega, slowness_s_rad, is_sh)[1],
         *_at_source(source, mantle, slowness_s_rad, is_sh, depth_km),
     )
+
+
+def _bounce(
+    crust: Crust,
+    mantle: Float[Array, "3 node"],
+    omega: Float[Array, " f"],
+    slowness_s_rad: Float[Array, ""],
+    site: Float[Array, "3"],
+) -> Complex[Array, " f"]:
+    """Down over up at the Moho is the surface reflection, late by two crossings of the crust."""
+    stack = _layers.at_site(_layers.slice_crust(crust), site)
+    _, waves, crossing_s = _respond(stack, mantle, omega, slowness_s_rad, jnp.array(False))
+    return waves[-1, 2] * _layers.delay_operator(omega, -crossing_s)
 
 
 def family_spectra(
@@ -144,13 +161,14 @@ def family_spectra(
     Also returns how much earlier than from the surface the direct wave arrives from each depth.
     """
     omega, is_sh = 2 * jnp.pi * frequency_hz, jnp.asarray(paths.is_sh)[:, None, None, None]
-    each_ray = jax.vmap(
-        functools.partial(_one_ray, structure, jnp.asarray(paths._mantle), depth_km, omega)
+    mantle, sites = jnp.asarray(paths._mantle), jnp.asarray(paths._sites)
+    rays = jax.vmap(functools.partial(_one_ray, structure, mantle, depth_km, omega))(
+        jnp.ravel(paths._slowness_s_rad), jnp.repeat(paths.is_sh, 9), jnp.repeat(sites[:, 0], 9, 0)
     )
-    rays = each_ray(jnp.ravel(paths._slowness_s_rad), jnp.repeat(paths.is_sh, 9))
-    motion, bounce, waves, index, strain, time, rise = (
-        x.reshape(-1, 3, 3, *x.shape[1:]) for x in rays
-    )
+    motion, waves, index, strain, time, rise = (x.reshape(-1, 3, 3, *x.shape[1:]) for x in rays)
+    bounce = jax.vmap(functools.partial(_bounce, structure.receiver_crust, mantle, omega))(
+        jnp.ravel(paths._slowness_s_rad[:, 2]), jnp.repeat(sites[:, 1], 3, 0)
+    ).reshape(-1, 1, 3, omega.size)
 
     t_star = jnp.where(is_sh, structure.t_star_s[1], structure.t_star_s[0])
     t_star = t_star * _PASSES_THROUGH_MANTLE[:, None, None] + paths._extra_t_star_s[..., None]

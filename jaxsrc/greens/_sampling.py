@@ -3,14 +3,11 @@
 import functools
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxsrc._series import butterworth
-from jaxsrc._settings import RayModel
-from jaxsrc.earth._crust import Crust
 from jaxsrc.earth._rays import RayPaths
 from jaxsrc.greens._layers import delay_operator
 from jaxsrc.greens._rays import Structure, family_spectra, radiation_weights
@@ -33,14 +30,6 @@ class Band(eqx.Module):
 def gaussian_sigma_s(corner_hz: float) -> float:
     """The width of the Gaussian that is 3 dB down at the corner."""
     return float(np.sqrt(np.log(2)) / (2 * np.pi * corner_hz))
-
-
-def structure_of(model: RayModel) -> Structure:
-    source, receiver = (
-        Crust.read(path) if path else Crust.default()
-        for path in (model.source_crust, model.receiver_crust)
-    )
-    return Structure(source, receiver, jax.device_put(np.array(model.t_star_s)))
 
 
 def take_paths(paths: RayPaths, rows: np.ndarray) -> RayPaths:

@@ -12,8 +12,8 @@ from jaxsrc.bodywaves._plan import Plan
 from jaxsrc.bodywaves._select import WAVES, ray_depth_km, select
 from jaxsrc.bodywaves._windows import LENGTHS, Windows, cut_windows, depth_nodes
 from jaxsrc.earth._geometry import azimuth_weights
-from jaxsrc.earth._rays import ray_paths
-from jaxsrc.greens._sampling import Band, gaussian_sigma_s, structure_of
+from jaxsrc.greens._places import local_paths, local_structure
+from jaxsrc.greens._sampling import Band, gaussian_sigma_s
 from jaxsrc.records._correction import FLAT_TO
 from jaxsrc.records._records import Records
 from jaxsrc.records._selection import Screened, Trace, require_enough
@@ -33,7 +33,7 @@ def screen(records: Records, event: Event, settings: ScardecSettings) -> Screene
 def prepare(records: Records, event: Event, settings: ScardecSettings | None = None) -> Problem:
     """Screen, correct and window the records of an earthquake, and trace its rays."""
     settings = settings or ScardecSettings()
-    structure = structure_of(settings)
+    structure = local_structure(event.latitude, event.longitude, settings)
     with stage("reading"):
         traces, plan, picks, ledger = select(records, event, settings)
         require_enough(traces, ledger, "SCARDEC")
@@ -42,10 +42,9 @@ def prepare(records: Records, event: Event, settings: ScardecSettings | None = N
         if "P" not in waves:
             raise InputError(f"No P wave can be used. Add vertical channels. {ledger.digest()}")
         azimuths = np.array([trace.sensor.azimuth_deg for trace in traces])
-        distances = [trace.sensor.distance_deg for trace in traces]
-        paths = ray_paths(
-            waves, distances, azimuths, ray_depth_km(event, plan), earth_model=settings.earth_model
-        )
+        distances = np.array([trace.sensor.distance_deg for trace in traces])
+        source = (event.latitude, event.longitude, ray_depth_km(event, plan))
+        paths = local_paths(waves, distances, azimuths, source, settings, structure)
         windows = cut_windows(
             traces, plan, Band(plan.highpass_hz, plan.sigma_s, plan.step_s), plan.unknowns, LENGTHS
         )

@@ -13,8 +13,8 @@ from jaxsrc._settings import BodyWaveSettings, SubeventSettings
 from jaxsrc.bodywaves._plan import Plan
 from jaxsrc.bodywaves._select import WAVES, Chosen, ray_depth_km, select
 from jaxsrc.bodywaves._windows import LENGTHS, cut_windows, depth_nodes
-from jaxsrc.earth._rays import ray_paths
-from jaxsrc.greens._sampling import Band, elementary_traces, structure_of, take_paths
+from jaxsrc.greens._places import local_paths, local_structure
+from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.records._selection import Screened, Trace, require_enough
@@ -92,15 +92,15 @@ def _tabulate(
     distances, azimuths = np.array(
         [(trace.sensor.distance_deg, trace.sensor.azimuth_deg) for trace in traces]
     ).T
-    paths = take_paths(
-        ray_paths(waves, distances, azimuths, reference, earth_model=settings.earth_model), rows
-    )
+    structure = local_structure(event.latitude, event.longitude, settings)
+    source = (event.latitude, event.longitude, reference)
+    paths = take_paths(local_paths(waves, distances, azimuths, source, settings, structure), rows)
     # Each wave's window starts at its own time, and the function at P's.
     onsets = np.array([plan.support_s("P")[0] - plan.support_s(wave)[0] for wave in waves])[rows]
     nodes, length = depth_nodes(*plan.depth_range_km, _DEPTH_NODES), windows.data_m.shape[1]
     greens = elementary_traces(
         paths,
-        structure_of(settings),
+        structure,
         np.append(reference, nodes),
         band,
         length + n,

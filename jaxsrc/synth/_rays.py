@@ -11,10 +11,12 @@ from jaxtyping import Array, Complex, Float
 from scipy import fft
 
 from jaxsrc._series import ramp
+from jaxsrc._settings import RayModel
 from jaxsrc.earth._geometry import RADIUS_KM, great_circle
-from jaxsrc.earth._rays import RayPaths, ray_paths
+from jaxsrc.earth._rays import RayPaths
 from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.greens._layers import delay_operator
+from jaxsrc.greens._places import local_paths, local_structure
 from jaxsrc.greens._rays import Structure, family_spectra, radiation_weights
 from jaxsrc.greens._sampling import take_paths
 from jaxsrc.records._stations import Station
@@ -78,12 +80,14 @@ def _summed(
 def ray_seismograms(
     patches: Patches,
     stations: Sequence[Station],
-    structure: Structure,
-    earth_model: str,
+    model: RayModel,
     step_s: float,
     count: int,
+    structure: Structure | None = None,
 ) -> Float[np.ndarray, "station 3 time"]:
     """Displacement in metres up, north and east, from the origin time on."""
+    source = (patches.latitude, patches.longitude, patches.depth_km)
+    structure = structure or local_structure(*source[:2], model)
     places = np.array([station[2:] for station in stations]).T
     distance, azimuth, back = great_circle(patches.latitude, patches.longitude, *places)
     size = 2 ** int(np.ceil(np.log2((_LEAD_S + 850 + max(patches.end_s, 0)) / step_s)))
@@ -92,9 +96,7 @@ def ray_seismograms(
     fade = ramp(np.arange(size) * step_s, 0, _LEAD_S / 4) * ramp(np.arange(size), size, 0.95 * size)
     motion = np.zeros((len(stations), 3, count + 2 * size))
     for component, wave in enumerate(("P", "P", "SH")):
-        paths = ray_paths(
-            [wave] * len(stations), distance, azimuth, patches.depth_km, earth_model=earth_model
-        )
+        paths = local_paths([wave] * len(stations), distance, azimuth, source, model, structure)
         for first in range(0, len(stations), _CHUNK):
             rows = np.minimum(np.arange(first, first + _CHUNK), len(stations) - 1)
             tensors = patches.tensors_nm / MOMENT_UNIT_NM

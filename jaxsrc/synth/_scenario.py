@@ -11,6 +11,7 @@ from obspy.core import inventory as stationxml
 from scipy import fft, signal
 
 from jaxsrc._series import Series
+from jaxsrc._settings import RayModel
 from jaxsrc.earth._geometry import great_circle, travel
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.greens._rays import Structure
@@ -136,9 +137,7 @@ def record(
     broad_band: bool = False,
 ) -> tuple[obspy.Stream, obspy.Inventory]:
     """Raw records at one sample a second; if `broad_band`, at ten, with 1–3 Hz P waves."""
-    motion = ray_seismograms(
-        rupture.patches(), stations, structure or Structure(), "iasp91", 1.0, _LENGTH_S
-    )
+    motion = ray_seismograms(rupture.patches(), stations, RayModel(), 1.0, _LENGTH_S, structure)
     return digitise(motion, rupture.event, stations, rng, flaws, rupture if broad_band else None)
 
 

@@ -14,7 +14,6 @@ from jaxsrc._settings import ModeModel, RayModel
 from jaxsrc.earth._geometry import great_circle
 from jaxsrc.earth._modes import normal_modes
 from jaxsrc.earth._rays import DISTANCE_RANGE_DEG
-from jaxsrc.greens._sampling import structure_of
 from jaxsrc.records._records import scan
 from jaxsrc.records._stations import Station, parse_stations
 from jaxsrc.source._event import Solution
@@ -76,8 +75,7 @@ def synthesise(
         [solution.counted_from(origin) for solution in solutions], "Summing sources"
     ):
         if isinstance(model, RayModel):
-            patches, structure = Patches.of(solution), structure_of(model)
-            motion += ray_seismograms(patches, kept, structure, model.earth_model, step_s, count)
+            motion += ray_seismograms(Patches.of(solution), kept, model, step_s, count)
         else:
             modes, times = normal_modes(model.mode_model), step_s * np.arange(count)
             places = np.array([station[2:] for station in kept])

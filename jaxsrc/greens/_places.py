@@ -1,0 +1,118 @@
+"""Rays on the real Earth: flattened, with a crust each for source, bounce point and station."""
+
+from collections.abc import Sequence
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc._settings import RayModel
+from jaxsrc.earth import _crust1
+from jaxsrc.earth._crust import Crust
+from jaxsrc.earth._ellipticity import ellipticity_s
+from jaxsrc.earth._geometry import RADIUS_KM, travel
+from jaxsrc.earth._oceans import ocean_share
+from jaxsrc.earth._rays import RayPaths, ray_paths
+from jaxsrc.greens._layers import SEDIMENT
+from jaxsrc.greens._rays import Structure
+
+SOURCE_LAYERS = ((12.0, 5.7, 3.15, 2.55, 5.9, 3.3, 2.65), (16.0, 5.9, 3.3, 2.65, 8.04, 4.47, 3.32))
+"""PREM's crust with its steps smoothed, so that the moment does not jump with depth.
+
+A moment is in proportion to the rigidity assumed, and the global catalogues assume PREM's.
+"""
+_SEA_AT_SOURCE_KM, _SOURCE_RADIUS_KM = 3.0, 80.0
+_CONTINENT, _ISLAND, _SEA_FLOOR = (35.0, 0.0, 0.0), (18.0, 0.0, 0.0), (8.0, 4.2, 0.3)
+"""Thickness in km of the crystalline crust, the water and the sediments."""
+_STATION_RADIUS_KM, _BOUNCE_RADIUS_KM = 300.0, 400.0
+"""A station on a coast stands on the continent. PP's bounce is about as wide as its wavelength."""
+_UPPER_MANTLE_KM_S = (9.0, 5.0)
+"""Of P and S, for the angle at which the arc that stands for a ray begins."""
+_THINNEST_KM = 0.05
+
+
+def local_structure(latitude: float, longitude: float, model: RayModel) -> Structure:
+    """The user's crusts, or else the source's by its place, and the paper's for the stations."""
+    place = np.array([latitude]), np.array([longitude])
+    if model.source_crust:
+        source = Crust.read(model.source_crust)
+    elif model.crust1:
+        column = _crust1.columns(model.crust1, *place)[0]
+        source = Crust.from_layers([row for row in column if row[0] >= _THINNEST_KM])
+    else:
+        water_km = _SEA_AT_SOURCE_KM * ocean_share(*place, _SOURCE_RADIUS_KM)[0]
+        source = Crust.from_layers([(water_km, 1.5, 0, 1.02), *SOURCE_LAYERS])
+    receiver = Crust.read(model.receiver_crust) if model.receiver_crust else Crust.default()
+    return Structure(source, receiver, jax.device_put(np.array(model.t_star_s)))
+
+
+def _columns(
+    places: tuple[np.ndarray, np.ndarray], model: RayModel, is_station: bool
+) -> Float[np.ndarray, "place 3"]:
+    """As `_CONTINENT` is, at each place."""
+    if not model.crust1:
+        if is_station:
+            share = np.clip(2 * ocean_share(*places, _STATION_RADIUS_KM) - 1, 0, 1)[:, None]
+            return (1 - share) * _CONTINENT + share * _ISLAND
+        share = ocean_share(*places, _BOUNCE_RADIUS_KM)[:, None]
+        return (1 - share) * _CONTINENT + share * _SEA_FLOOR
+    thickness, vp = np.moveaxis(_crust1.columns(model.crust1, *places)[..., :2], -1, 0)
+    soft = _crust1.SEDIMENTS
+    # As much of our one sediment as takes P equally long to cross.
+    sediment = (thickness[:, soft] / np.maximum(vp[:, soft], 1)).sum(axis=1) * SEDIMENT[0]
+    water = thickness[:, _crust1.WATER] * (not is_station)
+    return np.column_stack([thickness[:, _crust1.CRYSTALLINE].sum(axis=1), water, sediment])
+
+
+def ellipticity_delays_s(
+    paths: RayPaths,
+    distance_deg: Float[np.ndarray, " trace"],
+    azimuth_deg: Float[np.ndarray, " trace"],
+    latitude: float,
+) -> Float[np.ndarray, "trace 3"]:
+    """Of each family of rays."""
+    speed = np.where(paths.is_sh, *_UPPER_MANTLE_KM_S[::-1])[:, None]
+    takeoff = np.arcsin(np.minimum(paths._slowness_s_rad[:, :, 0] * speed / RADIUS_KM, 1))
+    time_s = paths.arrival_s[:, None] + paths._lag_s[:, :, 0]
+    distance, azimuth = distance_deg[:, None], azimuth_deg[:, None]
+    late_s = ellipticity_s(time_s, takeoff, distance, azimuth, latitude)
+    late_s[:, 2] = sum(
+        ellipticity_s(time_s / 2, takeoff, distance / 2, azimuth, latitude, start)[:, 2]
+        for start in (0.0, distance / 2)
+    )
+    return late_s
+
+
+def local_paths(
+    waves: Sequence[str],
+    distance_deg: Float[np.ndarray, " trace"],
+    azimuth_deg: Float[np.ndarray, " trace"],
+    source: tuple[float, float, float],
+    model: RayModel,
+    structure: Structure,
+) -> RayPaths:
+    """The rays from a latitude, longitude and depth, each with its station's and bounce's crust."""
+    latitude, longitude, depth_km = source
+    paths = ray_paths(waves, distance_deg, azimuth_deg, depth_km, earth_model=model.earth_model)
+    receiver = jax.device_get(structure.receiver_crust)
+    station, bounce = (
+        _columns(travel(latitude, longitude, share * distance_deg, azimuth_deg), model, share == 1)
+        / [receiver.thickness_km.sum(), 1, 1]
+        for share in (1, 0.5)
+    )
+    station = paths._sites[:, 0] if model.receiver_crust else station
+    bounce[:, 1] -= receiver.water[0]
+
+    late_s = ellipticity_delays_s(paths, distance_deg, azimuth_deg, latitude)
+    relative_s = (late_s - late_s[:, :1])[..., None]
+    return eqx.tree_at(
+        lambda p: (p.arrival_s, p._delay_s, p._lag_s, p._sites),
+        paths,
+        (
+            paths.arrival_s + late_s[:, 0],
+            paths._delay_s + relative_s,
+            paths._lag_s + relative_s,
+            np.stack([station, bounce], axis=1),
+        ),
+    )
