@@ -14,6 +14,8 @@ TIMES_S = STEP_S * np.arange(SIZE)
 CRUST = [(15, 5.8, 3.2, 2.6), (9.4, 6.8, 3.9, 2.9)]
 """That of the table, at the source and under the stations."""
 ELEMENTS = ("rr", "tt", "pp", "rt", "rp", "tp")
+EARLY_S = 1.8
+"""By this much the whole table precedes the rays, as `ray_corrections --fit` finds."""
 _MOMENT_NM = 1e20
 
 

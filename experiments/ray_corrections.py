@@ -39,8 +39,6 @@ TENSORS = {
 BANDS = {"5–30 mHz": (0.005, 4.4), "12–90 mHz": (0.0125, 1.5)}
 """High-pass and Gaussian width: those of a great and of a moderate earthquake."""
 OMEGA = 2 * np.pi * qssp.FREQUENCY
-_TABLE_EARLY_S = 1.8
-"""By this much the whole table precedes the rays, as the fit finds."""
 _SCALES = np.array([[1.0], [0.3], [0.02]])
 """Makes a change of gain, of t* and of the tail about equally dear."""
 
@@ -143,7 +141,7 @@ def ratios(case, band):
     """
     ours, theirs = (
         filtered(case.legs.sum(axis=(2, 3)), band),
-        filtered(case.theirs, band, _TABLE_EARLY_S),
+        filtered(case.theirs, band, qssp.EARLY_S),
     )
     found = {}
     for family, phase in enumerate(FAMILIES[case.wave]):

@@ -1,0 +1,171 @@
+"""Finite ruptures recorded in the full wavefield of PREM, with the noise of real stations.
+
+Nothing here passes through our own rays or modes, so it is the ground on which constants are set.
+"""
+
+import dataclasses
+import functools
+
+import numpy as np
+from scipy import fft
+
+import jaxsrc
+from experiments import qssp
+from experiments.common import DATA, real_event
+from jaxsrc._series import butterworth, ramp
+from jaxsrc._settings import Selection
+from jaxsrc.earth._geometry import KM_PER_DEGREE, great_circle, travel
+from jaxsrc.earth._taup import arrival_s
+from jaxsrc.records._correction import to_displacement
+from jaxsrc.records._events import read_solutions
+from jaxsrc.records._gather import gather
+from jaxsrc.records._stations import Station
+from jaxsrc.source._scaling import half_duration_s, seismic_moment
+from jaxsrc.synth._rays import to_north_east
+from jaxsrc.synth._scenario import Flaws, digitise
+
+PLACE = (45.0, 90.0)
+"""Far from any sea, as the table has none."""
+_RISE_S = 16.0
+_LEAD_S, _LENGTH_S = 600, 2150
+_OMEGA = 2 * np.pi * qssp.FREQUENCY
+_SURFACE_WAVE_KM_S = 4.2
+ROUGH = Flaws(noise_m_s=0, coda=0.25, gain=0.2, timing_s=1.0)
+"""What a 3-D Earth adds: scattered waves, and stations' own gains and delays."""
+SMOOTH = Flaws(noise_m_s=0)
+
+
+@dataclasses.dataclass(frozen=True)
+class Quake:
+    """Patches along the strike, each of which slips for 16 s."""
+
+    plane: tuple
+    mw: float
+    depth_km: float
+    starts_s: np.ndarray
+    shares: np.ndarray
+    along_km: np.ndarray
+    event: jaxsrc.Event
+    """As a first bulletin gives it."""
+    seed: int
+
+    @property
+    def centroid_time_s(self):
+        return float(self.shares @ self.starts_s + _RISE_S / 2)
+
+    @property
+    def centroid(self):
+        return travel(*PLACE, self.shares @ self.along_km / KM_PER_DEGREE, self.plane[0])
+
+
+def _announced(depth_km, magnitude):
+    return jaxsrc.Event("2020-01-01 12:00", *PLACE, max(depth_km, 5), round(magnitude, 1))
+
+
+def random_quake(seed):
+    """Of any mechanism, Mw 6.6 to 8.4, and 0.7 to 1.5 times the usual duration."""
+    rng = np.random.default_rng([seed, 2])
+    dip = np.degrees(np.arccos(rng.uniform(0.02, 0.98)))
+    plane = (rng.uniform(0, 360), dip, rng.uniform(-180, 180))
+    if seed % 3 == 0:  # The commonest large earthquake, and the hardest.
+        plane = (plane[0], rng.uniform(10, 30), rng.uniform(70, 110))
+    mw, depth = rng.uniform(6.6, 8.4), (10.0, 20.0, 30.0, 20.0, 110.0, 30.0, 10.0, 580.0)[seed % 8]
+    lasts_s = 2 * half_duration_s(seismic_moment(mw)) * rng.uniform(0.7, 1.5)
+    place = np.linspace(0, 1, 15)
+    starts = place * max(lasts_s - _RISE_S, 1)
+    shares = np.sin(np.pi * (0.05 + 0.9 * place) ** rng.uniform(0.6, 1.3))
+    shares *= np.exp(0.4 * rng.normal(size=place.size))
+    sides = (-1) ** np.arange(place.size) if rng.random() < 0.3 else rng.choice([-1, 1])
+    along = sides * starts * rng.uniform(1.5, 3.2)
+    event = _announced(depth + rng.normal(0, 8), mw + rng.normal(0, 0.15))
+    return Quake(plane, mw, depth, starts, shares / shares.sum(), along, event, seed)
+
+
+def slow_thrust(date, seed=0):
+    """With the SCARDEC database's function for a date, announced half a unit too small."""
+    (path,) = (DATA / "solutions/scardec").glob(f"*{date}*/fctmoysource*")
+    (published,) = read_solutions(path)
+    time, rate = published.moment_rate
+    starts = np.arange(0, time[-1] - _RISE_S / 2, 4.0)
+    shares = np.interp(starts + _RISE_S / 2, time, rate)
+    event = _announced(20, published.mw - 0.5)
+    return Quake(
+        (290, 10, 95), published.mw, 10.0, starts, shares / shares.sum(), starts * 1.3, event, seed
+    )
+
+
+@functools.cache
+def _noise():
+    """Displacement (station, 3, time) at 1 Hz from before the Antofagasta earthquake."""
+    records, event = real_event("antofagasta2010")
+    sensors, _ = gather(records, event, Selection(), (10, 100), lambda _: (-1800, 60))
+    correct = functools.partial(
+        to_displacement,
+        band=lambda f: butterworth(f, 0.002, 4),
+        quiet_until_s=60,
+        ring_s=2500,
+        step_s=1.0,
+    )
+    rows = []
+    for sensor in sensors:
+        if len(sensor.channels) == 3 and all(c.raw.start_s < -1790 for c in sensor.channels):
+            series = [correct(c.raw, c.response) for c in reversed(sensor.channels)]
+            rows.append([one.at(np.arange(-1500.0, 40)) for one in series])
+    # Continued by its own image, turned over so that it has no kink.
+    noise = np.array(rows)
+    return np.concatenate([noise, 2 * noise[..., -1:] - noise[..., -2::-1]], axis=-1)
+
+
+def _segments(distance, depth_km, component):
+    """Windows that sum to one, and the slowness in s/° of the waves in each."""
+    phases = ("S", "SS") if component == "T" else ("P", "PP", "S", "SS")
+    times, farther = (
+        np.array([arrival_s("prem", phase, distance + step, depth_km) for phase in phases])
+        for step in (0, 1.5)
+    )
+    surface = KM_PER_DEGREE / _SURFACE_WAVE_KM_S
+    edges = np.append(times[1:], max(surface * distance - 60, times[-1] + 60))
+    later = ramp(qssp.TIMES_S - edges[:, None], -25, -5)
+    windows = -np.diff(np.vstack([np.ones(qssp.SIZE), later, np.zeros(qssp.SIZE)]), axis=0)
+    return windows, np.append((farther - times) / 1.5, surface)
+
+
+def displacement(quake, row, azimuth_deg):
+    """Z, R and T at 1 Hz, at one of the table's distances."""
+    tensor = qssp.turned(seismic_moment(quake.mw) * jaxsrc.moment_tensor(quake.plane), azimuth_deg)
+    nearer_deg = quake.along_km * np.cos(np.radians(azimuth_deg - quake.plane[0])) / KM_PER_DEGREE
+    motion = []
+    for component in "ZRT":
+        point = fft.irfft(tensor @ qssp.elementary(quake.depth_km, component)[:, row])
+        windows, slowness = _segments(qssp.distances_deg()[row], quake.depth_km, component)
+        delays = quake.starts_s - slowness[:, None] * nearer_deg + qssp.EARLY_S
+        spread = np.exp(-1j * _OMEGA[:, None, None] * delays) @ quake.shares
+        spectrum = (fft.rfft(point * windows) * spread.T).sum(axis=0)
+        velocity = fft.irfft(spectrum, 2 * qssp.SIZE)[:_LENGTH_S]
+        motion.append(np.cumsum(velocity) - velocity / 2)
+    return motion
+
+
+def records_of(quake, flaws=SMOOTH, noisy=True):
+    """Raw records at 14 to 26 stations, with nothing above 0.12 Hz but noise."""
+    rng = np.random.default_rng([quake.seed, 3])
+    count = int(rng.integers(14, 27))
+    rows = rng.integers(1, qssp.distances_deg().size - 1, count)
+    azimuths = (np.arange(count) + rng.uniform(-2, 2, count)) * 360 / count
+    places = travel(*PLACE, qssp.distances_deg()[rows], azimuths)
+    stations = [
+        Station("SY", f"S{n:03d}", *place) for n, place in enumerate(zip(*places, strict=True))
+    ]
+    motion = np.array([displacement(quake, *pair) for pair in zip(rows, azimuths, strict=True)])
+    motion = np.pad(
+        to_north_east(motion, great_circle(*PLACE, *places)[2]), [(0, 0), (0, 0), (_LEAD_S, 0)]
+    )
+    if noisy:
+        motion += _noise()[
+            rng.permutation(len(_noise()))[np.arange(count) % len(_noise())], :, : motion.shape[-1]
+        ]
+    motion *= ramp(np.arange(motion.shape[-1]), 0, 100) * ramp(
+        np.arange(motion.shape[-1])[::-1], 0, 60
+    )
+    stream, inventory = digitise(motion, quake.event, stations, rng, flaws, start_s=-_LEAD_S)
+    return jaxsrc.Records.from_obspy(stream, inventory)
