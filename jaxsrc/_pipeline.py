@@ -1,6 +1,7 @@
 """From an event's files to its result, the same way for every method and every command."""
 
 import dataclasses
+import functools
 import importlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -23,7 +24,6 @@ METHODS: dict[str, tuple[type[Any], ...]] = {
     "subevents": (_settings.SubeventSettings, _settings.Seeded),
 }
 """Each method's settings for `prepare`, then any for `invert`."""
-_MAGNITUDE_TOLERANCE = 0.45
 
 
 def stated_event(origin: _settings.Origin) -> "Event | None":
@@ -79,23 +79,4 @@ def begin(
     options = {k: v for group in for_search for k, v in dataclasses.asdict(group).items()}
     records, event = load(paths, values)
     problem = module.prepare(records, event, settings)
-
-    def finish() -> "Result":
-        result: Result = module.invert(problem, **options)
-        assumed = result.details.get("plan", {}).get("magnitude")
-        if assumed is None or abs(result.mw - assumed) <= _MAGNITUDE_TOLERANCE:
-            return result
-        # The band and the windows were chosen for an earthquake of another size.
-        note = f"The preliminary magnitude, {assumed:.1f}, is far from the Mw {result.mw:.1f} found"
-        try:
-            resized = dataclasses.replace(event, magnitude=round(result.mw, 1))
-            result = module.invert(module.prepare(records, resized, settings), **options)
-            note += ", so the inversion was repeated with the band and windows for that size."
-        except InputError as error:
-            note += f", and the inversion cannot be repeated for that size: {error}"
-            grade = max(result.quality["grade"], "C")
-            quality = {"grade": grade, "reasons": [note, *result.quality["reasons"]]}
-            result = dataclasses.replace(result, quality=quality)
-        return dataclasses.replace(result, event=event, warnings=[note, *result.warnings])
-
-    return finish
+    return functools.partial(module.invert, problem, **options)

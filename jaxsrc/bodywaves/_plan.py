@@ -13,6 +13,10 @@ from jaxsrc.results._quality import Grader
 DISTANCE_RANGES_DEG = {"P": (30.0, 90.0), "SH": (30.0, 95.0)}
 TIMING_ERROR_S = {"P": 3.0, "SH": 6.0}
 """How much earlier or later than a 1-D Earth predicts a wave may arrive."""
+MAGNITUDE_TOLERANCE = 0.45
+"""A plan serves for an earthquake this much larger or smaller."""
+LOWPASS_HZ = (0.06, 0.03)
+"""For a moderate and a great earthquake. Shorter periods hold more of the 3-D Earth than of it."""
 _GIANT_MW = 8.7
 """From about here on a source may outlast the 250 s that the windows hold."""
 _STRETCH = {"P": 1.0, "SH": 1.15}
@@ -82,7 +86,10 @@ def make_plan(
     span = _STRETCH["SH"] * duration_s + 2 * TIMING_ERROR_S["SH"]
     finest, coarsest = _STEP_IN_SIGMAS
     highest = gaussian_sigma_s(1.0) * coarsest * (_UNKNOWNS[-1] - 1) / span * 0.999
-    highpass, lowpass = settings.band_hz or (highpass, min(_by_size(magnitude, 0.1, 0.03), highest))
+    highpass, lowpass = settings.band_hz or (
+        highpass,
+        min(_by_size(magnitude, *LOWPASS_HZ), highest),
+    )
     if lowpass > highest:
         raise InputError(
             f"A source of {duration_s:.0f} s cannot be searched up to {lowpass:g} Hz. "

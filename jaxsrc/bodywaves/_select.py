@@ -1,6 +1,9 @@
 """From records to screened P and SH traces (Vallée et al. 2011, sections 2.1 and 2.2)."""
 
+import copy
+import dataclasses
 import functools
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -12,6 +15,7 @@ from jaxsrc._series import butterworth
 from jaxsrc._settings import BodyWaveSettings
 from jaxsrc.bodywaves import _duration
 from jaxsrc.bodywaves._plan import DISTANCE_RANGES_DEG, TIMING_ERROR_S, Plan, make_plan
+from jaxsrc.earth._geometry import great_circle
 from jaxsrc.earth._rays import PP_FROM_DEG, ray_paths
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.greens._places import ellipticity_delays_s
@@ -34,7 +38,9 @@ WAVES = {"Z": "P", "T": "SH"}
 LEAST_SIGNAL_TO_NOISE = 3.0
 _AMPLITUDE_FACTOR = 15.0
 _LEAD_S = 600.0
-_SECTOR_DEG = 10.0
+_MOST_TRACES = 40
+"""Of each wave. A search takes time in proportion."""
+_SAME_PLACE_DEG = 0.1
 _LEAST_QUIET_S, _AMPLE_LEAD_S, _NOISE_S = 15.0, 100.0, 300.0
 _FAR_DEG = 70.0
 """Here the depth phases of any source are simple rays."""
@@ -55,12 +61,38 @@ class Chosen(NamedTuple):
         return _selection.Screened(self.traces, self.ledger, WAVES, method, sigma_s)
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Survey:
+    """The sensors of one earthquake, from which traces can be chosen for a source of any size."""
+
+    event: Event
+    settings: BodyWaveSettings
+    sensors: list[Sensor]
+    ledger: Ledger
+    magnitude: float
+
+    def choose(self, least_duration_s: float = 0.0) -> Chosen:
+        event, settings, ledger = self.event, self.settings, copy.deepcopy(self.ledger)
+        if not self.sensors:
+            return Chosen([], None, None, ledger)
+        duration, origin, picks = _source_duration(self, least_duration_s, ledger)
+        plan = make_plan(self.magnitude, duration, origin, event.depth_km, settings)
+        chosen = []
+        for wave in COMPONENTS:
+            traces = list(_windowed(self.sensors, wave, event, plan, settings.earth_model, ledger))
+            traces = _selection.without_outliers(
+                traces, 1 / _AMPLITUDE_FACTOR, _AMPLITUDE_FACTOR, ledger
+            )
+            chosen += _thinned(_selection.one_per_site(traces, ledger, quiet_enough=20), ledger)
+        return Chosen(chosen, plan, picks, ledger)
+
+
 def ray_depth_km(event: Event, plan: Plan) -> float:
     """The depth that rays are traced from: the hypocentre's, brought within the search."""
     return float(np.clip(event.depth_km, *plan.depth_range_km))
 
 
-def select(records: Records, event: Event, settings: BodyWaveSettings) -> Chosen:
+def survey(records: Records, event: Event, settings: BodyWaveSettings) -> Survey:
     arrival = functools.partial(arrival_s, settings.earth_model, depth_km=event.depth_km)
     sensors, ledger = gather(
         records,
@@ -70,26 +102,35 @@ def select(records: Records, event: Event, settings: BodyWaveSettings) -> Chosen
         lambda distance: (arrival("P", distance) - _LEAD_S, arrival("SS", distance) + 30),
         gain_suffices=True,
     )
-    if not sensors:
-        return Chosen([], None, None, ledger)
-    magnitude = event.magnitude or _rough_magnitude(sensors, event, arrival, ledger)
-    duration, origin, picks = _source_duration(sensors, event, magnitude, settings, ledger)
-    plan = make_plan(magnitude, duration, origin, event.depth_km, settings)
-    chosen = []
-    for wave in COMPONENTS:
-        traces = list(_windowed(sensors, wave, event, plan, settings.earth_model, ledger))
-        traces = _selection.without_outliers(
-            traces, 1 / _AMPLITUDE_FACTOR, _AMPLITUDE_FACTOR, ledger
+    magnitude = event.magnitude or (sensors and _rough_magnitude(sensors, event, arrival, ledger))
+    return Survey(event, settings, sensors, ledger, magnitude or math.nan)
+
+
+def select(records: Records, event: Event, settings: BodyWaveSettings) -> Chosen:
+    return survey(records, event, settings).choose()
+
+
+def _thinned(traces: list[Trace], ledger: Ledger) -> list[Trace]:
+    """Without stations that only repeat a neighbour, and no more than a search can afford.
+
+    Of the two stations nearest each other the poorer goes first, so lone ones always stay.
+    """
+    places = np.array([(t.sensor.latitude, t.sensor.longitude) for t in traces]).reshape(-1, 2)
+    apart = great_circle(places[:, :1], places[:, 1:], *places.T)[0]
+    apart[np.diag_indices_from(apart)] = np.inf
+    kept = set(range(len(traces)))
+    while len(kept) > _MOST_TRACES or (len(kept) > 1 and apart.min() < _SAME_PLACE_DEG):
+        pair = np.unravel_index(apart.argmin(), apart.shape)
+        poorer, better = sorted(
+            map(int, pair),
+            key=lambda n: (not traces[n].sensor.gain_only, traces[n].signal_to_noise),
         )
-        traces = _selection.one_per_site(traces, ledger, quiet_enough=20)
-        chosen += _selection.best_of_each(
-            traces,
-            lambda trace: trace.sensor.azimuth_deg // _SECTOR_DEG,
-            lambda trace: (not trace.sensor.gain_only, trace.signal_to_noise),
-            "{} has the best signal-to-noise ratio in this 10° of azimuth",
-            ledger,
+        ledger.reject(
+            traces[poorer].channels, f"{traces[better].id} is near, and the better record"
         )
-    return Chosen(chosen, plan, picks, ledger)
+        apart[poorer], apart[:, poorer] = np.inf, np.inf
+        kept.remove(poorer)
+    return [traces[index] for index in sorted(kept)]
 
 
 def _high_passed(highpass_hz: float, quiet_until_s: float) -> functools.partial:
@@ -124,12 +165,15 @@ def _rough_magnitude(
 
 
 def _source_duration(
-    sensors: list[Sensor],
-    event: Event,
-    magnitude: float,
-    settings: BodyWaveSettings,
-    ledger: Ledger,
+    survey: Survey, least_s: float, ledger: Ledger
 ) -> tuple[float, str, _duration.Picks | None]:
+    """The longest duration to allow, and where it comes from."""
+    sensors, event, settings, magnitude = (
+        survey.sensors,
+        survey.event,
+        survey.settings,
+        survey.magnitude,
+    )
     if settings.duration_s:
         return settings.duration_s, "setting", None
     picks, why = None, f"as it is below {_duration.MEASURED_FROM_MW:g}"
@@ -146,9 +190,15 @@ def _source_duration(
                 "another earthquake prolongs the signal."
             )
         if measured:
-            return measured, "high frequencies", picks
+            return (
+                max(measured, least_s),
+                "waveforms" if least_s > measured else "high frequencies",
+                picks,
+            )
         why = "as too few records hold a 1–3 Hz signal"
     duration = min(_duration.expected_duration_s(magnitude), _duration.LONGEST_S)
+    if least_s > duration:
+        return least_s, "waveforms", None
     ledger.warn(
         f"The longest source duration, {duration:.0f} s, was taken from the magnitude, {why}. "
         "--duration overrides it."

@@ -1,56 +1,39 @@
-"""From the best centroid's fit to a result, with its formal errors and its grade."""
+"""From the best centroid's fit to a result, with its errors and its grade."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._settings import CentroidSettings
-from jaxsrc.centroid._fitting import DEVIATORIC, STEP_S, TIMES_S, Centroid, Fit, Observations
+from jaxsrc.centroid._fitting import (
+    STEP_S,
+    TIMES_S,
+    Centroid,
+    Fit,
+    Observations,
+    with_triangle,
+)
 from jaxsrc.centroid._search import Grid
 from jaxsrc.centroid._traces import trace_misfits
+from jaxsrc.centroid._uncertainty import Candidate, bootstrap, formal_errors
 from jaxsrc.earth._taup import arrival_s
-from jaxsrc.earth._units import MOMENT_UNIT_NM
+from jaxsrc.records._gains import GAIN_ONLY
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._selection import Trace
 from jaxsrc.results._assembly import assemble, run_record, trace_arrays
 from jaxsrc.results._quality import Grader
 from jaxsrc.results._result import Result
 from jaxsrc.source._event import Event, Solution
-from jaxsrc.source._intervals import intervals
+from jaxsrc.source._intervals import GAIN_ONLY_ERROR, ModelError
 from jaxsrc.source._mechanism import (
     best_double_couple,
-    nearest_spelling,
-    scalar_moment,
     tensor_matrix,
 )
-from jaxsrc.source._scaling import moment_magnitude
 
-
-def _uncertainty(observations: Observations, fit: Fit, plane: np.ndarray) -> dict[str, Any]:
-    """Formal errors, counting two independent samples for each cycle of the bandwidth."""
-    independent = 2 * np.ptp(observations.band_hz) * STEP_S * (observations.window > 0).sum()
-    covariance = fit.misfit / max(independent - 5, 1) * np.linalg.pinv(fit.normal_matrix)
-    draws = np.random.default_rng(0).multivariate_normal(np.zeros(5), covariance, 400)
-    tensors = fit.tensor_nm + draws @ DEVIATORIC * MOMENT_UNIT_NM
-    angles = nearest_spelling([best_double_couple(tensor) for tensor in tensors], plane)
-    samples = np.column_stack(
-        [angles, np.zeros(len(draws)), moment_magnitude(list(map(scalar_moment, tensors)))]
-    )
-    spans = {
-        level: {k: v for k, v in span.items() if k != "depth_km"}
-        for level, span in intervals(samples).items()
-    }
-    return {
-        "intervals": spans,
-        "covariance_nm2": DEVIATORIC.T @ covariance @ DEVIATORIC * MOMENT_UNIT_NM**2,
-        "condition_number": np.linalg.cond(fit.normal_matrix),
-        "note": (
-            "Formal errors at the best centroid. They leave out the error of the 1-D Earth, so "
-            "they are too small."
-        ),
-    }
+_SHIFTS_TO_RESAMPLE = 16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +43,26 @@ class Solved:
     centroid: Centroid
     fit: Fit
     time_curve: Float[np.ndarray, "2 shift"]
+    design: Float[np.ndarray, "5 trace time"]
+    """Of a step in moment at the centroid."""
     grid: Grid | None = None
+    others: tuple[Candidate, ...] = ()
+    """The best centroid at each depth."""
+
+    def candidates(self, half_duration_s: Callable[[float], float]) -> list[Candidate]:
+        """With the best place at the best times, and at a spread of others."""
+        shifts, misfits = self.time_curve
+        spread = shifts[:: shifts.size // _SHIFTS_TO_RESAMPLE + 1]
+        timings = [(t, half_duration_s(t)) for t in {*spread, *shifts[misfits.argsort()[:7]]}]
+        return [
+            *self.others,
+            *(
+                Candidate(
+                    Centroid(*self.centroid[:3], *timing), with_triangle(self.design, *timing)
+                )
+                for timing in sorted(timings)
+            ),
+        ]
 
 
 def centroid_result(
@@ -71,6 +73,8 @@ def centroid_result(
     ledger: Ledger,
     grader: Grader,
     details: dict[str, Any],
+    error: ModelError,
+    half_duration_s: Callable[[float], float],
 ) -> Result:
     fit, observations, centroid = solved.fit, solved.observations, solved.centroid
     plane = best_double_couple(fit.tensor_nm)
@@ -90,7 +94,13 @@ def centroid_result(
     arrays = trace_arrays(TIMES_S[inside.argmax(axis=1)], STEP_S, *pair) | {
         "time_shift_curve": solved.time_curve
     }
-    uncertainty = _uncertainty(observations, fit, plane)
+    sites, candidates = [t.sensor.site for t in solved.traces], solved.candidates(half_duration_s)
+    error = error.plus(GAIN_ONLY_ERROR, ledger.share(GAIN_ONLY, used))
+    uncertainty, samples = bootstrap(
+        observations, sites, candidates, solved.grid, centroid, fit.tensor_nm, error
+    )
+    uncertainty |= formal_errors(observations, fit)
+    arrays["samples"] = samples.astype(np.float32)
 
     grader.coverage(used)
     grader.misfit(fit.misfit, (0.35, 0.6, 0.8))

@@ -26,10 +26,14 @@ class Grid(NamedTuple):
     depth_km: Float[np.ndarray, " node"]
     misfit: Float[np.ndarray, " node"]
     variant: np.ndarray
+    leaders: dict[int, Float[np.ndarray, "5 trace time"]]
+    """The Green's functions of the best node at each depth."""
 
     @property
     def best(self) -> tuple[float, float, float]:
-        node = self.misfit.argmin()
+        return self.place(int(self.misfit.argmin()))
+
+    def place(self, node: int) -> tuple[float, float, float]:
         return float(self.latitude[node]), float(self.longitude[node]), float(self.depth_km[node])
 
 
@@ -63,6 +67,7 @@ def search_centroid(
     four times as fine around those nodes.
     """
     rows: list[tuple[float, ...]] = []
+    leaders = {}
     for depth in track(depths_km, "Searching centroids"):
         found: dict[tuple[int, int], tuple[float, ...]] = {}
         wanted, refined = _square(3, 4), False
@@ -89,9 +94,12 @@ def search_centroid(
             wanted = {(n + i, e + j) for n, e in inside for i, j in _square(1, 4)}
             if refined := wanted <= found.keys():
                 wanted = {(n + i, e + j) for n, e in best for i, j in _square(3)}
-        rows += found.values()
+        nodes = list(found.values())
+        leader = min(range(len(nodes)), key=lambda node: nodes[node][3])  # noqa: B023
+        leaders[len(rows) + leader] = greens.design(observations, *nodes[leader][:3])
+        rows += nodes
     latitude, longitude, depth, misfit, variant = np.transpose(rows)
-    return Grid(latitude, longitude, depth, misfit, variant.astype(int))
+    return Grid(latitude, longitude, depth, misfit, variant.astype(int), leaders)
 
 
 def scan_time_shift(

@@ -12,18 +12,22 @@ from jaxsrc.centroid._fitting import (
     STEP_S,
     TIMES_S,
     Centroid,
+    Fit,
     Greens,
     Observations,
+    with_triangle,
 )
 from jaxsrc.centroid._outcome import Solved, centroid_result
 from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
 from jaxsrc.centroid._traces import observe
+from jaxsrc.centroid._uncertainty import Candidate
 from jaxsrc.cmt._prepare import BAND_HZ, FADE_S, Problem
 from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._selection import Trace, require_enough
 from jaxsrc.results._quality import Grader
 from jaxsrc.results._result import Result
+from jaxsrc.source._intervals import ModelError
 from jaxsrc.source._mechanism import scalar_moment
 from jaxsrc.source._scaling import (
     half_duration_s,
@@ -32,7 +36,9 @@ from jaxsrc.source._scaling import (
     seismic_moment,
 )
 
+MODEL_ERROR = ModelError(rotation_deg=4.0, depth_km=5.0, mw=0.04)
 _SHIFTS = 24
+_MOST_RESIZINGS, _SETTLED_MW, _LARGEST_MW = 10, 0.01, 9.0
 _POINT_SOURCE_MW = 7.8
 _WORST_TRACE = 4.0
 """A trace is dropped if its residual energy is this many times the usual, and over its own."""
@@ -52,14 +58,11 @@ def invert(problem: Problem) -> Result:
         steps = Greens(problem._modes, observations.band_hz)
         design = steps.design(observations, *hypocentre)
         first = first_magnitude(observations, design)
-        # A great earthquake is long for this band, which makes the first magnitude too small.
-        size = max(first, event.magnitude or first)
-        half = half_duration_s(seismic_moment(size))
-        shifts = np.linspace(-5, 3 * half + 15, _SHIFTS)
-
-        fit = scan_time_shift(observations, design, shifts, lambda _: half)[1]
+        size, shifts, fit = _sized(observations, design, first)
         traces = _explained(problem._traces, observations, fit.predicted_m, ledger)
         observations = _as_spectra(problem, traces)
+        size, shifts, _ = _sized(observations, steps.design(observations, *hypocentre), size)
+        half = half_duration_s(seismic_moment(size))
 
         # In a spectrum a time shift is a turn of phase, so one set of centroids serves them all.
         turned = _complex(observations, observations.data_m) * np.exp(
@@ -74,10 +77,17 @@ def invert(problem: Problem) -> Result:
         finer = rough + 0.4 * step * np.arange(
             (shifts[0] - rough) // (0.4 * step), (shifts[-1] - rough) // (0.4 * step) + 1
         )
-        shift, fit, curve = scan_time_shift(
-            observations, steps.design(observations, *grid.best), finer, lambda _: half
+        design = steps.design(observations, *grid.best)
+        shift, fit, curve = scan_time_shift(observations, design, finer, lambda _: half)
+    others = tuple(
+        Candidate(
+            Centroid(*grid.place(node), shifts[grid.variant[node]], half),
+            with_triangle(leader, shifts[grid.variant[node]] - half, 0),
         )
-    solved = Solved(traces, observations, Centroid(*grid.best, shift, half), fit, curve, grid)
+        for node, leader in grid.leaders.items()
+    )
+    centroid = Centroid(*grid.best, shift, half)
+    solved = Solved(traces, observations, centroid, fit, curve, design, grid, others)
 
     grader, mw = Grader(), moment_magnitude(scalar_moment(fit.tensor_nm))
     if max(mw, size) >= _POINT_SOURCE_MW:
@@ -92,7 +102,27 @@ def invert(problem: Problem) -> Result:
         "variance_reduction": 1 - fit.misfit,
         "plan": {"magnitude": size, "grid_step_km": coarse, "time_step_s": step},
     }
-    return centroid_result("cmt", event, settings, solved, ledger, grader, details)
+    return centroid_result(
+        "cmt", event, settings, solved, ledger, grader, details, MODEL_ERROR, lambda _: half
+    )
+
+
+def _sized(
+    observations: Observations, design: Float[np.ndarray, "5 trace time"], magnitude: float
+) -> tuple[float, Float[np.ndarray, " shift"], Fit]:
+    """The magnitude whose usual duration gives it back, the time shifts for it, and its fit.
+
+    A great earthquake is long for this band, which makes the first magnitude too small.
+    """
+    for _ in range(_MOST_RESIZINGS):
+        half = half_duration_s(seismic_moment(magnitude))
+        shifts = np.linspace(-5, 3 * half + 15, _SHIFTS)
+        fit = scan_time_shift(observations, design, shifts, lambda _: half)[1]  # noqa: B023
+        found = min(float(moment_magnitude(scalar_moment(fit.tensor_nm))), _LARGEST_MW)
+        if abs(found - magnitude) < _SETTLED_MW:
+            break
+        magnitude = found
+    return magnitude, shifts, fit
 
 
 def _frequencies_hz(band_hz: tuple[float, float]) -> Float[np.ndarray, " f"]:

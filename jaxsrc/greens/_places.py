@@ -22,6 +22,8 @@ SOURCE_LAYERS = ((12.0, 5.7, 3.15, 2.55, 5.9, 3.3, 2.65), (16.0, 5.9, 3.3, 2.65,
 
 A moment is in proportion to the rigidity assumed, and the global catalogues assume PREM's.
 """
+STATION_LAYERS = ((35.0, 5.8, 3.35, 2.65, 7.0, 3.9, 2.95),)
+"""An average continent's. A crust that speeds up to the mantle's speed amplifies too little."""
 _SEA_AT_SOURCE_KM, _SOURCE_RADIUS_KM = 3.0, 80.0
 _CONTINENT, _ISLAND, _SEA_FLOOR = (35.0, 0.0, 0.0), (18.0, 0.0, 0.0), (8.0, 4.2, 0.3)
 """Thickness in km of the crystalline crust, the water and the sediments."""
@@ -33,7 +35,7 @@ _THINNEST_KM = 0.05
 
 
 def local_structure(latitude: float, longitude: float, model: RayModel) -> Structure:
-    """The user's crusts, or else the source's by its place, and the paper's for the stations."""
+    """The user's crusts, or else the source's by its place, and a continent's for the stations."""
     place = np.array([latitude]), np.array([longitude])
     if model.source_crust:
         source = Crust.read(model.source_crust)
@@ -43,7 +45,11 @@ def local_structure(latitude: float, longitude: float, model: RayModel) -> Struc
     else:
         water_km = _SEA_AT_SOURCE_KM * ocean_share(*place, _SOURCE_RADIUS_KM)[0]
         source = Crust.from_layers([(water_km, 1.5, 0, 1.02), *SOURCE_LAYERS])
-    receiver = Crust.read(model.receiver_crust) if model.receiver_crust else Crust.default()
+    receiver = (
+        Crust.read(model.receiver_crust)
+        if model.receiver_crust
+        else Crust.from_layers(STATION_LAYERS)
+    )
     return Structure(source, receiver, jax.device_put(np.array(model.t_star_s)))
 
 

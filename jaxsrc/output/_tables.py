@@ -19,6 +19,11 @@ _PARAMETERS = (
     ("rake", "Rake (°)", ".0f"),
     ("depth_km", "Depth (km)", ".1f"),
 )
+_CENTROID = (
+    ("latitude", "Latitude (°)", ".2f"),
+    ("longitude", "Longitude (°)", ".2f"),
+    ("time_shift_s", "Centroid time (s)", ".1f"),
+)
 
 
 class Link(NamedTuple):
@@ -71,7 +76,8 @@ def result_tables(result: Result) -> Iterator[Table]:
                 f"{getattr(result, key):{spec}}",
                 *(_span(spans.get(key), spec) for spans in columns.values()),
             ]
-            for key, label, spec in _PARAMETERS
+            for key, label, spec in _PARAMETERS + _CENTROID
+            if any(key in spans for spans in columns.values())
         ]
         yield Table("Uncertainty", ["", "Best", *columns], rows, result.uncertainty.get("note", ""))
     for key, make in _DETAILS.items():

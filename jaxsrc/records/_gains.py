@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Complex, Float
 
 from jaxsrc.records._ledger import Caveat
 from jaxsrc.records._responses import PolesAndZeros, Rejected, parse_unit
@@ -23,6 +24,7 @@ _SENSORS = (
 """Natural period and damping by name. SAC keeps only the first eight letters of a name."""
 UNNAMED_PERIOD_S = 200.0
 """Between the 120 s and the 360 s of nearly all observatory sensors, in phase."""
+USUAL_PERIODS_S = (360.0, UNNAMED_PERIOD_S, 120.0)
 _BROAD_BANDS = "FCHBMLV"
 
 GAIN_ONLY = Caveat(
@@ -73,6 +75,16 @@ def named_poles(gain: Gain) -> tuple[complex, ...] | None:
     name = gain.sensor.upper().strip()[:200]
     known = (sensor[1:] for sensor in _SENSORS if re.search(sensor[0], name))
     return next((seismometer_poles(*constants) for constants in known), None)
+
+
+def period_change(
+    frequency_hz: Float[np.ndarray, " f"], period_s: float
+) -> Complex[np.ndarray, " f"]:
+    """The response of a sensor of this period, over that assumed for one without a name."""
+    true, assumed = (
+        PolesAndZeros(poles=seismometer_poles(t)) for t in (period_s, UNNAMED_PERIOD_S)
+    )
+    return true(frequency_hz) / assumed(frequency_hz)
 
 
 def assumed_response(gain: Gain, channel: str) -> PolesAndZeros:

@@ -33,6 +33,7 @@ class _Described(NamedTuple):
 class _Instrument(NamedTuple):
     response: Response
     caveats: list[Caveat]
+    unnamed: bool = False
 
 
 class _Loaded(NamedTuple):
@@ -100,7 +101,9 @@ def gather(
                 continue
             for caveat in caveats + instrument.caveats:
                 ledger.note(caveat, id_)
-            channel = Channel(id_, known[id_].axis, instrument.response, raw, faults, assumed)
+            channel = Channel(
+                id_, known[id_].axis, instrument.response, raw, faults, assumed, instrument.unnamed
+            )
             groups[id_[:-1]].append(channel)
     sensors = []
     for code in sorted(groups):
@@ -160,7 +163,10 @@ def _joined(
 def _instrument(id_: str, stated: Response | _gains.Gain, nyquist_hz: float) -> _Instrument:
     if isinstance(stated, _gains.Gain):
         response = _gains.assumed_response(stated, id_)
-        return _Instrument(sampled(response, nyquist_hz), [_gains.GAIN_ONLY] * bool(response.poles))
+        caveats = [_gains.GAIN_ONLY] * bool(response.poles)
+        return _Instrument(
+            sampled(response, nyquist_hz), caveats, _gains.named_poles(stated) is None
+        )
     return _Instrument(*_contradictions.settled(stated, nyquist_hz))
 
 

@@ -10,6 +10,7 @@ from jaxtyping import Float
 
 from jaxsrc._series import Series
 from jaxsrc.records import _faults, _responses
+from jaxsrc.records._gains import period_change
 from jaxsrc.records._metadata import named_axes, unit_vector
 from jaxsrc.records._responses import Rejected, Response
 
@@ -26,6 +27,8 @@ class Channel:
     faults: list[_faults.Fault]
     gain_only: bool = False
     """The response's poles are assumed."""
+    unnamed: bool = False
+    """Nor does a sensor's name tell them."""
 
 
 class Motion(NamedTuple):
@@ -56,6 +59,18 @@ class Sensor:
     @property
     def gain_only(self) -> bool:
         return any(channel.gain_only for channel in self.channels)
+
+    def with_period(self, period_s: float) -> "Sensor":
+        """With this natural period where the metadata give none."""
+
+        def changed(channel: Channel) -> Channel:
+            def response(frequency_hz: np.ndarray) -> np.ndarray:
+                return channel.response(frequency_hz) * period_change(frequency_hz, period_s)
+
+            return dataclasses.replace(channel, response=response, unnamed=False)
+
+        channels = [changed(channel) if channel.unnamed else channel for channel in self.channels]
+        return dataclasses.replace(self, channels=channels)
 
     def direction(self, component: str) -> Float[np.ndarray, "3"]:
         """Z is up, R away from the source, and T to the right of R; also N and E."""

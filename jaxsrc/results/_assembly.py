@@ -32,6 +32,8 @@ def assemble(
 ) -> Result:
     """In plain Python values, so that it equals what is read back from its files."""
     check_size(source.mw, source.event)
+    if uncertainty.get("intervals"):
+        grader.uncertainty(uncertainty)
     for finding in ledger.findings(used):
         grader.note(*finding)
     quality, (rejected, warnings) = grader.quality(), ledger.account(used)

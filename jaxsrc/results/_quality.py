@@ -10,6 +10,7 @@ _MOST_MAGNITUDES_OFF = 1.75
 """First magnitudes of slow and giant earthquakes are up to 1.5 too small. A wrong unit of length
 makes 2 or more.
 """
+_RIVAL_SHARES, _MW_HALF_WIDTHS = (0.0, 0.05, 0.35), (0.15, 0.2, 0.4)
 _RECORDED_FAR_AWAY = (4.5, 10.0)
 
 
@@ -57,6 +58,23 @@ class Grader:
                     f"The depth lies on the bound of the search, {bound:.0f} km, and may be "
                     f"{side}. --depth-range moves the bound.",
                 )
+
+    def rival(self, other: dict[str, Any] | None) -> None:
+        if other:
+            self.rate(
+                other["share"],
+                _RIVAL_SHARES,
+                f"A rival source, {other['strike']:.0f}/{other['dip']:.0f}/{other['rake']:.0f} at "
+                f"{other['depth_km']:.0f} km and {other['kagan_deg']:.0f}° away, fits about as "
+                f"well: such a one is best for {other['share']:.0%} of the resampled stations.",
+            )
+
+    def uncertainty(self, found: dict[str, Any]) -> None:
+        """Judge a rival source, and the width of the magnitude's interval."""
+        self.rival(found["rival"])
+        low, high = found["intervals"]["95"]["mw"]
+        reason = f"The magnitude is poorly known: between {low:.2f} and {high:.2f}."
+        self.rate((high - low) / 2, _MW_HALF_WIDTHS, reason)
 
     def quality(self) -> dict[str, Any]:
         findings = sorted(self._findings, key=lambda finding: finding[0], reverse=True)

@@ -19,6 +19,7 @@ from jaxsrc.scardec._functions import Functions, broad_band_functions
 from jaxsrc.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
 from jaxsrc.scardec._outliers import predict
 from jaxsrc.scardec._problem import Notes, Problem
+from jaxsrc.scardec._stacking import stacked
 from jaxsrc.solvers._batching import BLOCK
 from jaxsrc.source import _moment_rate
 from jaxsrc.source._directivity import fit_rupture
@@ -30,23 +31,27 @@ from jaxsrc.source._scaling import moment_magnitude
 def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
     """Search for the source, then find its uncertainties and its source time functions.
 
-    Traces that no source explains are dropped first, so `result.misfit` is that of the traces in
-    `result.used`. `refine` polishes the best minima by gradients.
+    Traces that no source explains are dropped, and the others weighed by their fit, so
+    `result.misfit` is that of the traces and weights in `result.used`.
+    `refine` polishes the best minima by gradients.
     """
     options, notes = Search(seed=seed, refine=refine), problem._notes
     with stage("search"):
         searched = _search.search(problem, seed)
-        found = [searched.ensemble.best]
-        found += [_search.polish(searched.table, searched.ensemble)] if refine else []
+        last = _search.centred(searched, seed)
+        found = [last.best, *([_search.polish(searched.table, last)] if refine else [])]
         sources = [np.append(shallower_plane(point[:3]), point[3]) for point in found]
         fits = [_search.fit_of(searched.evaluate, source) for source in sources]
         best, fit = min(zip(sources, fits, strict=True), key=lambda pair: pair[1].misfit)
+        moment, *common = stacked(problem, searched.table, best)
     with stage("uncertainty"):
-        uncertainty, samples = _uncertainty.bootstrap(searched, best, problem, seed)
-        ranges, maps = _uncertainty.dip_depth_map(searched.evaluate, best, problem.bounds[3])
+        mw = float(moment_magnitude(moment))
+        uncertainty, samples = _uncertainty.bootstrap(searched, best, mw, problem, seed)
+        ranges, maps = _uncertainty.dip_depth_map(searched.evaluate, best, mw, problem.bounds[3])
 
-    keep = np.asarray(searched.table.weights)[: len(problem.ids)] > 0
-    rows, moment = np.flatnonzero(keep), float(fit.moment_nm)
+    weights = np.asarray(searched.table.weights)[: len(problem.ids)]
+    keep = weights > 0
+    rows = np.flatnonzero(keep)
     with stage("source time functions"):
         functions = broad_band_functions(problem, best, moment, keep)
         centres = np.asarray(problem.function_times_s)[rows]
@@ -58,7 +63,12 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
 
     used, ledger = searched.account(problem)
     used = [
-        trace | {"residual": fit.residual[index], "moment_nm": fit.station_moment_nm[index]}
+        trace
+        | {
+            "residual": fit.residual[index],
+            "moment_nm": fit.station_moment_nm[index],
+            "weight": weights[index],
+        }
         for trace, index in zip(used, rows, strict=True)
     ]
     observed, predicted = predict(problem, searched.table, best, fit, fit.functions)
@@ -70,6 +80,7 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         ),
         **maps,
         "moment_rate": np.stack([functions.time_s, functions.average_nm_s]),
+        "common_moment_rate": np.stack(common),
         "station_rate_nm_s": functions.stations_nm_s,
         "function_time_s": times,
         "function_rate_nm_s": rates,
@@ -78,6 +89,8 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         "search_misfit": ensemble.values,
         **_pick_arrays(notes),
     }
+    # The depth of a long, shallow source is poorly known, and must not hide a slow one.
+    shallowest_km = min(best[3], uncertainty["intervals"]["68"]["depth_km"][0])
     details = {
         "plan": dataclasses.asdict(notes.plan),
         "source_time_function": measures
@@ -86,7 +99,7 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
             "representative": problem.ids[functions.rows[functions.representative]],
         },
         "rupture": rupture,
-        "tsunami": _moment_rate.tsunami_criteria(best[:3], best[3], *arrays["moment_rate"], moment),  # type: ignore[call-arg]
+        "tsunami": _moment_rate.tsunami_criteria(best[:3], shallowest_km, *common, moment),  # type: ignore[call-arg]
         "search": {
             "evaluations": len(ensemble.values),
             "generation_size": BLOCK,
@@ -109,7 +122,7 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         misfit=float(fit.misfit),
         used=used,
         ledger=ledger,
-        grader=_graded(notes, used, len(searched.dropped), best, fit, functions),
+        grader=_graded(notes, used, len(searched.dropped), best, mw, fit, functions),
         uncertainty=uncertainty | {"within_10_percent": ranges},
         details=details,
         run=run_record(
@@ -155,6 +168,7 @@ def _graded(
     used: list[dict[str, Any]],
     dropped: int,
     best: np.ndarray,
+    mw: float,
     fit: Fit,
     functions: Functions,
 ) -> Grader:
@@ -182,5 +196,7 @@ def _graded(
         f"The source seems to outlast the {plan.duration_s:.0f} s allowed: {late:.0%} of its "
         "moment comes at the very end. Give a longer --duration, or use jaxsrc wphase.",
     )
-    plan.grade_length(grader, moment_magnitude(float(fit.moment_nm)))
+    plan.grade_length(grader, mw)
+    for doubt in notes.doubts:
+        grader.note("C", doubt)
     return grader

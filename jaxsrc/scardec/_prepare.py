@@ -1,5 +1,6 @@
 """From records to a `Problem`: the last step that knows of channels and files."""
 
+import dataclasses
 import math
 
 import jax
@@ -8,20 +9,29 @@ import numpy as np
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc._settings import ScardecSettings
-from jaxsrc.bodywaves._plan import Plan
-from jaxsrc.bodywaves._select import WAVES, ray_depth_km, select
+from jaxsrc.bodywaves._duration import LONGEST_S
+from jaxsrc.bodywaves._plan import MAGNITUDE_TOLERANCE, Plan
+from jaxsrc.bodywaves._select import WAVES, Chosen, ray_depth_km, select, survey
 from jaxsrc.bodywaves._windows import LENGTHS, Windows, cut_windows, depth_nodes
 from jaxsrc.earth._geometry import azimuth_weights
 from jaxsrc.greens._places import local_paths, local_structure
+from jaxsrc.greens._rays import Structure
 from jaxsrc.greens._sampling import Band, gaussian_sigma_s
 from jaxsrc.records._correction import FLAT_TO
 from jaxsrc.records._records import Records
 from jaxsrc.records._selection import Screened, Trace, require_enough
-from jaxsrc.scardec._problem import DEPTH_NODES, Notes, Problem
+from jaxsrc.results._quality import check_size
+from jaxsrc.scardec import _stacking
+from jaxsrc.scardec._problem import DEPTH_NODES, Notes, Problem, tabulated
 from jaxsrc.solvers._shapes import bucket
 from jaxsrc.source._event import Event
+from jaxsrc.source._scaling import moment_magnitude
 
 Settings = ScardecSettings
+_MOST_RESIZINGS = 4
+_ROOM, _MOST_ROOM_S = 1.75, 50.0
+"""The duration allowed over the one seen: for the faint end, and for directivity."""
+_WORTH_LENGTHENING = 1.1
 _BROAD_BAND_HZ = 0.5
 _BROAD_BAND_UNKNOWNS = (64, 128, 256, 384)
 
@@ -31,47 +41,90 @@ def screen(records: Records, event: Event, settings: ScardecSettings) -> Screene
 
 
 def prepare(records: Records, event: Event, settings: ScardecSettings | None = None) -> Problem:
-    """Screen, correct and window the records of an earthquake, and trace its rays."""
+    """Screen, correct and window the records of an earthquake, and trace its rays.
+
+    A quick fit of one function to all stations then checks the size and the duration that the band
+    and the windows were chosen for, and they are chosen again until they suit.
+    """
     settings = settings or ScardecSettings()
     structure = local_structure(event.latitude, event.longitude, settings)
     with stage("reading"):
-        traces, plan, picks, ledger = select(records, event, settings)
-        require_enough(traces, ledger, "SCARDEC")
-        assert plan is not None
-        waves = [WAVES[trace.component] for trace in traces]
-        if "P" not in waves:
-            raise InputError(f"No P wave can be used. Add vertical channels. {ledger.digest()}")
-        azimuths = np.array([trace.sensor.azimuth_deg for trace in traces])
-        distances = np.array([trace.sensor.distance_deg for trace in traces])
-        source = (event.latitude, event.longitude, ray_depth_km(event, plan))
-        paths = local_paths(waves, distances, azimuths, source, settings, structure)
-        windows = cut_windows(
-            traces, plan, Band(plan.highpass_hz, plan.sigma_s, plan.step_s), plan.unknowns, LENGTHS
+        found = survey(records, event, settings)
+        problem = _problem(found.choose(), event, settings, structure)
+    least_s, news = 0.0, []
+    for _ in range(_MOST_RESIZINGS):
+        with stage("sizing"):
+            unnamed = {s.code for s in found.sensors if any(c.unnamed for c in s.channels)}
+            pilot = _stacking.pilot(problem, tabulated(problem)[0], unnamed)
+        plan, mw = problem._notes.plan, round(float(moment_magnitude(pilot.moment_nm)), 1)
+        check_size(mw, event)
+        wanted_s = min(_ROOM * pilot.end_s, pilot.end_s + _MOST_ROOM_S, LONGEST_S)
+        too_short = not settings.duration_s and wanted_s > _WORTH_LENGTHENING * plan.duration_s
+        resized = abs(mw - plan.magnitude) > MAGNITUDE_TOLERANCE
+        if not (too_short or resized or pilot.periods_s):
+            break
+        least_s = wanted_s if too_short else least_s
+        sensors = [
+            s.with_period(pilot.periods_s[s.code]) if s.code in pilot.periods_s else s
+            for s in found.sensors
+        ]
+        # A source that was cut short looks too small, so its magnitude is only ever raised.
+        magnitude = max(mw, plan.magnitude) if too_short else mw if resized else plan.magnitude
+        again = dataclasses.replace(found, sensors=sensors, magnitude=magnitude)
+        try:
+            with stage("reading"):
+                problem, found = _problem(again.choose(least_s), event, settings, structure), again
+        except InputError as error:
+            news.append(
+                f"The waveforms suggest Mw {mw:.1f} and a source of {pilot.end_s:.0f} s or more, "
+                f"but the windows cannot be chosen again for that: {error}"
+            )
+            break
+    notes = problem._notes
+    if event.magnitude and abs(notes.plan.magnitude - event.magnitude) > MAGNITUDE_TOLERANCE:
+        notes.ledger.warnings.insert(
+            0,
+            f"The preliminary magnitude, {event.magnitude:.1f}, is far from the "
+            f"{notes.plan.magnitude:.1f} that the waveforms give, so the choice of band and "
+            "windows was repeated for that size.",
         )
-        first = np.array([plan.support_s(wave)[0] for wave in waves])
-        problem = Problem(
-            data_m=windows.data_m,
-            weights=wave_weights(azimuths, paths.is_sh, np.ones(len(traces), bool)),  # type: ignore[arg-type]
-            structure=structure,
-            function_times_s=first[:, None] + plan.step_s * np.arange(plan.unknowns),
-            _paths=paths,
-            _samples=windows.samples,
-            _allowed=windows.allowed,
-            _band=windows.band,
-            _depth_km=depth_nodes(*plan.depth_range_km, DEPTH_NODES),  # type: ignore[arg-type]
-            _broad_band=_broad_band(traces[: waves.count("P")], plan, paths._lag_s[:, 0, 2].max()),
-            _notes=Notes(
-                event,
-                settings,
-                plan,
-                [
-                    trace.describe(wave) | {"arrival_s": trace.start_s - plan.start_s(wave)}
-                    for trace, wave in zip(traces, waves, strict=True)
-                ],
-                ledger,
-                picks,
-            ),
-        )
+    notes.doubts.extend(news)
+    return problem
+
+
+def _problem(
+    chosen: Chosen, event: Event, settings: ScardecSettings, structure: Structure
+) -> Problem:
+    traces, plan, picks, ledger = chosen
+    require_enough(traces, ledger, "SCARDEC")
+    assert plan is not None
+    waves = [WAVES[trace.component] for trace in traces]
+    if "P" not in waves:
+        raise InputError(f"No P wave can be used. Add vertical channels. {ledger.digest()}")
+    azimuths = np.array([trace.sensor.azimuth_deg for trace in traces])
+    distances = np.array([trace.sensor.distance_deg for trace in traces])
+    source = (event.latitude, event.longitude, ray_depth_km(event, plan))
+    paths = local_paths(waves, distances, azimuths, source, settings, structure)
+    band = Band(plan.highpass_hz, plan.sigma_s, plan.step_s)
+    windows = cut_windows(traces, plan, band, plan.unknowns, LENGTHS)
+    first = np.array([plan.support_s(wave)[0] for wave in waves])
+    described = [
+        trace.describe(wave) | {"arrival_s": trace.start_s - plan.start_s(wave)}
+        for trace, wave in zip(traces, waves, strict=True)
+    ]
+    problem = Problem(
+        data_m=windows.data_m,
+        weights=wave_weights(azimuths, paths.is_sh, np.ones(len(traces), bool)),  # type: ignore[arg-type]
+        structure=structure,
+        function_times_s=first[:, None] + plan.step_s * np.arange(plan.unknowns),
+        _paths=paths,
+        _samples=windows.samples,
+        _allowed=windows.allowed,
+        _band=windows.band,
+        _depth_km=depth_nodes(*plan.depth_range_km, DEPTH_NODES),  # type: ignore[arg-type]
+        _broad_band=_broad_band(traces[: waves.count("P")], plan, paths._lag_s[:, 0, 2].max()),
+        _notes=Notes(event, settings, plan, described, ledger, picks),
+    )
     return jax.device_put(jax.tree.map(np.asarray, problem))
 
 

@@ -41,6 +41,8 @@ class Notes:
     traces: list[dict[str, Any]]
     ledger: Ledger
     picks: Picks | None
+    doubts: list[str] = dataclasses.field(default_factory=list)
+    """Why the plan may not suit the earthquake."""
 
 
 class Problem(eqx.Module):

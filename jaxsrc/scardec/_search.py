@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsrc._errors import InputError
+from jaxsrc.bodywaves._common import robust_weights
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.scardec import _outliers
 from jaxsrc.scardec._objective import Fit, Table, wave_shares
@@ -20,6 +21,7 @@ from jaxsrc.scardec._problem import Problem, batched, tabulated, traceable_fit
 from jaxsrc.solvers._batching import BLOCK, Batched
 from jaxsrc.solvers._compiling import stored_jit
 from jaxsrc.solvers._neighbourhood import Ensemble, neighbourhood_search
+from jaxsrc.source import _intervals
 from jaxsrc.source._mechanism import kagan_angle, other_plane, shallower_plane, standard_plane
 
 PERIODIC = (True, False, True, False)
@@ -27,7 +29,19 @@ REFINED_MINIMA = 4
 REFINEMENT_STEPS = 60
 _ZOOM = (22.0, 22.0, 22.0, 12.0)
 """Half widths in degrees and km."""
+_SEARCH: dict[str, Any] = {
+    "size": BLOCK,
+    "explore": 3,
+    "generations": 13,
+    "cells": 12,
+    "niche_axis": 3,
+}
+_RIVAL_FROM_DEG, _RIVAL_GENERATIONS = 50.0, 5
+"""Far enough that the box around a rival leaves the best source out."""
 _SCREENING_ROUNDS = 3
+_VALLEY_KM, _VALLEY_DIPS = 30.0, np.linspace(-7, 7, 8)
+_SAME_DEPTH_KM = 2.0
+_AT_ONE_DEPTH = (8.0, 8.0, 8.0, 0.1)
 
 
 class Searched(NamedTuple):
@@ -65,6 +79,20 @@ def _robust_misfit(
     return (jnp.log(residual + 0.1) * wave_shares(is_sh, weights).sum(axis=0)).sum(axis=-1)
 
 
+def _zoomed(ensemble: Ensemble, source: np.ndarray, run: Callable[..., Ensemble]) -> Ensemble:
+    """With the points of a search around a source added."""
+    # On the steeper plane, the three angles are turns about three different axes.
+    centre = np.append(other_plane(shallower_plane(source[:3])), source[3])
+    box = centre[:, None] + np.outer(_ZOOM, [-1, 1])
+    box[3] = np.clip(box[3], *ensemble.bounds[3])
+    near = run(box)
+    points = np.column_stack([standard_plane(near.points[:, :3]), near.points[:, 3]])
+    return ensemble._replace(
+        points=np.concatenate([ensemble.points, points.astype(near.points.dtype)]),
+        values=np.concatenate([ensemble.values, near.values]),
+    )
+
+
 def explore(
     evaluate: Batched,
     bounds: np.ndarray,
@@ -72,7 +100,7 @@ def explore(
     score: Callable[[Fit], Array] = lambda fit: fit.misfit,
     zoom: bool = True,
 ) -> tuple[Ensemble, Fit]:
-    """Search the whole space, with a niche for each depth, then a box around the best source.
+    """Search the whole space, with a niche for each depth, then boxes around the best two sources.
 
     The second search fills in the best valley, whose floor the first would settle on too early.
     """
@@ -82,37 +110,36 @@ def explore(
         kept.append(evaluate.block(sources))
         return score(kept[-1])
 
-    run = functools.partial(
-        neighbourhood_search,
-        objective,
-        seed=seed,
-        size=BLOCK,
-        explore=3,
-        generations=13,
-        cells=12,
-        niche_axis=3,
-    )
+    run = functools.partial(neighbourhood_search, objective, seed=seed, **_SEARCH)
     ensemble = run(bounds, periodic=PERIODIC)
     if zoom:
-        # On the steeper plane, the three angles are turns about three different axes.
-        centre = np.append(other_plane(shallower_plane(ensemble.best[:3])), ensemble.best[3])
-        box = centre[:, None] + np.outer(_ZOOM, [-1, 1])
-        box[3] = np.clip(box[3], *bounds[3])
-        near = run(box)
-        points = np.column_stack([standard_plane(near.points[:, :3]), near.points[:, 3]])
-        ensemble = ensemble._replace(
-            points=np.concatenate([ensemble.points, points.astype(near.points.dtype)]),
-            values=np.concatenate([ensemble.values, near.values]),
-        )
+        ensemble = _zoomed(ensemble, ensemble.best, run)
+        # A rival's valley must be searched as well, or it would look shallower than it is.
+        apart = kagan_angle(ensemble.points[:, :3], ensemble.best[:3]) > _RIVAL_FROM_DEG
+        rival = ensemble.points[np.where(apart, ensemble.values, np.inf).argmin()]
+        ensemble = _zoomed(ensemble, rival, functools.partial(run, generations=_RIVAL_GENERATIONS))
     return ensemble, jax.tree.map(lambda *parts: np.concatenate(parts), *kept)
 
 
+def _reweighed(
+    table: Table, given: np.ndarray, dropped: list[int], residual: Float[np.ndarray, " trace"]
+) -> Table:
+    """Without the dropped traces, and with less weight for those that fit worse than is usual."""
+    azimuths, is_sh = np.asarray(table.azimuth_deg), np.asarray(table.is_sh)
+    used = (given > 0) & ~np.isin(np.arange(given.size), dropped)
+    weights = given * wave_weights(azimuths, is_sh, used)
+    weights /= np.maximum(wave_weights(azimuths, is_sh, given > 0), 1e-9)
+    for group in (used & is_sh, used & ~is_sh):
+        if group.any():
+            weights[group] *= robust_weights(residual[group])
+    return eqx.tree_at(lambda t: t.weights, table, jax.device_put(weights.astype(given.dtype)))
+
+
 def search(problem: Problem, seed: int) -> Searched:
-    """Search in a way that bad traces cannot sway, drop those, and search again."""
+    """Search in a way that bad traces cannot sway, weigh each by its fit, and search again."""
     table, evaluate = tabulated(problem)
     given = np.asarray(table.weights)
-    azimuths, is_sh = np.asarray(table.azimuth_deg), np.asarray(table.is_sh)
-    robust = functools.partial(_robust_misfit, is_sh, given)
+    robust = functools.partial(_robust_misfit, np.asarray(table.is_sh), given)
     ensemble, fits = explore(
         evaluate, problem.bounds, seed, lambda fit: robust(fit.residual), False
     )
@@ -125,18 +152,35 @@ def search(problem: Problem, seed: int) -> Searched:
         if done and not found:
             break
         dropped |= found
-        if found:
-            used = (given > 0) & ~np.isin(np.arange(given.size), list(dropped))
-            respread = wave_weights(azimuths, is_sh, used)
-            weights = given * respread / np.maximum(wave_weights(azimuths, is_sh, given > 0), 1e-9)
-            table = eqx.tree_at(
-                lambda t: t.weights, table, jax.device_put(weights.astype(given.dtype))
-            )
-            evaluate = batched(table)
+        table = _reweighed(table, given, list(dropped), best.residual)
+        evaluate = batched(table)
         ensemble, fits = explore(evaluate, problem.bounds, seed + 1)
     if not np.isfinite(ensemble.values.min()):
         raise InputError("No source gives a finite misfit. Look for NaN in the problem's arrays.")
     return Searched(table, evaluate, ensemble, fits, dropped)
+
+
+def centred(searched: Searched, seed: int) -> Ensemble:
+    """The search itself, or one more at the median of the depths that fit about equally well.
+
+    A long source's misfit is flat over the crust, and its least value falls at one end or the other
+    by chance.
+    """
+    least, (low, high) = searched.ensemble.best, searched.ensemble.bounds[3]
+    best = np.append(shallower_plane(least[:3]), least[3])
+    depths = np.linspace(max(best[3] - _VALLEY_KM, low), min(best[3] + _VALLEY_KM, high), 32)
+    dip, depth = np.meshgrid(best[1] + _VALLEY_DIPS, depths)
+    sources = np.stack(np.broadcast_arrays(best[0], dip, best[2], depth), axis=-1).reshape(-1, 4)
+    profile = searched.evaluate(sources, lambda fit: fit.misfit).reshape(dip.shape).min(axis=1)
+    likelihood = _intervals.likelihood(profile)
+    middle = np.interp(likelihood.sum() / 2, np.cumsum(likelihood) - likelihood / 2, depths)
+    # Between two separate minima the median may fit badly.
+    if abs(middle - best[3]) < _SAME_DEPTH_KM or np.interp(middle, depths, likelihood) < np.exp(-2):
+        return searched.ensemble
+    box = np.append(other_plane(best[:3]), middle)[:, None] + np.outer(_AT_ONE_DEPTH, [-1, 1])
+    return neighbourhood_search(
+        lambda sources: searched.evaluate.block(sources).misfit, box, seed=seed, **_SEARCH
+    )
 
 
 def distinct_minima(ensemble: Ensemble, count: int) -> Float[np.ndarray, "count 4"]:

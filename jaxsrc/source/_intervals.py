@@ -1,28 +1,101 @@
 """Intervals of a source's parameters, from samples of it."""
 
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.source._mechanism import angles_of, fault_vectors, nearest_spelling
+from jaxsrc.source._mechanism import (
+    angles_of,
+    fault_vectors,
+    kagan_angle,
+    nearest_spelling,
+    shallower_plane,
+)
 
 PARAMETERS = ("strike", "dip", "rake", "depth_km", "mw")
+RIVAL_DEG = 25.0
+"""A mechanism this far from another tells another story."""
+_LEAST_RIVAL_SHARE = 0.02
+REPLICATES = 512
+MISFIT_ERROR = 0.07
+"""Of the misfit's logarithm: how much a wrong crust changes it from one depth to another."""
+_SKEW_WAVELENGTH_KM = 80.0
 
 
-def intervals(samples: Float[np.ndarray, "sample 5"]) -> dict[str, dict[str, list[float]]]:
+class ModelError(NamedTuple):
+    """What every station gets wrong alike, which no resampling can show: standard deviations."""
+
+    rotation_deg: float
+    """About each axis."""
+    depth_km: float
+    mw: float
+
+    def plus(self, other: "ModelError", share: float) -> "ModelError":
+        """With a share of the variance of an independent error."""
+        return ModelError(*np.sqrt(np.square(self) + share * np.square(other)).tolist())
+
+
+GAIN_ONLY_ERROR = ModelError(rotation_deg=2.0, depth_km=2.0, mw=0.03)
+"""Added where every trace lacks its poles."""
+
+
+def likelihood(
+    misfits: Float[np.ndarray, " n"], error: float = MISFIT_ERROR
+) -> Float[np.ndarray, " n"]:
+    """Relative to that of the least misfit."""
+    misfits = np.maximum(np.asarray(misfits, float), 1e-9)
+    return np.asarray((misfits.min() / misfits) ** (1 / error))
+
+
+def redrawn(sites: Sequence[str], rng: np.random.Generator) -> Float[np.ndarray, "draw trace"]:
+    """How often each trace counts when the sites are drawn again, with replacement."""
+    names, site = np.unique(sites, return_inverse=True)
+    return rng.multinomial(names.size, np.ones(names.size) / names.size, REPLICATES)[:, site] * 1.0
+
+
+def depth_skew(
+    rng: np.random.Generator,
+) -> Callable[[Float[np.ndarray, " n"]], Float[np.ndarray, "draw n"]]:
+    """For each resample, a random smooth function of depth by which to multiply its misfits."""
+    size = rng.rayleigh(MISFIT_ERROR, (REPLICATES, 1)).astype("f4")
+    wavenumber = rng.normal(0, 2 * np.pi / _SKEW_WAVELENGTH_KM, (REPLICATES, 1)).astype("f4")
+    phase = rng.uniform(0, 2 * np.pi, (REPLICATES, 1)).astype("f4")
+    return lambda depth_km: np.exp(size * np.cos(wavenumber * depth_km.astype("f4") + phase))
+
+
+def rival(
+    samples: Float[np.ndarray, "sample 5"], plane: Float[np.ndarray, "3"]
+) -> dict[str, Any] | None:
+    """The typical one of the resamples whose best source is another, and their share."""
+    angles = kagan_angle(samples[:, :3], plane)
+    far = np.flatnonzero(angles > RIVAL_DEG)
+    if far.size < _LEAST_RIVAL_SHARE * len(samples):
+        return None
+    middle = far[np.argsort(angles[far])[far.size // 2]]
+    source = [*shallower_plane(samples[middle, :3]), *samples[middle, 3:]]
+    about = {"kagan_deg": angles[middle], "share": far.size / len(samples)}
+    return dict(zip(PARAMETERS, source, strict=True)) | about
+
+
+def intervals(
+    samples: Float[np.ndarray, "sample 5"], **more: Float[np.ndarray, " sample"]
+) -> dict[str, dict[str, list[float]]]:
     """Central 68 % and 95 % intervals. The angles must be unwrapped by `nearest_spelling`."""
     found = {}
     for level in (68, 95):
-        ends = np.percentile(samples, [50 - level / 2, 50 + level / 2], axis=0)
-        found[str(level)] = dict(zip(PARAMETERS, ends.T.tolist(), strict=True))
+        ends = np.percentile(
+            np.column_stack([samples, *more.values()]), [50 - level / 2, 50 + level / 2], axis=0
+        )
+        found[str(level)] = dict(zip((*PARAMETERS, *more), ends.T.tolist(), strict=True))
     return found
 
 
 def jitter(
     samples: Float[np.ndarray, "sample 5"],
     plane: Float[np.ndarray, "3"],
-    rotation_deg: float,
-    depth_km: float,
-    mw: float,
+    error: ModelError,
     rng: np.random.Generator,
 ) -> Float[np.ndarray, "more 5"]:
     """Samples with Gaussian errors of these sizes added.
@@ -30,7 +103,7 @@ def jitter(
     The mechanism is turned as a whole, since a degree of strike means little on a flat plane.
     """
     samples = np.tile(samples, (4, 1))
-    turn = np.radians(rng.normal(0, rotation_deg, (len(samples), 3)))
+    turn = np.radians(rng.normal(0, error.rotation_deg, (len(samples), 3)))
     half_turns = np.linalg.norm(turn, axis=1, keepdims=True) / np.pi
 
     # Rodrigues' formula; scipy.spatial would take half a second to import.
@@ -40,5 +113,5 @@ def jitter(
         return np.asarray(vector + across * np.sinc(half_turns) + inward)
 
     angles = angles_of(*map(turned, fault_vectors(samples[:, :3])))
-    rest = samples[:, 3:] + rng.normal(0, [depth_km, mw], (len(samples), 2))
+    rest = samples[:, 3:] + rng.normal(0, error[1:], (len(samples), 2))
     return np.column_stack([nearest_spelling(angles, plane), np.maximum(rest, 0)])

@@ -38,10 +38,11 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     keep = np.ones(len(problem._traces), bool)
     with stage("search"):
         if isinstance(problem._start, np.ndarray):
-            plane = problem._start
+            plane, doubt = problem._start, None
         else:
             found = scardec.invert(problem._start, seed=seed)
             plane = np.array([found.strike, found.dip, found.rake])
+            doubt = found.uncertainty["rival"]
             dropped = set(problem._start.ids) - {trace["id"] for trace in found.used}
             reasons = {entry["id"]: entry["reason"] for entry in found.rejected}
             for index, trace in enumerate(problem._traces):
@@ -123,6 +124,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         f"{negative:.0%} of the moment rate is negative, so the moment is too small. Try "
         "--deconvolution positive.",
     )
+    grader.rival(doubt)
     details = {
         "subevents": parts,
         "stopped_because": why,

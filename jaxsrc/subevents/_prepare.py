@@ -11,7 +11,7 @@ from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc._settings import BodyWaveSettings, SubeventSettings
 from jaxsrc.bodywaves._plan import Plan
-from jaxsrc.bodywaves._select import WAVES, Chosen, ray_depth_km, select
+from jaxsrc.bodywaves._select import WAVES, Chosen, ray_depth_km, survey
 from jaxsrc.bodywaves._windows import LENGTHS, cut_windows, depth_nodes
 from jaxsrc.greens._places import local_paths, local_structure
 from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
@@ -48,12 +48,17 @@ def _shared(settings: SubeventSettings) -> dict[str, Any]:
     return {f.name: getattr(settings, f.name) for f in dataclasses.fields(BodyWaveSettings)}
 
 
-def _select(records: Records, event: Event, settings: SubeventSettings) -> Chosen:
+def _select(
+    records: Records, event: Event, settings: SubeventSettings, sized: Plan | None = None
+) -> Chosen:
     shared = _shared(settings)
     if event.depth_km > 70 and not settings.depth_range_km:
         # A rupture inside a slab can run far down it.
         shared["depth_range_km"] = (event.depth_km - 50, min(event.depth_km + 110, 760))
-    return select(records, event, BodyWaveSettings(**shared))
+    found = survey(records, event, BodyWaveSettings(**shared))
+    if sized is None:
+        return found.choose()
+    return dataclasses.replace(found, magnitude=sized.magnitude).choose(sized.duration_s)
 
 
 def screen(records: Records, event: Event, settings: SubeventSettings) -> Screened:
@@ -64,13 +69,14 @@ def prepare(records: Records, event: Event, settings: SubeventSettings | None = 
     """Screen and window the records as SCARDEC does, and tabulate the Green's functions."""
     settings = settings or SubeventSettings()
     start = settings.mechanism or (settings.start and read_any_solutions(settings.start)[0].plane)
-    first = (
-        np.array(start)
-        if settings.mechanism or settings.start
-        else scardec.prepare(records, event, scardec.Settings(**_shared(settings)))
-    )
+    stated = bool(settings.mechanism or settings.start)
+    # SCARDEC's preparation finds the size and the duration that the waveforms call for.
+    pilot = None
+    if not (stated and settings.duration_s):
+        pilot = scardec.prepare(records, event, scardec.Settings(**_shared(settings)))
+    first = np.array(start) if stated or pilot is None else pilot
     with stage("reading"):
-        traces, plan, _, ledger = _select(records, event, settings)
+        traces, plan, _, ledger = _select(records, event, settings, pilot and pilot._notes.plan)
         require_enough(traces, ledger, _NAME)
     assert plan is not None
     if any(cut >= plan.duration_s for cut in settings.cuts_s):

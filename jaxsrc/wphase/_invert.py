@@ -14,16 +14,19 @@ from jaxsrc.centroid._fitting import Centroid, Greens, solve, with_triangle
 from jaxsrc.centroid._outcome import Solved, centroid_result
 from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
 from jaxsrc.centroid._traces import observe, trace_misfits
+from jaxsrc.centroid._uncertainty import Candidate
 from jaxsrc.earth._geometry import azimuthal_gap
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._selection import Trace, require_enough
 from jaxsrc.results._quality import Grader
 from jaxsrc.results._result import Result
+from jaxsrc.source._intervals import ModelError
 from jaxsrc.source._mechanism import best_double_couple, scalar_moment
 from jaxsrc.source._scaling import moment_magnitude, seismic_moment
 from jaxsrc.wphase._magnitude import half_duration_s, preliminary_magnitude
 from jaxsrc.wphase._prepare import BANDS_HZ, Band, Problem, band_for, median_screened
 
+MODEL_ERROR = ModelError(rotation_deg=4.0, depth_km=5.0, mw=0.04)
 MISFIT_LIMITS = (3.0, 2.0, 1.0)
 _LEAST_FOR_SEARCH = 30
 _WIDEST_GAP_DEG = 270.0
@@ -70,7 +73,9 @@ def invert(problem: Problem) -> Result:
     if levels[0]["reach_deg"] > 50 or levels[1:2] and levels[1]["reach_deg"] > 50:
         ledger.warn("Too few stations lie within 50° for the early solution.")
     details = {"levels": levels, "band_hz": solved.observations.band_hz}
-    return centroid_result("wphase", event, problem._settings, solved, ledger, grader, details)
+    return centroid_result(
+        "wphase", event, problem._settings, solved, ledger, grader, details, MODEL_ERROR, float
+    )
 
 
 def _level(level: int, reach_deg: float, solved: Solved) -> dict[str, Any]:
@@ -129,6 +134,7 @@ def _time_shift(
         Centroid(*place, shift, shift),
         fit,
         np.unique(np.hstack([coarse, fine]), axis=1),
+        design,
     )
 
 
@@ -176,4 +182,8 @@ def _at_centroid(problem: Problem, steps: Steps, start: Solved) -> Solved:
     solved = _time_shift(
         start.traces, problem, band, design, grid.best, start.time_curve[0, -1] + 1
     )
-    return dataclasses.replace(solved, grid=grid)
+    others = tuple(
+        Candidate(Centroid(*grid.place(node), *start.centroid[3:]), design)
+        for node, design in grid.leaders.items()
+    )
+    return dataclasses.replace(solved, grid=grid, others=others)

@@ -1,0 +1,183 @@
+"""One moment-rate function for all stations, each with a delay and a gain of its own.
+
+A positive function that is fitted to one trace turns that trace's coda and noise into moment.
+Fitted to all at once, those cancel before positivity can rectify them.
+"""
+
+import bisect
+import dataclasses
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Complex, Float
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from jaxsrc.solvers._active_set import positive_solution
+
+_ROUGHNESS, _DAMPING = 1e-3, 1e-5
+"""Of the Gram matrix's diagonal: enough to keep it definite, and too little to cost moment."""
+_PRICE = 0.03
+"""What moment costs, over the best match of a single pulse.
+
+High-passed traces hardly see a low, broad pedestal, so a plain fit never ends. At a price, only
+what they call for is left.
+"""
+_ECHOES = 1.3
+"""A function that runs on into coda and echoes from the sea lessens the residual by about this."""
+_UNMODELLED = 0.02
+"""The share of the energy that rays leave unexplained even in a 1-D Earth."""
+_LAGS = np.linspace(-1, 1, 13)
+_GAIN_SPREAD = 0.4
+"""Of the logarithm. A station much further than this from the others hardly counts."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Stations:
+    """Windows of unit norm, and how each may differ from what one function predicts."""
+
+    data: Float[np.ndarray, "trace time"]
+    inside: Bool[np.ndarray, "trace time"]
+    weights: Float[np.ndarray, " trace"]
+    onsets: Float[np.ndarray, " trace"]
+    """In samples: where the function's first sample is expected in each window's own count."""
+    reach: Float[np.ndarray, " trace"]
+    """In samples: how much earlier or later it may be."""
+
+    @functools.cached_property
+    def omega(self) -> Float[np.ndarray, " f"]:
+        """In radians a sample, with room for a convolution."""
+        return 2 * np.pi * fft.rfftfreq(2 * self.data.shape[1])
+
+    def spectra(self, series: np.ndarray) -> Complex[np.ndarray, "*batch f"]:
+        return fft.rfft(series, 2 * self.data.shape[1])
+
+    def series(self, spectra: Complex[np.ndarray, "*batch f"]) -> Float[np.ndarray, "*batch time"]:
+        return fft.irfft(spectra)[..., : self.data.shape[1]]
+
+    def subset(self, rows: np.ndarray) -> "Stations":
+        return Stations(*(getattr(self, field.name)[rows] for field in dataclasses.fields(self)))
+
+
+class State(NamedTuple):
+    """Where a fit stands."""
+
+    function: Float[np.ndarray, " n"]
+    delays: Float[np.ndarray, " trace"]
+    gains: Float[np.ndarray, " trace"]
+    residuals: Float[np.ndarray, " trace"]
+
+    @classmethod
+    def first(cls, stations: Stations, function: Float[np.ndarray, " n"]) -> "State":
+        ones = np.ones_like(stations.onsets)
+        return cls(function, stations.onsets, ones, ones)
+
+    def subset(self, rows: np.ndarray) -> "State":
+        return State(self.function, self.delays[rows], self.gains[rows], self.residuals[rows])
+
+    def weights(self, stations: Stations) -> Float[np.ndarray, " trace"]:
+        return stations.weights * robust_weights(self.residuals)
+
+    def misfit(self, stations: Stations) -> float:
+        """The geometric mean of the residuals, which one bad trace hardly moves."""
+        return float(np.exp(np.average(np.log(self.residuals + 0.02), weights=stations.weights)))
+
+
+def robust_weights(residuals: Float[np.ndarray, " trace"]) -> Float[np.ndarray, " trace"]:
+    """Inverse to a trace's error, taken as the mean of its own residual and the usual one."""
+    usual = np.median(residuals) + 1e-4
+    return np.asarray(2 * usual / (np.maximum(residuals, 0) + usual))
+
+
+def _delayed(stations: Stations, state: State) -> Complex[np.ndarray, "trace f"]:
+    return np.exp(-1j * stations.omega * state.delays[:, None]) * state.gains[:, None]
+
+
+def normal_equations(
+    stations: Stations, kernels: Complex[np.ndarray, "trace f"], state: State, n: int
+) -> tuple[Float[np.ndarray, "n n"], Float[np.ndarray, " n"]]:
+    """For the function, over the weighted energy of the data."""
+    weights = state.weights(stations)
+    roots = np.sqrt(weights / weights.sum())[:, None]
+    rows = stations.series(kernels * _delayed(stations, state)) * roots
+    design = sliding_window_view(np.pad(rows, ((0, 0), (n - 1, 0))), n, axis=1)[stations.inside]
+    design = np.ascontiguousarray(design[:, ::-1])
+    gram, second = design.T @ design, np.diff(np.eye(n + 4)[:, 2:-2], 2, axis=0)
+    gram += gram[0, 0] * (_ROUGHNESS * second.T @ second + _DAMPING * np.eye(n))
+    return gram, (stations.data * roots)[stations.inside] @ design
+
+
+def with_function(
+    stations: Stations,
+    kernels: Complex[np.ndarray, "trace f"],
+    state: State,
+    n: int,
+    priced: bool = False,
+) -> State:
+    gram, rhs = normal_equations(stations, kernels, state, n)
+    function = positive_solution(gram, rhs - priced * _PRICE * rhs.max())
+    return state._replace(function=function) if function.any() else state
+
+
+def with_stations(
+    stations: Stations, kernels: Complex[np.ndarray, "trace f"], state: State
+) -> State:
+    """Each station's best delay and gain. The function takes the size that they have in common."""
+    delays = stations.onsets + _LAGS[:, None] * stations.reach
+    shapes = kernels * stations.spectra(state.function)
+    predicted = stations.series(shapes * np.exp(-1j * stations.omega * delays[..., None]))
+    predicted *= stations.inside
+    match, energy = (predicted * stations.data).sum(axis=-1), (predicted**2).sum(axis=-1) + 1e-30
+    best = (match / np.sqrt(energy)).argmax(axis=0), np.arange(len(kernels))
+    gains = np.maximum(match / energy, 1e-3)[best]
+    state = State(state.function, delays[best], gains, 1 - gains * np.maximum(match[best], 0))
+    common = typical(gains, state.weights(stations))
+    return state._replace(function=state.function * common, gains=np.clip(gains / common, 0.5, 2))
+
+
+def typical(gains: Float[np.ndarray, " trace"], weights: Float[np.ndarray, " trace"]) -> float:
+    """Their geometric mean, with little weight for those far from it."""
+    logarithms = np.log(gains)
+    middle = np.median(logarithms)
+    for _ in range(8):
+        shares = weights / (1 + ((logarithms - middle) / _GAIN_SPREAD) ** 2)
+        middle = shares @ logarithms / shares.sum()
+    return float(np.exp(middle))
+
+
+def best_tensor(
+    stations: Stations, elements: Complex[np.ndarray, "element trace f"], state: State
+) -> Complex[np.ndarray, "trace f"]:
+    """The kernels of the combination of `elements` that fits best, at unit norm of its weights."""
+    roots = np.sqrt(state.weights(stations))[:, None]
+    shapes = elements * (_delayed(stations, state) * stations.spectra(state.function))
+    design = (stations.series(shapes) * roots)[:, stations.inside]
+    normal = design @ design.T
+    # Near the surface two elements radiate little, and would grow without bound.
+    normal += 1e-2 * np.trace(normal) / len(normal) * np.eye(len(normal))
+    mix = np.linalg.solve(normal, design @ (stations.data * roots)[stations.inside])
+    return np.tensordot(mix / np.linalg.norm(mix), elements, 1)
+
+
+def fit(
+    stations: Stations, kernels: Complex[np.ndarray, "trace f"], n: int, rounds: int = 4
+) -> State:
+    """For a known mechanism."""
+    state = State.first(stations, np.ones(n))
+    for _ in range(rounds):
+        state = with_stations(stations, kernels, with_function(stations, kernels, state, n))
+    return state
+
+
+def needed_length(
+    stations: Stations, kernels: Complex[np.ndarray, "trace f"], state: State, n: int
+) -> int:
+    """The fewest of n samples with which the function explains about all that it can."""
+    gram, rhs = normal_equations(stations, kernels, state, n)
+
+    def unexplained(length: int) -> float:
+        return 1 - positive_solution(gram[:length, :length], rhs[:length]) @ rhs[:length]
+
+    enough = _ECHOES * unexplained(n) + _UNMODELLED
+    return 1 + bisect.bisect(range(1, n), False, key=lambda length: unexplained(length) <= enough)

@@ -1,0 +1,110 @@
+"""How well a centroid and its tensor are known: a bootstrap over stations, and model error."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc.centroid._fitting import DEVIATORIC, STEP_S, Centroid, Fit, Observations
+from jaxsrc.centroid._search import Grid
+from jaxsrc.earth._geometry import KM_PER_DEGREE
+from jaxsrc.earth._units import MOMENT_UNIT_NM
+from jaxsrc.source import _intervals
+from jaxsrc.source._mechanism import best_double_couple, nearest_spelling, scalar_moment
+from jaxsrc.source._scaling import moment_magnitude, rupture_length_km
+
+_PLACE_ERROR_KM = 25.0
+"""How far the 3-D Earth moves a centroid that is found in a 1-D one."""
+_TIME_ERROR_S, _TIME_ERROR_SHARE = 2.5, 0.07
+_HELD_DEPTH_ERROR_KM = 15.0
+"""Between a hypocentre and a centroid."""
+
+
+class Candidate(NamedTuple):
+    """A centroid that a resample may choose, with its Green's functions."""
+
+    centroid: Centroid
+    design: Float[np.ndarray, "5 trace time"]
+
+
+def formal_errors(observations: Observations, fit: Fit) -> dict[str, Any]:
+    """At the best centroid, counting two independent samples for each cycle of the bandwidth."""
+    independent = 2 * np.ptp(observations.band_hz) * STEP_S * (observations.window > 0).sum()
+    covariance = fit.misfit / max(independent - 5, 1) * np.linalg.pinv(fit.normal_matrix)
+    return {
+        "covariance_nm2": DEVIATORIC.T @ covariance @ DEVIATORIC * MOMENT_UNIT_NM**2,
+        "condition_number": np.linalg.cond(fit.normal_matrix),
+    }
+
+
+def _refitted(
+    observations: Observations,
+    candidates: Sequence[Candidate],
+    counts: Float[np.ndarray, "draw trace"],
+) -> tuple[Float[np.ndarray, "draw candidate"], Float[np.ndarray, "draw candidate 6"]]:
+    """The misfit and the tensor of each candidate, with each trace counted so many times."""
+    data, misfits, tensors = observations.measure(observations.data_m), [], []
+    for candidate in candidates:
+        design = observations.measure(candidate.design).swapaxes(0, 1)
+        normal = np.tensordot(counts, design @ design.swapaxes(1, 2), 1)
+        rhs = counts @ (design @ data[..., None])[..., 0]
+        ridge = 1e-9 * np.trace(normal, axis1=1, axis2=2)[:, None, None] * np.eye(5)
+        weights = np.linalg.solve(normal + ridge, rhs[..., None])[..., 0]
+        misfits.append(1 - (weights * rhs).sum(axis=1) / (counts @ (data**2).sum(axis=1)))
+        tensors.append(weights @ DEVIATORIC * MOMENT_UNIT_NM)
+    return np.stack(misfits, axis=1), np.stack(tensors, axis=1)
+
+
+def bootstrap(
+    observations: Observations,
+    sites: Sequence[str],
+    candidates: Sequence[Candidate],
+    grid: Grid | None,
+    best: Centroid,
+    tensor_nm: Float[np.ndarray, "6"],
+    error: _intervals.ModelError,
+) -> tuple[dict[str, Any], Float[np.ndarray, "sample 5"]]:
+    """Intervals, and the samples behind them. Each resample picks its own depth and time."""
+    rng, plane = np.random.default_rng(0), best_double_couple(tensor_nm)
+    misfits, tensors = _refitted(observations, candidates, _intervals.redrawn(sites, rng))
+    centroids = np.array([candidate.centroid for candidate in candidates])
+
+    def samples_of(picks: np.ndarray) -> Float[np.ndarray, "draw 5"]:
+        chosen = tensors[np.arange(picks.size), picks]
+        angles = nearest_spelling([best_double_couple(tensor) for tensor in chosen], plane)
+        sizes = moment_magnitude(list(map(scalar_moment, chosen)))
+        return np.column_stack([angles, centroids[picks, 2], sizes])
+
+    picks = (misfits * _intervals.depth_skew(rng)(centroids[:, 2])).argmin(axis=1)
+    skewed, mw = samples_of(picks), moment_magnitude(scalar_moment(tensor_nm))
+    if grid is None:
+        error = error._replace(depth_km=_HELD_DEPTH_ERROR_KM)
+    samples = _intervals.jitter(skewed, plane, error, rng)
+
+    count = len(samples)
+    time_error_s = np.hypot(_TIME_ERROR_S, _TIME_ERROR_SHARE * best.time_shift_s)
+    times = np.resize(centroids[picks, 3], count) + rng.normal(0, time_error_s, count)
+    more = {"time_shift_s": times, **_places(grid, best, mw, count, rng)}
+    return {
+        "intervals": _intervals.intervals(samples, **more),
+        "bootstrap_alone": _intervals.intervals(samples_of(misfits.argmin(axis=1))),
+        "rival": _intervals.rival(skewed, plane),
+        "note": "From resampling the stations, with the error of the 1-D Earth added.",
+    }, samples
+
+
+def _places(
+    grid: Grid | None, best: Centroid, mw: float, count: int, rng: np.random.Generator
+) -> dict[str, Float[np.ndarray, " sample"]]:
+    """Nodes as likely as their misfits make them, or else anywhere on the rupture."""
+    error_km = np.hypot(_PLACE_ERROR_KM, 0 if grid else rupture_length_km(mw) / 3)
+    north, east = rng.normal(0, error_km / KM_PER_DEGREE, (2, count))
+    east /= max(np.cos(np.radians(best.latitude)), 0.05)
+    if grid:
+        level = np.flatnonzero(grid.depth_km == best.depth_km)
+        likelihood = _intervals.likelihood(grid.misfit[level], _intervals.MISFIT_ERROR / 3)
+        nodes = rng.choice(level, count, p=likelihood / likelihood.sum())
+        north += grid.latitude[nodes] - best.latitude
+        east += (grid.longitude[nodes] - best.longitude + 180) % 360 - 180
+    return {"latitude": np.clip(best.latitude + north, -90, 90), "longitude": best.longitude + east}
