@@ -111,10 +111,11 @@ def centroid_result(
         f"Part of the tensor is poorly resolved: the condition number is {condition:.0f}.",
     )
     shifts = solved.time_curve[0]
-    if centroid.time_shift_s >= shifts.max():
+    too_early = centroid.time_shift_s < 0 and centroid.time_shift_s <= shifts.min()
+    if centroid.time_shift_s >= shifts.max() or too_early:
         grader.note(
             "C",
-            f"The time shift lies on the bound of the search, {shifts.max():.0f} s. Check the "
+            f"The time shift lies on the bound of the search, {centroid.time_shift_s:.0f} s. Check the "
             "origin time.",
         )
     if grid := solved.grid:

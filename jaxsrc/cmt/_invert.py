@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._progress import stage
+from jaxsrc._settings import CmtSettings
 from jaxsrc.centroid._fitting import (
     DEVIATORIC,
     STEP_S,
@@ -21,7 +22,7 @@ from jaxsrc.centroid._outcome import Solved, centroid_result
 from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
 from jaxsrc.centroid._traces import observe
 from jaxsrc.centroid._uncertainty import Candidate
-from jaxsrc.cmt._prepare import BAND_HZ, FADE_S, Problem
+from jaxsrc.cmt._prepare import FADE_S, GREAT_BAND_HZ, GREAT_MW, Band, Problem
 from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._selection import Trace, require_enough
@@ -39,14 +40,17 @@ from jaxsrc.source._scaling import (
 MODEL_ERROR = ModelError(rotation_deg=4.0, depth_km=5.0, mw=0.04)
 _SHIFTS = 24
 _MOST_RESIZINGS, _SETTLED_MW, _LARGEST_MW = 10, 0.01, 9.0
-_POINT_SOURCE_MW = 7.8
+_GIANT_MW = 8.6
+_SHORTFALL_MW = 0.15
+"""By this much the shorter band underrates an earthquake that is too long for it."""
+_LONG_SOURCE_ERROR = ModelError(rotation_deg=4.0, depth_km=12.0, mw=0.1)
 _WORST_TRACE = 4.0
 """A trace is dropped if its residual energy is this many times the usual, and over its own."""
 
 
 def invert(problem: Problem) -> Result:
     """The deviatoric tensor and the centroid that best explain the spectra."""
-    event, settings, ledger = problem._event, problem._settings, copy.deepcopy(problem._ledger)
+    event, settings = problem._event, problem._settings
     depths = depth_grid(event, settings.depth_range_km)
     hypocentre = (
         event.latitude,
@@ -54,13 +58,22 @@ def invert(problem: Problem) -> Result:
         float(np.clip(event.depth_km, depths[0], depths[-1])),
     )
     with stage("search"):
-        observations = _as_spectra(problem, problem._traces)
-        steps = Greens(problem._modes, observations.band_hz)
-        design = steps.design(observations, *hypocentre)
-        first = first_magnitude(observations, design)
-        size, shifts, fit = _sized(observations, design, first)
-        traces = _explained(problem._traces, observations, fit.predicted_m, ledger)
-        observations = _as_spectra(problem, traces)
+        for band, screened in problem._bands.items():
+            observations = _as_spectra(screened.traces, band, settings)
+            steps = Greens(problem._modes, band)
+            design = steps.design(observations, *hypocentre)
+            first = first_magnitude(observations, design)
+            size, shifts, fit = _sized(observations, design, first)
+            longer = problem._bands.get(GREAT_BAND_HZ)
+            if (
+                size < GREAT_MW - _SHORTFALL_MW
+                or not longer
+                or len(longer.traces) < len(screened.traces) / 2
+            ):
+                break
+        ledger = copy.deepcopy(screened.ledger)
+        traces = _explained(screened.traces, observations, fit.predicted_m, ledger)
+        observations = _as_spectra(traces, band, settings)
         size, shifts, _ = _sized(observations, steps.design(observations, *hypocentre), size)
         half = half_duration_s(seismic_moment(size))
 
@@ -90,12 +103,14 @@ def invert(problem: Problem) -> Result:
     solved = Solved(traces, observations, centroid, fit, curve, design, grid, others)
 
     grader, mw = Grader(), moment_magnitude(scalar_moment(fit.tensor_nm))
-    if max(mw, size) >= _POINT_SOURCE_MW:
+    great = max(mw, size) >= GREAT_MW or band == GREAT_BAND_HZ
+    if great:
         grader.note(
-            "B" if max(mw, size) < 8.6 else "D",
-            "This rupture is long for a point source in this band, so Mw depends on the assumed "
-            "duration and is often too small. Take Mw from jaxsrc invert or jaxsrc wphase.",
+            "B" if max(mw, size) < _GIANT_MW else "D",
+            "This rupture is long for a point source, so Mw depends on the assumed duration. "
+            "Take Mw from jaxsrc invert or jaxsrc wphase.",
         )
+    error = MODEL_ERROR.plus(_LONG_SOURCE_ERROR, great)
     details = {
         "first_magnitude": first,
         "band_hz": observations.band_hz,
@@ -103,7 +118,7 @@ def invert(problem: Problem) -> Result:
         "plan": {"magnitude": size, "grid_step_km": coarse, "time_step_s": step},
     }
     return centroid_result(
-        "cmt", event, settings, solved, ledger, grader, details, MODEL_ERROR, lambda _: half
+        "cmt", event, settings, solved, ledger, grader, details, error, lambda _: half
     )
 
 
@@ -129,10 +144,9 @@ def _frequencies_hz(band_hz: tuple[float, float]) -> Float[np.ndarray, " f"]:
     return np.arange(*band_hz, 1 / (STEP_S * TIMES_S.size))
 
 
-def _as_spectra(problem: Problem, traces: list[Trace]) -> Observations:
-    band = problem._settings.band_hz or BAND_HZ
+def _as_spectra(traces: list[Trace], band: Band, settings: CmtSettings) -> Observations:
     fourier = np.exp(-2j * np.pi * TIMES_S[:, None] * _frequencies_hz(band)) / np.sqrt(TIMES_S.size)
-    observations = observe(traces, band, problem._settings.azimuth_weights, FADE_S)
+    observations = observe(traces, band, settings.azimuth_weights, FADE_S)
     return dataclasses.replace(observations, transform=np.hstack([fourier.real, fourier.imag]))
 
 

@@ -1,5 +1,6 @@
 """Long-period body waves: each record from before P until the surface waves come."""
 
+import copy
 import dataclasses
 import functools
 
@@ -13,14 +14,17 @@ from jaxsrc.records import _selection
 from jaxsrc.records._correction import LEAST_LEAD_S, to_displacement
 from jaxsrc.records._faults import Window
 from jaxsrc.records._gather import gather
-from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.records._selection import Trace
 from jaxsrc.records._sensors import Sensor
 from jaxsrc.source._event import Event
 
 Settings = CmtSettings
-BAND_HZ = (0.01, 0.02)
+Band = tuple[float, float]
+BAND_HZ, GREAT_BAND_HZ = (0.006, 0.02), (0.003, 0.01)
+"""Each spans nearly two octaves, so that a shift of half a cycle cannot pass for the other sign."""
+GREAT_MW = 7.75
+"""From here on the source lasts nearly as long as the shortest period of `BAND_HZ`."""
 FADE_S = 80.0
 _SURFACE_WAVE_KM_S = 4.7
 """Ahead of the fastest Love waves in this band."""
@@ -35,16 +39,17 @@ class Problem:
     _event: Event
     _settings: CmtSettings
     _modes: Modes
-    _traces: list[Trace]
-    _ledger: Ledger
+    _bands: dict[Band, _selection.Screened]
 
 
 def _end_s(distance_deg: float) -> float:
     return distance_deg * KM_PER_DEGREE / _SURFACE_WAVE_KM_S
 
 
-def screen(records: Records, event: Event, settings: CmtSettings) -> _selection.Screened:
-    sensors, ledger = gather(
+def _in_bands(
+    records: Records, event: Event, settings: CmtSettings, bands: list[Band]
+) -> dict[Band, _selection.Screened]:
+    sensors, gathered = gather(
         records,
         event,
         settings,
@@ -52,25 +57,35 @@ def screen(records: Records, event: Event, settings: CmtSettings) -> _selection.
         lambda d: (arrival_s("prem", "P", d, event.depth_km) - 1200, _end_s(d) + 30),
         gain_suffices=True,
     )
-    traces = []
-    for sensor in track(sensors, "Correcting"):
-        for component in "ZRT":
-            with ledger.noting(sensor.ids(component)):
-                if sensor.ids(component):
-                    traces.append(_trace(sensor, component, event, settings.band_hz or BAND_HZ))
-    ledger.signal_to_noise |= {id_: t.signal_to_noise for t in traces for id_ in t.channels}
-    traces = _selection.without_outliers(traces, 1 / 15, 15, ledger)
-    traces = _selection.one_per_site(traces, ledger, quiet_enough=20)
-    return _selection.Screened(traces, ledger, {c: c for c in "ZRT"}, "the CMT")
+    found = {}
+    for band in bands:
+        traces, ledger = [], copy.deepcopy(gathered)
+        for sensor in track(sensors, "Correcting"):
+            for component in filter(sensor.ids, "ZRT"):
+                with ledger.noting(sensor.ids(component)):
+                    traces.append(_trace(sensor, component, event, band))
+        ledger.signal_to_noise |= {id_: t.signal_to_noise for t in traces for id_ in t.channels}
+        traces = _selection.without_outliers(traces, 1 / 15, 15, ledger)
+        traces = _selection.one_per_site(traces, ledger, quiet_enough=20)
+        found[band] = _selection.Screened(traces, ledger, {c: c for c in "ZRT"}, "the CMT")
+    return found
+
+
+def screen(records: Records, event: Event, settings: CmtSettings) -> _selection.Screened:
+    """In the band of the preliminary magnitude."""
+    band = settings.band_hz or (GREAT_BAND_HZ if (event.magnitude or 0) >= GREAT_MW else BAND_HZ)
+    return _in_bands(records, event, settings, [band])[band]
 
 
 def prepare(records: Records, event: Event, settings: CmtSettings | None = None) -> Problem:
     """Screen and correct the Z, R and T records between 25° and 95°."""
     settings = settings or CmtSettings()
+    bands = [settings.band_hz] if settings.band_hz else [BAND_HZ, GREAT_BAND_HZ]
     with stage("reading"):
-        traces, ledger, _, name, _ = screen(records, event, settings)
+        found = _in_bands(records, event, settings, bands)
+        traces, ledger, _, name, _ = found[bands[0]]
         _selection.require_enough(traces, ledger, name)
-    return Problem(event, settings, normal_modes(settings.mode_model), traces, ledger)
+    return Problem(event, settings, normal_modes(settings.mode_model), found)
 
 
 def _trace(sensor: Sensor, component: str, event: Event, band_hz: tuple[float, float]) -> Trace:
