@@ -9,7 +9,7 @@ from pathlib import Path
 from experiments.common import RESULTS
 
 NAMES = ("benchmark", "events", "faults", "greens", "recovery", "subevents", "comparison")
-NAMES += ("coverage", "station_influence", "fit_structure", "own_loop")
+NAMES += ("ray_corrections", "coverage", "gains", "station_influence", "fit_structure", "own_loop")
 
 if __name__ == "__main__":
     RESULTS.mkdir(exist_ok=True)

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import jaxsrc
+from jaxsrc.source._intervals import PARAMETERS
+from jaxsrc.source._mechanism import nearest_spelling
 from jaxsrc.synth import _scenario
 
 DATA = Path(os.environ.get("JAXSRC_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -63,6 +65,21 @@ def random_sources(problem, count, seed=0):
 
 def kagan(result, plane):
     return float(jaxsrc.kagan_angle(result.moment_tensor_nm, plane))
+
+
+def truths(result, truth):
+    """A plane, depth and Mw as five numbers, with the plane spelled as the result's is."""
+    plane, depth, mw = truth
+    spelled = nearest_spelling(plane, [result.strike, result.dip, result.rake])
+    return dict(zip(PARAMETERS, (*spelled, depth, mw), strict=True))
+
+
+def outside(result, truth, level="95", kind="intervals"):
+    """The parameters whose intervals miss the truth."""
+    spans = result.uncertainty[kind][level]
+    return [
+        key for key, x in truths(result, truth).items() if not spans[key][0] <= x <= spans[key][1]
+    ]
 
 
 def table(header, rows):

@@ -1,4 +1,4 @@
-"""Every method on every real earthquake against Global CMT, and SCARDEC's seeds and by-products.
+"""Every method on every real earthquake against Global CMT, and the model error that they show.
 
 python -m experiments.events
 """
@@ -9,15 +9,22 @@ import numpy as np
 from scipy import ndimage
 
 import jaxsrc
-from experiments.common import DATA, GCMT, kagan, real_event, real_problem, table
+from experiments.common import DATA, GCMT, kagan, outside, real_event, real_problem, table, truths
 from jaxsrc._pipeline import METHODS
 from jaxsrc.output._tables import plane_text
 from jaxsrc.records._events import read_solutions
-from jaxsrc.source._intervals import PARAMETERS
-from jaxsrc.source._mechanism import nearest_spelling
 
 # The SCARDEC database (Vallée & Douet 2016), in the layout of `GCMT`.
-PUBLISHED_SCARDEC = {"illapel2015": ((12, 20, 110), 17, 8.26), "palu2018": ((352, 74, 9), 29, 7.52)}
+PUBLISHED_SCARDEC = {
+    "illapel2015": ((12, 20, 110), 17, 8.26),
+    "palu2018": ((352, 74, 9), 29, 7.52),
+    "antofagasta2010": ((190, 17, -77), 108, 6.35),
+    "wenchuan2008": ((224, 31, 137), 15, 8.00),
+    "pisco2007": ((315, 23, 53), 32, 8.09),
+    "bolivia1994": ((310, 10, -53), 664, 8.24),
+}
+ORDINARY = [name for name in GCMT if name not in ("illapel2015_sem", "sumatra2004", "bolivia1994")]
+"""The real earthquakes of Mw up to 8.5 with ten stations or more."""
 
 
 @functools.cache
@@ -41,100 +48,117 @@ def correlation_with_published(result):
     return np.corrcoef([ndimage.gaussian_filter1d(rate, 10) for rate in pair])[0, 1]
 
 
-def outside_95(result, published):
-    plane, depth, mw = published
-    values = (*nearest_spelling(plane, [result.strike, result.dip, result.rake]), depth, mw)
-    spans = result.uncertainty["intervals"]["95"]
-    return [
-        key
-        for key, value in zip(PARAMETERS, values, strict=True)
-        if not spans[key][0] <= value <= spans[key][1]
-    ]
+def all_results():
+    """By folder and method; the reason where a method refuses."""
+    found = {}
+    for name in GCMT:
+        for method in METHODS:
+            try:
+                found[name, method] = solved(method, name)
+            except jaxsrc.InputError as error:
+                found[name, method] = str(error).split(":")[0]
+    return found
+
+
+def _row(label, source, reference, *more, mark=""):
+    plane, depth, mw = source
+    angle = jaxsrc.kagan_angle(plane, reference[0])
+    numbers = (f"{depth:.0f}{mark}", f"{mw:.2f}", f"{angle:.1f}" if source is not reference else "")
+    return (label, plane_text(plane), *numbers, *(more or ("", "")))
+
+
+def print_solutions(results):
+    rows = []
+    for name, reference in GCMT.items():
+        rows.append((f"`{name}`", *_row("Global CMT", reference, reference)))
+        if name in PUBLISHED_SCARDEC:
+            rows.append(("", *_row("SCARDEC database", PUBLISHED_SCARDEC[name], reference)))
+        for method in METHODS:
+            if isinstance(r := results[name, method], str):
+                rows.append(("", method, f"refused: {r.lower()}", *[""] * 5))
+                continue
+            source = ((r.strike, r.dip, r.rake), r.depth_km, r.mw)
+            bound = any("depth lies on the bound" in text for text in r.quality["reasons"])
+            missed = ", ".join(outside(r, reference)) if r.uncertainty else ""
+            more = (r.quality["grade"], missed.replace("_km", ""))
+            rows.append(("", *_row(method, source, reference, *more, mark="*" * bound)))
+    header = ["Event", "Method", "Strike/dip/rake", "Depth (km)", "Mw", "Kagan (°)", "Grade"]
+    table([*header, "Outside 95 %"], rows)
+
+
+def print_summary(results):
+    rows = []
+    for method in METHODS:
+        found = {n: r for n in ORDINARY if not isinstance(r := results[n, method], str)}
+        angles = np.array([kagan(r, GCMT[name][0]) for name, r in found.items()])
+        excess = np.array([r.mw - GCMT[name][2] for name, r in found.items()])
+        trusted = np.array([r.quality["grade"] in "AB" for r in found.values()])
+        misses = [len(outside(r, GCMT[name])) for name, r in found.items() if r.uncertainty]
+        rows.append(
+            (
+                method,
+                len(found),
+                f"{np.median(angles):.1f}",
+                f"{excess.mean():+.3f}",
+                f"{np.abs(excess).mean():.3f}",
+                f"{100 - 20 * np.mean(misses):.0f}" if misses else "",
+                f"{(trusted & ((angles > 25) | (np.abs(excess) > 0.2))).sum()} of {trusted.sum()}",
+            )
+        )
+    header = ["Method", "Events", "Median Kagan (°)", "Mean ΔMw", "Mean abs. ΔMw"]
+    table([*header, "Inside 95 % (%)", "Graded A or B but wrong"], rows)
+
+
+def _model_error(errors, spreads):
+    """The deviation that, added to each bootstrap's, makes the errors most likely."""
+    trials = np.geomspace(1e-3, 100, 400)[:, None]
+    variance = spreads**2 + trials**2
+    return trials[(errors**2 / variance + np.log(variance)).sum(axis=1).argmin(), 0]
+
+
+def print_model_errors(results):
+    """What the earthquakes say the model error is, and how it holds for each when left out."""
+    rows = []
+    for method in ("scardec", "wphase", "cmt"):
+        errors, spreads = [], []
+        for name in ORDINARY:
+            if not isinstance(r := results[name, method], str) and r.quality["grade"] != "D":
+                spans, truth = r.uncertainty["bootstrap_alone"]["68"], truths(r, GCMT[name])
+                # On a flat plane, a small turn changes strike and rake by much.
+                turns = [np.sin(np.radians(r.dip)), 1, np.sin(np.radians(r.dip)), 1, 1]
+                errors.append([getattr(r, key) - truth[key] for key in truth] * np.array(turns))
+                spreads.append([np.ptp(spans[key]) / 2 for key in truth] * np.array(turns))
+        errors, spreads, row, held = np.array(errors), np.array(spreads), [method], []
+        for columns in (slice(0, 3), slice(3, 4), slice(4, 5)):
+            e, s = errors[:, columns], spreads[:, columns]
+            others = [
+                _model_error(*(np.delete(x, n, 0).ravel() for x in (e, s))) for n in range(len(e))
+            ]
+            held += list((np.abs(e) <= 1.96 * np.hypot(s, np.array(others)[:, None])).ravel())
+            row.append(
+                f"{_model_error(e.ravel(), s.ravel()):.2g} ({min(others):.2g} to {max(others):.2g})"
+            )
+        rows.append([*row, f"{100 * np.mean(held):.0f}"])
+    table(["Model error", "Rotation (°)", "Depth (km)", "Mw", "Left out and inside 95 % (%)"], rows)
 
 
 def main():
     jaxsrc.use_device()
-    rows = []
-    for name, (plane, depth, mw) in GCMT.items():
-        rows.append(
-            (f"`{name}`", "Global CMT", plane_text(plane), depth, f"{mw:.2f}", "", "", "", "")
-        )
-        if theirs := PUBLISHED_SCARDEC.get(name):
-            angle = jaxsrc.kagan_angle(theirs[0], plane)
-            source = (plane_text(theirs[0]), theirs[1], f"{theirs[2]:.2f}", f"{angle:.1f}")
-            rows.append(("", "SCARDEC database", *source, "", "", ""))
-        for method in METHODS:
-            try:
-                r = solved(method, name)
-            except jaxsrc.InputError as error:
-                rows.append(("", method, f"refused: {str(error).split('.')[0]}", *[""] * 6))
-                continue
-            source = (
-                plane_text((r.strike, r.dip, r.rake)),
-                f"{r.depth_km:.0f}",
-                f"{r.mw:.2f}",
-                f"{kagan(r, plane):.1f}",
-            )
-            rows.append(
-                (
-                    "",
-                    method,
-                    *source,
-                    f"{r.time_shift_s:.0f}",
-                    f"{r.misfit:.2f}",
-                    r.quality["grade"],
-                )
-            )
-    table(
-        [
-            "Event",
-            "Method",
-            "Strike/dip/rake",
-            "Depth (km)",
-            "Mw",
-            "Kagan (°)",
-            "Time shift (s)",
-            "Misfit",
-            "Grade",
-        ],
-        rows,
+    results = all_results()
+    print_solutions(results)
+    print_summary(results)
+    print_model_errors(results)
+    for name in ("illapel2015", "palu2018", "wenchuan2008", "pisco2007", "bolivia1994"):
+        correlation = correlation_with_published(results[name, "scardec"])
+        print(f"{name}: correlation with the published function {correlation:.2f}")
+    seeds = [jaxsrc.scardec.invert(real_problem("illapel2015"), seed=seed) for seed in range(1, 5)]
+    values = np.array([(kagan(r, GCMT["illapel2015"][0]), r.mw, r.depth_km) for r in seeds])
+    print(
+        "Illapel, over four seeds: Kagan angle, Mw and depth span", np.ptp(values, axis=0).round(3)
     )
-
-    rows = []
-    for name in list(GCMT)[:3]:
-        results = [solved("scardec", name)] + [
-            jaxsrc.scardec.invert(real_problem(name), seed=s) for s in range(1, 5)
-        ]
-        values = np.array([(kagan(r, GCMT[name][0]), r.mw, r.depth_km) for r in results])
-        rows.append(
-            [
-                f"`{name}`",
-                *(
-                    f"{v.min():{s}} to {v.max():{s}}"
-                    for v, s in zip(values.T, (".1f", ".3f", ".1f"), strict=True)
-                ),
-            ]
-        )
-    table(["Seeds 0 to 4", "Kagan (°)", "Mw", "Depth (km)"], rows)
-
-    rows = []
-    for label, published in (("Global CMT", GCMT), ("SCARDEC database", PUBLISHED_SCARDEC)):
-        for name in sorted(published.keys() - {"sumatra2004"}):
-            rows.append(
-                (
-                    f"`{name}`",
-                    label,
-                    ", ".join(outside_95(solved("scardec", name), published[name])) or "none",
-                )
-            )
-    table(["Event", "Published by", "Outside our 95 % intervals"], rows)
-    for name in PUBLISHED_SCARDEC:
-        print(
-            f"{name}: correlation with the published function "
-            f"{correlation_with_published(solved('scardec', name)):.3f}"
-        )
-    for name in list(GCMT)[:4]:
-        print(f"{name}: rupture {solved('scardec', name).details['rupture']}")
+    print(
+        "Flagged as slow:", [n for n in GCMT if results[n, "scardec"].details["tsunami"]["flagged"]]
+    )
 
 
 if __name__ == "__main__":
