@@ -1,17 +1,19 @@
 """Normal modes against other programs, and all that stands on them."""
 
+import dataclasses
 import json
 import re
 import shutil
 from pathlib import Path
 
 import numpy as np
+import obspy
 import pytest
 
 import jaxsrc
 from experiments import comparison, recovery
 from experiments import greens as experiment
-from experiments.common import GCMT, kagan
+from experiments.common import GCMT, kagan, real_event
 from experiments.events import solved
 from jaxsrc._settings import Comparing, Reading
 from jaxsrc.compare._compare import compare
@@ -44,7 +46,7 @@ def test_recursive_correction_matches_the_wphase_code(data):
     correlation, ratio = np.transpose(list(found.values()))
     # The offset is estimated from only 200 s, which matters where a channel drifts.
     assert len(found) >= 12 and correlation.min() >= 0.97 and np.median(correlation) >= 0.995
-    assert np.median(np.abs(ratio - 1)) <= 0.03
+    assert np.median(np.abs(ratio - 1)) <= 0.03 and np.abs(ratio - 1).max() <= 0.15
 
 
 @pytest.mark.parametrize(
@@ -53,7 +55,9 @@ def test_recursive_correction_matches_the_wphase_code(data):
         ("wphase", "illapel2015", 20, (8.17, 8.37)),
         ("wphase", "loyalty2017", 25, (6.32, 6.62)),
         ("wphase", "sumatra2004", 30, (9.0, 9.3)),
+        ("wphase", "illapel2015_sem", 5, (8.19, 8.35)),
         ("cmt", "loyalty2017", 25, (6.32, 6.62)),
+        ("cmt", "illapel2015", 10, (8.17, 8.37)),
     ],
 )
 def test_real_earthquakes(data, method, name, angle, mw):
@@ -72,10 +76,30 @@ def test_sumatra_is_long_and_has_all_its_levels(data):
     assert any("noise was not screened" in warning for warning in result.warnings)
 
 
-def test_cmt_of_a_great_earthquake_owns_up_to_its_bias(data):
-    result = solved("cmt", "illapel2015")
-    assert kagan(result, GCMT["illapel2015"][0]) <= 25
+def test_cmt_of_a_great_earthquake_does_not_follow_the_catalogue(data):
+    result, (records, event) = solved("cmt", "illapel2015"), real_event("illapel2015")
     assert any("point source" in warning for warning in result.warnings)
+    other = jaxsrc.cmt.invert(
+        jaxsrc.cmt.prepare(records, dataclasses.replace(event, magnitude=7.3))
+    )
+    assert other.mw == pytest.approx(result.mw, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["molucca2019", "wenchuan2008", "pisco2007"])
+def test_cmt_is_right_or_doubtful(data, name):
+    result, (plane, _, mw) = solved("cmt", name), GCMT[name]
+    right = kagan(result, plane) <= 25 and abs(result.mw - mw) <= 0.2
+    assert right or result.quality["grade"] in "CD"
+
+
+@pytest.mark.parametrize("method", ["wphase", "cmt"])
+def test_a_centroid_has_intervals_of_depth_place_and_time(data, method):
+    spans = solved(method, "illapel2015").uncertainty["intervals"]["95"]
+    (theirs,) = read_solutions(data / "solutions/illapel2015_gcmt.CMTSOLUTION")
+    widest = {"depth_km": 60, "latitude": 2.5, "longitude": 2.5, "time_shift_s": 30, "mw": 0.5}
+    for key, width in widest.items():
+        low, high = spans[key]
+        assert low < getattr(theirs, key) < high < low + width, key
 
 
 def test_subtracting_an_earlier_earthquake(tmp_path):
@@ -109,18 +133,18 @@ def test_tohokus_peaks_lie_where_predicted(data):
     assert apart_microhertz.size >= 15 and np.median(apart_microhertz) <= 5
 
 
-def test_body_waves_from_the_users_synthetics(data):
-    sem = data / "events/illapel2015_sem"
+def test_body_waves_from_the_users_synthetics(data, tmp_path):
+    """Synthetics of half the records' size leave a quarter of the energy unexplained."""
+    sem, sites = data / "events/illapel2015_sem", ["II.SUR", "IU.HRV", "IU.SNZO"]
+    shutil.copyfile(sem / "station.xml", tmp_path / "station.xml")
+    for path in (path for site in sites for path in sem.glob(f"{site}.*")):
+        (trace,) = obspy.read(path)
+        trace.data /= 2
+        trace.write(str(tmp_path / path.name), "SAC")
     files = [("GCMT", read_solutions(data / "solutions/illapel2015_gcmt.CMTSOLUTION"))]
-    settings = Comparing(
-        records=sem, synthetics=sem, include=["II.SUR", "IU.HRV", "IU.SNZO"], convolve=False
-    )
-    assert (
-        compare(files, settings, Reading(ground_motion="displacement")).findings["body_waves"][
-            "scores"
-        ]["GCMT"]["Z"]["waveform_misfit"]
-        < 1e-6
-    )
+    settings = Comparing(records=sem, synthetics=tmp_path, include=sites, convolve=False)
+    scores = compare(files, settings, Reading(ground_motion="displacement")).findings["body_waves"]
+    assert scores["scores"]["GCMT"]["Z"]["waveform_misfit"] == pytest.approx(0.25, abs=1e-3)
 
 
 def test_synth_by_modes_is_predicted_by_compare(cli, tmp_path):

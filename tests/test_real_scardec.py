@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxsrc
-from experiments import faults
+from experiments import faults, gains
 from experiments.common import GCMT, kagan, real_event, real_problem
 from experiments.events import correlation_with_published, solved
 
@@ -66,12 +66,55 @@ def test_sumatra_is_not_trusted():
     assert quality["grade"] == "D" and "too long" in " ".join(quality["reasons"])
 
 
-def test_a_fifth_of_the_stations_spoiled(tmp_path):
-    clean, result = faults.spoiled_illapel(tmp_path / "illapel", faults.TRIALS[0])
+@pytest.mark.parametrize(
+    "name", ["antofagasta2010", "reykjanes2015", "molucca2019", "wenchuan2008", "pisco2007"]
+)
+def test_folders_as_their_owners_had_them(name, cli, data, tmp_path):
+    assert cli("invert", data / "events" / name, "--out", tmp_path, "--no-report")[0] == 0
+    result, (plane, _, mw) = jaxsrc.load_result(tmp_path), GCMT[name]
+    assert kagan(result, plane) <= 20 and result.mw == pytest.approx(mw, abs=0.15)
+    warnings = " ".join(result.warnings)
+    assert ("Only the gain" in warnings) == (name[:3] in ("mol", "wen", "pis"))
+    assert ("taken as displacement in m" in warnings) == (name == "reykjanes2015")
+    assert not result.details["tsunami"]["flagged"]
+
+
+def test_bolivias_grade_tells_of_its_few_stations():
+    result, (plane, depth, mw) = solved("scardec", "bolivia1994"), GCMT["bolivia1994"]
+    assert kagan(result, plane) <= 20 and result.mw == pytest.approx(mw, abs=0.15)
+    assert result.depth_km == pytest.approx(depth, abs=20)
+    assert result.quality["grade"] in "CD" and "stations were used" in result.quality["reasons"][0]
+
+
+def test_gains_alone_cost_little_and_widen_the_intervals():
+    angle, mw, _, found = gains.change("illapel2015", named=False)
+    assert angle <= 5 and abs(mw) <= 0.06 and found.quality["grade"] == "B"
+    wide, narrow = (
+        np.ptp(r.uncertainty["intervals"]["95"]["mw"])
+        for r in (found, solved("scardec", "illapel2015"))
+    )
+    assert wide > 1.1 * narrow
+
+
+def test_crust1_serves_the_source_the_bounces_and_the_stations(data):
+    settings = jaxsrc.scardec.Settings(crust1=data / "models/crust1")
+    problem = jaxsrc.scardec.prepare(*real_event("illapel2015"), settings)
+    stations, bounces = np.moveaxis(np.asarray(problem._paths._sites), 1, 0)
+    assert np.ptp(stations[:, 0]) > 0.3 and not stations[:, 1].any() and bounces[:, 1].max() > 4
+    result = jaxsrc.scardec.invert(problem)
+    assert kagan(result, GCMT["illapel2015"][0]) <= 12 and result.mw == pytest.approx(8.27, abs=0.1)
+
+
+@pytest.mark.parametrize("trial", range(len(faults.TRIALS)))
+def test_a_fifth_of_the_stations_spoiled(tmp_path, trial):
+    clean, result = faults.spoiled_illapel(tmp_path / "illapel", faults.TRIALS[trial])
     assert jaxsrc.kagan_angle(result.moment_tensor_nm, clean.moment_tensor_nm) <= 5
     assert result.mw == pytest.approx(clean.mw, abs=0.05)
     reasons = " ".join(f"{entry['id']}: {entry['reason']}" for entry in result.rejected)
-    assert all(word in reasons for word in ("polarity", "clock", "wrong gain", "spike"))
+    assert all(
+        word in reasons
+        for word in ("polarity", "clock", "wrong gain", "spike")[: 2 if trial else 4]
+    )
 
 
 def test_illapels_subevents_are_thrusts():

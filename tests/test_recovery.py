@@ -10,9 +10,13 @@ from experiments import subevents
 from experiments.common import kagan, synthetic_records
 from experiments.recovery import EARTHQUAKES, problem_of, recovered
 from jaxsrc import _pipeline
-from jaxsrc.scardec._search import fit_of, search
+from jaxsrc.bodywaves._select import select
+from jaxsrc.earth._geometry import travel
+from jaxsrc.records._stations import Station
+from jaxsrc.scardec._search import fit_of, polish, search
 from jaxsrc.source._mechanism import wrap_degrees
 from jaxsrc.source._scaling import moment_magnitude
+from jaxsrc.synth._scenario import Flaws, record
 from tests.conftest import THRUST
 
 
@@ -73,9 +77,49 @@ def test_a_wrong_preliminary_magnitude_is_outgrown(folder):
 
 
 def test_refinement_is_never_worse(problem, result):
+    """From a search that was stopped early, gradients alone must reach the full search's best."""
+    searched = search(problem, 0)
+    whole = searched.ensemble
+    early = whole._replace(points=whole.points[:384], values=whole.values[:384])
+    polished = polish(searched.table, early)
+    assert early.values.min() > 1.5 * whole.values.min()
+    assert fit_of(searched.evaluate, polished).misfit <= 1.03 * whole.values.min()
+
     refined = jaxsrc.scardec.invert(problem, refine=True)
     assert refined.misfit <= result.misfit and kagan(refined, THRUST.plane) < 6
     assert problem.bounds[3, 0] <= refined.depth_km <= problem.bounds[3, 1]
+
+
+@pytest.mark.parametrize("method", ["scardec", "cmt"])
+def test_gains_that_are_ten_thousand_times_off_give_no_result(recorded, method):
+    stream, module = recorded[0].copy(), getattr(jaxsrc, method)
+    for trace in stream:
+        trace.data = trace.data * 1e4
+    with pytest.raises(jaxsrc.InputError, match="preliminary magnitude is 7.9.*--units"):
+        module.invert(module.prepare(jaxsrc.Records.from_obspy(stream, recorded[1]), THRUST.event))
+
+
+def test_a_rival_that_fits_as_well_lowers_the_grade():
+    """Verticals that all look from one side cannot tell mechanisms apart."""
+    places = zip(*travel(46, 153, np.linspace(64, 80, 8), np.linspace(40, 47, 8)), strict=True)
+    stations = [Station("SY", f"S{n}", *place) for n, place in enumerate(places)]
+    recorded = record(THRUST, stations, np.random.default_rng(0), Flaws(coda=0.3, gain=0.2))
+    settings = jaxsrc.scardec.Settings(include=["??Z"])
+    found = jaxsrc.scardec.invert(
+        jaxsrc.scardec.prepare(jaxsrc.Records.from_obspy(*recorded), THRUST.event, settings)
+    )
+    assert (
+        found.uncertainty["rival"]["kagan_deg"] > 25 and found.uncertainty["rival"]["share"] > 0.05
+    )
+    assert any("rival source" in reason for reason in found.quality["reasons"])
+
+
+def test_near_a_deep_source_the_direct_wave_is_a_window():
+    deep = EARTHQUAKES["deep"]
+    records = synthetic_records(deep, 8, distances_deg=(31, 38))
+    chosen = select(records, deep.event, jaxsrc.scardec.Settings())
+    verticals = [trace for trace in chosen.traces if trace.component == "Z"]
+    assert len(verticals) >= 7 and all(t.end_s - t.start_s < 130 for t in verticals)
 
 
 def test_intervals_nest_around_the_result(result):

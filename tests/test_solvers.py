@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from jax.test_util import check_grads
-from scipy import ndimage
+from scipy import linalg, ndimage, optimize
 
 import jaxsrc
 from experiments.reference import nnls_on_design
 from jaxsrc.solvers import _batching, _compiling, appraise, deconvolve, neighbourhood_search
+from jaxsrc.solvers._active_set import positive_solution
 from jaxsrc.solvers._linear import strip_pulses
 from jaxsrc.solvers._neighbourhood import walk_in_cells
 from jaxsrc.solvers._refinement import refine
@@ -195,3 +196,12 @@ def test_code_from_outside_the_package_is_never_kept(tmp_path, monkeypatch):
         kernel = _batching.Batched(lambda _, rows: rows * factor, 0.0, 8)  # noqa: B023
         assert kernel(np.ones((1, 1))) == factor
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_hosts_positive_solver_is_scipys(seed):
+    rng = np.random.default_rng(seed)
+    design = linalg.toeplitz(np.convolve(rng.normal(size=90), np.hanning(7)), np.zeros(40))
+    data = rng.normal(size=len(design)) + design @ np.maximum(rng.normal(size=40), 0)
+    found = positive_solution(design.T @ design, design.T @ data)
+    np.testing.assert_allclose(found, optimize.nnls(design, data)[0], atol=1e-6)

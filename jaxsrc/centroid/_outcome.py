@@ -115,8 +115,8 @@ def centroid_result(
     if centroid.time_shift_s >= shifts.max() or too_early:
         grader.note(
             "C",
-            f"The time shift lies on the bound of the search, {centroid.time_shift_s:.0f} s. Check the "
-            "origin time.",
+            f"The time shift lies on the bound of the search, {centroid.time_shift_s:.0f} s. "
+            "Check the origin time.",
         )
     if grid := solved.grid:
         grader.depth(centroid.depth_km, grid.depth_km.min(), grid.depth_km.max(), 0.1)

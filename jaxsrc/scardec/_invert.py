@@ -43,7 +43,8 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         sources = [np.append(shallower_plane(point[:3]), point[3]) for point in found]
         fits = [_search.fit_of(searched.evaluate, source) for source in sources]
         best, fit = min(zip(sources, fits, strict=True), key=lambda pair: pair[1].misfit)
-        moment, *common = stacked(problem, searched.table, best)
+        common = stacked(problem, searched.table, best)
+        moment = common.moment_nm
     with stage("uncertainty"):
         mw = float(moment_magnitude(moment))
         uncertainty, samples = _uncertainty.bootstrap(searched, best, mw, problem, seed)
@@ -80,7 +81,7 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         ),
         **maps,
         "moment_rate": np.stack([functions.time_s, functions.average_nm_s]),
-        "common_moment_rate": np.stack(common),
+        "common_moment_rate": np.stack([common.time_s, common.rate_nm_s]),
         "station_rate_nm_s": functions.stations_nm_s,
         "function_time_s": times,
         "function_rate_nm_s": rates,
@@ -99,7 +100,9 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
             "representative": problem.ids[functions.rows[functions.representative]],
         },
         "rupture": rupture,
-        "tsunami": _moment_rate.tsunami_criteria(best[:3], shallowest_km, *common, moment),  # type: ignore[call-arg]
+        "tsunami": _moment_rate.tsunami_criteria(
+            best[:3], shallowest_km, common.time_s, common.rate_nm_s, moment
+        ),
         "search": {
             "evaluations": len(ensemble.values),
             "generation_size": BLOCK,

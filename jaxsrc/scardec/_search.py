@@ -110,7 +110,9 @@ def explore(
         kept.append(evaluate.block(sources))
         return score(kept[-1])
 
-    run = functools.partial(neighbourhood_search, objective, seed=seed, **_SEARCH)
+    run: Callable[..., Ensemble] = functools.partial(
+        neighbourhood_search, objective, seed=seed, **_SEARCH
+    )
     ensemble = run(bounds, periodic=PERIODIC)
     if zoom:
         ensemble = _zoomed(ensemble, ensemble.best, run)

@@ -76,7 +76,9 @@ def prepare(records: Records, event: Event, settings: SubeventSettings | None = 
         pilot = scardec.prepare(records, event, scardec.Settings(**_shared(settings)))
     first = np.array(start) if stated or pilot is None else pilot
     with stage("reading"):
-        traces, plan, _, ledger = _select(records, event, settings, pilot and pilot._notes.plan)
+        traces, plan, _, ledger = _select(
+            records, event, settings, pilot._notes.plan if pilot else None
+        )
         require_enough(traces, ledger, _NAME)
     assert plan is not None
     if any(cut >= plan.duration_s for cut in settings.cuts_s):
