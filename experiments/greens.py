@@ -18,8 +18,8 @@ from jaxsrc.earth._geometry import great_circle
 from jaxsrc.earth._modes import compute_modes
 from jaxsrc.earth._radial import RadialModel, radial_model
 from jaxsrc.earth._taup import arrival_s
+from jaxsrc.records._gather import gather
 from jaxsrc.records._recursive import fit_seismometer, recursive_displacement
-from jaxsrc.records._sensors import gather
 from jaxsrc.synth._rays import to_north_east
 
 REFERENCE = DATA / "reference"
