@@ -7,7 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._progress import track
-from jaxsrc.centroid._fitting import Fit, Greens, Observations, solve, with_triangle
+from jaxsrc.centroid._fitting import Fit, Observations, solve, with_triangle
+from jaxsrc.centroid._greens import Greens
 from jaxsrc.earth._geometry import KM_PER_DEGREE, travel
 from jaxsrc.source._event import Event
 

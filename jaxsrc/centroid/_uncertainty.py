@@ -72,8 +72,8 @@ def bootstrap(
 
     def samples_of(picks: np.ndarray) -> Float[np.ndarray, "draw 5"]:
         chosen = tensors[np.arange(picks.size), picks]
-        angles = nearest_spelling([best_double_couple(tensor) for tensor in chosen], plane)
-        sizes = moment_magnitude(list(map(scalar_moment, chosen)))
+        angles = nearest_spelling(best_double_couple(chosen), plane)
+        sizes = moment_magnitude(scalar_moment(chosen))
         return np.column_stack([angles, centroids[picks, 2], sizes])
 
     picks = (misfits * _intervals.depth_skew(rng)(centroids[:, 2])).argmin(axis=1)

@@ -14,10 +14,10 @@ from jaxsrc.centroid._fitting import (
     TIMES_S,
     Centroid,
     Fit,
-    Greens,
     Observations,
     with_triangle,
 )
+from jaxsrc.centroid._greens import FREQUENCY_HZ, Greens
 from jaxsrc.centroid._outcome import Solved, centroid_result
 from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
 from jaxsrc.centroid._traces import observe
@@ -30,6 +30,7 @@ from jaxsrc.results._quality import Grader
 from jaxsrc.results._result import Result
 from jaxsrc.source._intervals import ModelError
 from jaxsrc.source._mechanism import scalar_moment
+from jaxsrc.source._moment_rate import triangle_spectrum
 from jaxsrc.source._scaling import (
     half_duration_s,
     moment_magnitude,
@@ -60,7 +61,7 @@ def invert(problem: Problem) -> Result:
     with stage("search"):
         for band, screened in problem._bands.items():
             observations = _as_spectra(screened.traces, band, settings)
-            steps = Greens(problem._modes, band)
+            steps = Greens(problem._steps, band)
             design = steps.design(observations, *hypocentre)
             first = first_magnitude(observations, design)
             size, shifts, fit = _sized(observations, design, first)
@@ -83,7 +84,7 @@ def invert(problem: Problem) -> Result:
         )
         variants = np.concatenate([turned.real, turned.imag], axis=-1)
         coarse = max(rupture_length_km(size) / 6, 20.0)
-        greens = Greens(problem._modes, observations.band_hz, half, half)
+        greens = Greens(problem._steps, band, triangle_spectrum(FREQUENCY_HZ, half, half))
         grid = search_centroid(greens, observations, variants, event, depths, coarse)
 
         step, rough = shifts[1] - shifts[0], shifts[grid.variant[grid.misfit.argmin()]]

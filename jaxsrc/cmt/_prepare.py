@@ -7,8 +7,9 @@ import functools
 from jaxsrc._progress import stage, track
 from jaxsrc._series import band_pass
 from jaxsrc._settings import CmtSettings
+from jaxsrc.centroid._greens import Steps
 from jaxsrc.earth._geometry import KM_PER_DEGREE
-from jaxsrc.earth._modes import Modes, normal_modes
+from jaxsrc.earth._modes import normal_modes
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records import _selection
 from jaxsrc.records._correction import LEAST_LEAD_S, to_displacement
@@ -38,7 +39,7 @@ class Problem:
 
     _event: Event
     _settings: CmtSettings
-    _modes: Modes
+    _steps: Steps
     _bands: dict[Band, _selection.Screened]
 
 
@@ -85,7 +86,7 @@ def prepare(records: Records, event: Event, settings: CmtSettings | None = None)
         found = _in_bands(records, event, settings, bands)
         traces, ledger, _, name, _ = found[bands[0]]
         _selection.require_enough(traces, ledger, name)
-    return Problem(event, settings, normal_modes(settings.mode_model), found)
+    return Problem(event, settings, Steps(normal_modes(settings.mode_model)), found)
 
 
 def _trace(sensor: Sensor, component: str, event: Event, band_hz: tuple[float, float]) -> Trace:

@@ -5,6 +5,7 @@ the number of modes.
 """
 
 import functools
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -94,12 +95,13 @@ def elementary_seismograms(
     return jnp.concatenate([vertical, radial, transverse], axis=1)
 
 
-def tensor_weights(
-    tensor: Float[Array, "*#batch 6"], azimuth_deg: Float[ArrayLike, "*#batch"]
-) -> Float[Array, "*batch 6"]:
-    """The weights of the four vertical or radial seismograms, then of the two transverse ones."""
+def tensor_weights(tensor: Any, azimuth_deg: Any) -> Any:
+    """The weights of the four vertical or radial seismograms, then of the two transverse ones.
+
+    From (*batch, 6) and (*batch) to (*batch, 6), in NumPy or JAX as the tensor is.
+    """
     xx, yy, zz, xy, xz, yz = rotate_to_azimuth(tensor, azimuth_deg)
-    return jnp.stack([zz, xx + yy, -xz, (xx - yy) / 2, -yz, xy], axis=-1)
+    return xx.__array_namespace__().stack([zz, xx + yy, -xz, (xx - yy) / 2, -yz, xy], axis=-1)
 
 
 @functools.partial(jax.jit, static_argnames="seismometer")

@@ -26,14 +26,18 @@ def levelled(raw: Series, quiet_until_s: float) -> Series:
     lead_s = quiet_until_s - raw.start_s
     lead_s = max(lead_s if lead_s > 0 else _QUIET_S, 3 * raw.step_s)
     quiet = raw.cut(-math.inf, raw.start_s + lead_s).values
-    offset, whole = (
-        np.average(x, weights=np.hanning(x.size + 2)[1:-1]) for x in (quiet, raw.values)
-    )
+    offset = _tapered_mean(quiet)
     if lead_s < _QUIET_S:
         doubt = 2 * quiet.std() * (1 - lead_s / _QUIET_S)
-        offset = np.clip(whole, offset - doubt, offset + doubt)
-    fade = ramp(raw.times_s - raw.start_s, 0, min(lead_s / 2, 200))
-    return Series(raw.start_s, raw.step_s, (raw.values - offset) * fade)
+        offset = np.clip(_tapered_mean(raw.values), offset - doubt, offset + doubt)
+    values, fade_s = raw.values - offset, min(lead_s / 2, 200)
+    fading = values[: math.ceil(fade_s / raw.step_s)]
+    fading *= ramp(raw.step_s * np.arange(fading.size), 0, fade_s)
+    return Series(raw.start_s, raw.step_s, values)
+
+
+def _tapered_mean(values: np.ndarray) -> float:
+    return float(np.average(values, weights=np.hanning(values.size + 2)[1:-1]))
 
 
 def to_displacement(

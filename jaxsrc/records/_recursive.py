@@ -1,5 +1,7 @@
 """Instrument correction sample by sample (Kanamori & Rivera 2008), so that only the past counts."""
 
+import functools
+
 import numpy as np
 from scipy import optimize, signal
 
@@ -26,7 +28,7 @@ def fit_seismometer(response: Response) -> tuple[np.ndarray, int, float]:
 
     def poles_of(logarithms: np.ndarray) -> np.ndarray:
         natural, damping = np.exp(logarithms)
-        return np.roots([1, 2 * damping * natural, natural**2])
+        return natural * (np.array([1, -1]) * np.sqrt(damping**2 - 1 + 0j) - damping)
 
     for zeros in range(3):
         error, gain = compare(np.zeros(0), zeros)
@@ -44,6 +46,17 @@ def fit_seismometer(response: Response) -> tuple[np.ndarray, int, float]:
     return poles, 3, gain
 
 
+@functools.lru_cache(256)
+def _sections(
+    poles: tuple[complex, ...], integrations: int, band_hz: tuple[float, float], step_s: float
+) -> np.ndarray:
+    _, band_poles, band_gain = signal.butter(
+        4, 2 * np.pi * np.array(band_hz), "bandpass", analog=True, output="zpk"
+    )
+    zeros = np.concatenate([poles, np.zeros(4 - integrations)])
+    return signal.zpk2sos(*signal.bilinear_zpk(zeros, band_poles, band_gain, 1 / step_s))
+
+
 def recursive_displacement(
     raw: Series,
     sensor: tuple[np.ndarray, int, float],
@@ -56,11 +69,7 @@ def recursive_displacement(
     inverse sensor and the filter make one stable recursion.
     """
     poles, integrations, gain = sensor
-    _, band_poles, band_gain = signal.butter(
-        4, 2 * np.pi * np.array(band_hz), "bandpass", analog=True, output="zpk"
-    )
-    zeros = np.concatenate([poles, np.zeros(4 - integrations)])
-    digital = signal.bilinear_zpk(zeros, band_poles, band_gain / gain, 1 / raw.step_s)
-    values = signal.sosfilt(signal.zpk2sos(*digital), levelled(raw, quiet_until_s).values)
+    sections = _sections(tuple(poles), integrations, band_hz, raw.step_s)
+    values = signal.sosfilt(sections, levelled(raw, quiet_until_s).values / gain)
     stride = max(int(1 / raw.step_s), 1)
     return Series(raw.start_s, raw.step_s * stride, values[::stride])

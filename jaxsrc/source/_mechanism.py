@@ -67,9 +67,10 @@ def tensor_matrix(
     return np.moveaxis(rows, (0, 1), (-2, -1))
 
 
-def scalar_moment(tensor: Float[ArrayLike, "6"] | Sequence[Any]) -> float:
-    """The Euclidean scalar moment of Silver & Jordan (1982)."""
-    return float(np.linalg.norm(tensor_matrix(tensor)) / np.sqrt(2))
+def scalar_moment(tensor: Float[ArrayLike, "*batch 6"] | Sequence[Any]) -> Any:
+    """The Euclidean scalar moment of Silver & Jordan (1982): a number for one tensor."""
+    moment = np.linalg.norm(tensor_matrix(tensor), axis=(-2, -1)) / np.sqrt(2)
+    return moment if moment.ndim else float(moment)
 
 
 def angles_of(
@@ -99,14 +100,19 @@ def other_plane(
     return angles_of(slip, normal)
 
 
-def shallower_plane(angles: Float[ArrayLike, "3"] | Sequence[Any]) -> Float[np.ndarray, "3"]:
+def shallower_plane(
+    angles: Float[ArrayLike, "*batch 3"] | Sequence[Any],
+) -> Float[np.ndarray, "*batch 3"]:
     """The nodal plane of lesser dip, which is the one that results list first."""
-    return min(standard_plane(angles), other_plane(angles), key=lambda plane: plane[1])
+    own, other = standard_plane(angles), other_plane(angles)
+    return np.where(own[..., 1:2] <= other[..., 1:2], own, other)
 
 
-def best_double_couple(tensor: Float[ArrayLike, "6"] | Sequence[Any]) -> Float[np.ndarray, "3"]:
+def best_double_couple(
+    tensor: Float[ArrayLike, "*batch 6"] | Sequence[Any],
+) -> Float[np.ndarray, "*batch 3"]:
     """The shallower plane of the double couple that shares the tensor's principal axes."""
-    pressure, _, tension = np.linalg.eigh(tensor_matrix(tensor))[1].T
+    pressure, _, tension = np.moveaxis(np.linalg.eigh(tensor_matrix(tensor))[1], -1, 0)
     return shallower_plane(angles_of((tension + pressure) / 2**0.5, (tension - pressure) / 2**0.5))
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
-from jaxsrc.centroid._fitting import Centroid, Greens, solve, with_triangle
+from jaxsrc.centroid._fitting import Centroid, solve, with_triangle
+from jaxsrc.centroid._greens import FREQUENCY_HZ, Greens
 from jaxsrc.centroid._outcome import Solved, centroid_result
 from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
 from jaxsrc.centroid._traces import observe, trace_misfits
@@ -22,6 +23,7 @@ from jaxsrc.results._quality import Grader
 from jaxsrc.results._result import Result
 from jaxsrc.source._intervals import ModelError
 from jaxsrc.source._mechanism import best_double_couple, scalar_moment
+from jaxsrc.source._moment_rate import triangle_spectrum
 from jaxsrc.source._scaling import moment_magnitude, seismic_moment
 from jaxsrc.wphase._magnitude import half_duration_s, preliminary_magnitude
 from jaxsrc.wphase._prepare import BANDS_HZ, Band, Problem, band_for, median_screened
@@ -32,7 +34,7 @@ _LEAST_FOR_SEARCH = 30
 _WIDEST_GAP_DEG = 270.0
 _COARSE_KM = 40.0
 
-Steps = Callable[[Band], Greens]
+InBand = Callable[[Band], Greens]
 """The Green's functions of a step in moment, in a band."""
 
 
@@ -41,7 +43,7 @@ def invert(problem: Problem) -> Result:
     event, grader = problem._event, Grader()
     levels: list[dict[str, Any]] = []
     with stage("search"):
-        steps = functools.lru_cache(1)(functools.partial(Greens, problem._modes))
+        steps = functools.lru_cache(1)(functools.partial(Greens, problem._steps))
         magnitude = _first_magnitude(problem, steps, levels)
         for reach in (50.0, 90.0):
             ledger = copy.deepcopy(problem._ledger)
@@ -98,7 +100,7 @@ def _first_depth_km(problem: Problem) -> float:
     return float(np.clip(problem._event.depth_km, depths[0], depths[-1]))
 
 
-def _first_magnitude(problem: Problem, steps: Steps, levels: list[dict[str, Any]]) -> float:
+def _first_magnitude(problem: Problem, steps: InBand, levels: list[dict[str, Any]]) -> float:
     band = BANDS_HZ[8.0]
     verticals = [trace for trace in problem._traces[band] if trace.component == "Z"]
     for reach in (50.0, 90.0):
@@ -139,7 +141,7 @@ def _time_shift(
 
 
 def _at_hypocentre(
-    problem: Problem, steps: Steps, reach_deg: float, magnitude: float, ledger: Ledger
+    problem: Problem, steps: InBand, reach_deg: float, magnitude: float, ledger: Ledger
 ) -> Solved:
     """The second level. It is done again if its own magnitude calls for another band."""
     event, tried = problem._event, []
@@ -171,10 +173,10 @@ def _at_hypocentre(
     return solved
 
 
-def _at_centroid(problem: Problem, steps: Steps, start: Solved) -> Solved:
+def _at_centroid(problem: Problem, steps: InBand, start: Solved) -> Solved:
     """The third level: the same traces, at the best place and then at its best time."""
     observations, band = start.observations, start.observations.band_hz
-    greens = Greens(problem._modes, band, *start.centroid[3:])
+    greens = Greens(problem._steps, band, triangle_spectrum(FREQUENCY_HZ, *start.centroid[3:]))
     depths = depth_grid(problem._event, problem._settings.depth_range_km)
     data = observations.measure(observations.data_m)[None]
     grid = search_centroid(greens, observations, data, problem._event, depths, _COARSE_KM)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxsrc.centroid._fitting import Greens, with_triangle
+from jaxsrc.centroid._fitting import with_triangle
+from jaxsrc.centroid._greens import Greens
 from jaxsrc.centroid._traces import observe
 from jaxsrc.earth._geometry import travel
 from jaxsrc.earth._units import MOMENT_UNIT_NM

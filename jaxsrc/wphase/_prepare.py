@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Hashable
 
 import numpy as np
 from scipy import signal
@@ -10,6 +11,7 @@ from jaxsrc._errors import InputError
 from jaxsrc._progress import stage, track
 from jaxsrc._series import Series, band_pass
 from jaxsrc._settings import WPhaseSettings
+from jaxsrc.centroid._greens import Steps
 from jaxsrc.earth._modes import Modes, normal_modes
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records._faults import Window, clean_stretch
@@ -51,7 +53,7 @@ class Problem:
 
     _event: Event
     _settings: WPhaseSettings
-    _modes: Modes
+    _steps: Steps
     _traces: dict[Band, list[Trace]]
     _ledger: Ledger
 
@@ -64,7 +66,8 @@ def _in_each_band(
     records: Records, event: Event, settings: WPhaseSettings, earlier: list[Solution]
 ) -> tuple[dict[Band, list[Trace]], Ledger]:
     first_s = min((s.event.timestamp - event.timestamp for s in earlier), default=0.0)
-    bands = [BANDS_HZ[8.0], settings.band_hz] if settings.band_hz else list(BANDS_HZ.values())
+    wanted = [settings.band_hz] if settings.band_hz else BANDS_HZ.values()
+    bands = list(dict.fromkeys([BANDS_HZ[8.0], *wanted]))
 
     def window(distance_deg: float) -> tuple[float, float]:
         start = arrival_s("prem", "P", distance_deg, event.depth_km)
@@ -77,10 +80,12 @@ def _in_each_band(
     unjudged: set[str] = set()
     for sensor in track(sensors, "Correcting"):
         sensor = _quiet_channels(sensor, first_s, ledger, unjudged)
+        span = window(sensor.distance_deg)
+        correction = _Correction(first_s, first_s + span[0])
         for component in filter(sensor.ids, "ZNE"):
             with ledger.noting(sensor.ids(component)):
-                span = window(sensor.distance_deg)
-                for band, trace in _corrected(sensor, component, span, first_s, bands).items():
+                found = [_trace(sensor, component, span, band, correction) for band in bands]
+                for band, trace in zip(bands, found, strict=True):
                     traces[band].append(trace)
     if unjudged:
         ledger.warn(
@@ -133,7 +138,7 @@ def prepare(records: Records, event: Event, settings: WPhaseSettings | None = No
             f"The waves of the Mw {solution.mw:.1f} earthquake at "
             f"{solution.event.time:%Y-%m-%d %H:%M:%S} were subtracted."
         )
-    return Problem(event, settings, modes, traces, ledger)
+    return Problem(event, settings, Steps(modes), traces, ledger)
 
 
 def _earlier_solutions(settings: WPhaseSettings, event: Event) -> list[Solution]:
@@ -197,23 +202,32 @@ def _check_noise(before: Series, channel: Channel) -> None:
         raise Rejected(f"noisy: {excess:.0f} dB above the high noise model before the earthquake")
 
 
-def _corrected(
-    sensor: Sensor, component: str, span: tuple[float, float], first_s: float, bands: list[Band]
-) -> dict[Band, Trace]:
-    (start, end), models, traces = span, functools.cache(fit_seismometer), {}
-    for band in bands:
+class _Correction:
+    """Corrects one sensor's channels, each only once though it enters both horizontals."""
 
-        def correct(raw: Series, response: Response, band: Band = band) -> Series:
-            return recursive_displacement(
-                raw.cut(first_s - _LEAD_S, np.inf), models(response), band, first_s + start
-            )
+    def __init__(self, first_s: float, quiet_until_s: float) -> None:
+        self._from_s, self._quiet_until_s = first_s - _LEAD_S, quiet_until_s
+        self._model = functools.cache(fit_seismometer)
+        self._done: dict[Hashable, Series] = {}
 
-        series, channels, _ = sensor.motion(component, Window(start - 30, end, end + 25), correct)
-        noise = max(series.rms(start - 2000, start), 1e-30)
-        traces[band] = Trace(
-            sensor, component, channels, series, start, end, 0.0, series.rms(start, end) / noise
-        )
-    return traces
+    def __call__(self, band: Band, raw: Series, response: Response) -> Series:
+        raw = raw.cut(self._from_s, np.inf)
+        key = (band, raw.values.ctypes.data, raw.values.size)
+        if key not in self._done:
+            model = self._model(response)
+            self._done[key] = recursive_displacement(raw, model, band, self._quiet_until_s)
+        return self._done[key]
+
+
+def _trace(
+    sensor: Sensor, component: str, span: tuple[float, float], band: Band, correction: _Correction
+) -> Trace:
+    (start, end), correct = span, functools.partial(correction, band)
+    series, channels, _ = sensor.motion(component, Window(start - 30, end, end + 25), correct)
+    noise = max(series.rms(start - 2000, start), 1e-30)
+    return Trace(
+        sensor, component, channels, series, start, end, 0.0, series.rms(start, end) / noise
+    )
 
 
 def _without(
