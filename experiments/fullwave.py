@@ -18,7 +18,7 @@ from jaxsrc.earth._geometry import KM_PER_DEGREE, great_circle, travel
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records._correction import to_displacement
 from jaxsrc.records._events import read_solutions
-from jaxsrc.records._gather import gather
+from jaxsrc.records._gather import Reach, gather
 from jaxsrc.records._stations import Station
 from jaxsrc.source._scaling import half_duration_s, seismic_moment
 from jaxsrc.synth._rays import to_north_east
@@ -98,7 +98,7 @@ def slow_thrust(date, seed=0):
 def _noise():
     """Displacement (station, 3, time) at 1 Hz from before the Antofagasta earthquake."""
     records, event = real_event("antofagasta2010")
-    sensors, _ = gather(records, event, Selection(), (10, 100), lambda _: (-1800, 60))
+    sensors, _ = gather(records, event, Selection(), Reach((10, 100), lambda _: (-1800, 60)))
     correct = functools.partial(
         to_displacement,
         band=lambda f: butterworth(f, 0.002, 4),

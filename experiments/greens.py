@@ -18,7 +18,7 @@ from jaxsrc.earth._geometry import great_circle
 from jaxsrc.earth._modes import compute_modes
 from jaxsrc.earth._radial import RadialModel, radial_model
 from jaxsrc.earth._taup import arrival_s
-from jaxsrc.records._gather import gather
+from jaxsrc.records._gather import Reach, gather
 from jaxsrc.records._recursive import fit_seismometer, recursive_displacement
 from jaxsrc.synth._rays import to_north_east
 
@@ -108,7 +108,7 @@ def modes_against_wphase_code(modes):
 def correction_against_wphase_code():
     """Sumatra's verticals at 1–5 mHz. Both recursions start from rest at the same sample."""
     records, event = real_event("sumatra2004")
-    sensors, _ = gather(records, event, Selection(), (5, 50), lambda _: (-600, 2000))
+    sensors, _ = gather(records, event, Selection(), Reach((5, 50), lambda _: (-600, 2000)))
     ours, rows = {channel.id: (s, channel) for s in sensors for channel in s.channels}, {}
     for path in (REFERENCE / "wphase_traces").glob("*LHZ*"):
         (trace,) = obspy.read(path)

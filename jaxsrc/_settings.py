@@ -21,6 +21,13 @@ class Selection(Checked):
     exclude: tuple[str, ...] = option(
         (), "Leave out channels that match. May be repeated.", str, count=0, metavar="PATTERN"
     )
+    until_min: float | None = option(
+        None,
+        "Use only what had been recorded this long after the origin.",
+        limits=(1, 10_000),
+        flag="until",
+        metavar="MINUTES",
+    )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -148,9 +155,12 @@ class ModeModel(Checked):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class CentroidSettings(ModeModel, Fitting):
+class LongPeriods(ModeModel):
     azimuth_weights: bool = option(False, "Give stations in a crowded direction less weight.", bool)
 
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class CentroidSettings(LongPeriods, Fitting):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.band_hz:
@@ -164,9 +174,7 @@ class CentroidSettings(ModeModel, Fitting):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class WPhaseSettings(CentroidSettings):
-    """How the W phase is inverted. Each field is the command-line option of like name."""
-
+class Subtracting(Checked):
     subtract: tuple[str, ...] = option(
         (),
         "Solutions of earlier earthquakes whose waves to remove first.",
@@ -174,6 +182,16 @@ class WPhaseSettings(CentroidSettings):
         count=0,
         metavar="SOLUTION...",
     )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class WPhaseSettings(Subtracting, CentroidSettings):
+    """How the W phase is inverted. Each field is the command-line option of like name."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class JointSettings(Subtracting, LongPeriods, BodyWaveSettings):
+    """How the methods are run for a joint fit. `band_hz` and `duration_s` are SCARDEC's."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -23,7 +23,7 @@ from jaxsrc.greens._sampling import HIGH_PASS_POLES
 from jaxsrc.records import _selection
 from jaxsrc.records._correction import FLAT_TO, LEAST_LEAD_S, to_displacement
 from jaxsrc.records._faults import Window
-from jaxsrc.records._gather import gather
+from jaxsrc.records._gather import Gathered, Reach, gather
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.records._responses import Rejected
@@ -92,17 +92,28 @@ def ray_depth_km(event: Event, plan: Plan) -> float:
     return float(np.clip(event.depth_km, *plan.depth_range_km))
 
 
-def survey(records: Records, event: Event, settings: BodyWaveSettings) -> Survey:
+def reach(event: Event, settings: BodyWaveSettings) -> Reach:
     arrival = functools.partial(arrival_s, settings.earth_model, depth_km=event.depth_km)
-    sensors, ledger = gather(
-        records,
-        event,
-        settings,
+    return Reach(
         DISTANCE_RANGES_DEG["SH"],
         lambda distance: (arrival("P", distance) - _LEAD_S, arrival("SS", distance) + 30),
         gain_suffices=True,
     )
-    magnitude = event.magnitude or (sensors and _rough_magnitude(sensors, event, arrival, ledger))
+
+
+def survey(records: Records, event: Event, settings: BodyWaveSettings) -> Survey:
+    return survey_of(gather(records, event, settings, reach(event, settings)), event, settings)
+
+
+def survey_of(
+    gathered: Gathered, event: Event, settings: BodyWaveSettings, magnitude: float | None = None
+) -> Survey:
+    """For the preliminary magnitude, unless a better one is given."""
+    sensors, ledger = gathered
+    arrival = functools.partial(arrival_s, settings.earth_model, depth_km=event.depth_km)
+    magnitude = magnitude or event.magnitude
+    if sensors and not magnitude:
+        magnitude = _rough_magnitude(sensors, event, arrival, ledger)
     return Survey(event, settings, sensors, ledger, magnitude or math.nan)
 
 
@@ -255,15 +266,15 @@ def _windowed(
 def _measured(
     sensor: Sensor, component: str, window: Window, p_s: float, plan: Plan, ledger: Ledger
 ) -> Trace:
-    reach, wave = 3 * plan.sigma_s, WAVES[component]
+    margin, wave = 3 * plan.sigma_s, WAVES[component]
     # The ground is at rest before P, so a record need not hold that part of the window.
     needed_from = max(window.start_s - _LEAST_QUIET_S, p_s - LEAST_LEAD_S)
-    padded = Window(needed_from, window.least_end_s + reach, window.end_s + reach)
+    padded = Window(needed_from, window.least_end_s + margin, window.end_s + margin)
     before_p = p_s - TIMING_ERROR_S["P"]
     motion = sensor.motion(component, padded, _high_passed(plan.highpass_hz, before_p))
     recorded = motion.series
-    series = recorded.padded_to(window.start_s - reach)
-    smooth, end = series.smoothed(plan.sigma_s), min(window.end_s, series.end_s - reach)
+    series = recorded.padded_to(window.start_s - margin)
+    smooth, end = series.smoothed(plan.sigma_s), min(window.end_s, series.end_s - margin)
     amplitude = smooth.rms(window.start_s, end)
     # Noise is what comes before P; for a record that starts later, what comes before the window.
     quiet = p_s + plan.start_s("P")

@@ -14,7 +14,7 @@ from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records import _selection
 from jaxsrc.records._correction import LEAST_LEAD_S, to_displacement
 from jaxsrc.records._faults import Window
-from jaxsrc.records._gather import gather
+from jaxsrc.records._gather import Gathered, Reach, gather
 from jaxsrc.records._records import Records
 from jaxsrc.records._selection import Trace
 from jaxsrc.records._sensors import Sensor
@@ -47,21 +47,21 @@ def _end_s(distance_deg: float) -> float:
     return distance_deg * KM_PER_DEGREE / _SURFACE_WAVE_KM_S
 
 
-def _in_bands(
-    records: Records, event: Event, settings: CmtSettings, bands: list[Band]
-) -> dict[Band, _selection.Screened]:
-    sensors, gathered = gather(
-        records,
-        event,
-        settings,
+def reach(event: Event) -> Reach:
+    return Reach(
         _DISTANCES_DEG,
         lambda d: (arrival_s("prem", "P", d, event.depth_km) - 1200, _end_s(d) + 30),
         gain_suffices=True,
     )
+
+
+def _in_bands(
+    gathered: Gathered, event: Event, bands: list[Band]
+) -> dict[Band, _selection.Screened]:
     found = {}
     for band in bands:
-        traces, ledger = [], copy.deepcopy(gathered)
-        for sensor in track(sensors, "Correcting"):
+        traces, ledger = [], copy.deepcopy(gathered.ledger)
+        for sensor in track(gathered.sensors, "Correcting"):
             for component in filter(sensor.ids, "ZRT"):
                 with ledger.noting(sensor.ids(component)):
                     traces.append(_trace(sensor, component, event, band))
@@ -75,18 +75,25 @@ def _in_bands(
 def screen(records: Records, event: Event, settings: CmtSettings) -> _selection.Screened:
     """In the band of the preliminary magnitude."""
     band = settings.band_hz or (GREAT_BAND_HZ if (event.magnitude or 0) >= GREAT_MW else BAND_HZ)
-    return _in_bands(records, event, settings, [band])[band]
+    return _in_bands(gather(records, event, settings, reach(event)), event, [band])[band]
 
 
 def prepare(records: Records, event: Event, settings: CmtSettings | None = None) -> Problem:
     """Screen and correct the Z, R and T records between 25° and 95°."""
     settings = settings or CmtSettings()
+    with stage("reading"):
+        return problem_of(gather(records, event, settings, reach(event)), event, settings)
+
+
+def problem_of(
+    gathered: Gathered, event: Event, settings: CmtSettings, steps: Steps | None = None
+) -> Problem:
     bands = [settings.band_hz] if settings.band_hz else [BAND_HZ, GREAT_BAND_HZ]
     with stage("reading"):
-        found = _in_bands(records, event, settings, bands)
+        found = _in_bands(gathered, event, bands)
         traces, ledger, _, name, _ = found[bands[0]]
         _selection.require_enough(traces, ledger, name)
-    return Problem(event, settings, Steps(normal_modes(settings.mode_model)), found)
+    return Problem(event, settings, steps or Steps(normal_modes(settings.mode_model)), found)
 
 
 def _trace(sensor: Sensor, component: str, event: Event, band_hz: tuple[float, float]) -> Trace:

@@ -18,7 +18,7 @@ from jaxsrc.earth._geometry import KM_PER_DEGREE
 from jaxsrc.earth._modes import normal_modes
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records._faults import Window
-from jaxsrc.records._gather import gather
+from jaxsrc.records._gather import Reach, gather
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records, read_records
 from jaxsrc.records._selection import Trace
@@ -82,7 +82,7 @@ def against_records(
             "same order."
         )
     sensors, ledger = gather(
-        records, event, settings, (2, 178), lambda _: (-2 * _HOUR_S, 48 * _HOUR_S)
+        records, event, settings, Reach((2, 178), lambda _: (-2 * _HOUR_S, 48 * _HOUR_S))
     )
     solutions = [solution.counted_from(event.timestamp) for solution in solutions]
     scores: dict[str, Any] = {"warnings": ledger.warnings}
@@ -133,7 +133,9 @@ def _from_files(
     event, sets = solutions[0].event, []
     for path in settings.synthetics:
         records = read_records(path, ground_motion="displacement")
-        sensors, _ = gather(records, event, Selection(), (29, 96), lambda _: (-_HOUR_S, _HOUR_S))
+        sensors, _ = gather(
+            records, event, Selection(), Reach((29, 96), lambda _: (-_HOUR_S, _HOUR_S))
+        )
         found = observe(test, sensors, functools.partial(_arrival, event, "P"), Ledger([], []))
         sets.append({(trace.sensor.site, trace.component): trace.series for trace in found})
     kept = [

@@ -1,8 +1,10 @@
 """From an index of files to sensors: each channel with its place, axis, samples and response."""
 
+import copy
+import dataclasses
 import fnmatch
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,25 +51,66 @@ def matches(channel: str, patterns: tuple[str, ...]) -> bool:
     return any(fnmatch.fnmatchcase(name, pattern.upper()) for name in names for pattern in patterns)
 
 
-def gather(
-    records: Records,
-    event: Event,
-    selection: Selection,
-    distance_range_deg: tuple[float, float],
-    span_s: Callable[[float], tuple[float, float]],
-    *,
-    gain_suffices: bool = False,
-) -> tuple[list[Sensor], Ledger]:
-    """The sensors in a range of distance, each holding `span_s(distance)` of raw samples.
+class Reach(NamedTuple):
+    """What a method wants of the records."""
 
-    `gain_suffices` admits channels without poles, for a method whose periods are short enough.
-    """
+    distances_deg: tuple[float, float]
+    span_s: Callable[[float], tuple[float, float]]
+    """The raw samples that it needs at a distance."""
+    gain_suffices: bool = False
+    """Its periods are short enough for channels without poles."""
+
+    def holds(self, distance_deg: float) -> bool:
+        return self.distances_deg[0] <= distance_deg <= self.distances_deg[1]
+
+
+class Gathered(NamedTuple):
+    sensors: list[Sensor]
+    ledger: Ledger
+
+
+class _Read(NamedTuple):
+    channel: Channel
+    place: tuple[float, float]
+    caveats: list[Caveat]
+
+
+def gather(records: Records, event: Event, selection: Selection, reach: Reach) -> Gathered:
+    return gather_for_all(records, event, selection, [reach])[0]
+
+
+def gather_for_all(
+    records: Records, event: Event, selection: Selection, reaches: Sequence[Reach]
+) -> list[Gathered]:
+    """The sensors of each of several methods, from one reading of the files."""
     ledger = Ledger(records.ids, list(records._warnings))
     for pattern in (*selection.include, *selection.exclude):
         if not any(matches(channel, (pattern,)) for channel in records.ids):
             ledger.warn(f"The pattern {pattern!r} matches no channel.")
-    known = dict(_described(records, event, selection, distance_range_deg, ledger))
-    pieces, notes = records._load(event, {id_: span_s(ledger.geometry[id_][0]) for id_ in known})
+    ends = [end for reach in reaches for end in reach.distances_deg]
+    known = dict(_described(records, event, selection, (min(ends), max(ends)), ledger))
+    until_s = np.inf
+    if selection.until_min:
+        until_s = 60 * selection.until_min
+        ledger.warn(f"Only the first {selection.until_min:g} minutes after the origin were used.")
+    spans = {}
+    for id_ in known:
+        distance = ledger.geometry[id_][0]
+        times = [t for reach in reaches if reach.holds(distance) for t in reach.span_s(distance)]
+        spans[id_] = (min(times), min(max(times), until_s))
+    read = list(_read(records, event, known, spans, ledger))
+    return [_within(reach, read, copy.deepcopy(ledger)) for reach in reaches]
+
+
+def _read(
+    records: Records,
+    event: Event,
+    known: dict[str, _Described],
+    spans_s: dict[str, tuple[float, float]],
+    ledger: Ledger,
+) -> Iterator[_Read]:
+    """Each channel whose samples and unit can be told."""
+    pieces, notes = records._load(event, spans_s)
     ledger.warnings += notes
     forms: dict[_samples.Form, dict[str, _Loaded]] = defaultdict(dict)
     for id_, described in known.items():
@@ -75,7 +118,6 @@ def gather(
             form, loaded = _joined(id_, pieces.pop(id_), described.metadata, records, ledger)
             forms[form][id_] = loaded
 
-    groups: dict[str, list[Channel]] = defaultdict(list)
     for form, members in forms.items():
         try:
             unit, caveats = _samples.read_as(
@@ -96,22 +138,38 @@ def gather(
                 ledger.reject([id_], str(instrument))
                 continue
             assumed = _gains.GAIN_ONLY in instrument.caveats
-            if assumed and not gain_suffices:
-                ledger.reject([id_], _gains.NOT_ENOUGH)
-                continue
-            for caveat in caveats + instrument.caveats:
-                ledger.note(caveat, id_)
             channel = Channel(
                 id_, known[id_].axis, instrument.response, raw, faults, assumed, instrument.unnamed
             )
-            groups[id_[:-1]].append(channel)
-    sensors = []
-    for code in sorted(groups):
-        group = sorted(groups[code], key=lambda channel: channel.id)
-        sensors.append(
-            Sensor(code, *known[group[0].id].place, *ledger.geometry[group[0].id], group)
-        )
-    return sensors, ledger
+            yield _Read(channel, known[id_].place, caveats + instrument.caveats)
+
+
+def _within(reach: Reach, read: list[_Read], ledger: Ledger) -> Gathered:
+    groups: dict[str, list[_Read]] = defaultdict(list)
+    for channel, place, caveats in sorted(read, key=lambda one: one.channel.id):
+        with ledger.noting([channel.id]):
+            distance = ledger.geometry[channel.id][0]
+            _require_distance(distance, reach.distances_deg)
+            if channel.gain_only and not reach.gain_suffices:
+                raise Rejected(_gains.NOT_ENOUGH)
+            raw = channel.raw.cut(*reach.span_s(distance))
+            if not raw.values.size:
+                raise Rejected(_samples.NO_SAMPLES)
+            for caveat in caveats:
+                ledger.note(caveat, channel.id)
+            groups[channel.id[:-1]].append(_Read(dataclasses.replace(channel, raw=raw), place, []))
+    sensors = [
+        Sensor(code, *first.place, *ledger.geometry[first.channel.id], [o.channel for o in group])
+        for code, group in sorted(groups.items())
+        for first in group[:1]
+    ]
+    return Gathered(sensors, ledger)
+
+
+def _require_distance(distance_deg: float, range_deg: tuple[float, float]) -> None:
+    near, far = range_deg
+    if not near <= distance_deg <= far:
+        raise Rejected(f"at {distance_deg:.1f}°, outside {near:g}–{far:g}°")
 
 
 def _described(
@@ -122,7 +180,6 @@ def _described(
     ledger: Ledger,
 ) -> Iterator[tuple[str, _Described]]:
     """Each channel that is wanted, and has a place and an axis."""
-    near, far = distance_range_deg
     for channel in records.ids:
         with ledger.noting([channel]):
             metadata = Metadata(records, channel, event.timestamp, ledger)
@@ -135,8 +192,7 @@ def _described(
                 raise Rejected("matches --exclude")
             if selection.include and not matches(channel, selection.include):
                 raise Rejected("does not match --include")
-            if not near <= distance <= far:
-                raise Rejected(f"at {distance:.1f}°, outside {near:g}–{far:g}°")
+            _require_distance(distance, distance_range_deg)
             yield channel, _Described(place, metadata.axis(back), metadata)
 
 

@@ -37,6 +37,8 @@ _WRONG_UNIT_DECADES = 1.8
 _LEAST_TO_JUDGE = 3
 """Stations with a P wave."""
 
+NO_SAMPLES = "no samples in the time needed"
+
 
 class Form(NamedTuple):
     """What samples show of themselves without metadata. Channels of one form are read alike."""
@@ -89,7 +91,7 @@ def one_copy(
 ) -> tuple[Form, list[Piece], Caveat | None]:
     """Of a channel that is there both raw and processed, the copy to use."""
     if not pieces:
-        raise Rejected("no samples in the time needed")
+        raise Rejected(NO_SAMPLES)
     by_file: dict[str, list[Piece]] = defaultdict(list)
     for piece in pieces:
         by_file[piece.label].append(piece)

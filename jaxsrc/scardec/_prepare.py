@@ -8,10 +8,10 @@ import numpy as np
 
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
-from jaxsrc._settings import ScardecSettings
+from jaxsrc._settings import BodyWaveSettings, ScardecSettings
 from jaxsrc.bodywaves._duration import LONGEST_S
 from jaxsrc.bodywaves._plan import MAGNITUDE_TOLERANCE, Plan
-from jaxsrc.bodywaves._select import WAVES, Chosen, ray_depth_km, select, survey
+from jaxsrc.bodywaves._select import WAVES, Chosen, Survey, ray_depth_km, select, survey
 from jaxsrc.bodywaves._windows import LENGTHS, Windows, cut_windows, depth_nodes
 from jaxsrc.earth._geometry import azimuth_weights
 from jaxsrc.greens._places import local_paths, local_structure
@@ -47,11 +47,16 @@ def prepare(records: Records, event: Event, settings: ScardecSettings | None = N
     and the windows were chosen for, and they are chosen again until they suit.
     """
     settings = settings or ScardecSettings()
+    with stage("reading"):
+        return sized(survey(records, event, settings))
+
+
+def sized(found: Survey, least_s: float = 0.0) -> Problem:
+    """The problem for a source of at least this duration."""
+    event, settings, news = found.event, found.settings, []
     structure = local_structure(event.latitude, event.longitude, settings)
     with stage("reading"):
-        found = survey(records, event, settings)
-        problem = _problem(found.choose(), event, settings, structure)
-    least_s, news = 0.0, []
+        problem = _problem(found.choose(least_s), event, settings, structure)
     for _ in range(_MOST_RESIZINGS):
         with stage("sizing"):
             unnamed = {s.code for s in found.sensors if any(c.unnamed for c in s.channels)}
@@ -93,7 +98,7 @@ def prepare(records: Records, event: Event, settings: ScardecSettings | None = N
 
 
 def _problem(
-    chosen: Chosen, event: Event, settings: ScardecSettings, structure: Structure
+    chosen: Chosen, event: Event, settings: BodyWaveSettings, structure: Structure
 ) -> Problem:
     traces, plan, picks, ledger = chosen
     require_enough(traces, ledger, "SCARDEC")

@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
-from jaxsrc._settings import ScardecSettings
+from jaxsrc._settings import BodyWaveSettings
 from jaxsrc.bodywaves._duration import Picks
 from jaxsrc.bodywaves._plan import Plan
 from jaxsrc.bodywaves._windows import Windows
@@ -36,7 +36,7 @@ class Notes:
     """What a result says about a problem's origin. No computation depends on it."""
 
     event: Event
-    settings: ScardecSettings
+    settings: BodyWaveSettings
     plan: Plan
     traces: list[dict[str, Any]]
     ledger: Ledger

@@ -15,7 +15,7 @@ from jaxsrc.centroid._greens import Steps
 from jaxsrc.earth._modes import Modes, normal_modes
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records._faults import Window, clean_stretch
-from jaxsrc.records._gather import gather
+from jaxsrc.records._gather import Gathered, Reach, gather
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.records._recursive import fit_seismometer, recursive_displacement
@@ -62,25 +62,33 @@ def band_for(magnitude: float) -> Band:
     return next(band for least, band in BANDS_HZ.items() if magnitude >= least)
 
 
+def _window_s(distance_deg: float, event: Event) -> tuple[float, float]:
+    start = arrival_s("prem", "P", distance_deg, event.depth_km)
+    return start, start + SECONDS_PER_DEGREE * distance_deg
+
+
+def _first_s(earlier: list[Solution], event: Event) -> float:
+    """The origin of the first earthquake, after that of this one."""
+    return min((other.event.timestamp - event.timestamp for other in earlier), default=0.0)
+
+
+def reach(event: Event, settings: WPhaseSettings) -> Reach:
+    first_s = _first_s(_earlier_solutions(settings, event), event)
+    return Reach((5, 90), lambda d: (first_s - _NOISE_S, _window_s(d, event)[1] + 30))
+
+
 def _in_each_band(
-    records: Records, event: Event, settings: WPhaseSettings, earlier: list[Solution]
+    gathered: Gathered, event: Event, settings: WPhaseSettings, earlier: list[Solution]
 ) -> tuple[dict[Band, list[Trace]], Ledger]:
-    first_s = min((s.event.timestamp - event.timestamp for s in earlier), default=0.0)
+    (sensors, ledger), first_s = gathered, _first_s(earlier, event)
     wanted = [settings.band_hz] if settings.band_hz else BANDS_HZ.values()
     bands = list(dict.fromkeys([BANDS_HZ[8.0], *wanted]))
 
-    def window(distance_deg: float) -> tuple[float, float]:
-        start = arrival_s("prem", "P", distance_deg, event.depth_km)
-        return start, start + SECONDS_PER_DEGREE * distance_deg
-
-    sensors, ledger = gather(
-        records, event, settings, (5, 90), lambda d: (first_s - _NOISE_S, window(d)[1] + 30)
-    )
     traces: dict[Band, list[Trace]] = {band: [] for band in bands}
     unjudged: set[str] = set()
     for sensor in track(sensors, "Correcting"):
         sensor = _quiet_channels(sensor, first_s, ledger, unjudged)
-        span = window(sensor.distance_deg)
+        span = _window_s(sensor.distance_deg, event)
         correction = _Correction(first_s, first_s + span[0])
         for component in filter(sensor.ids, "ZNE"):
             with ledger.noting(sensor.ids(component)):
@@ -115,7 +123,8 @@ def median_screened(traces: list[Trace], reach_deg: float, ledger: Ledger) -> li
 
 def screen(records: Records, event: Event, settings: WPhaseSettings) -> Screened:
     """In the band of the preliminary magnitude, and before any earlier earthquake is removed."""
-    bands, ledger = _in_each_band(records, event, settings, _earlier_solutions(settings, event))
+    gathered = gather(records, event, settings, reach(event, settings))
+    bands, ledger = _in_each_band(gathered, event, settings, _earlier_solutions(settings, event))
     traces = bands[settings.band_hz or band_for(event.magnitude or 8.0)]
     ledger.signal_to_noise |= {id_: t.signal_to_noise for t in traces for id_ in t.channels}
     traces = traces if settings.subtract else median_screened(traces, 90, ledger)
@@ -125,9 +134,15 @@ def screen(records: Records, event: Event, settings: WPhaseSettings) -> Screened
 def prepare(records: Records, event: Event, settings: WPhaseSettings | None = None) -> Problem:
     """Screen and correct the records between 5° and 90°, and remove any earlier earthquakes."""
     settings = settings or WPhaseSettings()
+    with stage("reading"):
+        gathered = gather(records, event, settings, reach(event, settings))
+    return problem_of(gathered, event, settings)
+
+
+def problem_of(gathered: Gathered, event: Event, settings: WPhaseSettings) -> Problem:
     earlier = _earlier_solutions(settings, event)
     with stage("reading"):
-        traces, ledger = _in_each_band(records, event, settings, earlier)
+        traces, ledger = _in_each_band(gathered, event, settings, earlier)
         require_enough(traces[BANDS_HZ[8.0]], ledger, "the W phase")
     modes = normal_modes(settings.mode_model)
     for solution in earlier:
