@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -16,6 +16,7 @@ from jaxsrc.centroid._fitting import (
     Observations,
     with_triangle,
 )
+from jaxsrc.centroid._greens import Steps
 from jaxsrc.centroid._search import Grid
 from jaxsrc.centroid._traces import trace_misfits
 from jaxsrc.centroid._uncertainty import Candidate, bootstrap, formal_errors
@@ -65,17 +66,27 @@ class Solved:
         ]
 
 
+class Outcome(NamedTuple):
+    """A result, with what a joint fit needs to fit its traces again."""
+
+    result: Result
+    solved: Solved
+    steps: Steps
+    error: ModelError
+
+
 def centroid_result(
     method: str,
     event: Event,
     settings: CentroidSettings,
     solved: Solved,
+    steps: Steps,
     ledger: Ledger,
     grader: Grader,
     details: dict[str, Any],
     error: ModelError,
     half_duration_s: Callable[[float], float],
-) -> Result:
+) -> Outcome:
     fit, observations, centroid = solved.fit, solved.observations, solved.centroid
     plane = best_double_couple(fit.tensor_nm)
     used = [
@@ -126,7 +137,7 @@ def centroid_result(
         "double_couple_share": 1 - 2 * sizes.min() / sizes.max(),
         "centroids_tried": len(grid.misfit) if grid else 1,
     }
-    return assemble(
+    result = assemble(
         method,
         Solution(event, fit.tensor_nm, *centroid),
         plane,
@@ -139,3 +150,4 @@ def centroid_result(
         run=run_record(settings),
         arrays=arrays,
     )
+    return Outcome(result, solved, steps, error)

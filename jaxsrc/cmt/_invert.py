@@ -18,7 +18,7 @@ from jaxsrc.centroid._fitting import (
     with_triangle,
 )
 from jaxsrc.centroid._greens import FREQUENCY_HZ, Greens
-from jaxsrc.centroid._outcome import Solved, centroid_result
+from jaxsrc.centroid._outcome import Outcome, Solved, centroid_result
 from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
 from jaxsrc.centroid._traces import observe
 from jaxsrc.centroid._uncertainty import Candidate
@@ -41,7 +41,7 @@ from jaxsrc.source._scaling import (
 MODEL_ERROR = ModelError(rotation_deg=4.0, depth_km=5.0, mw=0.04)
 _SHIFTS = 24
 _MOST_RESIZINGS, _SETTLED_MW, _LARGEST_MW = 10, 0.01, 9.0
-_GIANT_MW = 8.6
+GIANT_MW = 8.6
 _SHORTFALL_MW = 0.15
 """By this much the shorter band underrates an earthquake that is too long for it."""
 _LONG_SOURCE_ERROR = ModelError(rotation_deg=4.0, depth_km=12.0, mw=0.1)
@@ -51,6 +51,10 @@ _WORST_TRACE = 4.0
 
 def invert(problem: Problem) -> Result:
     """The deviatoric tensor and the centroid that best explain the spectra."""
+    return outcome(problem).result
+
+
+def outcome(problem: Problem) -> Outcome:
     event, settings = problem._event, problem._settings
     depths = depth_grid(event, settings.depth_range_km)
     hypocentre = (
@@ -107,7 +111,7 @@ def invert(problem: Problem) -> Result:
     great = max(mw, size) >= GREAT_MW or band == GREAT_BAND_HZ
     if great:
         grader.note(
-            "B" if max(mw, size) < _GIANT_MW else "D",
+            "B" if max(mw, size) < GIANT_MW else "D",
             "This rupture is long for a point source, so Mw depends on the assumed duration. "
             "Take Mw from jaxsrc invert or jaxsrc wphase.",
         )
@@ -119,7 +123,16 @@ def invert(problem: Problem) -> Result:
         "plan": {"magnitude": size, "grid_step_km": coarse, "time_step_s": step},
     }
     return centroid_result(
-        "cmt", event, settings, solved, ledger, grader, details, error, lambda _: half
+        "cmt",
+        event,
+        settings,
+        solved,
+        problem._steps,
+        ledger,
+        grader,
+        details,
+        error,
+        lambda _: half,
     )
 
 

@@ -1,16 +1,18 @@
 """SCARDEC from a prepared problem to its result: figure 4 of Vallée et al. (2011)."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
 from jaxsrc._progress import stage
 from jaxsrc._settings import Search
 from jaxsrc.bodywaves._duration import ENVELOPE_START_S
 from jaxsrc.bodywaves._plan import TIMING_ERROR_S
 from jaxsrc.earth._geometry import RADIUS_KM
+from jaxsrc.records._gains import GAIN_ONLY
 from jaxsrc.results._assembly import assemble, run_record, trace_arrays
 from jaxsrc.results._quality import Grader
 from jaxsrc.results._result import Result
@@ -19,11 +21,12 @@ from jaxsrc.scardec._functions import Functions, broad_band_functions
 from jaxsrc.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
 from jaxsrc.scardec._outliers import predict
 from jaxsrc.scardec._problem import Notes, Problem
-from jaxsrc.scardec._stacking import stacked
+from jaxsrc.scardec._stacking import Stacked, stacked
 from jaxsrc.solvers._batching import BLOCK
 from jaxsrc.source import _moment_rate
 from jaxsrc.source._directivity import fit_rupture
 from jaxsrc.source._event import Solution
+from jaxsrc.source._intervals import GAIN_ONLY_ERROR, ModelError
 from jaxsrc.source._mechanism import moment_tensor, shallower_plane
 from jaxsrc.source._scaling import moment_magnitude
 
@@ -35,80 +38,58 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
     `result.misfit` is that of the traces and weights in `result.used`.
     `refine` polishes the best minima by gradients.
     """
-    options, notes = Search(seed=seed, refine=refine), problem._notes
+    return outcome(problem, Search(seed=seed, refine=refine)).result
+
+
+class Outcome(NamedTuple):
+    """A result, with what a joint fit needs to fit its traces again."""
+
+    result: Result
+    problem: Problem
+    searched: _search.Searched
+    error: ModelError
+
+
+class Described(NamedTuple):
+    """What the body waves say of a source whose mechanism, depth and moment are settled."""
+
+    used: list[dict[str, Any]]
+    details: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+    functions: Functions
+
+
+def outcome(problem: Problem, options: Search) -> Outcome:
+    notes, seed = problem._notes, options.seed
     with stage("search"):
         searched = _search.search(problem, seed)
         last = _search.centred(searched, seed)
-        found = [last.best, *([_search.polish(searched.table, last)] if refine else [])]
+        found = [last.best, *([_search.polish(searched.table, last)] if options.refine else [])]
         sources = [np.append(shallower_plane(point[:3]), point[3]) for point in found]
         fits = [_search.fit_of(searched.evaluate, source) for source in sources]
         best, fit = min(zip(sources, fits, strict=True), key=lambda pair: pair[1].misfit)
         common = stacked(problem, searched.table, best)
         moment = common.moment_nm
     with stage("uncertainty"):
-        mw = float(moment_magnitude(moment))
-        uncertainty, samples = _uncertainty.bootstrap(searched, best, mw, problem, seed)
+        mw, (used, ledger) = float(moment_magnitude(moment)), searched.account(problem)
+        error = _uncertainty.MODEL_ERROR.plus(GAIN_ONLY_ERROR, ledger.share(GAIN_ONLY, used))
+        uncertainty, samples = _uncertainty.bootstrap(searched, best, mw, problem, error, seed)
         ranges, maps = _uncertainty.dip_depth_map(searched.evaluate, best, mw, problem.bounds[3])
-
-    weights = np.asarray(searched.table.weights)[: len(problem.ids)]
-    keep = weights > 0
-    rows = np.flatnonzero(keep)
-    with stage("source time functions"):
-        functions = broad_band_functions(problem, best, moment, keep)
-        centres = np.asarray(problem.function_times_s)[rows]
-        times, rates = _moment_rate.smooth_pulses(
-            centres, np.asarray(fit.functions[rows]) * moment, notes.plan.sigma_s
-        )
-        rupture = _rupture(problem, fit, rows, best[:3], seed)
-    measures = _moment_rate.describe(functions.time_s, functions.average_nm_s)
-
-    used, ledger = searched.account(problem)
-    used = [
-        trace
-        | {
-            "residual": fit.residual[index],
-            "moment_nm": fit.station_moment_nm[index],
-            "weight": weights[index],
-        }
-        for trace, index in zip(used, rows, strict=True)
-    ]
-    observed, predicted = predict(problem, searched.table, best, fit, fit.functions)
-    starts = [trace["arrival_s"] + notes.plan.start_s(trace["wave"]) for trace in used]
-    ensemble = searched.ensemble
-    arrays = {
-        **trace_arrays(
-            starts, notes.plan.step_s, [observed[i] for i in rows], [predicted[i] for i in rows]
-        ),
-        **maps,
-        "moment_rate": np.stack([functions.time_s, functions.average_nm_s]),
-        "common_moment_rate": np.stack([common.time_s, common.rate_nm_s]),
-        "station_rate_nm_s": functions.stations_nm_s,
-        "function_time_s": times,
-        "function_rate_nm_s": rates,
+    used, details, arrays, functions = described(
+        problem, searched, best, fit, common, uncertainty, seed
+    )
+    details["search"] = {
+        "evaluations": len(searched.ensemble.values),
+        "generation_size": BLOCK,
+        "misfit": fits[0].misfit,
+    }
+    arrays |= maps | {
         "samples": samples.astype(np.float32),
-        "search_points": ensemble.points,
-        "search_misfit": ensemble.values,
+        "search_points": searched.ensemble.points,
+        "search_misfit": searched.ensemble.values,
         **_pick_arrays(notes),
     }
-    # The depth of a long, shallow source is poorly known, and must not hide a slow one.
-    shallowest_km = min(best[3], uncertainty["intervals"]["68"]["depth_km"][0])
-    details = {
-        "plan": dataclasses.asdict(notes.plan),
-        "source_time_function": measures
-        | {
-            "stations": [problem.ids[index] for index in functions.rows],
-            "representative": problem.ids[functions.rows[functions.representative]],
-        },
-        "rupture": rupture,
-        "tsunami": _moment_rate.tsunami_criteria(
-            best[:3], shallowest_km, common.time_s, common.rate_nm_s, moment
-        ),
-        "search": {
-            "evaluations": len(ensemble.values),
-            "generation_size": BLOCK,
-            "misfit": fits[0].misfit,
-        },
-    }
+    measures = details["source_time_function"]
     source = Solution(
         notes.event,
         moment * moment_tensor(best[:3]),
@@ -118,7 +99,7 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         measures["centroid_time_s"],
         measures["duration_s"] / 2,
     )
-    return assemble(
+    result = assemble(
         "scardec",
         source,
         best[:3],
@@ -138,6 +119,68 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         ),
         arrays=arrays,
     )
+    return Outcome(result, problem, searched, error)
+
+
+def described(
+    problem: Problem,
+    searched: _search.Searched,
+    best: Float[np.ndarray, "4"],
+    fit: Fit,
+    common: Stacked,
+    uncertainty: dict[str, Any],
+    seed: int,
+) -> Described:
+    """The fits, the source time functions, the rupture and the tsunami criteria."""
+    notes, moment = problem._notes, common.moment_nm
+    weights = np.asarray(searched.table.weights)[: len(problem.ids)]
+    keep = weights > 0
+    rows = np.flatnonzero(keep)
+    with stage("source time functions"):
+        functions = broad_band_functions(problem, best, moment, keep)
+        centres = np.asarray(problem.function_times_s)[rows]
+        times, rates = _moment_rate.smooth_pulses(
+            centres, np.asarray(fit.functions[rows]) * moment, notes.plan.sigma_s
+        )
+        rupture = _rupture(problem, fit, rows, best[:3], seed)
+    measures = _moment_rate.describe(functions.time_s, functions.average_nm_s)
+
+    used = [
+        trace
+        | {
+            "residual": fit.residual[index],
+            "moment_nm": fit.station_moment_nm[index],
+            "weight": weights[index],
+        }
+        for trace, index in zip(searched.account(problem)[0], rows, strict=True)
+    ]
+    observed, predicted = predict(problem, searched.table, best, fit, fit.functions)
+    starts = [trace["arrival_s"] + notes.plan.start_s(trace["wave"]) for trace in used]
+    arrays = {
+        **trace_arrays(
+            starts, notes.plan.step_s, [observed[i] for i in rows], [predicted[i] for i in rows]
+        ),
+        "moment_rate": np.stack([functions.time_s, functions.average_nm_s]),
+        "common_moment_rate": np.stack([common.time_s, common.rate_nm_s]),
+        "station_rate_nm_s": functions.stations_nm_s,
+        "function_time_s": times,
+        "function_rate_nm_s": rates,
+    }
+    # The depth of a long, shallow source is poorly known, and must not hide a slow one.
+    shallowest_km = min(best[3], uncertainty["intervals"]["68"]["depth_km"][0])
+    details = {
+        "plan": dataclasses.asdict(notes.plan),
+        "source_time_function": measures
+        | {
+            "stations": [problem.ids[index] for index in functions.rows],
+            "representative": problem.ids[functions.rows[functions.representative]],
+        },
+        "rupture": rupture,
+        "tsunami": _moment_rate.tsunami_criteria(
+            best[:3], shallowest_km, common.time_s, common.rate_nm_s, moment
+        ),
+    }
+    return Described(used, details, arrays, functions)
 
 
 def _rupture(

@@ -6,14 +6,12 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsrc.records._gains import GAIN_ONLY
 from jaxsrc.scardec._objective import Table, combine, sets_moment, wave_shares
 from jaxsrc.scardec._problem import Problem
 from jaxsrc.scardec._search import Searched
 from jaxsrc.solvers._batching import Batched
 from jaxsrc.solvers._compiling import stored_jit
 from jaxsrc.source._intervals import (
-    GAIN_ONLY_ERROR,
     REPLICATES,
     ModelError,
     depth_skew,
@@ -64,7 +62,12 @@ def _redrawn_misfits(
 
 
 def bootstrap(
-    searched: Searched, best: Float[np.ndarray, "4"], mw: float, problem: Problem, seed: int
+    searched: Searched,
+    best: Float[np.ndarray, "4"],
+    mw: float,
+    problem: Problem,
+    error: ModelError,
+    seed: int,
 ) -> tuple[dict[str, Any], Float[np.ndarray, "sample 5"]]:
     """Intervals from redrawing the stations, and the samples behind them.
 
@@ -116,8 +119,6 @@ def bootstrap(
     alone, skewed = map(samples_of, picks())
     for drawn in (alone, skewed):
         drawn[:, 4] += mw - np.median(drawn[:, 4])
-    used_traces, ledger = searched.account(problem)
-    error = MODEL_ERROR.plus(GAIN_ONLY_ERROR, ledger.share(GAIN_ONLY, used_traces))
     samples = jitter(skewed, best[:3], error, rng)
     found = {"intervals": intervals(samples), "bootstrap_alone": intervals(alone)}
     return found | {"rival": rival(skewed, best[:3])}, samples

@@ -12,7 +12,7 @@ from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc.centroid._fitting import Centroid, solve, with_triangle
 from jaxsrc.centroid._greens import FREQUENCY_HZ, Greens
-from jaxsrc.centroid._outcome import Solved, centroid_result
+from jaxsrc.centroid._outcome import Outcome, Solved, centroid_result
 from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
 from jaxsrc.centroid._traces import observe, trace_misfits
 from jaxsrc.centroid._uncertainty import Candidate
@@ -40,6 +40,10 @@ InBand = Callable[[Band], Greens]
 
 def invert(problem: Problem) -> Result:
     """The best level of the 90° data set. `details["levels"]` holds the earlier ones too."""
+    return outcome(problem).result
+
+
+def outcome(problem: Problem) -> Outcome:
     event, grader = problem._event, Grader()
     levels: list[dict[str, Any]] = []
     with stage("search"):
@@ -76,7 +80,16 @@ def invert(problem: Problem) -> Result:
         ledger.warn("Too few stations lie within 50° for the early solution.")
     details = {"levels": levels, "band_hz": solved.observations.band_hz}
     return centroid_result(
-        "wphase", event, problem._settings, solved, ledger, grader, details, MODEL_ERROR, float
+        "wphase",
+        event,
+        problem._settings,
+        solved,
+        problem._steps,
+        ledger,
+        grader,
+        details,
+        MODEL_ERROR,
+        float,
     )
 
 
