@@ -14,17 +14,33 @@ from jaxsrc.records._responses import PolesAndZeros, Rejected, parse_unit
 _LEAST_SCALE = 1e5
 """Counts per m/s. Writers put 1 in SAC's SCALE, or nanometres per count, for no gain at all."""
 _BUTTERWORTH = math.sqrt(0.5)
-_SENSORS = (
-    (r"STS-?1|STS-?6|M2166|(TRILLIUM|\bT) ?-?360", 360.0, _BUTTERWORTH),
-    (r"(TRILLIUM|\bT) ?-?240", 240.0, _BUTTERWORTH),
-    (r"KS-?54|^GEOTECH$", 335.0, 2.1),
-    (r"STS-?2|STS-?5|CMG-?3-?T|^GURALP C$|(TRILLIUM|\bT) ?-?120|HORIZON", 120.0, _BUTTERWORTH),
-    (r"CMG-?40|CMG-?6T", 30.0, _BUTTERWORTH),
-)
-"""Natural period and damping by name. SAC keeps only the first eight letters of a name."""
-UNNAMED_PERIOD_S = 200.0
-"""Between the 120 s and the 360 s of nearly all observatory sensors, in phase."""
-USUAL_PERIODS_S = (360.0, UNNAMED_PERIOD_S, 120.0)
+
+
+class Pendulum(NamedTuple):
+    """What decides a broad-band sensor's response at long periods."""
+
+    period_s: float
+    damping: float = _BUTTERWORTH
+
+    @property
+    def poles(self) -> tuple[complex, ...]:
+        natural = 2 * math.pi / self.period_s
+        return tuple(np.roots([1, 2 * self.damping * natural, natural**2]).astype(complex).tolist())
+
+
+_SENSORS = {
+    r"STS-?1|STS-?6|M2166|(TRILLIUM|\bT) ?-?360": Pendulum(360.0),
+    r"(TRILLIUM|\bT) ?-?240": Pendulum(240.0),
+    r"KS-?54|^GEOTECH$": Pendulum(335.0, 2.1),
+    r"STS-?2|STS-?5|CMG-?3-?T|^GURALP C$|(TRILLIUM|\bT) ?-?120|HORIZON": Pendulum(120.0),
+    r"CMG-?40|CMG-?6T": Pendulum(30.0),
+}
+"""By name. SAC keeps only the first eight letters of a name."""
+USUAL_SENSORS = tuple(_SENSORS.values())[:4]
+"""Nearly all observatory sensors are of these kinds."""
+UNNAMED = Pendulum(200.0)
+"""Between those in phase."""
+_GAIN_HZ = 0.03
 _BROAD_BANDS = "FCHBMLV"
 
 GAIN_ONLY = Caveat(
@@ -43,7 +59,7 @@ class Gain(NamedTuple):
     unit: str
     sensor: str
     """The instrument's description, if any."""
-    frequency_hz: float = 0.03
+    frequency_hz: float = _GAIN_HZ
     """Where the gain holds. SAC does not say; the global networks use 0.02 or 0.05 Hz."""
 
 
@@ -63,35 +79,28 @@ def gain_in_header(sac: Mapping[str, Any], channel: str) -> Gain | None:
     return Gain(scale, "M/S**2" if instrument == "N" else "M/S", str(sac.get("kinst", "")))
 
 
-def seismometer_poles(period_s: float, damping: float = _BUTTERWORTH) -> tuple[complex, ...]:
-    natural = 2 * math.pi / period_s
-    return tuple(np.roots([1, 2 * damping * natural, natural**2]).astype(complex).tolist())
-
-
 def named_poles(gain: Gain) -> tuple[complex, ...] | None:
     """The poles of the sensor that the metadata name. An accelerometer has none that matter."""
     if parse_unit(gain.unit)[1] != 1:
         return ()
     name = gain.sensor.upper().strip()[:200]
-    known = (sensor[1:] for sensor in _SENSORS if re.search(sensor[0], name))
-    return next((seismometer_poles(*constants) for constants in known), None)
+    return next((kind.poles for names, kind in _SENSORS.items() if re.search(names, name)), None)
 
 
-def period_change(
-    frequency_hz: Float[np.ndarray, " f"], period_s: float
+def sensor_change(
+    frequency_hz: Float[np.ndarray, " f"], sensor: Pendulum
 ) -> Complex[np.ndarray, " f"]:
-    """The response of a sensor of this period, over that assumed for one without a name."""
-    true, assumed = (
-        PolesAndZeros(poles=seismometer_poles(t)) for t in (period_s, UNNAMED_PERIOD_S)
-    )
-    return true(frequency_hz) / assumed(frequency_hz)
+    """The response of such a sensor, over that assumed for one without a name, at equal gain."""
+    true, assumed = (PolesAndZeros(poles=kind.poles) for kind in (sensor, UNNAMED))
+    at_gain = np.array([_GAIN_HZ])
+    return true(frequency_hz) / assumed(frequency_hz) * np.abs(assumed(at_gain) / true(at_gain))
 
 
 def assumed_response(gain: Gain, channel: str) -> PolesAndZeros:
     poles = named_poles(gain)
     if poles is None and channel.split(".")[-1][:1] not in _BROAD_BANDS:
         raise Rejected("only its gain is known, and it is no broad-band channel: add its response")
-    poles = seismometer_poles(UNNAMED_PERIOD_S) if poles is None else poles
+    poles = UNNAMED.poles if poles is None else poles
     shape = PolesAndZeros((0j,) * len(poles), poles)
     constant = gain.counts_per_unit / abs(shape(np.array([gain.frequency_hz]))[0])
     return PolesAndZeros(shape.zeros, poles, constant, gain.unit)

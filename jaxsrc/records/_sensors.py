@@ -10,7 +10,7 @@ from jaxtyping import Float
 
 from jaxsrc._series import Series
 from jaxsrc.records import _faults, _responses
-from jaxsrc.records._gains import period_change
+from jaxsrc.records._gains import Pendulum, sensor_change
 from jaxsrc.records._metadata import named_axes, unit_vector
 from jaxsrc.records._responses import Rejected, Response
 
@@ -60,12 +60,12 @@ class Sensor:
     def gain_only(self) -> bool:
         return any(channel.gain_only for channel in self.channels)
 
-    def with_period(self, period_s: float) -> "Sensor":
-        """With this natural period where the metadata give none."""
+    def taken_as(self, kind: Pendulum) -> "Sensor":
+        """As a sensor of this kind, where the metadata name none."""
 
         def changed(channel: Channel) -> Channel:
             def response(frequency_hz: np.ndarray) -> np.ndarray:
-                return channel.response(frequency_hz) * period_change(frequency_hz, period_s)
+                return channel.response(frequency_hz) * sensor_change(frequency_hz, kind)
 
             return dataclasses.replace(channel, response=response, unnamed=False)
 

@@ -66,11 +66,11 @@ def sized(found: Survey, least_s: float = 0.0) -> Problem:
         wanted_s = min(_ROOM * pilot.end_s, pilot.end_s + _MOST_ROOM_S, LONGEST_S)
         too_short = not settings.duration_s and wanted_s > _WORTH_LENGTHENING * plan.duration_s
         resized = abs(mw - plan.magnitude) > MAGNITUDE_TOLERANCE
-        if not (too_short or resized or pilot.periods_s):
+        if not (too_short or resized or pilot.sensors):
             break
         least_s = wanted_s if too_short else least_s
         sensors = [
-            s.with_period(pilot.periods_s[s.code]) if s.code in pilot.periods_s else s
+            s.taken_as(pilot.sensors[s.code]) if s.code in pilot.sensors else s
             for s in found.sensors
         ]
         # A source that was cut short looks too small, so its magnitude is only ever raised.

@@ -11,7 +11,7 @@ from jaxsrc.bodywaves._duration import LONGEST_S
 from jaxsrc.bodywaves._plan import TIMING_ERROR_S
 from jaxsrc.greens._rays import radiation_weights
 from jaxsrc.greens._sampling import LEAD_SAMPLES
-from jaxsrc.records._gains import UNNAMED_PERIOD_S, USUAL_PERIODS_S, period_change
+from jaxsrc.records._gains import UNNAMED, USUAL_SENSORS, Pendulum, sensor_change
 from jaxsrc.scardec._objective import Table
 from jaxsrc.scardec._problem import Problem
 from jaxsrc.solvers._compiling import stored_jit
@@ -36,12 +36,15 @@ class Stacked(NamedTuple):
     time_s: Float[np.ndarray, " n"]
     rate_nm_s: Float[np.ndarray, " n"]
 
+    def with_moment(self, moment_nm: float) -> "Stacked":
+        return Stacked(moment_nm, self.time_s, self.rate_nm_s * (moment_nm / self.moment_nm))
+
 
 class Pilot(NamedTuple):
     moment_nm: float
     end_s: float
-    periods_s: dict[str, float]
-    """The natural period that suits each sensor whose metadata give none."""
+    sensors: dict[str, Pendulum]
+    """The kind that suits each sensor whose metadata name none."""
 
 
 class _Host:
@@ -102,7 +105,7 @@ def stacked(problem: Problem, table: Table, source: Float[np.ndarray, "4"]) -> S
 def pilot(problem: Problem, table: Table, unnamed: set[str]) -> Pilot:
     """Fit a tensor and one long function in turn, from a few depths and durations.
 
-    `unnamed` are the sensors whose natural period is to be found as well.
+    `unnamed` are the sensors whose kind is to be found as well.
     """
     host = _Host(problem, table)
     stations, ahead_s = host.stations, min(_LOOK_AHEAD * host.plan.duration_s, LONGEST_S)
@@ -119,9 +122,9 @@ def pilot(problem: Problem, table: Table, unnamed: set[str]) -> Pilot:
     )
 
     codes = np.array([problem.ids[row][:-1] for row in host.rows])
-    periods = _periods_s(host, kernels, codes, unnamed, length + _SPARE_SAMPLES)
+    kinds = _kinds(host, kernels, codes, unnamed, length + _SPARE_SAMPLES)
     return Pilot(
-        host.stacked(kernels, length + _SPARE_SAMPLES).moment_nm, host.seconds(length), periods
+        host.stacked(kernels, length + _SPARE_SAMPLES).moment_nm, host.seconds(length), kinds
     )
 
 
@@ -149,17 +152,21 @@ def _best_start(host: _Host, longest: int) -> tuple[np.ndarray, np.ndarray]:
     return min(trials, key=lambda trial: trial[0])[1:]
 
 
-def _periods_s(
+def _kinds(
     host: _Host, kernels: np.ndarray, codes: np.ndarray, unnamed: set[str], length: int
-) -> dict[str, float]:
-    """Each sensor in turn takes the usual period with which the common function fits it best."""
+) -> dict[str, Pendulum]:
+    """Each sensor in turn takes the usual kind with which the common function fits it best.
+
+    None may stay between the kinds, or the function would make up for an error that all share.
+    """
     stations, sensors = host.stations, sorted(unnamed.intersection(codes))
     frequency_hz = stations.omega / (2 * np.pi * host.plan.step_s)
-    changes = np.array([period_change(frequency_hz, period) for period in USUAL_PERIODS_S])
-    choice = np.full(codes.size, USUAL_PERIODS_S.index(UNNAMED_PERIOD_S))
+    changes = np.array([sensor_change(frequency_hz, kind) for kind in (*USUAL_SENSORS, UNNAMED)])
+    choice = np.full(codes.size, -1)
     for _ in range(_PILOT_ROUNDS if sensors else 0):
         state = _common.fit(stations, kernels * changes[choice], length, rounds=2)
-        residuals = [_common.with_stations(stations, kernels * c, state).residuals for c in changes]
+        tried = [_common.with_stations(stations, kernels * change, state) for change in changes[:-1]]
+        worse = np.log([one.residuals for one in tried])
         for code in sensors:
-            choice[codes == code] = np.log(residuals)[:, codes == code].sum(axis=1).argmin()
-    return {str(code): USUAL_PERIODS_S[choice[codes == code][0]] for code in sensors}
+            choice[codes == code] = worse[:, codes == code].sum(axis=1).argmin()
+    return {str(code): USUAL_SENSORS[choice[codes == code][0]] for code in sensors}
