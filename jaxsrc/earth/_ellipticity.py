@@ -3,8 +3,8 @@
 import numpy as np
 from jaxtyping import Float
 
-_FLATTENING = 1 / 340
-"""Of the mantle's layers, on average."""
+_INVERSE_FLATTENING = ((0.0, 100.0), (300.0, 357.0))
+"""By distance: its mean over the layers that a ray crosses, which are rounder further down."""
 _STEPS = 12
 
 
@@ -30,4 +30,4 @@ def ellipticity_s(
     ahead = np.cos(np.radians(latitude)) * np.cos(np.radians(azimuth_deg))
     sine, rising = up * np.cos(arc) + ahead * np.sin(arc), ahead * np.cos(arc) - up * np.sin(arc)
     stretch = 1 / 3 - sine**2 - sine * rising * np.sin(2 * from_upward)
-    return np.asarray(time_s * _FLATTENING * stretch.mean(axis=0))
+    return np.asarray(time_s * stretch.mean(axis=0) / np.interp(distance_deg, *_INVERSE_FLATTENING))
