@@ -18,8 +18,9 @@ SIMILARITY_WEIGHTS = (2.0, 1.0)
 """a of equation 12, for P and SH."""
 WAVE_WEIGHTS = (1.0, 0.5)
 LEAST_SH_FOR_MOMENT = 3
-PENALTY = Penalty(roughness=0.1, damping=0.1)
-MOMENT_PRICE = 0.005
+PENALTY = Penalty(roughness=0.1, damping=0.02)
+"""More damping, or a higher price, draws a long source to the depth that radiates most."""
+MOMENT_PRICE = 0.0005
 """What a unit of moment costs a trace of unit norm, which matters only in the first pass.
 
 High-passed traces hardly see a broad pedestal under a function, so an exact solver would add one
