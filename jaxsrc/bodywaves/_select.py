@@ -42,6 +42,8 @@ _MOST_TRACES = 40
 """Of each wave. A search takes time in proportion."""
 _SAME_PLACE_DEG = 0.1
 _LEAST_QUIET_S, _AMPLE_LEAD_S, _NOISE_S = 15.0, 100.0, 300.0
+_IN_BAND = 0.5
+"""Of noise that is too short to smooth. Microseisms leave little in the band but a wrong offset."""
 _FAR_DEG = 70.0
 """Here the depth phases of any source are simple rays."""
 _NEAR_DEPTH_PHASE = 0.7
@@ -282,7 +284,7 @@ def _measured(
     if quiet - recorded.start_s >= _LEAST_QUIET_S:
         noise = smooth.rms(quiet - _NOISE_S, quiet)
     else:
-        noise = recorded.rms(-np.inf, before_p)
+        noise = _IN_BAND * recorded.rms(-np.inf, before_p)
     ratio = _selection.signal_to_noise(amplitude, noise)
     ledger.signal_to_noise |= dict.fromkeys(motion.channels, ratio)
     _selection.require_clear(ratio, LEAST_SIGNAL_TO_NOISE)
