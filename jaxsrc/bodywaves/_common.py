@@ -26,6 +26,8 @@ what they call for is left.
 """
 _ECHOES = 1.3
 """A function that runs on into coda and echoes from the sea lessens the residual by about this."""
+_JUST_AFTER, _STILL_GOING, _ENDED = 1.5, 1.15, 1.05
+"""Half as long again lessens the residual of a full-wave source that has ended by under 10 %."""
 _UNMODELLED = 0.02
 """The share of the energy that rays leave unexplained even in a 1-D Earth."""
 _LAGS = np.linspace(-1, 1, 13)
@@ -171,13 +173,20 @@ def fit(
 
 
 def needed_length(
-    stations: Stations, kernels: Complex[np.ndarray, "trace f"], state: State, n: int
+    stations: Stations, kernels: Complex[np.ndarray, "trace f"], state: State, allowed: int, n: int
 ) -> int:
-    """The fewest of n samples with which the function explains about all that it can."""
+    """The fewest of n samples with which the function explains about all that it can.
+
+    A long, weak source gains little from any one stretch. So a smaller gain counts if it comes
+    just after the `allowed` samples, where no coda of a source that has ended is that strong.
+    """
     gram, rhs = normal_equations(stations, kernels, state, n)
 
     def unexplained(length: int) -> float:
         return 1 - positive_solution(gram[:length, :length], rhs[:length]) @ rhs[:length]
 
     enough = _ECHOES * unexplained(n) + _UNMODELLED
+    beyond = unexplained(min(int(_JUST_AFTER * allowed), n))
+    if unexplained(min(allowed, n)) > _STILL_GOING * beyond + _UNMODELLED / 4:
+        enough = min(enough, _ENDED * beyond)
     return 1 + bisect.bisect(range(1, n), False, key=lambda length: unexplained(length) <= enough)

@@ -28,7 +28,7 @@ from jaxsrc.source._event import Event
 from jaxsrc.source._scaling import moment_magnitude
 
 Settings = ScardecSettings
-_MOST_RESIZINGS = 4
+_MOST_RESIZINGS = 6
 _ROOM, _MOST_ROOM_S = 1.75, 50.0
 """The duration allowed over the one seen: for the faint end, and for directivity."""
 _WORTH_LENGTHENING = 1.1
