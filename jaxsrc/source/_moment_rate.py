@@ -6,9 +6,11 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc.source._mechanism import other_plane
-from jaxsrc.source._scaling import half_duration_s
+from jaxsrc.source._scaling import half_duration_s, moment_magnitude
 
 TSUNAMI_DEPTH_KM = 25.0
+TSUNAMI_MW = 7.0
+"""Below this, echoes from the sea outlast the source, and pass for a slow one."""
 TSUNAMI_FACTOR = 1.75
 """The middle of the 1.5 to 2 that Lentas et al. (2013) propose for both ratios."""
 
@@ -69,11 +71,13 @@ def tsunami_criteria(
     """Is this a shallow thrust that is long and weak for its moment (Lentas et al. 2013)?"""
     measures, half = describe(time_s, rate), half_duration_s(m0_nm)
     applies = any(dip < 40 and 45 <= rake <= 135 for _, dip, rake in (plane, other_plane(plane)))
+    mw = float(moment_magnitude(m0_nm))
     longer = measures["duration_s"] / (2 * half)
     lower = m0_nm / half / measures["peak_moment_rate_nm_s"]
     met = [bool(depth_km < TSUNAMI_DEPTH_KM), longer >= TSUNAMI_FACTOR, lower >= TSUNAMI_FACTOR]
     return {
-        "flagged": applies and all(met),
+        "flagged": applies and mw >= TSUNAMI_MW and all(met),
+        "mw": {"value": mw, "limit": TSUNAMI_MW, "met": mw >= TSUNAMI_MW},
         "shallow_dipping_thrust": applies,
         "depth_km": {"value": depth_km, "limit": TSUNAMI_DEPTH_KM, "met": met[0]},
         "duration_ratio": {"value": longer, "limit": TSUNAMI_FACTOR, "met": met[1]},
