@@ -74,10 +74,18 @@ class Search:
         return chain
 
     def refit(self, chain: Chain, move_cuts: bool) -> Chain:
-        """Every source and every cut in turn, with all moment rates free, until nothing gains."""
+        """Every source and every cut in turn, with all moment rates free, until nothing gains.
+
+        One wrong depth can mislead the search for the next, so both orders are tried.
+        """
+        orders = {tuple(range(len(chain)))[::step] for step in (1, -1)}
+        found = [self._refit(chain, order, move_cuts) for order in sorted(orders)]
+        return min(found, key=lambda one: self.fit(one).score)
+
+    def _refit(self, chain: Chain, order: Sequence[int], move_cuts: bool) -> Chain:
         least = np.inf
         for _ in range(_REFIT_ROUNDS):
-            for index in reversed(range(len(chain))):
+            for index in order:
                 chain = self.improved(chain, index)
                 if move_cuts and index:
                     end = (
