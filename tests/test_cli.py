@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import equinox as eqx
 import numpy as np
 import obspy
 import pytest
@@ -139,7 +140,7 @@ def test_synth_by_rays(cli, tmp_path):
     assert "used for P" in verdicts and "used for SH" in verdicts
 
 
-def test_a_killed_map_resumes_to_the_same_contents(cli, folder, problem, tmp_path):
+def test_a_killed_map_resumes_to_the_same_contents(cli, folder, problem, result, tmp_path):
     arguments = ["map", str(folder), "--candidates", "17000", "--out"]
     process = subprocess.Popen(
         [sys.executable, "-m", "jaxsrc", *arguments, tmp_path / "a", "--quiet"]
@@ -156,7 +157,9 @@ def test_a_killed_map_resumes_to_the_same_contents(cli, folder, problem, tmp_pat
         sources = np.column_stack(
             [found.misfit[name][-128:] for name in ("strike", "dip", "rake", "depth_km")]
         )
-        np.testing.assert_allclose(found.misfit[-128:], problem.misfit(sources), rtol=1e-3)
+        weights = np.array([trace["weight"] for trace in result.used], "f4")
+        weighed = eqx.tree_at(lambda p: p.weights, problem, weights)
+        np.testing.assert_allclose(found.misfit[-128:], weighed.misfit(sources), rtol=1e-3)
         # Uniform over orientations: the cosine of dip is uniform.
         assert float(np.cos(np.radians(found.dip)).mean()) == pytest.approx(0.5, abs=0.002)
 

@@ -51,7 +51,7 @@ def test_the_sign_of_pps_hilbert_transform():
 def test_loyaltys_faults_are_named():
     result = solved("scardec", "loyalty2017")
     reasons = {entry["id"]: entry["reason"] for entry in result.rejected}
-    assert "dead" in reasons["IC.ENH.00.BHZ"] and "70 times" in reasons["IU.SLBS.00.BH1"]
+    assert "dead" in reasons["IC.ENH.00.BHZ"] and "differ 7" in reasons["IU.SLBS.00.BH1"]
     assert any("from the magnitude" in warning for warning in result.warnings)
 
 

@@ -73,7 +73,7 @@ def test_a_source_cut_short_is_not_trusted(recorded):
 
 def test_a_wrong_preliminary_magnitude_is_outgrown(folder):
     found = _pipeline.begin("scardec", [folder], {"magnitude": 8.45})()
-    assert "repeated" in found.warnings[0] and found.mw == pytest.approx(THRUST.mw, abs=0.07)
+    assert "repeated" in " ".join(found.warnings) and found.mw == pytest.approx(THRUST.mw, abs=0.07)
 
 
 def test_refinement_is_never_worse(problem, result):

@@ -38,7 +38,7 @@ from jaxsrc.source._scaling import (
     seismic_moment,
 )
 
-MODEL_ERROR = ModelError(rotation_deg=4.0, depth_km=5.0, mw=0.04)
+MODEL_ERROR = ModelError(rotation_deg=8.0, depth_km=8.0, mw=0.04)
 _SHIFTS = 24
 _MOST_RESIZINGS, _SETTLED_MW, _LARGEST_MW = 10, 0.01, 9.0
 GIANT_MW = 8.6

@@ -26,7 +26,7 @@ from jaxsrc.solvers._batching import BLOCK
 from jaxsrc.source import _moment_rate
 from jaxsrc.source._directivity import fit_rupture
 from jaxsrc.source._event import Solution
-from jaxsrc.source._intervals import GAIN_ONLY_ERROR, ModelError
+from jaxsrc.source._intervals import ModelError, median_source
 from jaxsrc.source._mechanism import moment_tensor, shallower_plane
 from jaxsrc.source._scaling import moment_magnitude
 
@@ -36,7 +36,8 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
 
     Traces that no source explains are dropped, and the others weighed by their fit, so
     `result.misfit` is that of the traces and weights in `result.used`.
-    `refine` polishes the best minima by gradients.
+    The source is the median of those that resampled stations prefer. With `refine` it is the one
+    of least misfit, polished by gradients.
     """
     return outcome(problem, Search(seed=seed, refine=refine)).result
 
@@ -63,8 +64,12 @@ def outcome(problem: Problem, options: Search) -> Outcome:
     notes, seed = problem._notes, options.seed
     with stage("search"):
         searched = _search.search(problem, seed)
-        last = _search.centred(searched, seed)
-        found = [last.best, *([_search.polish(searched.table, last)] if options.refine else [])]
+    with stage("uncertainty"):
+        resamples = _uncertainty.resampled(searched, problem, seed)
+    with stage("search"):
+        # Where the misfit is flat, as it is in depth for a long source, its least falls anywhere.
+        found = [median_source(resamples.skewed[:, :4])]
+        found += [_search.polish(searched.table, searched.ensemble)] if options.refine else []
         sources = [np.append(shallower_plane(point[:3]), point[3]) for point in found]
         fits = [_search.fit_of(searched.evaluate, source) for source in sources]
         best, fit = min(zip(sources, fits, strict=True), key=lambda pair: pair[1].misfit)
@@ -72,8 +77,8 @@ def outcome(problem: Problem, options: Search) -> Outcome:
         moment = common.moment_nm
     with stage("uncertainty"):
         mw, (used, ledger) = float(moment_magnitude(moment)), searched.account(problem)
-        error = _uncertainty.MODEL_ERROR.plus(GAIN_ONLY_ERROR, ledger.share(GAIN_ONLY, used))
-        uncertainty, samples = _uncertainty.bootstrap(searched, best, mw, problem, error, seed)
+        error = _uncertainty.model_error(notes.plan.duration_s, ledger.share(GAIN_ONLY, used))
+        uncertainty, samples = _uncertainty.spread_around(best, mw, resamples, error, seed)
         ranges, maps = _uncertainty.dip_depth_map(searched.evaluate, best, mw, problem.bounds[3])
     used, details, arrays, functions = described(
         problem, searched, best, fit, common, uncertainty, seed
@@ -145,7 +150,7 @@ def described(
         rupture = _rupture(problem, fit, rows, best[:3], seed)
     measures = _moment_rate.describe(functions.time_s, functions.average_nm_s)
 
-    used = [
+    used: list[dict[str, Any]] = [
         trace
         | {
             "residual": fit.residual[index],

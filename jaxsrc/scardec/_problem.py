@@ -82,17 +82,17 @@ class Problem(eqx.Module):
     @property
     def misfit(self) -> Callable[[Float[ArrayLike, "*batch k"]], Float[Array, "*batch"]]:
         """`misfit(sources)`: equation 12 of Vallée et al. (2011), for a batch of any shape."""
-        return _entry(self, lambda fit: fit.misfit)
+        return entry(self, lambda fit: fit.misfit)
 
     @property
     def moment_nm(self) -> Callable[[Float[ArrayLike, "*batch k"]], Float[Array, "*batch"]]:
         """`moment_nm(sources)`: the scalar moment that each source needs."""
-        return _entry(self, lambda fit: fit.moment_nm)
+        return entry(self, lambda fit: fit.moment_nm)
 
     @property
     def fit(self) -> Callable[[Float[ArrayLike, "*batch k"]], Fit]:
         """`fit(sources)`: misfit, moment, source time functions and each trace's terms."""
-        return _entry(self, lambda fit: fit)
+        return entry(self, lambda fit: fit)
 
     def __repr__(self) -> str:
         return f"<SCARDEC problem of {len(self._notes.traces)} traces>"
@@ -142,7 +142,7 @@ def traceable_fit(table: Table, sources: Float[Array, "source k"]) -> Fit:
     return _traceable(table, sources, chunk_rows(table.row_bytes, local_mesh().devices.flat[0]))
 
 
-def _entry(problem: Problem, keep: Callable[[Fit], Any]) -> Callable[[Any], Any]:
+def entry(problem: Problem, keep: Callable[[Fit], Any]) -> Callable[[Any], Any]:
     def function(sources: Float[ArrayLike, "*batch k"]) -> Any:
         traced = is_traced((problem, sources))
         array: Any = (jnp if traced else np).asarray(sources, dtype=jnp.result_type(float))

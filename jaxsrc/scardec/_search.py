@@ -21,7 +21,6 @@ from jaxsrc.scardec._problem import Problem, batched, tabulated, traceable_fit
 from jaxsrc.solvers._batching import BLOCK, Batched
 from jaxsrc.solvers._compiling import stored_jit
 from jaxsrc.solvers._neighbourhood import Ensemble, neighbourhood_search
-from jaxsrc.source import _intervals
 from jaxsrc.source._mechanism import kagan_angle, other_plane, shallower_plane, standard_plane
 
 PERIODIC = (True, False, True, False)
@@ -39,9 +38,6 @@ _SEARCH: dict[str, Any] = {
 _RIVAL_FROM_DEG, _RIVAL_GENERATIONS = 50.0, 5
 """Far enough that the box around a rival leaves the best source out."""
 _SCREENING_ROUNDS = 3
-_VALLEY_KM, _VALLEY_DIPS = 30.0, np.linspace(-7, 7, 8)
-_SAME_DEPTH_KM = 2.0
-_AT_ONE_DEPTH = (8.0, 8.0, 8.0, 0.1)
 
 
 class Searched(NamedTuple):
@@ -160,29 +156,6 @@ def search(problem: Problem, seed: int) -> Searched:
     if not np.isfinite(ensemble.values.min()):
         raise InputError("No source gives a finite misfit. Look for NaN in the problem's arrays.")
     return Searched(table, evaluate, ensemble, fits, dropped)
-
-
-def centred(searched: Searched, seed: int) -> Ensemble:
-    """The search itself, or one more at the median of the depths that fit about equally well.
-
-    A long source's misfit is flat over the crust, and its least value falls at one end or the other
-    by chance.
-    """
-    least, (low, high) = searched.ensemble.best, searched.ensemble.bounds[3]
-    best = np.append(shallower_plane(least[:3]), least[3])
-    depths = np.linspace(max(best[3] - _VALLEY_KM, low), min(best[3] + _VALLEY_KM, high), 32)
-    dip, depth = np.meshgrid(best[1] + _VALLEY_DIPS, depths)
-    sources = np.stack(np.broadcast_arrays(best[0], dip, best[2], depth), axis=-1).reshape(-1, 4)
-    profile = searched.evaluate(sources, lambda fit: fit.misfit).reshape(dip.shape).min(axis=1)
-    likelihood = _intervals.likelihood(profile)
-    middle = np.interp(likelihood.sum() / 2, np.cumsum(likelihood) - likelihood / 2, depths)
-    # Between two separate minima the median may fit badly.
-    if abs(middle - best[3]) < _SAME_DEPTH_KM or np.interp(middle, depths, likelihood) < np.exp(-2):
-        return searched.ensemble
-    box = np.append(other_plane(best[:3]), middle)[:, None] + np.outer(_AT_ONE_DEPTH, [-1, 1])
-    return neighbourhood_search(
-        lambda sources: searched.evaluate.block(sources).misfit, box, seed=seed, **_SEARCH
-    )
 
 
 def distinct_minima(ensemble: Ensemble, count: int) -> Float[np.ndarray, "count 4"]:

@@ -116,8 +116,11 @@ def pilot(problem: Problem, table: Table, unnamed: set[str]) -> Pilot:
     # P rings in the sea and in sediments, and SH in the crust; only the source prolongs both.
     is_sh = host.table.is_sh[host.rows]
     waves = [rows for rows in (is_sh, ~is_sh) if rows.sum() >= _LEAST_OF_A_WAVE] or [is_sh | True]
+    allowed = host.length(host.plan.duration_s)
     length = min(
-        _common.needed_length(stations.subset(rows), kernels[rows], state.subset(rows), longest)
+        _common.needed_length(
+            stations.subset(rows), kernels[rows], state.subset(rows), allowed, longest
+        )
         for rows in waves
     )
 
@@ -165,7 +168,9 @@ def _kinds(
     choice = np.full(codes.size, -1)
     for _ in range(_PILOT_ROUNDS if sensors else 0):
         state = _common.fit(stations, kernels * changes[choice], length, rounds=2)
-        tried = [_common.with_stations(stations, kernels * change, state) for change in changes[:-1]]
+        tried = [
+            _common.with_stations(stations, kernels * change, state) for change in changes[:-1]
+        ]
         worse = np.log([one.residuals for one in tried])
         for code in sensors:
             choice[codes == code] = worse[:, codes == code].sum(axis=1).argmin()

@@ -1,6 +1,6 @@
 """How well a source is known: the paper's dip–depth map, and a bootstrap over stations."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -12,6 +12,7 @@ from jaxsrc.scardec._search import Searched
 from jaxsrc.solvers._batching import Batched
 from jaxsrc.solvers._compiling import stored_jit
 from jaxsrc.source._intervals import (
+    GAIN_ONLY_ERROR,
     REPLICATES,
     ModelError,
     depth_skew,
@@ -19,13 +20,21 @@ from jaxsrc.source._intervals import (
     jitter,
     redrawn,
     rival,
+    spelled,
 )
-from jaxsrc.source._mechanism import nearest_spelling
+from jaxsrc.source._mechanism import other_plane, shallower_plane
 from jaxsrc.source._scaling import moment_magnitude
 
 ACCEPTABLE = 1.1
 _CLOUD = 1024
-MODEL_ERROR = ModelError(rotation_deg=3.5, depth_km=3.0, mw=0.04)
+MODEL_ERROR = ModelError(rotation_deg=6.0, depth_km=5.0, mw=0.045)
+_DEPTH_ERROR_KM_S = 0.06
+"""Of the duration allowed: the longer a source, the less its depth phases stand out."""
+
+
+def model_error(duration_s: float, gain_only_share: float) -> ModelError:
+    own = MODEL_ERROR.plus(ModelError(0, _DEPTH_ERROR_KM_S * duration_s, 0), 1)
+    return own.plus(GAIN_ONLY_ERROR, gain_only_share)
 
 
 def dip_depth_map(
@@ -61,29 +70,28 @@ def _redrawn_misfits(
     return jax.vmap(combine, (0, None, None))(shares, residual, dissimilarity)
 
 
-def bootstrap(
-    searched: Searched,
-    best: Float[np.ndarray, "4"],
-    mw: float,
-    problem: Problem,
-    error: ModelError,
-    seed: int,
-) -> tuple[dict[str, Any], Float[np.ndarray, "sample 5"]]:
-    """Intervals from redrawing the stations, and the samples behind them.
+class Resamples(NamedTuple):
+    """Each replicate's best source and first-pass magnitude."""
+
+    alone: Float[np.ndarray, "replicate 5"]
+    skewed: Float[np.ndarray, "replicate 5"]
+    """With the misfit skewed in depth, as a wrong crust would skew it."""
+
+
+def resampled(searched: Searched, problem: Problem, seed: int) -> Resamples:
+    """From redrawing the stations.
 
     Each replicate weighs the traces anew and picks its best source among the search's ensemble
-    and a cloud drawn around the best, so a replicate costs no deconvolution. The magnitudes are
-    those of the first pass, moved together so that their median is `mw`.
+    and a cloud drawn around the best, so a replicate costs no deconvolution.
     """
+    least = searched.ensemble.best
+    best = np.append(other_plane(shallower_plane(least[:3])), least[3])
     rng, table = np.random.default_rng(seed), jax.device_get(searched.table)
     used = table.weights > 0
     sites = [".".join(name.split(".")[:2]) for name in problem.ids]
     counts = np.zeros((REPLICATES, used.size), table.weights.dtype)
     counts[:, used] = redrawn(np.array(sites)[used[: len(sites)]].tolist(), rng)
     skew = depth_skew(rng)
-
-    def spelled(points: np.ndarray) -> np.ndarray:
-        return np.column_stack([nearest_spelling(points[:, :3], best[:3]), points[:, 3]])
 
     def picks() -> tuple[np.ndarray, np.ndarray]:
         """Each replicate's best point, without and with its skew in depth."""
@@ -96,9 +104,7 @@ def bootstrap(
             np.median(np.repeat(chosen, count if count.any() else setters))
             for chosen, count in zip(terms[2][picks], counts.astype(int) * setters, strict=True)
         ]
-        return np.column_stack(
-            [spelled(points[picks]), moment_magnitude(np.maximum(moments, 1e10))]
-        )
+        return np.column_stack([points[picks], moment_magnitude(np.maximum(moments, 1e10))])
 
     # The ensemble's worst points give up their places to the cloud, which keeps one shape.
     order = np.argsort(searched.ensemble.values)
@@ -108,7 +114,7 @@ def bootstrap(
         np.asarray(part)[order]
         for part in (fits.residual, fits.dissimilarity, fits.station_moment_nm)
     ]
-    offsets = spelled(points[picks()[1]]) - best
+    offsets = spelled(points[picks()[1]], best[:3]) - best
     spread = offsets.T @ offsets / REPLICATES + np.eye(4)
     cloud = best + 1.5 * rng.multivariate_normal(np.zeros(4), spread, _CLOUD)
     cloud[:, 3] = np.clip(cloud[:, 3], *searched.ensemble.bounds[3])
@@ -116,9 +122,16 @@ def bootstrap(
     for whole, part in zip([points, *terms], [cloud, *more], strict=True):
         whole[-_CLOUD:] = part
 
-    alone, skewed = map(samples_of, picks())
+    return Resamples(*map(samples_of, picks()))
+
+
+def spread_around(
+    best: Float[np.ndarray, "4"], mw: float, resamples: Resamples, error: ModelError, seed: int
+) -> tuple[dict[str, Any], Float[np.ndarray, "sample 5"]]:
+    """Intervals, and the samples behind them, whose magnitudes are moved to a median of `mw`."""
+    alone, skewed = (spelled(drawn, best[:3]) for drawn in resamples)
     for drawn in (alone, skewed):
         drawn[:, 4] += mw - np.median(drawn[:, 4])
-    samples = jitter(skewed, best[:3], error, rng)
+    samples = jitter(skewed, best[:3], error, np.random.default_rng([seed, 1]))
     found = {"intervals": intervals(samples), "bootstrap_alone": intervals(alone)}
     return found | {"rival": rival(skewed, best[:3])}, samples

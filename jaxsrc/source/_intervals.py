@@ -11,6 +11,7 @@ from jaxsrc.source._mechanism import (
     fault_vectors,
     kagan_angle,
     nearest_spelling,
+    other_plane,
     shallower_plane,
 )
 
@@ -37,7 +38,7 @@ class ModelError(NamedTuple):
         return ModelError(*np.sqrt(np.square(self) + share * np.square(other)).tolist())
 
 
-GAIN_ONLY_ERROR = ModelError(rotation_deg=2.0, depth_km=2.0, mw=0.03)
+GAIN_ONLY_ERROR = ModelError(rotation_deg=4.0, depth_km=3.0, mw=0.05)
 """Added where every trace lacks its poles."""
 
 
@@ -79,6 +80,21 @@ def rival(
     return dict(zip(PARAMETERS, source, strict=True)) | about
 
 
+def spelled(sources: Float[np.ndarray, "*batch k"], plane: Float[np.ndarray, "3"]) -> np.ndarray:
+    """Rows that begin with three angles, with those in their `nearest_spelling`."""
+    return np.concatenate([nearest_spelling(sources[..., :3], plane), sources[..., 3:]], axis=-1)
+
+
+def median_source(samples: Float[np.ndarray, "sample k"]) -> Float[np.ndarray, " k"]:
+    """Of the samples in the valley that holds most of them, on the shallower plane."""
+    few = samples[:128, :3]
+    centre = few[(kagan_angle(few[:, None], few) <= RIVAL_DEG).sum(axis=1).argmax()]
+    valley = samples[kagan_angle(samples[:, :3], centre) <= 2 * RIVAL_DEG]
+    # On the steeper plane, the three angles are turns about three different axes.
+    best = np.median(spelled(valley, other_plane(shallower_plane(centre))), axis=0)
+    return np.append(shallower_plane(best[:3]), best[3:])
+
+
 def intervals(
     samples: Float[np.ndarray, "sample 5"], **more: Float[np.ndarray, " sample"]
 ) -> dict[str, dict[str, list[float]]]:
@@ -97,12 +113,13 @@ def jitter(
     plane: Float[np.ndarray, "3"],
     error: ModelError,
     rng: np.random.Generator,
+    copies: int = 4,
 ) -> Float[np.ndarray, "more 5"]:
     """Samples with Gaussian errors of these sizes added.
 
     The mechanism is turned as a whole, since a degree of strike means little on a flat plane.
     """
-    samples = np.tile(samples, (4, 1))
+    samples = np.tile(samples, (copies, 1))
     turn = np.radians(rng.normal(0, error.rotation_deg, (len(samples), 3)))
     half_turns = np.linalg.norm(turn, axis=1, keepdims=True) / np.pi
 

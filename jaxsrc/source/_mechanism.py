@@ -67,6 +67,11 @@ def tensor_matrix(
     return np.moveaxis(rows, (0, 1), (-2, -1))
 
 
+def tensor_elements(matrix: Float[np.ndarray, "*batch 3 3"]) -> Float[np.ndarray, "*batch 6"]:
+    """The inverse of `tensor_matrix`."""
+    return matrix[..., [2, 0, 1, 0, 1, 0], [2, 0, 1, 2, 2, 1]] * [1, 1, 1, 1, -1, -1]
+
+
 def scalar_moment(tensor: Float[ArrayLike, "*batch 6"] | Sequence[Any]) -> Any:
     """The Euclidean scalar moment of Silver & Jordan (1982): a number for one tensor."""
     moment = np.linalg.norm(tensor_matrix(tensor), axis=(-2, -1)) / np.sqrt(2)

@@ -6,8 +6,9 @@ import numpy as np
 
 
 def moment_magnitude(m0_nm: Any) -> Any:
-    """Mw from the scalar moment in N·m, for numbers or NumPy arrays."""
-    return (np.log10(m0_nm) - 9.1) * 2 / 3
+    """Mw from the scalar moment in N·m, for numbers and NumPy or JAX arrays."""
+    xp = m0_nm.__array_namespace__() if hasattr(m0_nm, "__array_namespace__") else np
+    return (xp.log10(m0_nm) - 9.1) * 2 / 3
 
 
 def seismic_moment(mw: float) -> float:
