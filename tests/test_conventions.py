@@ -15,7 +15,7 @@ from jaxsrc._series import Series, ramp
 from jaxsrc._settings import Selection
 from jaxsrc.earth import _taup
 from jaxsrc.earth._geometry import KM_PER_DEGREE, great_circle
-from jaxsrc.records import _correction, _responses, _sensors
+from jaxsrc.records import _correction, _epochs, _gather, _metadata, _responses, _sensors
 from jaxsrc.records._faults import Window
 from jaxsrc.records._polezero import parse_pole_zero
 
@@ -59,7 +59,9 @@ def test_rotation_from_three_oblique_axes():
     axes = [(10.0, -35.3), (130.0, -35.3), (250.0, -35.3)]
     samples = np.random.default_rng(0).normal(size=(3, 400))
     channels = [
-        _sensors.Channel(f"XX.A..BH{letter}", _sensors._unit(*axis), None, Series(0, 1, row), [])
+        _sensors.Channel(
+            f"XX.A..BH{letter}", _metadata.unit_vector(*axis), None, Series(0, 1, row), []
+        )
         for letter, axis, row in zip("UVW", axes, samples, strict=True)
     ]
     sensor = _sensors.Sensor("XX.A..BH", 0, 0, 60, 20, 237.0, channels)
@@ -74,7 +76,7 @@ def test_rotation_from_three_oblique_axes():
 def test_correction_matches_remove_response():
     trace, inventory = obspy.read()[0], obspy.read_inventory()
     trace.data = np.pad(trace.detrend().taper(0.05).data, 6000)
-    response = _responses._Stages(inventory.get_response(trace.id, trace.stats.starttime))
+    response = _responses.Stages(inventory.get_response(trace.id, trace.stats.starttime))
     ours = _correction.to_displacement(
         Series(0, trace.stats.delta, trace.data),
         _responses.sampled(response, 50),
@@ -90,7 +92,7 @@ def test_correction_matches_remove_response():
 def test_pole_zero_files_that_obspy_writes_give_the_same_metadata():
     inventory, text = obspy.read_inventory().select(station="FUR"), io.StringIO()
     inventory.write(text, "SACPZ")
-    whole = [e for e in _responses.inventory_epochs(inventory, "") if e.response]
+    whole = [e for e in _epochs.inventory_epochs(inventory, "") if e.response]
     for ours, theirs in zip(parse_pole_zero(text.getvalue(), ""), whole, strict=True):
         assert (ours.id, ours.axis, ours.start) == (theirs.id, theirs.axis, theirs.start)
         np.testing.assert_allclose(ours.response(FREQUENCY), theirs.response(FREQUENCY), 2e-3)
@@ -109,7 +111,7 @@ def test_evalresp_is_entered_by_one_thread_at_a_time(monkeypatch):
 
     monkeypatch.setattr(type(channel.response), "get_evalresp_response_for_frequencies", watched)
     with concurrent.futures.ThreadPoolExecutor(4) as pool:
-        list(pool.map(_responses._Stages(channel.response), [np.linspace(0.01, 1, 20000)] * 40))
+        list(pool.map(_responses.Stages(channel.response), [np.linspace(0.01, 1, 20000)] * 40))
     assert crowd == [1] * 40
 
 
@@ -119,7 +121,9 @@ def test_responses_and_coordinates_attached_to_traces_serve():
 
     def sensor(*given):
         records = jaxsrc.Records.from_obspy(*given)
-        return _sensors.gather(records, event, Selection(), (0, 180), lambda _: (0, 30))[0][0]
+        return _gather.gather(
+            records, event, Selection(), _gather.Reach((0, 180), lambda _: (0, 30))
+        )[0][0]
 
     expected = sensor(stream, inventory)
     for trace in stream:

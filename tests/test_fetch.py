@@ -66,7 +66,7 @@ def test_fetch_retries_resumes_and_gives_a_folder_that_reads(server, cli, tmp_pa
     records = jaxsrc.read_records(tmp_path)
     assert (
         records.event() == THRUST.event
-        and len(jaxsrc.scardec.prepare(records, records.event()).ids) == 12
+        and len(jaxsrc.scardec.prepare(records, records.event()).ids) == 16
     )
 
     status, text = cli("fetch", *ORIGIN[:2], 47, *ORIGIN[3:], *server.option, "--out", tmp_path)
