@@ -46,35 +46,32 @@ def recovered(name):
     return jaxsrc.scardec.invert(problem_of(name))
 
 
+def point_source(event, plane):
+    """At the hypocentre, of the event's magnitude, and 40 s long."""
+    tensor = seismic_moment(event.magnitude) * jaxsrc.moment_tensor(plane)
+    return Solution(event, tensor, event.latitude, event.longitude, event.depth_km, 20, 20)
+
+
+def mode_sums(solutions, count, distances_deg=(20, 88)):
+    """The raw stream and inventory of some point sources, from 1500 s before the last of them."""
+    rng, event = np.random.default_rng(0), solutions[-1].event
+    stations = _scenario.scattered_stations(event, count, rng, distances_deg)
+    places, times = np.array([station[2:] for station in stations]), np.arange(3900.0)
+    modes = jaxsrc.greens.normal_modes()
+    motion = sum(
+        station_seismograms(modes, one.counted_from(event.timestamp - 1500), places, times, True)
+        for one in solutions
+    )
+    return _scenario.digitise(motion, event, stations, rng, start_s=-1500)
+
+
 def disturbed_wphase(folder):
     """A Mw 7.8 normal fault 15 minutes after a Mw 8.0 thrust, without and with help."""
     truth = Rupture((170, 50, -80), 7.8, 35, -12.5, 166.3)
-    event, rng = truth.event, np.random.default_rng(0)
+    event = truth.event
     first = jaxsrc.Event(event.time - timedelta(minutes=15), -13.0, 166.5, 30, 8.0)
-    solutions = [
-        Solution(
-            e,
-            seismic_moment(e.magnitude) * jaxsrc.moment_tensor(plane),
-            e.latitude,
-            e.longitude,
-            e.depth_km,
-            20,
-            20,
-        )
-        for e, plane in ((first, (345, 35, 85)), (event, truth.plane))
-    ]
-    stations = _scenario.scattered_stations(event, 9, rng, (20, 88))
-    places, times = np.array([station[2:] for station in stations]), np.arange(-1500.0, 2400)
-    modes = jaxsrc.greens.normal_modes()
-    motion = sum(
-        station_seismograms(
-            modes, s.counted_from(event.timestamp - 1500), places, times + 1500, True
-        )
-        for s in solutions
-    )
-    records = jaxsrc.Records.from_obspy(
-        *_scenario.digitise(motion, event, stations, rng, start_s=-1500)
-    )
+    solutions = [point_source(first, (345, 35, 85)), point_source(event, truth.plane)]
+    records = jaxsrc.Records.from_obspy(*mode_sums(solutions, 9))
     path = Path(folder) / "earlier.CMTSOLUTION"
     path.write_text(cmtsolution(solutions[:1]))
     results = []

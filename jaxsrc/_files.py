@@ -177,7 +177,7 @@ def staged(folder: Path, last: str = "") -> Iterator[Path]:
             with locked(scratch):
                 yield scratch
                 files = [path for path in scratch.rglob("*") if path.is_file()]
-                for path in sorted(files, key=lambda path: path.name == last):
+                for path in sorted(files, key=lambda path: path == scratch / last):
                     target = folder / path.relative_to(scratch)
                     target.parent.mkdir(parents=True, exist_ok=True)
                     _publish(path, target)

@@ -22,6 +22,7 @@ METHODS: dict[str, tuple[type[Any], ...]] = {
     "wphase": (_settings.WPhaseSettings,),
     "cmt": (_settings.CmtSettings,),
     "subevents": (_settings.SubeventSettings, _settings.Seeded),
+    "joint": (_settings.JointSettings, _settings.Search),
 }
 """Each method's settings for `prepare`, then any for `invert`."""
 
@@ -78,5 +79,9 @@ def begin(
     settings, *for_search = (take(kind, values) for kind in METHODS[method])
     options = {k: v for group in for_search for k, v in dataclasses.asdict(group).items()}
     records, event = load(paths, values)
+    if method == "joint":  # Its preparation is itself a search, which belongs on the device.
+        from jaxsrc import solve
+
+        return functools.partial(solve, records, event, settings, **options)
     problem = module.prepare(records, event, settings)
     return functools.partial(module.invert, problem, **options)

@@ -27,7 +27,11 @@ def saved(result, tmp_path_factory):
 
 def assert_same(first, second):
     for field in dataclasses.fields(first):
-        np.testing.assert_equal(getattr(first, field.name), getattr(second, field.name), field.name)
+        if field.name != "parts":
+            np.testing.assert_equal(*(getattr(r, field.name) for r in (first, second)), field.name)
+    assert list(first.parts) == list(second.parts)
+    for name, part in first.parts.items():
+        assert_same(part, second.parts[name])
 
 
 def test_a_result_comes_back_whole(result, saved):

@@ -43,9 +43,15 @@ class Steps:
     def _in_time(self) -> Float[jax.Array, "row mode time"]:
         return _responses(self._modes, TIMES_S)
 
-    def _at(self, depth_km: float) -> Float[np.ndarray, "distance 10 time"]:
-        ten = _seismograms(self._modes, self._in_time, float(depth_km), _DISTANCES_DEG, True)
-        return np.asarray(ten, np.float32)
+    def _at(self, depth_km: float) -> Float[jax.Array, "distance 10 time"]:
+        return _seismograms(self._modes, self._in_time, float(depth_km), _DISTANCES_DEG, True)
+
+
+@jax.jit
+def _filtered(
+    steps: Float[jax.Array, "distance 10 time"], matrix: Float[jax.Array, "time time"]
+) -> Float[jax.Array, "distance 10 time"]:
+    return jax.numpy.matmul(steps, matrix, precision="highest")
 
 
 class Equations(NamedTuple):
@@ -117,15 +123,16 @@ class Greens:
         impulse = fft.irfft(band_pass(FREQUENCY_HZ, band_hz) * spectrum)
         lags = np.arange(TIMES_S.size)
         self._steps = steps
-        self._filter = linalg.toeplitz(impulse[-lags], impulse[lags]).astype(np.float32)
+        self._filter = jax.device_put(linalg.toeplitz(impulse[-lags], impulse[lags]) * _MICROMETRES)
         self._last: tuple[float, np.ndarray] | None = None
 
     def _near(self, paths: Paths, depth_km: float) -> list[Float[np.ndarray, "node 10 time"]]:
         """The part of the table that each trace needs, in micrometres."""
         if self._last is None or self._last[0] != depth_km:
-            steps = self._steps.at(depth_km)
-            filtered = steps.reshape(-1, TIMES_S.size) @ (self._filter * _MICROMETRES)
-            self._last = depth_km, filtered.reshape(steps.shape)
+            self._last = (
+                depth_km,
+                np.asarray(_filtered(self._steps.at(depth_km), self._filter), "f4"),
+            )
         return [self._last[1][first:][: paths.stencil.shape[-1]] for first in paths.first]
 
     def design(

@@ -75,6 +75,29 @@ class Outcome(NamedTuple):
     error: ModelError
 
 
+def fitted_traces(
+    solved: Solved, event: Event, predicted_m: Float[np.ndarray, "trace time"]
+) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
+    """A result's `used`, and its arrays of traces."""
+    observations = solved.observations
+    used = [
+        trace.describe(trace.component)
+        | {
+            "arrival_s": arrival_s("prem", "P", trace.sensor.distance_deg, event.depth_km),
+            "residual": misfit,
+        }
+        for trace, misfit in zip(
+            solved.traces, trace_misfits(observations, predicted_m), strict=True
+        )
+    ]
+    inside = observations.window > 0
+    pair = (
+        [row[mask] for row, mask in zip(u, inside, strict=True)]
+        for u in (observations.data_m, predicted_m)
+    )
+    return used, trace_arrays(TIMES_S[inside.argmax(axis=1)], STEP_S, *pair)
+
+
 def centroid_result(
     method: str,
     event: Event,
@@ -89,22 +112,8 @@ def centroid_result(
 ) -> Outcome:
     fit, observations, centroid = solved.fit, solved.observations, solved.centroid
     plane = best_double_couple(fit.tensor_nm)
-    used = [
-        trace.describe(trace.component)
-        | {
-            "arrival_s": arrival_s("prem", "P", trace.sensor.distance_deg, event.depth_km),
-            "residual": misfit,
-        }
-        for trace, misfit in zip(solved.traces, trace_misfits(observations, fit), strict=True)
-    ]
-    inside = observations.window > 0
-    pair = (
-        [row[mask] for row, mask in zip(u, inside, strict=True)]
-        for u in (observations.data_m, fit.predicted_m)
-    )
-    arrays = trace_arrays(TIMES_S[inside.argmax(axis=1)], STEP_S, *pair) | {
-        "time_shift_curve": solved.time_curve
-    }
+    used, arrays = fitted_traces(solved, event, fit.predicted_m)
+    arrays["time_shift_curve"] = solved.time_curve
     sites, candidates = [t.sensor.site for t in solved.traces], solved.candidates(half_duration_s)
     error = error.plus(GAIN_ONLY_ERROR, ledger.share(GAIN_ONLY, used))
     uncertainty, samples = bootstrap(

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from jaxsrc._progress import track
 from jaxsrc.centroid._fitting import Fit, Observations, solve, with_triangle
 from jaxsrc.centroid._greens import Greens
-from jaxsrc.earth._geometry import KM_PER_DEGREE, travel
+from jaxsrc.earth._geometry import shifted
 from jaxsrc.source._event import Event
 
 SHALLOWEST_KM = 12.0
@@ -73,13 +73,7 @@ def search_centroid(
         found: dict[tuple[int, int], tuple[float, ...]] = {}
         wanted, refined = _square(3, 4), False
         while new := sorted(wanted - found.keys()):
-            north, east = np.transpose(new) * coarse_km / 4
-            places = travel(
-                event.latitude,
-                event.longitude,
-                np.hypot(north, east) / KM_PER_DEGREE,
-                np.degrees(np.arctan2(east, north)),
-            )
+            places = shifted(event.latitude, event.longitude, *np.transpose(new) * coarse_km / 4)
             misfits = greens.misfits(observations, variants, depth, np.column_stack(places))
             columns = (
                 *places,

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._series import ramp
-from jaxsrc.centroid._fitting import TIMES_S, Fit, Observations
+from jaxsrc.centroid._fitting import TIMES_S, Observations
 from jaxsrc.earth._geometry import azimuth_weights
 from jaxsrc.records._selection import Trace
 
@@ -28,10 +28,12 @@ def observe(
     )
 
 
-def trace_misfits(observations: Observations, fit: Fit) -> Float[np.ndarray, " trace"]:
+def trace_misfits(
+    observations: Observations, predicted_m: Float[np.ndarray, "trace time"]
+) -> Float[np.ndarray, " trace"]:
     """The size of each trace's residual over that of its prediction."""
     residual, predicted = (
-        observations.measure(u) for u in (observations.data_m - fit.predicted_m, fit.predicted_m)
+        observations.measure(u) for u in (observations.data_m - predicted_m, predicted_m)
     )
     return np.asarray(
         np.linalg.norm(residual, axis=1) / np.maximum(np.linalg.norm(predicted, axis=1), 1e-30)

@@ -14,7 +14,7 @@ from jaxsrc.source import _intervals
 from jaxsrc.source._mechanism import best_double_couple, nearest_spelling, scalar_moment
 from jaxsrc.source._scaling import moment_magnitude, rupture_length_km
 
-_PLACE_ERROR_KM = 25.0
+PLACE_ERROR_KM = 25.0
 """How far the 3-D Earth moves a centroid that is found in a 1-D one."""
 _TIME_ERROR_S, _TIME_ERROR_SHARE = 2.5, 0.07
 _HELD_DEPTH_ERROR_KM = 15.0
@@ -98,7 +98,7 @@ def _places(
     grid: Grid | None, best: Centroid, mw: float, count: int, rng: np.random.Generator
 ) -> dict[str, Float[np.ndarray, " sample"]]:
     """Nodes as likely as their misfits make them, or else anywhere on the rupture."""
-    error_km = np.hypot(_PLACE_ERROR_KM, 0 if grid else rupture_length_km(mw) / 3)
+    error_km = np.hypot(PLACE_ERROR_KM, 0 if grid else rupture_length_km(mw) / 3)
     north, east = rng.normal(0, error_km / KM_PER_DEGREE, (2, count))
     east /= max(np.cos(np.radians(best.latitude)), 0.05)
     if grid:

@@ -41,6 +41,7 @@ def _register(name: str, method: str, summary: str) -> None:
     command(*groups, arguments="PATH...", name=name)(run)
 
 
+_register("solve", "joint", "The best single answer, from every method that the records allow.")
 _register("invert", "scardec", "SCARDEC: mechanism, depth, moment and source time functions.")
 _register("wphase", "wphase", "W-phase centroid moment tensor, for earthquakes up to the greatest.")
 _register("cmt", "cmt", "Centroid moment tensor from long-period body waves, by grid search.")

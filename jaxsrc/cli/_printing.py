@@ -33,7 +33,7 @@ def print_result(result: "Result", out: Path) -> None:
 
     print_table((), headline(result))
     for table in result_tables(result):
-        if table.title in ("Output levels", "Subevents"):
+        if table.title in ("Methods", "Output levels", "Subevents"):
             click.echo()
             print_table(table.header, table.rows)
     print_warnings(result.warnings)

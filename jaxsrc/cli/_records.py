@@ -23,12 +23,13 @@ if TYPE_CHECKING:
     from jaxsrc.source._event import Event
 
 
+_SCREENING = tuple(method for method in METHODS if method != "joint")
+_PREPARING = [METHODS[method][0] for method in _SCREENING]
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Checking(Checked):
-    method: str = option("scardec", "The inversion to judge for.", str, choices=tuple(METHODS))
-
-
-_PREPARING = [groups[0] for groups in METHODS.values()]
+    method: str = option("scardec", "The inversion to judge for.", str, choices=_SCREENING)
 
 
 @command(Origin, Reading, *_PREPARING, Checking, arguments="PATH...")

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 RADIUS_KM = 6371.0
 KM_PER_DEGREE = RADIUS_KM * np.pi / 180
@@ -56,3 +57,18 @@ def azimuth_weights(azimuths_deg: Any, width_deg: float = 20.0) -> np.ndarray:
     apart = (around[:, None] - around + 180) % 360 - 180
     weights = 1 / np.exp(-0.5 * (apart / width_deg) ** 2).sum(1)
     return weights / weights.mean()
+
+
+def shifted(latitude: float, longitude: float, north_km: Any, east_km: Any) -> tuple[Any, Any]:
+    """The place at these coordinates on an azimuthal equidistant map around another."""
+    azimuth_deg = np.degrees(np.arctan2(east_km, north_km))
+    return travel(latitude, longitude, np.hypot(north_km, east_km) / KM_PER_DEGREE, azimuth_deg)
+
+
+def offset_km(
+    latitude: float, longitude: float, to_latitude: float, to_longitude: float
+) -> Float[np.ndarray, "2"]:
+    """North and east: the inverse of `shifted`."""
+    distance, azimuth, _ = great_circle(latitude, longitude, to_latitude, to_longitude)
+    toward = np.radians(azimuth)
+    return np.asarray(distance * KM_PER_DEGREE * np.array([np.cos(toward), np.sin(toward)]))

@@ -109,7 +109,7 @@ def write_catalog(
         else:
             result = load_result(folder / name)
             rows.append(_row(name, result, references or []))
-            results[name] = dataclasses.replace(result, arrays={}, used=[], rejected=[])
+            results[name] = dataclasses.replace(result, arrays={}, used=[], rejected=[], parts={})
     columns = (*_COLUMNS, *(_COMPARED if references is not None else ()), "format_version")
     matched = [row for row in rows if "reference" in row]
     listed: list[list[Any]] = [

@@ -12,7 +12,7 @@ import obspy
 from jaxsrc._files import safe_name, staged
 from jaxsrc.output._quakeml import event_catalog, quakeml_catalog, region_of, write_quakeml
 from jaxsrc.records._obspy import exclusively, plugin
-from jaxsrc.results._result import Result, as_solution
+from jaxsrc.results._result import Result, as_solution, fit_steps_s
 from jaxsrc.source._event import Event, Solution
 from jaxsrc.source._mechanism import TENSOR_ELEMENTS
 
@@ -112,10 +112,10 @@ def write_exchange_files(result: Result, folder: Path) -> None:
     (folder / "traces").mkdir()
     origin, ids = obspy.UTCDateTime(result.event.time), [trace["id"] for trace in result.used]
     for kind in ("observed", "predicted"):
-        rows = zip(ids, arrays["fit_start_s"], arrays[f"{kind}_m"], strict=True)
-        traces = [
-            (name, origin + start, float(arrays["fit_step_s"]), row) for name, start, row in rows
-        ]
+        rows = zip(
+            ids, arrays["fit_start_s"], fit_steps_s(result), arrays[f"{kind}_m"], strict=True
+        )
+        traces = [(name, origin + start, step, row) for name, start, step, row in rows]
         write_miniseed(folder / "traces" / f"{kind}.mseed", traces)
     if "station_rate_nm_s" in arrays:
         (time, average), about = arrays["moment_rate"], result.details["source_time_function"]

@@ -1,5 +1,6 @@
 """The figures that every result has."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ from jaxsrc.output._drawing import (
     INK,
     ORANGE,
     RED,
+    ROWS_PER_COLUMN,
     Stack,
     beach_ball,
     panels,
     power_of_ten,
 )
-from jaxsrc.results._result import Result, as_solution
+from jaxsrc.results._result import METHOD_NAMES, Result, as_solution, fit_steps_s
 
 
 def place_label(trace: dict[str, Any]) -> str:
@@ -60,20 +62,23 @@ def station_map(result: Result) -> Figure:
     )
     axes.set(theta_zero_location="N", theta_direction=-1)
     used = result.used
-    marks = zip(dict.fromkeys(t["wave"] for t in used), "^vs", (RED, BLUE, ORANGE), strict=False)
+    marks = zip(
+        dict.fromkeys(map(wave_label, used)), "^vso", (RED, BLUE, ORANGE, GREY), strict=False
+    )
     for wave, marker, colour in marks:
         azimuth, distance = np.array(
-            [(t["azimuth_deg"], t["distance_deg"]) for t in used if t["wave"] == wave]
+            [(t["azimuth_deg"], t["distance_deg"]) for t in used if wave_label(t) == wave]
         ).T
         axes.scatter(
             np.radians(azimuth),
             distance,
-            34,
+            70 if marker == "o" else 34,
             colour,
             marker=marker,
             alpha=0.75,
             linewidths=0,
             label=wave,
+            zorder=3 - (marker in "so") / 2,
         )
     sites = {trace["id"].split(".")[1]: trace for trace in used}
     for name, trace in sites.items():
@@ -91,20 +96,39 @@ def station_map(result: Result) -> Figure:
     return figure
 
 
+def wave_label(trace: dict[str, Any]) -> str:
+    """In a joint result, the long periods go by their method and not by their component."""
+    method = trace.get("method", "scardec")
+    return str(trace["wave"]) if method == "scardec" else METHOD_NAMES[method]
+
+
+def _shown(result: Result) -> Iterator[int]:
+    """The used traces in order, with each long-period set of a joint fit thinned to one column."""
+    labels = [wave_label(trace) for trace in result.used]
+    for label in sorted(set(labels), key=labels.index):
+        rows = [row for row, own in enumerate(labels) if own == label]
+        rows.sort(key=lambda row: result.used[row]["azimuth_deg"])
+        most = ROWS_PER_COLUMN if label in METHOD_NAMES.values() else len(rows)
+        yield from (
+            rows[n] for n in np.unique(np.linspace(0, len(rows) - 1, most).round().astype(int))
+        )
+
+
 def fits(result: Result) -> Figure:
     arrays, stack = result.arrays, Stack("Time after the predicted arrival (s)")
-    rows = zip(
-        result.used, arrays["fit_start_s"], arrays["observed_m"], arrays["predicted_m"], strict=True
-    )
-    for trace, start, observed, predicted in sorted(
-        rows, key=lambda row: (row[0]["id"][-1] != "Z", row[0]["wave"], row[0]["azimuth_deg"])
-    ):
-        time = start - trace["arrival_s"] + arrays["fit_step_s"] * np.arange(observed.size)
+    for row in _shown(result):
+        trace, observed, predicted = (
+            result.used[row],
+            arrays["observed_m"][row],
+            arrays["predicted_m"][row],
+        )
+        time = fit_steps_s(result)[row] * np.arange(observed.size)
+        time += arrays["fit_start_s"][row] - trace["arrival_s"]
         peak = np.nanmax(np.abs(observed))
         scale = 0.55 / max(peak, np.nanmax(np.abs(predicted)))
         note = f"{place_label(trace)}\n{peak * 1e6:.3g} µm"
         stack.add(
-            trace["wave"],
+            wave_label(trace),
             trace["id"],
             note,
             (time, observed * scale, INK),

@@ -9,7 +9,7 @@ from typing import Any
 from jaxsrc.output import _tables
 from jaxsrc.output._page import Picture, write_page
 from jaxsrc.output._quakeml import region_of
-from jaxsrc.results._result import Result
+from jaxsrc.results._result import METHOD_NAMES, Result
 
 # Each figure is drawn for the results that hold the array that it needs. Its function is
 # only named, since Matplotlib need not be imported where the figures are drawn by other processes.
@@ -19,6 +19,19 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "_figures.summary",
         "Source",
         "The mechanism (lower hemisphere) and the moment rate.",
+    ),
+    (
+        "plane_cost",
+        "_joint_figures.mechanisms",
+        "Each method",
+        "What each finds on its own. Their whole results are in the subfolders.",
+    ),
+    (
+        "plane_cost",
+        "_joint_figures.dip_and_moment",
+        "Dip and moment",
+        "The 68 % and 95 % regions of each data set, with the rest of the source held at the "
+        "answer. The dots are samples in which everything varies.",
     ),
     (
         "observed_m",
@@ -51,7 +64,12 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "Each signal ends when it last exceeds half of its peak. The end a quarter of the "
         "way down the list sets the duration.",
     ),
-    ("observed_m", "_figures.fits", "Waveform fits", "In order of azimuth."),
+    (
+        "observed_m",
+        "_figures.fits",
+        "Waveform fits",
+        "In order of azimuth. A joint fit shows up to 25 traces of each long-period set.",
+    ),
     (
         "function_rate_nm_s",
         "_scardec_figures.functions",
@@ -101,7 +119,7 @@ def write_report(result: Result, folder: Path, figure_format: str = "") -> None:
         folder / "report.html",
         f"Mw {result.mw:.2f}, {region_of(event).title()}",
         f"{event.time:%Y-%m-%d %H:%M:%S} UTC · {event.latitude:.2f}°, {event.longitude:.2f}° · "
-        f"{_tables.METHOD_NAMES.get(result.method, result.method)}",
+        f"{METHOD_NAMES.get(result.method, result.method)}",
         pictures=pictures,
         tables=list(_tables.result_tables(result)),
         figure_format=figure_format,

@@ -24,6 +24,10 @@ def save_result(result: Result, folder: PathLike, report: bool, figure_format: s
     target = Path(folder)
     earlier = _listed_files(target)
     with output_folder(target, RESULT_FILE) as scratch:
+        for name, part in result.parts.items():
+            (scratch / name).mkdir()
+            write_exchange_files(part, scratch / name)
+            write_result(part, scratch / name)
         write_exchange_files(result, scratch)
         if report:
             from jaxsrc.output._report import write_report

@@ -38,7 +38,7 @@ def functions(result: Result) -> Figure:
     about = result.details["source_time_function"]
     broad = dict(zip(about["stations"], arrays["station_rate_nm_s"], strict=True))
     peak = max(rates.max(), np.median(arrays["station_rate_nm_s"].max(axis=1)))
-    for trace, rate in zip(result.used, rates, strict=True):
+    for trace, rate in zip(result.used[: len(rates)], rates, strict=True):
         curves = [(arrays["function_time_s"], rate / peak, INK)]
         if trace["id"] in broad:
             curves.insert(0, (arrays["moment_rate"][0], broad[trace["id"]] / peak, RED))

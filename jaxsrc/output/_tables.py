@@ -3,14 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from jaxsrc.results._result import Result
+from jaxsrc.results._result import METHOD_NAMES, Result
 
-METHOD_NAMES = {
-    "scardec": "SCARDEC",
-    "wphase": "W phase",
-    "cmt": "Long-period body-wave CMT",
-    "subevents": "Subevents",
-}
 _GRADES = {"A": "good", "B": "fair", "C": "doubtful", "D": "do not trust"}
 _PARAMETERS = (
     ("mw", "Mw", ".2f"),
@@ -81,7 +75,7 @@ def result_tables(result: Result) -> Iterator[Table]:
         ]
         yield Table("Uncertainty", ["", "Best", *columns], rows, result.uncertainty.get("note", ""))
     for key, make in _DETAILS.items():
-        if key in result.details:
+        if result.details.get(key):
             yield make(result.details[key])
 
 
@@ -126,11 +120,13 @@ def _tsunami(about: dict[str, Any]) -> Table:
         ("Thrust dipping under 40°", "", "", "yes" if about["shallow_dipping_thrust"] else "no")
     ]
     for key, label, sense in (
+        ("mw", "Mw", "≥"),
         ("depth_km", "Depth (km)", "<"),
         ("duration_ratio", "Duration over the usual", "≥"),
         ("peak_deficit_ratio", "Usual peak rate over this one's", "≥"),
     ):
-        entry = about[key]
+        if not (entry := about.get(key)):
+            continue
         rows.append(
             (
                 label,
@@ -199,7 +195,36 @@ def _subevents(parts: list[dict[str, Any]]) -> Table:
     )
 
 
+def _methods(methods: list[dict[str, Any]]) -> Table:
+    rows = []
+    for one in methods:
+        row = [METHOD_NAMES[one["method"]], "yes" if one["in_answer"] else "no"]
+        if "mw" in one:
+            row += [f"{one['mw']:.2f}", _angles(one), f"{one['depth_km']:.0f}"]
+            row += [f"{one['kagan_deg']:.0f}", one["traces"], one["grade"]]
+        rows.append(row)
+    header = ("", "In the answer", "Mw", "Strike/dip/rake", "Depth (km)", "From it (°)", "Traces")
+    return Table("Methods", (*header, "Grade"), rows)
+
+
+def _joint(about: dict[str, Any]) -> Table:
+    other, sampling = about["non_double_couple"], about["sampling"]
+    rows = [
+        (METHOD_NAMES[name], f"{misfit:.3f}", f"{about['magnitudes'][name]:.2f}")
+        for name, misfit in about["misfits"].items()
+    ]
+    note = (
+        f"The long periods favour a non-double-couple share of {other['share']:.0%} "
+        f"({_span(other['interval_95'], '.0%')}), and {'' if other['needed'] else 'do not '}need "
+        f"it. The sampling is worth {sampling['effective_samples']:.0f} independent draws, with "
+        f"R̂ = {sampling['r_hat']:.2f}."
+    )
+    return Table("At the answer", ("Data", "Misfit", "Mw that suits them"), rows, note)
+
+
 _DETAILS: dict[str, Callable[[Any], Table]] = {
+    "methods": _methods,
+    "joint": _joint,
     "levels": _levels,
     "subevents": _subevents,
     "source_time_function": _function,

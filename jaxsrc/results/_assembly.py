@@ -29,6 +29,7 @@ def assemble(
     details: dict[str, Any],
     run: dict[str, Any],
     arrays: dict[str, np.ndarray],
+    parts: dict[str, Result] | None = None,
 ) -> Result:
     """In plain Python values, so that it equals what is read back from its files."""
     check_size(source.mw, source.event)
@@ -53,6 +54,7 @@ def assemble(
         details=plain(details),
         run=run,
         arrays=arrays,
+        parts=parts or {},
     )
 
 
@@ -88,3 +90,13 @@ def trace_arrays(
         "observed_m": table(observed),
         "predicted_m": table(predicted),
     }
+
+
+def joined_trace_arrays(parts: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """The `trace_arrays` of several methods as one, in which each trace has a step of its own."""
+    starts, observed, predicted = (
+        [row for part in parts for row in part[key]]
+        for key in ("fit_start_s", "observed_m", "predicted_m")
+    )
+    steps = [np.full(len(part["fit_start_s"]), part["fit_step_s"]) for part in parts]
+    return trace_arrays(starts, 0, observed, predicted) | {"fit_step_s": np.concatenate(steps)}

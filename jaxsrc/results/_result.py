@@ -10,6 +10,16 @@ from jaxsrc.source._event import Event, Solution
 from jaxsrc.source._mechanism import other_plane
 from jaxsrc.source._scaling import moment_magnitude
 
+METHOD_NAMES = {
+    "joint": "Joint solution",
+    "scardec": "SCARDEC",
+    "wphase": "W phase",
+    "cmt": "Long-period body-wave CMT",
+    "subevents": "Subevents",
+}
+METHOD_PHRASES = {"scardec": "SCARDEC", "wphase": "the W phase", "cmt": "the body-wave CMT"}
+"""As they are called inside a sentence."""
+
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
@@ -43,6 +53,8 @@ class Result:
     run: dict[str, Any] = dataclasses.field(repr=False)
     """Settings, seed, versions and device."""
     arrays: dict[str, np.ndarray] = dataclasses.field(repr=False)
+    parts: dict[str, "Result"] = dataclasses.field(default_factory=dict, repr=False)
+    """Of a joint result: each method's own, by its name."""
 
     @property
     def mw(self) -> float:
@@ -78,6 +90,11 @@ def as_solution(result: Result, name: str = "") -> Solution:
         name or f"{result.event.time:%Y%m%d%H%M%S}",
         result.arrays.get("moment_rate"),
     )
+
+
+def fit_steps_s(result: Result) -> list[float]:
+    """The sampling of each used trace."""
+    return list(np.broadcast_to(result.arrays["fit_step_s"], len(result.used)).tolist())
 
 
 def plain(value: Any) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 from jaxsrc._errors import InputError
 from jaxsrc._files import PathLike, read_text
 from jaxsrc.records._events import read_solutions
-from jaxsrc.results._result import Result, as_solution, plain
+from jaxsrc.results._result import METHOD_PHRASES, Result, as_solution, plain
 from jaxsrc.source._event import Event, Solution
 
 FORMAT_VERSION = 1
@@ -36,7 +36,7 @@ def write_result(result: Result, folder: Path) -> None:
     arrays_file = f"arrays-{hashlib.sha256(buffer.getvalue()).hexdigest()[:12]}.npz"
     (folder / arrays_file).write_bytes(buffer.getvalue())
     fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    del fields["arrays"]
+    del fields["arrays"], fields["parts"]
     files = sorted(
         path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()
     )
@@ -47,6 +47,7 @@ def write_result(result: Result, folder: Path) -> None:
     if "subevents" in result.details:
         head["subevents"] = result.details["subevents"]
     tail = {"event": event_record(result.event), "arrays_file": arrays_file, "files": files}
+    tail |= {"parts": list(result.parts)} if result.parts else {}
     write_json(folder / RESULT_FILE, head | fields | tail)
 
 
@@ -83,6 +84,8 @@ def read_result(path: PathLike, needs_arrays: bool) -> Result:
             with np.load(stored, allow_pickle=False) as archive:
                 arrays = dict(archive)
         record |= {"arrays": arrays, "event": Event(**record["event"])}
+        names = record.get("parts", []) if needs_arrays else []
+        record["parts"] = {name: load_result(_part_folder(file, name)) for name in names}
         record["moment_tensor_nm"] = tuple(record["moment_tensor_nm"])
         return Result(**{field.name: record[field.name] for field in dataclasses.fields(Result)})
     except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
@@ -90,6 +93,12 @@ def read_result(path: PathLike, needs_arrays: bool) -> Result:
             f"The result in {file.parent} is incomplete or damaged ({error}). "
             "Copy its whole folder, or run the inversion again."
         ) from None
+
+
+def _part_folder(file: Path, name: str) -> Path:
+    if name not in METHOD_PHRASES:
+        raise ValueError(f"it names a part {name!r}")
+    return file.parent / name
 
 
 def read_any_solutions(path: PathLike) -> list[Solution]:

@@ -38,14 +38,14 @@ class Tableau(NamedTuple):
     """The same for a vector of ones."""
 
 
-def _folded(combine: Callable[[Array, Array], Array], rows: Array) -> Array:
+def folded(combine: Callable[[Array, Array], Array], rows: Array) -> Array:
     """Up to eight times fewer rows. On a CPU, XLA vectorises only short reductions over lanes."""
     return functools.reduce(combine, jnp.split(rows, math.gcd(len(rows), 8)))
 
 
 def matvec(matrix: Matrices, vector: Vectors) -> Vectors:
     """The product with a symmetric matrix, lane by lane."""
-    return _folded(jnp.add, matrix * vector[:, None]).sum(axis=0)
+    return folded(jnp.add, matrix * vector[:, None]).sum(axis=0)
 
 
 def _current(tableau: Tableau, total: Float[Array, " lane"] | None) -> Vectors:
@@ -77,7 +77,7 @@ def _pivot_until_optimal(
         bits = jax.lax.bitcast_convert_type(gain.astype(jnp.float32), jnp.int32)
         rank = jnp.where(count < _GREEDY_PIVOTS * n, bits & ~index_bits, 0)
         keys = jnp.where(allowed & (gain > tolerance), rank | row, -1)
-        key = _folded(jnp.maximum, keys).max(axis=0, keepdims=True)
+        key = folded(jnp.maximum, keys).max(axis=0, keepdims=True)
         moving, pivot = key >= 0, jnp.maximum(key, 0) & index_bits
 
         def entry(values: Array, at: Array = pivot) -> Array:

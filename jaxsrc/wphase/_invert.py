@@ -171,7 +171,7 @@ def _at_hypocentre(
         fit, shift = solved.fit, solved.centroid.time_shift_s
         observations = solved.observations
         for limit in MISFIT_LIMITS:
-            misfits = trace_misfits(observations, fit)
+            misfits = trace_misfits(observations, fit.predicted_m)
             for index in np.flatnonzero(misfits > limit):
                 ledger.reject(
                     traces[index].channels, f"misfit {misfits[index]:.1f}, over {limit:g}"

@@ -1,0 +1,215 @@
+"""The joint fit: on mode sums of a known source, and on real earthquakes."""
+
+import dataclasses
+import re
+
+import equinox as eqx
+import jax
+import numpy as np
+import obspy
+import pytest
+
+import jaxsrc
+from experiments import coverage, fullwave, recovery
+from experiments.common import GCMT, kagan, outside, real_event
+from experiments.events import solved
+from jaxsrc.centroid._fitting import solve
+from jaxsrc.centroid._greens import Greens
+from jaxsrc.earth._geometry import shifted
+from jaxsrc.joint import _posterior
+from jaxsrc.joint._agreement import disagreements
+from jaxsrc.output._exchange import write_event_folder
+from jaxsrc.records._records import Records
+from jaxsrc.solvers import _walking
+from tests.test_output import assert_same
+
+EVENT, PLANE = jaxsrc.Event("2020-01-01 12:00", 46, 153, 35, 8.0), (215, 25, 95)
+# The modes end at 25 mHz, and so must SCARDEC's band.
+SETTINGS = jaxsrc.joint.Settings(band_hz=(0.004, 0.012), depth_range_km=(20, 50))
+
+
+@pytest.fixture(scope="module")
+def raw():
+    return recovery.mode_sums([recovery.point_source(EVENT, PLANE)], 14, (35, 85))
+
+
+@pytest.fixture(scope="module")
+def joint(raw):
+    return jaxsrc.joint.prepare(jaxsrc.Records.from_obspy(*raw), EVENT, SETTINGS)
+
+
+@pytest.fixture(scope="module")
+def answer(joint):
+    return jaxsrc.joint.invert(joint)
+
+
+@pytest.fixture(scope="module")
+def best(answer):
+    return np.array(list(answer.details["joint"]["source"].values()), "f4")
+
+
+def test_a_known_source_comes_out_with_narrower_intervals(joint, answer):
+    assert joint.methods == list(answer.parts) == ["scardec", "wphase", "cmt"]
+    assert kagan(answer, PLANE) <= 4 and answer.mw == pytest.approx(8.0, abs=0.04)
+    assert not outside(answer, (PLANE, 35, 8.0)) and answer.time_shift_s == pytest.approx(20, abs=3)
+    for key in ("dip", "mw"):
+        own, *others = (
+            np.ptp(r.uncertainty["intervals"]["95"][key]) for r in (answer, *answer.parts.values())
+        )
+        assert own < min(others), key
+    about = answer.details["joint"]
+    assert about["sampling"]["r_hat"] < 1.1 and not about["disagreements"]
+    assert not about["non_double_couple"]["needed"] and about["non_double_couple"]["share"] < 0.1
+    assert answer.parts["scardec"].details.keys() < answer.details.keys()
+    used = {channel for trace in answer.used for channel in trace["channels"]}
+    assert len(used) + len(answer.rejected) == 42
+
+
+def test_the_objective_is_batched_and_differentiable(joint, best):
+    steps = np.array([3, 3, 3, 2, 0.03, 10, 10, 2], "f4")
+    around = best + 4 * steps * np.concatenate([np.eye(8), -np.eye(8)]).astype("f4")
+    values = joint.misfit(around.reshape(2, 8, 8))
+    assert values.shape == (2, 8) and (values.mean(axis=0) > joint.misfit(best)).all()
+    as_tensors = np.column_stack([7 * jaxsrc.moment_tensor(around[:, :3]), around[:, 3:]])
+    np.testing.assert_allclose(joint.misfit(as_tensors), values.ravel(), rtol=5e-3, atol=5e-3)
+
+    point = best + steps
+    ahead, behind = (joint.misfit(point + sign * np.diag(steps) / 10) for sign in (1, -1))
+    slopes = jax.jit(jax.grad(joint.misfit))(point) * steps
+    np.testing.assert_allclose(slopes, (ahead - behind) * 5, rtol=0.1, atol=0.05)
+
+    without = eqx.tree_at(lambda p: p.weights, joint, joint.weights * 0)
+    assert without.misfit(around[0]) < values[0, 0] - 1
+    assert joint.misfit(np.zeros((0, 8))).shape == (0,)
+    with pytest.raises(jaxsrc.InputError, match="End it with 8"):
+        joint.misfit(best[:4])
+
+
+def test_the_tables_give_the_misfit_of_the_waveforms(answer, joint):
+    """Both the interpolated normal equations and the search's, against plain least squares."""
+    for name in ("wphase", "cmt"):
+        rows = np.array([trace["method"] == name for trace in answer.used])
+        observed, predicted = (answer.arrays[f"{k}_m"][rows] for k in ("observed", "predicted"))
+        plain = np.nansum((observed - predicted) ** 2) / np.nansum(observed**2)
+        assert plain == pytest.approx(answer.details["joint"]["misfits"][name], abs=0.015)
+
+        outcome = joint._notes.fitter.found.long[name]
+        observations = outcome.solved.observations
+        greens, data = Greens(outcome.steps, observations.band_hz), observations.data_m
+        places = np.column_stack(shifted(46, 153, np.array([0, 37, -210]), np.array([0, 91, 64])))
+        quick = greens.misfits(observations, observations.measure(data)[None], 30.5, places)[:, 0]
+        slow = [solve(observations, greens.design(observations, *p, 30.5)).misfit for p in places]
+        np.testing.assert_allclose(quick, slow, atol=5e-4)
+
+
+def test_the_folder_holds_every_part_and_one_report(answer, tmp_path):
+    answer.save(tmp_path)
+    assert_same(jaxsrc.load_result(tmp_path), answer)
+    assert_same(jaxsrc.load_result(tmp_path / "wphase"), answer.parts["wphase"])
+    page = (tmp_path / "report.html").read_text()
+    order = [page.index(f"<h2>{title}") for title in ("Methods", "Dip and moment", "Waveform fits")]
+    assert order == sorted(order) and not (tmp_path / "wphase/report.html").exists()
+    assert len(obspy.read(str(tmp_path / "traces/observed.mseed"))) == len(answer.used)
+    answer.parts["cmt"].save(tmp_path, report=False)
+    assert not jaxsrc.load_result(tmp_path).parts and not list(tmp_path.glob("*/result.json"))
+
+
+def test_disagreement_is_put_in_words(answer):
+    scardec, wphase = answer.parts["scardec"], answer.parts["wphase"]
+    assert not list(disagreements([scardec, wphase]))
+    turn = np.array([45, 0, 0, 0, 0.3], "f4")
+    other = dataclasses.replace(
+        wphase,
+        strike=wphase.strike + 45,
+        m0_nm=wphase.m0_nm * 10**0.45,
+        moment_tensor_nm=jaxsrc.moment_tensor([wphase.strike + 45, wphase.dip, wphase.rake]),
+        arrays={"samples": wphase.arrays["samples"] + turn},
+    )
+    found = {conflict.about: conflict for conflict in disagreements([scardec, other])}
+    assert {about: conflict.grade for about, conflict in found.items()} == dict.fromkeys(
+        ["mechanism", "mw"], "C"
+    )
+    assert re.search(r"by SCARDEC and 8\.\d\d by the W phase", found["mw"].text)
+
+
+def test_walkers_that_have_not_met_lower_the_grade(joint, monkeypatch):
+    monkeypatch.setattr(_posterior, "_MOST_WALKS", 2)
+    monkeypatch.setattr(_posterior, "jumps_between", lambda *a: _walking.jumps_between(*a) / 30)
+    quality = jaxsrc.joint.invert(joint).quality
+    assert quality["grade"] in "CD" and "walkers" in quality["reasons"][0]
+
+
+def test_a_tensor_that_is_no_double_couple_is_noticed():
+    source = recovery.point_source(EVENT, PLANE)
+    dipole = source.m0_nm * np.array([0.3, -0.6, 0.3, 0, 0, 0])
+    source = dataclasses.replace(
+        source, moment_tensor_nm=source.m0_nm * jaxsrc.moment_tensor([0, 45, 90]) + dipole
+    )
+    records = jaxsrc.Records.from_obspy(*recovery.mode_sums([source], 14, (35, 85)))
+    found = jaxsrc.solve(records, EVENT, SETTINGS).details["joint"]["non_double_couple"]
+    assert found["needed"] and found["share"] == pytest.approx(2 * 0.6 / 1.3, abs=0.15)
+
+
+def test_until_uses_nothing_later_and_the_files_are_read_once(raw, monkeypatch):
+    stream, loads, load = raw[0].copy(), [], Records._load
+    for trace in stream:
+        trace.data[1500 + 20 * 60 + 1 :] = 0
+    monkeypatch.setattr(Records, "_load", lambda *a: loads.append(1) or load(*a))
+    settings = dataclasses.replace(SETTINGS, until_min=20)
+    early, blind = (
+        jaxsrc.solve(jaxsrc.Records.from_obspy(one, raw[1]), EVENT, settings)
+        for one in (raw[0], stream)
+    )
+    assert_same(early, blind)
+    assert len(loads) == 2 and kagan(early, PLANE) <= 10
+    counts = np.isfinite(early.arrays["observed_m"]).sum(axis=1)
+    assert (
+        1100
+        < (early.arrays["fit_start_s"] + (counts - 1) * early.arrays["fit_step_s"]).max()
+        <= 1200
+    )
+    with pytest.raises(jaxsrc.InputError, match="(?s)No method can use.*SCARDEC: .*W phase: "):
+        jaxsrc.solve(jaxsrc.Records.from_obspy(*raw), EVENT, jaxsrc.joint.Settings(until_min=5))
+
+
+def test_one_method_stands_alone_and_says_why(cli, tmp_path):
+    near = recovery.mode_sums([recovery.point_source(EVENT, PLANE)], 8, (10, 24))
+    write_event_folder(tmp_path / "near", EVENT, *near)
+    arguments = ("batch", tmp_path / "near", "--method", "joint", "--out", tmp_path / "out")
+    assert cli(*arguments)[0] == 0 and "1 already finished" in cli(*arguments)[1]
+    result = jaxsrc.load_result(tmp_path / "out/near")
+    assert result.method == "joint" and list(result.parts) == ["wphase"]
+    assert result.moment_tensor_nm == result.parts["wphase"].moment_tensor_nm
+    assert any("without SCARDEC" in text and "outside 30" in text for text in result.warnings)
+    status, text = cli(
+        "solve", tmp_path / "near", "--crust1", tmp_path / "no", "--out", tmp_path / "b"
+    )
+    assert status == 2 and "CRUST1.0" in text
+
+
+@pytest.mark.parametrize(
+    ("name", "methods", "angle", "mw"),
+    [
+        ("illapel2015", "scardec wphase cmt", 10, 0.07),
+        ("reykjanes2015", "scardec wphase cmt", 20, 0.07),
+        ("palu2018", "scardec cmt", 10, 0.07),
+        ("molucca2019", "scardec cmt", 10, 0.07),
+    ],
+)
+def test_real_earthquakes(data, name, methods, angle, mw):
+    result, (plane, _, size) = solved("joint", name), GCMT[name]
+    assert list(result.details["joint"]["misfits"]) == methods.split()
+    assert kagan(result, plane) <= angle and result.mw == pytest.approx(size, abs=mw)
+    assert not result.details["tsunami"]["flagged"]
+
+
+def test_the_w_phase_stands_alone_for_sumatra(data):
+    result = jaxsrc.solve(*real_event("sumatra2004"))
+    assert list(result.parts) == ["wphase"] and result.mw == pytest.approx(9.15, abs=0.15)
+    assert any("SCARDEC holds up to 250 s" in text for text in result.warnings)
+
+
+def test_a_slow_thrust_is_flagged(data):
+    quake = fullwave.slow_thrust(coverage.SLOW["Java 2006"])
+    result = coverage.solved(quake, method="joint")
+    assert result.details["tsunami"]["flagged"] and result.mw == pytest.approx(quake.mw, abs=0.1)
