@@ -14,3 +14,8 @@ def check_range(name: str, value: float, low: float, high: float, advice: str = 
             f"{name} is {value:g}, outside the supported range {low:g} to {high:g}. "
             + (advice or "Give a value in that range.")
         )
+
+
+def reason_of(error: Exception) -> str:
+    """Why one earthquake of many failed."""
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -266,14 +266,13 @@ class Reading(Checked):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Fetching(Checked):
+class Providing(Checked):
     provider: str = option(
         "EARTHSCOPE", "FDSN data centre: a name that ObsPy knows, or a URL.", str
     )
-    event_id: str | None = option(None, "An event's id in a catalogue, such as us20003k7a.", str)
     event_provider: str | None = option(
         None,
-        "Where --event-id is looked up. USGS if the provider is EarthScope, else the provider.",
+        "Where events are looked up. USGS if the provider is EarthScope, else the provider.",
         str,
     )
     network: str | None = option(
@@ -282,4 +281,44 @@ class Fetching(Checked):
         str,
     )
     max_stations: int = option(60, "How many stations to choose.", int, limits=(1, 5000))
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Fetching(Providing):
+    event_id: str | None = option(None, "An event's id in a catalogue, such as us20003k7a.", str)
     hours: float = option(4.0, "Long-period record to fetch after the origin.", limits=(1, 72))
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Watching(Providing):
+    min_magnitude: float = option(6.5, "The least magnitude to take up.", limits=(5, 10))
+    times_min: tuple[float, ...] = option(
+        (10, 15, 20, 25, 35, 60),
+        "When to solve, in minutes after the origin. May be repeated.",
+        count=0,
+        limits=(5, 1440),
+        flag="at",
+        metavar="MINUTES",
+    )
+    since_h: float = option(
+        1.0,
+        "On the first start, also take up the earthquakes of this many hours before.",
+        limits=(0, 24 * 366),
+        flag="since",
+        metavar="HOURS",
+    )
+    poll_s: float = option(
+        60.0, "Between requests for events.", limits=(10, 3600), flag="poll", metavar="SECONDS"
+    )
+    run: str | None = option(
+        None,
+        "A program and its arguments, to run without a shell on the folder of each new solution.",
+        str,
+        metavar="COMMAND",
+    )
+    once: bool = option(False, "Do what is due and stop, as for cron.", bool)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.times_min:
+            raise InputError("The setting at is empty. Give at least one time, in minutes.")

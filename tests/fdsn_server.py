@@ -58,6 +58,7 @@ class Centre(http.server.ThreadingHTTPServer):
         self.stream, self.inventory, self.quake = stream, inventory, quake
         self.mishaps, self.asked = collections.defaultdict(list), collections.Counter()
         self.times, self.now = [], obspy.UTCDateTime(2100, 1, 1)
+        self.catalogue, self.deleted = {}, set()
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.option = ("--provider", self.url)
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
@@ -73,7 +74,20 @@ class Centre(http.server.ThreadingHTTPServer):
         return written(self.inventory.select(station=query.get("station", "*")), "STATIONXML")
 
     def event(self, query):
-        return written(event_catalog(self.quake), "QUAKEML") if query["eventid"] == "known" else b""
+        if "eventid" in query:
+            known = query["eventid"] == "known"
+            return written(event_catalog(self.quake), "QUAKEML") if known else b""
+        start, found = obspy.UTCDateTime(query["starttime"]), obspy.Catalog()
+        for name, event in self.catalogue.items():
+            large = event.magnitude >= float(query["minmagnitude"])
+            if large and start <= obspy.UTCDateTime(event.time) <= self.now:
+                (quake,) = event_catalog(event)
+                quake.resource_id = (
+                    f"quakeml:a.gov/fdsnws/event/1/query?eventid={name}&format=quakeml"
+                )
+                quake.event_type = "not existing" if name in self.deleted else "earthquake"
+                found.append(quake)
+        return written(found, "QUAKEML")
 
 
 def written(content, format_name):

@@ -17,7 +17,10 @@ from jaxsrc.cli._main import jaxsrc as command_line
 TOP = Path(__file__).parents[1]
 PACKAGES = (
     "jaxsrc",
-    *(f"jaxsrc.{name}" for name in ("greens", "solvers", "scardec", "wphase", "cmt", "subevents")),
+    *(
+        f"jaxsrc.{name}"
+        for name in ("greens", "solvers", "scardec", "wphase", "cmt", "subevents", "joint")
+    ),
 )
 PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
 
@@ -114,7 +117,7 @@ def test_the_manuals_python_and_settings_run(folder, tmp_path, monkeypatch):
 
 LAYERS = (
     "earth source records solvers greens results bodywaves centroid synth scardec "
-    "wphase cmt subevents compare output batch cli"
+    "wphase cmt subevents joint compare output batch watch cli"
 )
 APART = {
     "solvers": {"earth", "source", "records"},

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxsrc import _pipeline
-from jaxsrc._errors import InputError
+from jaxsrc._errors import InputError, reason_of
 from jaxsrc._options import take
 from jaxsrc._settings import MODE_MODELS, Reading
 from jaxsrc.records._scan import list_files
@@ -61,7 +61,7 @@ class Task:
                 return lambda: SKIPPED
             finish = _pipeline.begin(self.method, [self.folder], self.values)
         except Exception as error:
-            reason = _reason(error)
+            reason = reason_of(error)
             return lambda: reason
         return lambda: self._complete(finish, fingerprint)
 
@@ -79,12 +79,8 @@ class Task:
             result = dataclasses.replace(result, run=result.run | {"inputs": fingerprint})
             result.save(self.out, report=self.report)
         except Exception as error:
-            return _reason(error)
+            return reason_of(error)
         return DONE
-
-
-def _reason(error: Exception) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def run_in_order(tasks: Sequence[Task]) -> Iterator[tuple[Task, str]]:

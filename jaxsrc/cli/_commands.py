@@ -76,12 +76,13 @@ def _option(field: dataclasses.Field[Any]) -> click.Option:
 
 
 def command(
-    *groups: type, arguments: str = "", name: str = ""
+    *groups: type, arguments: str = "", name: str = "", without: tuple[str, ...] = ()
 ) -> Callable[[Callable[..., int | None]], None]:
     """Register `function(values, *paths)`. `values` holds only the options that were given."""
 
     def register(function: Callable[..., int | None]) -> None:
         title, fields = name or function.__name__, fields_of(Common, *groups)
+        fields = {key: field for key, field in fields.items() if key not in without}
 
         def run(config: str | None, paths: tuple[str, ...] = (), **given: Any) -> None:
             values = read_config(config, title) if config else {}

@@ -9,7 +9,7 @@ import click
 
 from jaxsrc._errors import InputError
 from jaxsrc._processes import collect_rarely
-from jaxsrc.cli import _catalogs, _comparisons, _inversions, _records, _synthetics  # noqa: F401
+from jaxsrc.cli import _catalogs, _comparisons, _inversions, _records, _synthetics, _watching  # noqa: F401
 from jaxsrc.cli._commands import COMMANDS
 
 

@@ -54,11 +54,18 @@ def _catalog_entries(catalog: Any) -> Iterator[Entry]:
         event = Event(
             origin.time.datetime, origin.latitude, origin.longitude, origin.depth / 1e3, magnitude
         )
-        name = re.split(r"[/=]", str(quake.resource_id).removesuffix("/event"))[-1]
+        name = _name(str(quake.resource_id))
         mechanisms = _preferred_first(quake.focal_mechanisms, quake.preferred_focal_mechanism_id)
         solutions = (_solution(event, name, mechanism, origins, origin) for mechanism in mechanisms)
         solution = next(filter(None, solutions), None)
-        yield Entry(event, solution, name, at_centroid=origin.origin_type == "centroid")
+        at_centroid, deleted = origin.origin_type == "centroid", quake.event_type == "not existing"
+        yield Entry(event, solution, name, at_centroid=at_centroid, deleted=deleted)
+
+
+def _name(resource_id: str) -> str:
+    """The event's id. The USGS puts it in the middle of a query."""
+    asked = re.search(r"eventid=([^&]++)", resource_id)
+    return asked[1] if asked else re.split(r"[/=]", resource_id.removesuffix("/event"))[-1]
 
 
 def _solution(

@@ -5,14 +5,14 @@ import concurrent.futures
 import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxsrc._errors import InputError
 from jaxsrc._files import atomic, clear_leftovers, decode, make_folder, safe_name
 from jaxsrc._progress import track
-from jaxsrc._settings import Fetching
+from jaxsrc._settings import Fetching, Providing
 from jaxsrc.earth._geometry import great_circle
 from jaxsrc.records import _event_xml, _fdsn
 from jaxsrc.records._events import only_event
@@ -26,6 +26,7 @@ from jaxsrc.records._sites import (
     stand_in,
     well_spread,
 )
+from jaxsrc.records._solution_files import Entry
 from jaxsrc.source._event import Event
 
 RETRY_WAITS_S = (1.0, 4.0, 15.0, 45.0)
@@ -65,14 +66,25 @@ class Request(NamedTuple):
         return codes | times | {"channel": f"{self.band}?"}
 
 
+def _events(options: Providing, query: dict[str, Any]) -> list[Entry]:
+    centre = Centre(_event_provider(options), RETRY_WAITS_S)
+    return centre.ask("event", query, lambda xml: list(_event_xml.quakeml(decode(xml)))) or []
+
+
+def _event_provider(options: Providing) -> str:
+    return _fdsn.event_provider(options.event_provider or options.provider)
+
+
+def recent_events(options: Providing, since: float, least_magnitude: float) -> list[Entry]:
+    """Those after a time in seconds since 1970, without any that the catalogue marks as deleted."""
+    entries = _events(options, {"starttime": fdsn_time(since), "minmagnitude": least_magnitude})
+    return [entry for entry in entries if not entry.deleted]
+
+
 def look_up_event(options: Fetching) -> Event:
-    provider = _fdsn.event_provider(options.event_provider or options.provider)
+    provider = _event_provider(options)
     try:
-        entries = Centre(provider, RETRY_WAITS_S).ask(
-            "event",
-            {"eventid": options.event_id},
-            lambda content: list(_event_xml.quakeml(decode(content))),
-        )
+        entries = _events(options, {"eventid": options.event_id})
     except Refused as error:
         if error.status != 404:
             raise

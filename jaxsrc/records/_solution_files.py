@@ -31,6 +31,7 @@ class Entry(NamedTuple):
     name: str
     at_centroid: bool = False
     """The file has no hypocentre, so the place or the depth is a solution's."""
+    deleted: bool = False
 
 
 def _lines(text: str) -> list[str]:

@@ -1,0 +1,1 @@
+"""Following an event service: fetching, solving and keeping every version (private)."""

@@ -1,0 +1,58 @@
+"""The index page of a watched folder."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from jaxsrc.output._page import write_page
+from jaxsrc.output._quakeml import region_of
+from jaxsrc.output._save import output_folder
+from jaxsrc.output._tables import Link, Table, plane_text
+from jaxsrc.results._result import METHOD_NAMES
+from jaxsrc.watch._state import Followed, State, Version
+
+_HEADER = ("Version", "Minutes", "Mw", "Strike/dip/rake", "Depth (km)", "Grade", "From")
+
+
+def _row(one: Followed, version: Version, out: Path) -> list[Any]:
+    if not (found := version.solution):
+        return [version.name, f"{version.minutes:g}", "", "", "", "", version.failure]
+    folder = f"{one.name}/{version.name}"
+    page = "report.html" if (out / folder / "report.html").exists() else "result.json"
+    return [
+        Link(version.name, f"./{folder}/{page}"),
+        f"{version.minutes:g}",
+        f"{found['mw']:.2f}",
+        plane_text([found[key] for key in ("strike", "dip", "rake")]),
+        f"{found['depth_km']:.0f}",
+        found["grade"],
+        ", ".join(METHOD_NAMES[method] for method in found["methods"]),
+    ]
+
+
+def _table(one: Followed, out: Path) -> Table:
+    event = one.event
+    note = (
+        f"The catalogue gives {', '.join(one.ids)}: magnitude {event.magnitude or 0:.1f} at "
+        f"{event.latitude:.2f}°, {event.longitude:.2f}°, {event.depth_km:.0f} km."
+    )
+    title = f"{event.time:%Y-%m-%d %H:%M:%S} UTC, {region_of(event).title()}"
+    if one.withdrawn:
+        title, note = (
+            f"Withdrawn: {title}",
+            "The catalogue has deleted it, or made it much smaller.",
+        )
+    return Table(title, _HEADER, [_row(one, version, out) for version in one.versions[::-1]], note)
+
+
+def write_index(state: State, out: Path) -> None:
+    """The newest earthquake and its newest version come first."""
+    polled = datetime.fromtimestamp(state.polled, UTC)
+    with output_folder(out) as scratch:
+        write_page(
+            scratch / "index.html",
+            "Earthquakes watched",
+            f"The catalogue last answered at {polled:%Y-%m-%d %H:%M} UTC. These solutions are "
+            "automatic. They are an aid to research, and no warning.",
+            tables=[_table(one, out) for one in state.followed[::-1]],
+        )

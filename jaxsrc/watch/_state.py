@@ -1,0 +1,151 @@
+"""`watch.json`: the earthquakes being followed and what has been done for each."""
+
+import dataclasses
+import itertools
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from jaxsrc._errors import InputError
+from jaxsrc._files import atomic, read_text, safe_name
+from jaxsrc.earth._geometry import great_circle
+from jaxsrc.records._solution_files import Entry
+from jaxsrc.results._store import write_json
+from jaxsrc.source._event import Event, same_earthquake
+
+FORMAT_VERSION = 1
+STATE_FILE = "watch.json"
+_MOST_REVISED_S = 600.0
+"""The most that a revision moves an origin time."""
+_MOVED_S, _MOVED_DEG, _MOVED_KM, _RESIZED = 2.0, 0.15, 15.0, 0.3
+"""A lesser revision changes no solution by as much as its errors."""
+
+
+@dataclasses.dataclass
+class Version:
+    """One try at solving an earthquake."""
+
+    name: str
+    minutes: float
+    event: Event
+    """The origin that the catalogue gave at the time."""
+    solution: dict[str, Any] | None
+    """`mw`, `strike`, `dip`, `rake`, `depth_km`, `grade` and `methods`."""
+    failure: str = ""
+    announced: bool = False
+    """The user's command has been run for it."""
+
+
+@dataclasses.dataclass
+class Followed:
+    name: str
+    """Of its folder."""
+    ids: list[str]
+    event: Event
+    withdrawn: bool = False
+    versions: list[Version] = dataclasses.field(default_factory=list)
+
+    @property
+    def latest(self) -> Version | None:
+        """The last version that has a solution."""
+        return next((one for one in reversed(self.versions) if one.solution), None)
+
+    def due(self, times_min: Sequence[float], age_min: float) -> float | None:
+        """The latest of the times that has passed, if that is not solved for this origin."""
+        minutes = max((one for one in times_min if one <= age_min), default=None)
+        if self.withdrawn or minutes is None:
+            return None
+        last = self.versions[-1] if self.versions else None
+        done = last and last.minutes >= minutes and not _revised(last.event, self.event)
+        return None if done else minutes
+
+
+def _revised(old: Event, new: Event) -> bool:
+    apart_deg = great_circle(old.latitude, old.longitude, new.latitude, new.longitude)[0]
+    return bool(
+        abs(old.timestamp - new.timestamp) > _MOVED_S
+        or apart_deg > _MOVED_DEG
+        or abs(old.depth_km - new.depth_km) > _MOVED_KM
+        or abs((old.magnitude or 0) - (new.magnitude or 0)) > _RESIZED
+    )
+
+
+@dataclasses.dataclass
+class State:
+    since: float
+    """Earlier earthquakes are not taken up. In seconds since 1970, as `polled` is."""
+    polled: float
+    followed: list[Followed] = dataclasses.field(default_factory=list)
+
+    def take(self, entries: Sequence[Entry], asked_from: float, least_magnitude: float) -> None:
+        """Bring in a whole reply of the catalogue, which covers the time from `asked_from` on."""
+        seen: list[Followed] = []
+        known = {id_ for one in self.followed for id_ in one.ids}
+        for entry in sorted(entries, key=lambda entry: entry.name not in known):
+            one = self._match(entry)
+            large = (entry.event.magnitude or 0) >= least_magnitude
+            if one is None and large and entry.event.timestamp >= self.since:
+                self.followed.append(one := Followed(self._new_name(entry.event), [], entry.event))
+            if one is not None and not any(one is other for other in seen):
+                one.event, one.ids = entry.event, list(dict.fromkeys([*one.ids, entry.name]))
+                seen.append(one)
+        for one in self.followed:
+            if one.event.timestamp >= asked_from + _MOST_REVISED_S:
+                one.withdrawn = not any(one is other for other in seen)
+        self.followed.sort(key=lambda one: one.event.timestamp)
+
+    def _match(self, entry: Entry) -> Followed | None:
+        """By id, or else by origin, since a catalogue may come to prefer another agency's id."""
+        near = [
+            o
+            for o in self.followed
+            if abs(o.event.timestamp - entry.event.timestamp) < _MOST_REVISED_S
+        ]
+        matches = [one for one in near if entry.name in one.ids]
+        matches += [one for one in near if same_earthquake(one.event, entry.event)]
+        return next(iter(matches), None)
+
+    def _new_name(self, event: Event) -> str:
+        name, taken = f"{event.time:%Y%m%d_%H%M%S}", {one.name for one in self.followed}
+        names = (f"{name}_{number}" if number > 1 else name for number in itertools.count(1))
+        return next(name for name in names if name not in taken)
+
+
+def save_state(state: State, folder: Path) -> None:
+    def fields(items: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {key: f"{x:%Y-%m-%dT%H:%M:%S.%fZ}" if key == "time" else x for key, x in items}
+
+    with atomic(folder / STATE_FILE) as scratch:
+        content = dataclasses.asdict(state, dict_factory=fields)
+        write_json(scratch, {"format_version": FORMAT_VERSION} | content)
+
+
+def load_state(folder: Path) -> State | None:
+    path = folder / STATE_FILE
+    if not path.exists():
+        return None
+    text = read_text(path)
+    try:
+        record = json.loads(text)
+        if (version := record["format_version"]) <= FORMAT_VERSION:
+            followed = list(map(_followed, record["followed"]))
+            return State(float(record["since"]), float(record["polled"]), followed)
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{path} is damaged ({error}). Restore it, or choose another --out."
+        ) from None
+    raise InputError(
+        f"{path} has format {version}, and this jaxsrc reads up to {FORMAT_VERSION}. "
+        "Upgrade jaxsrc."
+    )
+
+
+def _followed(record: dict[str, Any]) -> Followed:
+    def read(entry: dict[str, Any]) -> dict[str, Any]:
+        if safe_name(entry["name"]) != entry["name"]:
+            raise ValueError(f"{entry['name']!r} is no name of a folder")
+        return entry | {"event": Event(**entry["event"])}
+
+    versions = [Version(**read(version)) for version in record["versions"]]
+    return Followed(**read(record) | {"versions": versions})

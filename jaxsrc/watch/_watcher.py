@@ -1,0 +1,173 @@
+"""One round of watching: ask the catalogue, then do whatever has come due."""
+
+import contextlib
+import dataclasses
+import gc
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from jaxsrc._errors import InputError, reason_of
+from jaxsrc._files import atomic, locked, make_folder
+from jaxsrc._options import take
+from jaxsrc._settings import Fetching, JointSettings, Search, Watching
+from jaxsrc.joint._invert import solve
+from jaxsrc.joint._methods import check_files
+from jaxsrc.output._quakeml import event_catalog, write_quakeml
+from jaxsrc.output._tables import plane_text
+from jaxsrc.records import _fetch
+from jaxsrc.records._fdsn import Refused, ServiceError, base_url
+from jaxsrc.records._records import read_records
+from jaxsrc.results._result import Result
+from jaxsrc.results._store import load_result
+from jaxsrc.source._intervals import PARAMETERS
+from jaxsrc.watch._announce import announce, words_of
+from jaxsrc.watch._index import write_index
+from jaxsrc.watch._state import STATE_FILE, Followed, State, Version, load_state, save_state
+
+now, sleep = time.time, time.sleep
+_HOUR_S = 3600.0
+_REVISIONS_S = 24 * _HOUR_S
+"""How long a catalogue's revisions are followed, and a data centre that is down is waited for."""
+_DOWNGRADE = 0.5
+"""An earthquake that is being followed may fall this far below the least magnitude."""
+_LATENCY_S = 30.0
+"""For the last samples to reach the data centre."""
+_PATIENCE_S = 1800.0
+"""How long the last solution waits for stations whose download fails."""
+_DISTURBS_S, _DISTURBS_MW = 6 * _HOUR_S, 0.5
+"""An earlier earthquake is subtracted if it is this recent, and at most this much smaller."""
+
+
+class Watcher:
+    """Goes on from where the last one in its folder stopped."""
+
+    def __init__(
+        self, out: Path, values: dict[str, Any], report: bool, say: Callable[[str], None]
+    ) -> None:
+        self.out, self.values, self.report, self.say = out, values, report, say
+        self.options, self.search = take(Watching, values), take(Search, values)
+        self.command = words_of(self.options.run)
+        # A wrong option is told now, and not when an earthquake comes.
+        check_files(take(JointSettings, values))
+        base_url(self.options.provider)
+        self.state = load_state(out) or State(now() - self.options.since_h * _HOUR_S, now())
+
+    def round(self) -> bool:
+        """False if a service was down. What it kept from being done is done in a later round."""
+        well = self._poll()
+        for one in self.state.followed:
+            self._adopt(one)
+            age_min = (now() - one.event.timestamp - _LATENCY_S) / 60
+            if (minutes := one.due(self.options.times_min, age_min)) is not None:
+                well &= self._update(one, minutes)
+            self._announce(one)
+        return well
+
+    def _save(self) -> None:
+        save_state(self.state, self.out)
+        write_index(self.state, self.out)
+
+    def _poll(self) -> bool:
+        asked, least = now(), self.options.min_magnitude
+        start = max(self.state.since - _HOUR_S, self.state.polled - _REVISIONS_S)
+        try:
+            entries = _fetch.recent_events(self.options, start, least - _DOWNGRADE)
+        except ServiceError as error:
+            if isinstance(error, Refused) and not (self.out / STATE_FILE).exists():
+                raise InputError(f"The event service refused the request. {error}") from None
+            self.say(f"The event service failed: {error}")
+            return False
+        self.state.take(entries, start, least)
+        self.state.polled = asked
+        self._save()
+        return True
+
+    def _next_folder(self, one: Followed) -> Path:
+        return self.out / one.name / f"v{len(one.versions) + 1:02d}"
+
+    def _adopt(self, one: Followed) -> None:
+        """Take up a result that was saved just before a kill."""
+        with contextlib.suppress(InputError):
+            self._keep(one, load_result(self._next_folder(one)))
+
+    def _keep(self, one: Followed, result: Result) -> None:
+        solution = {key: getattr(result, key) for key in PARAMETERS}
+        solution["grade"] = result.quality["grade"]
+        solution["methods"] = [
+            row["method"] for row in result.details["methods"] if row["in_answer"]
+        ]
+        minutes, folder = result.run["settings"]["until_min"], self._next_folder(one)
+        one.versions.append(Version(folder.name, minutes, result.event, solution))
+        self._save()
+        self.say(
+            f"{one.name} at {minutes:g} min: Mw {result.mw:.2f}, "
+            f"{plane_text((result.strike, result.dip, result.rake))}, {result.depth_km:.0f} km, "
+            f"grade {solution['grade']}, in {folder}"
+        )
+
+    def _update(self, one: Followed, minutes: float) -> bool:
+        folder = make_folder(self.out / one.name / "records")
+        late_s = now() - one.event.timestamp - 60 * minutes
+        try:
+            is_last = minutes == max(self.options.times_min)
+            self._fetch(one, folder, wants_all=is_last and late_s < _PATIENCE_S)
+            values = self.values | {"until_min": minutes, "subtract": self._earlier(one)}
+            search = dataclasses.asdict(self.search)
+            result = solve(read_records(folder), one.event, take(JointSettings, values), **search)
+        except OSError:
+            raise  # A full disk is no fault of this earthquake's, and would fail the next too.
+        except Exception as error:
+            if isinstance(error, ServiceError) and late_s < _REVISIONS_S:
+                self.say(f"{one.name} must wait, as the data centre failed: {error}")
+                return False
+            name, reason = self._next_folder(one).name, reason_of(error)
+            one.versions.append(Version(name, minutes, one.event, None, reason))
+            self._save()
+            self.say(f"{one.name} at {minutes:g} min: {reason}")
+            return True
+        result.save(self._next_folder(one), report=self.report)
+        self._keep(one, result)
+        gc.collect()
+        return True
+
+    def _fetch(self, one: Followed, folder: Path, wants_all: bool) -> None:
+        with atomic(folder / "event.xml") as scratch:
+            write_quakeml(event_catalog(one.event), scratch)
+        outcomes = _fetch.fetch_event(one.event, folder, take(Fetching, self.values | {"hours": 1}))
+        failures = [outcome for outcome in outcomes if outcome.startswith("failed: ")]
+        if failures and (wants_all or not outcomes.keys() & set(_fetch.USABLE)):
+            raise ServiceError(failures[0].removeprefix("failed: "))
+
+    def _earlier(self, one: Followed) -> list[Path]:
+        """The latest trusted solutions of the earthquakes whose waves still ring."""
+        return [
+            self.out / other.name / latest.name
+            for other in self.state.followed
+            if (latest := other.latest) and latest.solution and not other.withdrawn
+            if 60 < one.event.timestamp - latest.event.timestamp < _DISTURBS_S
+            if latest.solution["mw"] >= (one.event.magnitude or 0) - _DISTURBS_MW
+            if latest.solution["grade"] != "D"
+        ]
+
+    def _announce(self, one: Followed) -> None:
+        for version in one.versions:
+            if version.solution and not version.announced:
+                if trouble := announce(self.command, self.out / one.name / version.name):
+                    self.say(trouble)
+                version.announced = True
+                save_state(self.state, self.out)
+
+
+@contextlib.contextmanager
+def watching(
+    out: Path, values: dict[str, Any], report: bool, say: Callable[[str], None]
+) -> Iterator[Watcher]:
+    """A watcher that has the folder to itself."""
+    with locked(out, wait=False) as held:
+        if held is False:
+            raise InputError(
+                f"Another jaxsrc watch is using {out}. Stop it, or choose another --out."
+            )
+        yield Watcher(out, values, report, say)
