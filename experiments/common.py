@@ -1,12 +1,15 @@
 """What the experiments and the tests share: the real events, and making synthetic ones."""
 
 import functools
+import multiprocessing
 import os
 from pathlib import Path
 
 import numpy as np
+import threadpoolctl
 
 import jaxsrc
+from jaxsrc._processes import usable_cores
 from jaxsrc.source._intervals import PARAMETERS
 from jaxsrc.source._mechanism import nearest_spelling
 from jaxsrc.synth import _scenario
@@ -80,6 +83,17 @@ def outside(result, truth, level="95", kind="intervals"):
     return [
         key for key, x in truths(result, truth).items() if not spans[key][0] <= x <= spans[key][1]
     ]
+
+
+def _use_one_core():
+    threadpoolctl.threadpool_limits(1)
+    jaxsrc.use_device(cores=1)
+
+
+def side_by_side(function, cases):
+    """`function(*case)` for each case, with a process on each core."""
+    with multiprocessing.get_context("spawn").Pool(usable_cores(), _use_one_core) as pool:
+        return pool.starmap(function, cases, chunksize=1)
 
 
 def table(header, rows):

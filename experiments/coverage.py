@@ -1,6 +1,6 @@
 """Errors and intervals on full-wave earthquakes, and whether slow ones are noticed.
 
-    python -m experiments.coverage [--events 32] [--first-seed 1000]
+    python -m experiments.coverage [--events 24] [--first-seed 1000]
 
 Constants were chosen on the seeds below 100. The default seeds are other earthquakes.
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 import jaxsrc
 from experiments import fullwave
-from experiments.common import kagan, outside, table
+from experiments.common import kagan, outside, side_by_side, table
 from jaxsrc.source._intervals import PARAMETERS
 
 SLOW = {"Java 2006": "20060717", "Mentawai 2010": "20101025"}
@@ -26,20 +26,43 @@ def _spread(values, spec):
     return f"{np.median(np.abs(values)):{spec}} ({np.abs(values).max():{spec}})"
 
 
+def _print_widths(results, quakes):
+    thrusts = [
+        r
+        for r, q in zip(results, quakes, strict=True)
+        if q.plane[1] <= 30 and 70 <= q.plane[2] <= 110 and q.depth_km <= 30 and "wphase" in r.parts
+    ]
+    rows = []
+    for name in ("joint", "scardec", "wphase"):
+        spans = [r.parts.get(name, r).uncertainty["intervals"]["95"] for r in thrusts]
+        dip, mw = (np.median([np.ptp(span[key]) for span in spans]) for key in ("dip", "mw"))
+        rows.append((name, f"{dip:.1f}", f"{mw:.3f}"))
+    table([f"Median 95 % width for {len(thrusts)} shallow thrusts", "Dip (°)", "Mw"], rows)
+
+
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--events", type=int, default=32)
+    parser.add_argument("--events", type=int, default=24)
     parser.add_argument("--first-seed", type=int, default=1000)
     options = parser.parse_args(arguments)
     jaxsrc.use_device()
     quakes = [fullwave.random_quake(options.first_seed + n) for n in range(options.events)]
+    slow = [fullwave.slow_thrust(date) for date in SLOW.values()]
+    cases = [(quake, fullwave.ROUGH, "joint") for quake in quakes]
+    cases += [(quake, fullwave.SMOOTH, "scardec") for quake in quakes]
+    cases += [(quake, fullwave.SMOOTH, method) for quake in slow for method in ("scardec", "joint")]
+    found = side_by_side(solved, cases)
+    joint, smooth, of_slow = found[: len(quakes)], found[len(quakes) : -4], found[-4:]
     errors, held = [], []
-    for label, method, flaws, some in (
-        ("`invert`, real noise", "scardec", fullwave.SMOOTH, quakes),
-        ("`invert`, with coda, gains and delays", "scardec", fullwave.ROUGH, quakes),
-        ("`cmt`, the same", "cmt", fullwave.ROUGH, quakes[: len(quakes) // 2]),
+    for label, results in (
+        ("`invert`, real noise alone", smooth),
+        ("`solve`", joint),
+        *(
+            (f"Its `{name}`", [r.parts.get(name) for r in joint])
+            for name in ("scardec", "wphase", "cmt")
+        ),
     ):
-        pairs = [(solved(quake, flaws, method), quake) for quake in some]
+        pairs = [pair for pair in zip(results, quakes, strict=True) if pair[0]]
         angle, mw, depth = np.transpose(
             [(kagan(r, q.plane), r.mw - q.mw, r.depth_km - q.depth_km) for r, q in pairs]
         )
@@ -53,22 +76,22 @@ def main(arguments=None):
         errors.append(
             (label, len(pairs), *spreads, f"{mw.mean():+.3f}", within, wrong.sum(), flagged)
         )
-        for kind, name in (("intervals", "reported"), ("bootstrap_alone", "bootstrap alone")):
-            misses = [outside(r, (q.plane, q.depth_km, q.mw), "95", kind) for r, q in pairs]
-            shares = (np.mean([key not in missed for missed in misses]) for key in PARAMETERS)
-            held.append((f"{label}: {name}", *(f"{100 * share:.0f}" for share in shares)))
+        misses = [outside(r, (q.plane, q.depth_km, q.mw)) for r, q in pairs]
+        shares = [np.mean([key not in missed for missed in misses]) for key in PARAMETERS]
+        held.append((label, *(f"{100 * share:.0f}" for share in (*shares, np.mean(shares)))))
     header = ["Median (worst) error", "Events", "Kagan (°)", "Mw", "Depth (km)", "Mean ΔMw"]
     table([*header, "Within 3° / 0.03 / 4 km", "A or B but wrong", "Flagged as slow"], errors)
-    table(["95 % interval holds the truth (%)", *PARAMETERS], held)
+    table(["95 % interval holds the truth (%)", *PARAMETERS, "All"], held)
+    _print_widths(joint, quakes)
 
     rows = []
-    for name, date in SLOW.items():
-        r = solved(quake := fullwave.slow_thrust(date))
+    for number, r in enumerate(of_slow):
+        name, quake = f"{list(SLOW)[number // 2]}, `{r.method}`", slow[number // 2]
         sizes = (f"{mw:.2f}" for mw in (quake.mw, quake.event.magnitude, r.mw))
-        found = (f"{kagan(r, quake.plane):.1f}", f"{r.depth_km:.0f}")
-        allowed, slow = r.details["plan"]["duration_s"], r.details["tsunami"]["flagged"]
+        place = (f"{kagan(r, quake.plane):.1f}", f"{r.depth_km:.0f}")
+        allowed, flag = r.details["plan"]["duration_s"], r.details["tsunami"]["flagged"]
         rows.append(
-            (name, *sizes, *found, f"{allowed:.0f}", "yes" if slow else "no", r.quality["grade"])
+            (name, *sizes, *place, f"{allowed:.0f}", "yes" if flag else "no", r.quality["grade"])
         )
     header = ["Function of", "Mw", "Announced", "Found", "Kagan (°)", "Depth (km)"]
     table([*header, "Duration allowed (s)", "Flagged", "Grade"], rows)

@@ -3,13 +3,24 @@
 python -m experiments.events
 """
 
+import collections
 import functools
 
 import numpy as np
 from scipy import ndimage
 
 import jaxsrc
-from experiments.common import DATA, GCMT, kagan, outside, real_event, real_problem, table, truths
+from experiments.common import (
+    DATA,
+    GCMT,
+    kagan,
+    outside,
+    real_event,
+    real_problem,
+    side_by_side,
+    table,
+    truths,
+)
 from jaxsrc._pipeline import METHODS
 from jaxsrc.output._tables import plane_text
 from jaxsrc.records._events import read_solutions
@@ -48,16 +59,19 @@ def correlation_with_published(result):
     return np.corrcoef([ndimage.gaussian_filter1d(rate, 10) for rate in pair])[0, 1]
 
 
+def _each_method(name):
+    found = {}
+    for method in METHODS:
+        try:
+            found[name, method] = solved(method, name)
+        except jaxsrc.InputError as error:
+            found[name, method] = str(error).split(":")[0]
+    return found
+
+
 def all_results():
     """By folder and method; the reason where a method refuses."""
-    found = {}
-    for name in GCMT:
-        for method in METHODS:
-            try:
-                found[name, method] = solved(method, name)
-            except jaxsrc.InputError as error:
-                found[name, method] = str(error).split(":")[0]
-    return found
+    return dict(collections.ChainMap(*side_by_side(_each_method, [(name,) for name in GCMT])))
 
 
 def _row(label, source, reference, *more, mark=""):
@@ -119,7 +133,7 @@ def _model_error(errors, spreads):
 def print_model_errors(results):
     """What the earthquakes say the model error is, and how it holds for each when left out."""
     rows = []
-    for method in ("scardec", "wphase", "cmt"):
+    for method in ("scardec", "wphase", "cmt", "joint"):
         errors, spreads = [], []
         for name in ORDINARY:
             if not isinstance(r := results[name, method], str) and r.quality["grade"] != "D":
@@ -142,12 +156,34 @@ def print_model_errors(results):
     table(["Model error", "Rotation (°)", "Depth (km)", "Mw", "Left out and inside 95 % (%)"], rows)
 
 
+def print_joint(results):
+    """What went into each joint solution, and whether it is the narrower for it."""
+    rows = []
+    for name in GCMT:
+        result = results[name, "joint"]
+        about = result.details["joint"] or {"misfits": [result.used[0]["method"]]}
+        members = [result.parts[method] for method in about["misfits"]]
+        row = [f"`{name}`", ", ".join(about["misfits"])]
+        for key, spec in (("dip", ".0f"), ("mw", ".2f")):
+            own, *others = (
+                np.ptp(r.uncertainty["intervals"]["95"][key]) for r in (result, *members)
+            )
+            row.append(f"{own:{spec}} ({min(others):{spec}})")
+        if other := about.get("non_double_couple"):
+            row.append(f"{100 * other['share']:.0f}{', needed' * other['needed']}")
+            row.append(", ".join(sorted({x["about"] for x in about["disagreements"]})))
+        rows.append(row + [""] * (6 - len(row)))
+    header = ["Event", "In the answer", "95 % width of dip (°)", "Of Mw"]
+    table([*header, "Non-double-couple (%)", "Disagreement"], rows)
+
+
 def main():
     jaxsrc.use_device()
     results = all_results()
     print_solutions(results)
     print_summary(results)
     print_model_errors(results)
+    print_joint(results)
     for name in ("illapel2015", "palu2018", "wenchuan2008", "pisco2007", "bolivia1994"):
         correlation = correlation_with_published(results[name, "scardec"])
         print(f"{name}: correlation with the published function {correlation:.2f}")
