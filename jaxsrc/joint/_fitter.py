@@ -22,19 +22,20 @@ from jaxsrc.joint._objective import (
 from jaxsrc.joint._tables import tabulate
 from jaxsrc.results._result import Result, as_solution
 from jaxsrc.solvers._batching import Batched
+from jaxsrc.source._intervals import spelled
 from jaxsrc.source._mechanism import moment_tensor
 from jaxsrc.source._moment_rate import describe
 from jaxsrc.source._scaling import moment_magnitude, rupture_length_km
 
 DRAWS = 512
-_MEDIAN_COST = 1.678
-"""Half the median of χ² for three angles and a depth."""
+_WEIGHTS = np.geomspace(1, 60, 80)
+"""No change of a misfit by under a sixtieth is taken to mean much."""
+_WIDER = 1.3
+"""The sources from which a weight is judged spread this much more than the method's samples."""
 _GAIN_ERROR_MW = 0.06
 """What one station's site and gain do to a magnitude."""
 _DELAY_ERROR_S, _DELAY_ERROR_SHARE = 4.0, 0.15
 """Between a 1-D Earth's long waves and the centroid time of a function that holds some coda."""
-_LEAST_WORSE = 0.005
-"""Bounds the weight of a set whose misfit is flat."""
 _ROW_BYTES = 12_000
 
 
@@ -125,27 +126,45 @@ def fitter_of(found: Findings) -> Fitter:
     return Fitter(found, spectrum, timing, jax.device_put(table), np.array(bounds, float))
 
 
+def _weight(
+    misfits: Float[np.ndarray, " draw"],
+    turns: Float[np.ndarray, "draw 3"],
+    chance: np.ndarray,
+    wanted: float,
+) -> float:
+    """The power of the misfit whose density has this mean square turn, by importance sampling."""
+    shares = np.exp(-_WEIGHTS[:, None] * np.log(misfits / misfits.min())) / chance
+    shares /= shares.sum(axis=1, keepdims=True)
+    squares = shares @ (turns**2).sum(axis=1) - ((shares @ turns) ** 2).sum(axis=1)
+    return float(_WEIGHTS[np.append(squares[:-1] <= wanted, True).argmax()])
+
+
 def errors_of(fitter: Fitter) -> tuple[Errors, Float[np.ndarray, "3"]]:
     """Weights under which each set alone is as uncertain as its method says, and a first centroid.
 
-    A method's samples hold its resampled stations and its model error. The weight makes their
-    median cost that of a posterior's samples.
+    A method's samples hold its resampled stations and its model error. The weight gives the
+    mechanism the same spread in degrees, which the misfit's own shape then shares among the angles.
     """
     found, rows, centroids = fitter.found, [], [np.zeros(3)]
     outcomes: dict[str, Any] = {"scardec": found.body, **found.long}
+    normal = np.random.default_rng(0).normal(size=(2 * DRAWS, 3))
+    normal[0] = 0
     for name in found.members:
-        result = found.results[name]
-        if name == "scardec":
-            misfits = fitter.body_terms(fitter.drawn(result, centroids[0])).misfit[:, 0]
-        else:
-            number = len(centroids) - 1
+        result, number = found.results[name], len(centroids) - 1
+        if name != "scardec":
             centroids.append(fitter.own_centroid(number, result))
-            misfits = fitter.long_terms(fitter.drawn(result, centroids[-1])).misfit[:, number]
-        misfits = np.maximum(misfits, LEAST_MISFIT)
-        worse = max(np.median(np.log(misfits / misfits.min())), _LEAST_WORSE)
+        # On the steeper plane, the three angles are turns about three different axes.
+        plane = np.array(result.auxiliary_plane)
+        spread = np.cov(spelled(result.arrays["samples"], plane)[:, :3].T)
+        turns = _WIDER * normal @ np.linalg.cholesky(spread).T
+        sources = np.tile(fitter.drawn(result, centroids[-1])[0], (len(turns), 1))
+        sources[:, :3] = plane + turns
+        terms = (fitter.body_terms if name == "scardec" else fitter.long_terms)(sources)
+        misfits = np.maximum(terms.misfit[:, number], LEAST_MISFIT)
+        weight = _weight(misfits, turns, np.exp(-(normal**2).sum(axis=1) / 2), np.trace(spread))
         sites = len({trace["id"].rsplit(".", 2)[0] for trace in result.used})
         mw_error = np.hypot(outcomes[name].error.mw, _GAIN_ERROR_MW / np.sqrt(sites))
-        rows.append((_MEDIAN_COST / worse, misfits.min(), mw_error))
+        rows.append((weight, misfits.min(), mw_error))
     mw = found.results[found.members[0]].mw
     place_km = np.hypot(PLACE_ERROR_KM, rupture_length_km(mw) / 3)
     delay_s = np.hypot(_DELAY_ERROR_S, _DELAY_ERROR_SHARE * fitter.timing["centroid_time_s"])
