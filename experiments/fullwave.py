@@ -81,6 +81,19 @@ def random_quake(seed):
     return Quake(plane, mw, depth, starts, shares / shares.sum(), along, event, seed)
 
 
+def line_rupture(seed, style, length_km=None):
+    """A "unilateral", "bilateral" or "point" source. It runs 90 to 250 km, unless told how far."""
+    quake, rng = random_quake(seed), np.random.default_rng([seed, 4])
+    speed, drawn_km = rng.uniform(2, 3.2), np.exp(rng.uniform(np.log(90), np.log(250)))
+    length_km, count = length_km or drawn_km, quake.shares.size
+    mw = (np.log10(length_km) + 2.44) / 0.59
+    ways = {"unilateral": rng.choice([-1, 1]), "bilateral": (-1) ** np.arange(count), "point": 0}
+    starts = np.linspace(0, length_km / speed / (2 if style == "bilateral" else 1), count)
+    event = _announced(quake.event.depth_km, mw + rng.normal(0, 0.15))
+    along = ways[style] * speed * starts
+    return dataclasses.replace(quake, mw=mw, starts_s=starts, along_km=along, event=event)
+
+
 def slow_thrust(date, seed=0):
     """With the SCARDEC database's function for a date, announced half a unit too small."""
     (path,) = (DATA / "solutions/scardec").glob(f"*{date}*/fctmoysource*")

@@ -116,7 +116,7 @@ def test_the_manuals_python_and_settings_run(folder, tmp_path, monkeypatch):
 
 
 LAYERS = (
-    "earth source records solvers greens results bodywaves centroid synth scardec "
+    "earth source records solvers greens results bodywaves rupture centroid synth scardec "
     "wphase cmt subevents joint compare output batch watch cli"
 )
 APART = {

@@ -9,6 +9,7 @@ from jaxtyping import ArrayLike, Bool, Float
 from jaxsrc._errors import InputError, check_range
 from jaxsrc.earth import _taup
 from jaxsrc.earth._corrections import corrections
+from jaxsrc.earth._crust import Crust
 from jaxsrc.earth._geometry import RADIUS_KM
 
 FAMILIES = {"P": ("P", "PcP", "PP"), "SH": ("S", "ScS")}
@@ -50,6 +51,25 @@ class RayPaths(eqx.Module):
     """
     _mantle: Float[np.ndarray, "3 depth"]
     """vp, vs and density at `MANTLE_DEPTHS_KM`, with the mantle carried up through the crust."""
+
+
+def slowness_vectors_s_km(paths: RayPaths, depth_km: float) -> Float[np.ndarray, "trace family 2"]:
+    """North and east: how much earlier each family comes from a source that lies 1 km that way."""
+    toward = np.radians(np.asarray(paths.azimuth_deg))[:, None]
+    slowness = np.asarray(paths._slowness_s_rad)[:, :, 0] / (RADIUS_KM - depth_km)
+    return np.stack([slowness * np.cos(toward), slowness * np.sin(toward)], axis=-1)
+
+
+def material_at(paths: RayPaths, crust: Crust, depth_km: float) -> Float[np.ndarray, "3"]:
+    """vp, vs and density in a source's crust, or in the mantle under it."""
+    bases = crust.water[0] + np.cumsum(crust.thickness_km)
+    if depth_km > bases[-1]:
+        return np.array(
+            [np.interp(depth_km, MANTLE_DEPTHS_KM, row) for row in np.asarray(paths._mantle)]
+        )
+    depths = np.column_stack([bases - crust.thickness_km, bases]).ravel()
+    rows = (crust.vp_km_s, crust.vs_km_s, crust.density_g_cm3)
+    return np.array([np.interp(depth_km, depths, np.ravel(row)) for row in rows])
 
 
 def ray_paths(

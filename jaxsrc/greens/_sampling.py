@@ -5,7 +5,7 @@ import functools
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Complex, Float, Int
 
 from jaxsrc._series import butterworth
 from jaxsrc.earth._rays import RayPaths
@@ -17,6 +17,7 @@ from jaxsrc.solvers._shapes import take_rows
 HIGH_PASS_POLES = 6
 LEAD_SAMPLES = 3
 """Samples before the direct arrival, which hold the front of the Gaussian."""
+_WINDOWS = 3
 
 
 class Band(eqx.Module):
@@ -37,6 +38,37 @@ def take_paths(paths: RayPaths, rows: np.ndarray) -> RayPaths:
     return eqx.tree_at(lambda tree: tree._mantle, rest, paths._mantle, is_leaf=lambda x: x is None)
 
 
+def _spectra(
+    paths: RayPaths,
+    structure: Structure,
+    depth_km: Float[ArrayLike, " depth"],
+    band: Band,
+    length: int,
+) -> tuple[
+    Complex[Array, "trace family depth 3 f"], Float[Array, "trace depth"], Float[Array, " f"]
+]:
+    """`family_spectra` in the band, and the angular frequencies."""
+    # A period of three windows lets the high-pass ring out. The Gaussian reaches a little past
+    # the Nyquist frequency, so the sum runs on a finer grid, as the data's filter did.
+    frequency = jnp.arange(int(0.8 * _WINDOWS * length)) / (_WINDOWS * length * band.step_s)
+    omega = 2 * jnp.pi * frequency
+    in_window = paths._lag_s < (length + 8) * band.step_s
+    paths = eqx.tree_at(lambda tree: tree._spreading_s, paths, paths._spreading_s * in_window)
+    families, rise_s = family_spectra(paths, structure, jnp.asarray(depth_km), frequency)
+    shaping = butterworth(frequency, band.highpass_hz, HIGH_PASS_POLES)
+    shaping *= delay_operator(omega, LEAD_SAMPLES * jnp.asarray(band.step_s))
+    shaping *= jnp.exp(-0.5 * (omega * jnp.reshape(band.sigma_s, (-1, 1, 1, 1, 1))) ** 2)
+    return families * shaping, rise_s, omega
+
+
+def _sampled(
+    spectra: Complex[Array, "*batch f"], band: Band, length: int, fine: int
+) -> Float[Array, "*batch time"]:
+    return (
+        jnp.fft.irfft(spectra, fine * _WINDOWS * length)[..., : fine * length] * fine / band.step_s
+    )
+
+
 @stored_jit("length")
 def elementary_traces(
     paths: RayPaths,
@@ -44,29 +76,46 @@ def elementary_traces(
     depth_km: Float[ArrayLike, " depth"],
     band: Band,
     length: int,
-    onset_s: Float[ArrayLike, " trace"] | None = None,
 ) -> Float[Array, "trace depth 3 time"]:
-    """Displacement in metres for `MOMENT_UNIT_NM`, from `LEAD_SAMPLES` before the direct wave.
+    """Displacement in metres for `MOMENT_UNIT_NM`, from `LEAD_SAMPLES` before the direct wave."""
+    spectra = _spectra(paths, structure, depth_km, band, length)[0]
+    return _sampled(spectra.sum(axis=1), band, length, 2)[..., ::2]
 
-    Given `onset_s`, the direct wave comes that much later from the first depth, and from each of
-    the others as much earlier than that as it really does.
+
+@stored_jit("length")
+def timed_traces(
+    paths: RayPaths,
+    structure: Structure,
+    depth_km: Float[ArrayLike, " depth"],
+    band: Band,
+    length: int,
+    onset_s: Float[ArrayLike, " trace"],
+) -> Float[Array, "trace family depth 3 time"]:
+    """`elementary_traces` of each family of rays apart, at each depth's true time.
+
+    The direct wave comes `onset_s` later from the first depth, and from each of the others as much
+    earlier than that as it really does.
     """
-    # A period of three windows lets the high-pass ring out. The Gaussian reaches a little past
-    # the Nyquist frequency, so the sum runs on a grid twice as fine, as the data's filter did.
-    period = 3 * length
-    frequency = jnp.arange(int(0.8 * period)) / (period * band.step_s)
-    omega = 2 * jnp.pi * frequency
-    in_window = paths._lag_s < (length + 8) * band.step_s
-    paths = eqx.tree_at(lambda tree: tree._spreading_s, paths, paths._spreading_s * in_window)
-    families, rise_s = family_spectra(paths, structure, jnp.asarray(depth_km), frequency)
-    spectra = families.sum(axis=1)
-    if onset_s is not None:
-        late_s = jnp.asarray(onset_s)[:, None] + rise_s[:, :1] - rise_s
-        spectra *= delay_operator(omega, late_s[..., None, None])
-    shaping = butterworth(frequency, band.highpass_hz, HIGH_PASS_POLES)
-    shaping *= delay_operator(omega, LEAD_SAMPLES * jnp.asarray(band.step_s))
-    shaping *= jnp.exp(-0.5 * (omega * jnp.reshape(band.sigma_s, (-1, 1, 1, 1))) ** 2)
-    return jnp.fft.irfft(spectra * shaping, 2 * period)[..., : 2 * length : 2] * 2 / band.step_s
+    spectra, rise_s, omega = _spectra(paths, structure, depth_km, band, length)
+    late_s = jnp.asarray(onset_s)[:, None] + rise_s[:, :1] - rise_s
+    spectra *= delay_operator(omega, late_s[:, None, :, None, None])
+    return _sampled(spectra, band, length, 2)[..., ::2]
+
+
+@stored_jit("length", "fine")
+def family_traces(
+    paths: RayPaths,
+    structure: Structure,
+    tensor: Float[ArrayLike, "6"],
+    depth_km: Float[ArrayLike, ""],
+    band: Band,
+    length: int,
+    fine: int,
+) -> Float[Array, "trace family time"]:
+    """Of one source, for each family of rays apart, with `fine` values to each sample."""
+    spectra = _spectra(paths, structure, jnp.reshape(depth_km, 1), band, length)[0][:, :, 0]
+    weights = radiation_weights(jnp.asarray(tensor), paths.azimuth_deg, paths.is_sh)
+    return _sampled((spectra * weights.T[:, None, :, None]).sum(axis=2), band, length, fine)
 
 
 def depth_stencil(

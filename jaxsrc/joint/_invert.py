@@ -21,7 +21,7 @@ from jaxsrc.records._records import Records
 from jaxsrc.results._assembly import assemble, joined_trace_arrays, run_record
 from jaxsrc.results._quality import Grader
 from jaxsrc.results._result import METHOD_NAMES, METHOD_PHRASES, Result, plain
-from jaxsrc.scardec._invert import described
+from jaxsrc.scardec._describe import described
 from jaxsrc.scardec._search import fit_of
 from jaxsrc.scardec._stacking import stacked
 from jaxsrc.source import _intervals
@@ -35,7 +35,7 @@ from jaxsrc.source._mechanism import (
 )
 from jaxsrc.source._scaling import seismic_moment
 
-SHARED_ERROR = _intervals.ModelError(rotation_deg=2.0, depth_km=2.0, mw=0.02)
+SHARED_ERROR = _intervals.ModelError(rotation_deg=2.5, depth_km=4.0, mw=0.02)
 """What no further data set removes: all of them assume one point in a 1-D Earth."""
 _R_HAT_LIMITS = (1.1, 1.3, 2.0)
 _SHARED_PARAMETERS = 5
@@ -185,7 +185,7 @@ def _graded(
     )
     depths, (low, high) = posterior.samples[:, 3], fitter.bounds[3]
     # Samples never lie on a bound, but they crowd against it.
-    grader.depth(np.median(depths), low, high, max(depths.std(), _ON_BOUND_KM))
+    grader.depth(np.median(depths), low, high, max(0.8 * depths.std(), _ON_BOUND_KM))
     return grader, [conflict._asdict() for conflict in conflicts]
 
 
@@ -211,7 +211,7 @@ def _joined(fitter: Fitter, errors: Errors, posterior: Posterior, seed: int) -> 
     _, problem, searched, _ = fitter.body
     common = stacked(problem, searched.table, best[:4]).with_moment(moment)
     fit = fit_of(searched.evaluate, best[:4])
-    body = described(problem, searched, best[:4], fit, common, uncertainty, seed)
+    body = described(problem, searched, best[:4], fit, common, uncertainty["intervals"]["68"], seed)
     sets = [(body.used, body.arrays)] + [
         _views.long_period_fits(found.long[name], fitter, source, best[7])
         for name in found.members[1:]

@@ -89,22 +89,25 @@ def _function(about: dict[str, Any]) -> Table:
     return Table("Average source time function", (), rows)
 
 
+def _estimate(label: str, entry: dict[str, Any], spec: str) -> tuple[str, str, str]:
+    return label, f"{entry['value']:{spec}}", _span(entry["interval_95"], spec)
+
+
 def _rupture(about: dict[str, Any]) -> Table:
     if not about["resolved"]:
-        return Table(
-            "Rupture",
-            (),
-            [],
-            "The data cannot tell which way the rupture ran, nor on which nodal plane.",
-        )
+        note = "The data cannot tell which way the rupture ran, nor on which nodal plane."
+        return Table("Rupture", (), [], note)
     rows = [
-        (label, f"{about[key]['value']:{spec}}", _span(about[key]["interval_95"], spec))
-        for key, label, spec in (
-            ("azimuth_deg", "Azimuth (°)", ".0f"),
-            ("speed_km_s", "Speed (km/s)", ".1f"),
-            ("length_km", "Length (km)", ".0f"),
-        )
+        _estimate("Azimuth (°)", about["azimuth_deg"], ".0f"),
+        _estimate("Speed (km/s)", about["speed_km_s"], ".1f"),
+        _estimate("Length (km)", about["length_km"], ".0f"),
     ]
+    if "centroid_offset" in about and about["style"] == "unilateral":
+        rows.append(
+            _estimate("To the centroid (km)", about["centroid_offset"]["distance_km"], ".0f")
+        )
+    if moments := about.get("second_moments"):
+        rows.append(("Directivity (0 to 1)", f"{abs(moments['directivity']):.2f}", ""))
     plane = about["favoured_plane"]
     verdict = (
         f"It favours the {('first', 'second')[plane - 1]} nodal plane."
@@ -112,7 +115,27 @@ def _rupture(about: dict[str, Any]) -> Table:
         else "The data cannot tell which nodal plane broke."
     )
     style = f"The rupture looks {about['style']} in {about['style_support']:.0%} of the resamples."
-    return Table("Rupture", ("", "Best", "95 % interval"), rows, f"{style} {verdict}")
+    caution = "Speed and length are horizontal, and those of the main release of moment."
+    return Table("Rupture", ("", "Best", "95 % interval"), rows, f"{style} {verdict} {caution}")
+
+
+def _physics(about: dict[str, Any]) -> Table:
+    rows = [
+        (*_estimate(label, about[key], spec), about[key]["assumes"])
+        for key, label, spec in (
+            ("radiated_energy_j", "Radiated energy (J)", ".1e"),
+            ("energy_over_moment", "Energy over moment", ".1e"),
+            ("stress_drop_from_duration_mpa", "Stress drop by duration (MPa)", ".2g"),
+            ("stress_drop_from_size_mpa", "Stress drop by size (MPa)", ".2g"),
+        )
+        if about[key]
+    ]
+    energy = about["radiated_energy_j"]
+    note = (
+        f"The energy is from {energy['stations']} stations up to {energy['highest_hz']:.2g} Hz, "
+        f"and {energy['extrapolated_share']:.0%} of it is extrapolated."
+    )
+    return Table("Energy and stress drop", ("", "Best", "95 % interval", "Assumes"), rows, note)
 
 
 def _tsunami(about: dict[str, Any]) -> Table:
@@ -124,6 +147,7 @@ def _tsunami(about: dict[str, Any]) -> Table:
         ("depth_km", "Depth (km)", "<"),
         ("duration_ratio", "Duration over the usual", "≥"),
         ("peak_deficit_ratio", "Usual peak rate over this one's", "≥"),
+        ("log_energy_over_moment", "Logarithm of energy over moment", "<"),
     ):
         if not (entry := about.get(key)):
             continue
@@ -137,6 +161,7 @@ def _tsunami(about: dict[str, Any]) -> Table:
         )
     title = f"Tsunami earthquake: {'flagged' if about['flagged'] else 'not flagged'}"
     note = (
+        "It needs the dip, size and depth, and two of the other signs. "
         "An indicator for research, not a tsunami warning. An earthquake that is not flagged can "
         "still cause a great tsunami."
     )
@@ -182,6 +207,7 @@ def _subevents(parts: list[dict[str, Any]]) -> Table:
         (
             number,
             *(f"{part[key]:.1f}" for key in ("time_s", "duration_s", "depth_km")),
+            *(f"{part.get(key, 0):.0f}" for key in ("north_km", "east_km")),
             _angles(part),
             f"{part['m0_nm']:.2e}",
             f"{part['mw']:.2f}",
@@ -190,7 +216,17 @@ def _subevents(parts: list[dict[str, Any]]) -> Table:
     ]
     return Table(
         "Subevents",
-        ("", "Time (s)", "Duration (s)", "Depth (km)", "Strike/dip/rake", "M0 (N·m)", "Mw"),
+        (
+            "",
+            "Time (s)",
+            "Duration (s)",
+            "Depth (km)",
+            "North",
+            "East",
+            "Strike/dip/rake",
+            "M0 (N·m)",
+            "Mw",
+        ),
         rows,
     )
 
@@ -229,5 +265,6 @@ _DETAILS: dict[str, Callable[[Any], Table]] = {
     "subevents": _subevents,
     "source_time_function": _function,
     "rupture": _rupture,
+    "source_physics": _physics,
     "tsunami": _tsunami,
 }

@@ -14,6 +14,7 @@ from jaxsrc.earth._rays import RayPaths
 from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.greens._rays import Structure, radiation_weights
 from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
+from jaxsrc.rupture._energy import Broad
 from jaxsrc.scardec._problem import Problem
 from jaxsrc.solvers._compiling import stored_jit
 from jaxsrc.solvers._deconvolution import deconvolve
@@ -31,6 +32,7 @@ class Functions(NamedTuple):
     """Each station's place among the problem's traces."""
     representative: int
     """The station, of these, that is closest to the average."""
+    broad: Broad
 
 
 @stored_jit()
@@ -40,18 +42,21 @@ def _shares(
     structure: Structure,
     tensor: Float[ArrayLike, "6"],
     depth_km: Float[ArrayLike, "1"],
-) -> Float[Array, "station n"]:
+) -> tuple[Float[Array, "station n"], Float[Array, "station time"]]:
+    """The functions, and the kernels that they were found with."""
     greens = elementary_traces(paths, structure, depth_km, windows.band, windows.data_m.shape[1])
     weights = radiation_weights(jnp.asarray(tensor), paths.azimuth_deg, paths.is_sh)
-    return deconvolve(
+    kernels = (greens[:, 0] * weights.T[..., None]).sum(axis=1)
+    shares = deconvolve(
         windows.data_m,
-        (greens[:, 0] * weights.T[..., None]).sum(axis=1),
+        kernels,
         windows.allowed.shape[1],
         total=1.0,
         allowed=windows.allowed,
         samples=windows.samples,
         roughness=_ROUGHNESS,
     )
+    return shares, kernels
 
 
 def broad_band_functions(
@@ -68,7 +73,7 @@ def broad_band_functions(
     band = Band(windows.band.highpass_hz, sigma, windows.band.step_s)
     tensor = moment_tensor(source[:3]) * (moment_nm / MOMENT_UNIT_NM)
     windows = Windows(data, samples, allowed, band)
-    solved = _shares(windows, paths, problem.structure, tensor, source[3:])
+    solved, kernels = _shares(windows, paths, problem.structure, tensor, source[3:])
     step = float(band.step_s)  # type: ignore[arg-type]
     margin = int(np.ceil(3 * max(sigma.max(), 1.0) / step))
     shares = np.pad(
@@ -87,7 +92,10 @@ def broad_band_functions(
     average = aligned.mean(axis=0)
     sharpest = sigma[: kept.size] <= 1.5 * sigma.min()
     distance = np.where(sharpest, ((aligned - average) ** 2).sum(axis=1), np.inf)
-    return Functions(time, rates, average, kept, int(distance.argmin()))
+    parts = (np.asarray(part)[: kept.size] for part in (data, kernels, samples, sigma))
+    t_star_s = float(np.asarray(problem.structure.t_star_s)[0])
+    broad = Broad(*parts, step, problem._notes.plan.highpass_hz, t_star_s)  # type: ignore[call-arg]
+    return Functions(time, rates, average, kept, int(distance.argmin()), broad)
 
 
 def _aligned(

@@ -5,26 +5,21 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
 
 from jaxsrc._progress import stage
 from jaxsrc._settings import Search
 from jaxsrc.bodywaves._duration import ENVELOPE_START_S
-from jaxsrc.bodywaves._plan import TIMING_ERROR_S
-from jaxsrc.earth._geometry import RADIUS_KM
 from jaxsrc.records._gains import GAIN_ONLY
-from jaxsrc.results._assembly import assemble, run_record, trace_arrays
+from jaxsrc.results._assembly import assemble, run_record
 from jaxsrc.results._quality import Grader
 from jaxsrc.results._result import Result
 from jaxsrc.scardec import _search, _uncertainty
-from jaxsrc.scardec._functions import Functions, broad_band_functions
+from jaxsrc.scardec._describe import described
+from jaxsrc.scardec._functions import Functions
 from jaxsrc.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
-from jaxsrc.scardec._outliers import predict
 from jaxsrc.scardec._problem import Notes, Problem
-from jaxsrc.scardec._stacking import Stacked, stacked
+from jaxsrc.scardec._stacking import stacked
 from jaxsrc.solvers._batching import BLOCK
-from jaxsrc.source import _moment_rate
-from jaxsrc.source._directivity import fit_rupture
 from jaxsrc.source._event import Solution
 from jaxsrc.source._intervals import ModelError, median_source
 from jaxsrc.source._mechanism import moment_tensor, shallower_plane
@@ -51,15 +46,6 @@ class Outcome(NamedTuple):
     error: ModelError
 
 
-class Described(NamedTuple):
-    """What the body waves say of a source whose mechanism, depth and moment are settled."""
-
-    used: list[dict[str, Any]]
-    details: dict[str, Any]
-    arrays: dict[str, np.ndarray]
-    functions: Functions
-
-
 def outcome(problem: Problem, options: Search) -> Outcome:
     notes, seed = problem._notes, options.seed
     with stage("search"):
@@ -81,7 +67,7 @@ def outcome(problem: Problem, options: Search) -> Outcome:
         uncertainty, samples = _uncertainty.spread_around(best, mw, resamples, error, seed)
         ranges, maps = _uncertainty.dip_depth_map(searched.evaluate, best, mw, problem.bounds[3])
     used, details, arrays, functions = described(
-        problem, searched, best, fit, common, uncertainty, seed
+        problem, searched, best, fit, common, uncertainty["intervals"]["68"], seed
     )
     details["search"] = {
         "evaluations": len(searched.ensemble.values),
@@ -125,82 +111,6 @@ def outcome(problem: Problem, options: Search) -> Outcome:
         arrays=arrays,
     )
     return Outcome(result, problem, searched, error)
-
-
-def described(
-    problem: Problem,
-    searched: _search.Searched,
-    best: Float[np.ndarray, "4"],
-    fit: Fit,
-    common: Stacked,
-    uncertainty: dict[str, Any],
-    seed: int,
-) -> Described:
-    """The fits, the source time functions, the rupture and the tsunami criteria."""
-    notes, moment = problem._notes, common.moment_nm
-    weights = np.asarray(searched.table.weights)[: len(problem.ids)]
-    keep = weights > 0
-    rows = np.flatnonzero(keep)
-    with stage("source time functions"):
-        functions = broad_band_functions(problem, best, moment, keep)
-        centres = np.asarray(problem.function_times_s)[rows]
-        times, rates = _moment_rate.smooth_pulses(
-            centres, np.asarray(fit.functions[rows]) * moment, notes.plan.sigma_s
-        )
-        rupture = _rupture(problem, fit, rows, best[:3], seed)
-    measures = _moment_rate.describe(functions.time_s, functions.average_nm_s)
-
-    used: list[dict[str, Any]] = [
-        trace
-        | {
-            "residual": fit.residual[index],
-            "moment_nm": fit.station_moment_nm[index],
-            "weight": weights[index],
-        }
-        for trace, index in zip(searched.account(problem)[0], rows, strict=True)
-    ]
-    observed, predicted = predict(problem, searched.table, best, fit, fit.functions)
-    starts = [trace["arrival_s"] + notes.plan.start_s(trace["wave"]) for trace in used]
-    arrays = {
-        **trace_arrays(
-            starts, notes.plan.step_s, [observed[i] for i in rows], [predicted[i] for i in rows]
-        ),
-        "moment_rate": np.stack([functions.time_s, functions.average_nm_s]),
-        "common_moment_rate": np.stack([common.time_s, common.rate_nm_s]),
-        "station_rate_nm_s": functions.stations_nm_s,
-        "function_time_s": times,
-        "function_rate_nm_s": rates,
-    }
-    # The depth of a long, shallow source is poorly known, and must not hide a slow one.
-    shallowest_km = min(best[3], uncertainty["intervals"]["68"]["depth_km"][0])
-    details = {
-        "plan": dataclasses.asdict(notes.plan),
-        "source_time_function": measures
-        | {
-            "stations": [problem.ids[index] for index in functions.rows],
-            "representative": problem.ids[functions.rows[functions.representative]],
-        },
-        "rupture": rupture,
-        "tsunami": _moment_rate.tsunami_criteria(
-            best[:3], shallowest_km, common.time_s, common.rate_nm_s, moment
-        ),
-    }
-    return Described(used, details, arrays, functions)
-
-
-def _rupture(
-    problem: Problem, fit: Fit, rows: np.ndarray, plane: np.ndarray, seed: int
-) -> dict[str, Any]:
-    paths, rows = jax.device_get(problem._paths), rows[fit.station_functions[rows].any(axis=1)]
-    return fit_rupture(
-        np.asarray(problem.function_times_s)[rows],
-        np.asarray(fit.station_functions[rows], dtype=float),
-        paths.azimuth_deg[rows],
-        paths._slowness_s_rad[rows, 0, 0] / (RADIUS_KM - problem._notes.event.depth_km),
-        np.where(paths.is_sh[rows], TIMING_ERROR_S["SH"], TIMING_ERROR_S["P"]) / 2,
-        plane,
-        seed,
-    )
 
 
 def _pick_arrays(notes: Notes) -> dict[str, np.ndarray]:

@@ -21,6 +21,7 @@ from jaxsrc.records._correction import FLAT_TO
 from jaxsrc.records._records import Records
 from jaxsrc.records._selection import Screened, Trace, require_enough
 from jaxsrc.results._quality import check_size
+from jaxsrc.rupture._waves import rupture_windows
 from jaxsrc.scardec import _stacking
 from jaxsrc.scardec._problem import DEPTH_NODES, Notes, Problem, tabulated
 from jaxsrc.solvers._shapes import bucket
@@ -128,6 +129,7 @@ def _problem(
         _band=windows.band,
         _depth_km=depth_nodes(*plan.depth_range_km, DEPTH_NODES),  # type: ignore[arg-type]
         _broad_band=_broad_band(traces[: waves.count("P")], plan, paths._lag_s[:, 0, 2].max()),
+        _rupture_band=rupture_windows(traces, plan, paths._lag_s[:, 0].max()),
         _notes=Notes(event, settings, plan, described, ledger, picks),
     )
     return jax.device_put(jax.tree.map(np.asarray, problem))

@@ -65,6 +65,7 @@ class Problem(eqx.Module):
     _band: Band
     _depth_km: Float[Array, " depth"]
     _broad_band: Windows
+    _rupture_band: Windows
     _notes: Notes = eqx.field(static=True)
 
     @property

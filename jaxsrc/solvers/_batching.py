@@ -70,8 +70,8 @@ class Batched:
     Batches are cut into blocks of a few fixed sizes, so a new batch size seldom compiles.
     """
 
-    def __init__(self, kernel: Kernel, shared: Any, row_bytes: int) -> None:
-        self._kernel, self._mesh = kernel, local_mesh()
+    def __init__(self, kernel: Kernel, shared: Any, row_bytes: int, block: int = BLOCK) -> None:
+        self._kernel, self._mesh, self._block = kernel, local_mesh(), block
         self._shared = jax.device_put(shared, NamedSharding(self._mesh, PartitionSpec()))
         self._chunk = chunk_rows(row_bytes, self._mesh.devices.flat[0])
         self._proven: set[int] = set()
@@ -81,7 +81,7 @@ class Batched:
         step = devices * min(self._chunk, 8)
         if count <= step:
             return step
-        rows = -(-BLOCK // step) * step
+        rows = -(-self._block // step) * step
         while rows < min(count, self._chunk * devices):
             rows *= 4
         return rows

@@ -13,6 +13,9 @@ TSUNAMI_MW = 7.0
 """Below this, echoes from the sea outlast the source, and pass for a slow one."""
 TSUNAMI_FACTOR = 1.75
 """The middle of the 1.5 to 2 that Lentas et al. (2013) propose for both ratios."""
+TSUNAMI_THETA = -5.7
+"""Of the logarithm of energy over moment (Newman et al. 2011)."""
+_ENERGY_BAND_HZ = 0.3
 
 
 def triangle(centre_s: float, half_duration_s: float, m0_nm: float) -> Float[np.ndarray, "2 3"]:
@@ -67,19 +70,33 @@ def tsunami_criteria(
     time_s: Float[np.ndarray, " time"],
     rate: Float[np.ndarray, " time"],
     m0_nm: float,
+    energy: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """Is this a shallow thrust that is long and weak for its moment (Lentas et al. 2013)?"""
+    """Is this a large, shallow thrust that is long and weak for its moment (Lentas et al. 2013)?
+
+    Two of three signs must show: a long duration, a low peak and, where the records' band allows,
+    little radiated energy.
+    """
     measures, half = describe(time_s, rate), half_duration_s(m0_nm)
     applies = any(dip < 40 and 45 <= rake <= 135 for _, dip, rake in (plane, other_plane(plane)))
     mw = float(moment_magnitude(m0_nm))
-    longer = measures["duration_s"] / (2 * half)
-    lower = m0_nm / half / measures["peak_moment_rate_nm_s"]
-    met = [bool(depth_km < TSUNAMI_DEPTH_KM), longer >= TSUNAMI_FACTOR, lower >= TSUNAMI_FACTOR]
-    return {
-        "flagged": applies and mw >= TSUNAMI_MW and all(met),
-        "mw": {"value": mw, "limit": TSUNAMI_MW, "met": mw >= TSUNAMI_MW},
-        "shallow_dipping_thrust": applies,
-        "depth_km": {"value": depth_km, "limit": TSUNAMI_DEPTH_KM, "met": met[0]},
-        "duration_ratio": {"value": longer, "limit": TSUNAMI_FACTOR, "met": met[1]},
-        "peak_deficit_ratio": {"value": lower, "limit": TSUNAMI_FACTOR, "met": met[2]},
+
+    def criterion(value: float, limit: float, below: bool = False) -> dict[str, Any]:
+        return {"value": value, "limit": limit, "met": bool((value < limit) == below)}
+
+    needs = {
+        "mw": criterion(mw, TSUNAMI_MW),
+        "depth_km": criterion(depth_km, TSUNAMI_DEPTH_KM, True),
     }
+    signs = {
+        "duration_ratio": criterion(measures["duration_s"] / (2 * half), TSUNAMI_FACTOR),
+        "peak_deficit_ratio": criterion(
+            m0_nm / half / measures["peak_moment_rate_nm_s"], TSUNAMI_FACTOR
+        ),
+    }
+    if energy and energy["highest_hz"] >= _ENERGY_BAND_HZ:
+        signs["log_energy_over_moment"] = criterion(
+            np.log10(energy["value"] / m0_nm), TSUNAMI_THETA, True
+        )
+    flagged = all(x["met"] for x in needs.values()) and sum(x["met"] for x in signs.values()) >= 2
+    return {"flagged": applies and flagged, "shallow_dipping_thrust": applies} | needs | signs

@@ -14,7 +14,7 @@ from jaxsrc.bodywaves._plan import Plan
 from jaxsrc.bodywaves._select import WAVES, Chosen, ray_depth_km, survey
 from jaxsrc.bodywaves._windows import LENGTHS, cut_windows, depth_nodes
 from jaxsrc.greens._places import local_paths, local_structure
-from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
+from jaxsrc.greens._sampling import Band, take_paths, timed_traces
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.records._selection import Screened, Trace, require_enough
@@ -106,7 +106,7 @@ def _tabulate(
     # Each wave's window starts at its own time, and the function at P's.
     onsets = np.array([plan.support_s("P")[0] - plan.support_s(wave)[0] for wave in waves])[rows]
     nodes, length = depth_nodes(*plan.depth_range_km, _DEPTH_NODES), windows.data_m.shape[1]
-    greens = elementary_traces(
+    greens = timed_traces(
         paths,
         structure,
         np.append(reference, nodes),
@@ -120,7 +120,7 @@ def _tabulate(
     )[:, None]
     data = np.asarray(windows.data_m)[rows]
     norms = np.linalg.norm(data, axis=1) * np.sqrt(len(traces))
-    scaled = np.moveaxis(np.asarray(greens, float)[:, 1:], 0, -1) / norms
+    scaled = np.moveaxis(np.asarray(greens, float).sum(axis=1)[:, 1:], 0, -1) / norms
     unit = 1 / np.sqrt((scaled**2).sum(axis=(1, 2, 3)).mean())
     allowed = np.arange(n) * plan.step_s <= np.ptp(plan.support_s("SH"))
     fields = (

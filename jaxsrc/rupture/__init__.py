@@ -1,0 +1,1 @@
+"""How an earthquake broke, from its body waves: direction, extent and energy (private)."""

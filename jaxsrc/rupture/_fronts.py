@@ -1,0 +1,93 @@
+"""Rows of point sources that break in turn from the hypocentre, fitted to the waveforms."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxsrc.rupture._waves import LAGS, Waves, pulses
+from jaxsrc.solvers._deconvolution import Penalty, penalty_matrix
+from jaxsrc.solvers._pivoting import solve_positive
+
+_ROUNDS = 3
+_PENALTY, PRICE = Penalty(roughness=0.05, damping=0.02), 0.01
+"""The price, over the best match of a single pulse, keeps coda from passing for a long rupture."""
+_LAG_COST = 0.6
+"""Of a delay of one `TIMING_ERROR_S` from the wave's mean: 2.5σ, in a trace worth 10 samples."""
+_GAINS = (0.5, 2.0)
+_einsum = functools.partial(jnp.einsum, precision="highest")
+
+
+class Trial(NamedTuple):
+    waves: Waves
+    weights: Float[ArrayLike, "fold trace"]
+    """Zero for the traces that a fold does not fit."""
+    floor: Float[ArrayLike, ""]
+    """The residual below which a better fit of one trace means little."""
+    running_s: Float[ArrayLike, " n"]
+    """How long the front had run when it reached the place that slips most at each time."""
+
+
+class Fitted(NamedTuple):
+    cost: Float[Array, "*front fold trace"]
+    """The logarithm of the residual, with the cost of the delay."""
+    function: Float[Array, "*front n"]
+    """Shares of the moment. This and what follows are of the first fold."""
+    lag: Float[Array, "*front trace"]
+    gain: Float[Array, "*front trace"]
+    residual: Float[Array, "*front trace"]
+
+
+def _fitted(trial: Trial, design: Float[Array, "trace n time"]) -> Fitted:
+    waves, given = trial.waves, jnp.asarray(trial.weights)
+    gram, rhs = _einsum("rit,rjt->rij", design, design), _einsum("rit,rlt->ril", design, waves.data)
+    energy, n = jnp.square(waves.data).sum(axis=-1), gram.shape[1]
+    same_wave = jnp.equal(*jnp.meshgrid(jnp.asarray(waves.is_sh), jnp.asarray(waves.is_sh))) * 1.0
+    allowed = jnp.broadcast_to(jnp.asarray(waves.allowed)[:, None], (n, len(given)))
+
+    def improve(last: Fitted, _: None) -> tuple[Fitted, None]:
+        """The function for these delays and gains, and then each trace's delay and gain for it."""
+        weights = given / (last.residual + trial.floor)
+        chosen = (weights * last.gain)[..., None] * (last.lag[..., None] == np.arange(LAGS.size))
+        normal = _einsum("fr,rij->ijf", weights * last.gain**2, gram)
+        size = jnp.diagonal(normal).max(axis=-1) + 1e-12
+        match = _einsum("frl,ril->if", chosen, rhs) / size
+        normal = normal / size + penalty_matrix(n, _PENALTY)[..., None]
+        function = solve_positive(normal, match - PRICE * match.max(axis=0), allowed)[0].T
+
+        matches = _einsum("fi,ril->frl", function, rhs)
+        squares = (_einsum("fi,rij->frj", function, gram) * function[:, None]).sum(axis=-1) + 1e-12
+        gains = jnp.clip(matches / squares[..., None], *_GAINS)
+        residuals = 1 + gains * (gains * squares[..., None] - 2 * matches) / energy
+        sums = _einsum(
+            "kfr,rs->kfs", jnp.stack([given * jnp.asarray(LAGS)[last.lag], given]), same_wave
+        )
+        apart = LAGS - (sums[0] / (sums[1] + 1e-6))[..., None]
+        costs = jnp.log(jnp.maximum(residuals, 0) + trial.floor) + _LAG_COST * apart**2
+        lag = costs.argmin(axis=-1).astype(jnp.int32)
+        cost, gain, residual = (
+            jnp.take_along_axis(values, lag[..., None], axis=-1)[..., 0]
+            for values in (costs, gains, residuals)
+        )
+        usual = jnp.exp((given * jnp.log(gain)).sum(axis=1) / given.sum(axis=1))[:, None]
+        return Fitted(cost, function * usual, lag, gain / usual, jnp.maximum(residual, 0)), None
+
+    ones, middle = jnp.ones_like(given), jnp.full(given.shape, LAGS.size // 2, jnp.int32)
+    first = Fitted(ones, jnp.zeros((len(given), n), given.dtype), middle, ones, ones)
+    cost, *rest = jax.lax.scan(improve, first, length=_ROUNDS)[0]
+    return Fitted(cost, *(part[0] for part in rest))
+
+
+def fit_fronts(trial: Trial, velocities_km_s: Float[Array, "line 2"]) -> Fitted:
+    """Three fronts for each velocity, north and east: ahead, the opposite way, and both ways."""
+    times = jnp.asarray(trial.waves.times_s)
+
+    def three(velocity: Float[Array, "2"]) -> Fitted:
+        places = jnp.asarray(trial.running_s)[:, None] * velocity
+        ahead, behind = (pulses(trial.waves, side * places, times) for side in (1, -1))
+        return jax.vmap(_fitted, (None, 0))(trial, jnp.stack([ahead, behind, (ahead + behind) / 2]))
+
+    return jax.vmap(three)(velocities_km_s)

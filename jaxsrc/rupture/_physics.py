@@ -1,0 +1,65 @@
+"""What follows from a source's energy, duration and size: `details.source_physics`."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc.rupture._energy import Energy
+
+_CORNER_TIMES_DURATION, _RADIUS_TIMES_CORNER = 0.6, 0.32
+"""The second over the shear speed, for a crack that breaks at 0.9 of it (Madariaga 1976)."""
+_RADIUS_ERROR, _WIDTH_ERROR = 0.25, 0.35
+"""Of the logarithms."""
+_ASSUMPTIONS = {
+    "radiated_energy_j": "A point source's P spectra, with S in proportion and ω⁻² above the band.",
+    "energy_over_moment": "As for the energy. Ordinary earthquakes have about 1e-5.",
+    "stress_drop_from_duration_mpa": "A circular crack that breaks at 0.9 of the shear speed, for "
+    "as long as a triangle of this moment and peak rate lasts.",
+    "stress_drop_from_size_mpa": "A circular crack of the rupture's area. Its width is half its "
+    "length, or less if that would reach above the surface.",
+}
+
+
+def _entry(key: str, value: float, samples: Float[np.ndarray, " draw"]) -> dict[str, Any]:
+    ends = np.percentile(samples, [2.5, 97.5])
+    return {key: {"value": value, "interval_95": ends, "assumes": _ASSUMPTIONS[key]}}
+
+
+def _crack_mpa(moment_nm: Any, radius_km: Any) -> Any:
+    """Eshelby's stress drop."""
+    return 7 / 16 * moment_nm / (radius_km * 1e3) ** 3 / 1e6
+
+
+def source_physics(
+    energy: Energy,
+    moment_nm: float,
+    mw_error: float,
+    duration_s: float,
+    vs_km_s: float,
+    rupture: dict[str, Any],
+    source: Float[np.ndarray, "4"],
+    rng: np.random.Generator,
+) -> dict[str, Any]:
+    """`source` has the dip of the plane that is taken to have broken."""
+
+    def scatter(error: float) -> Float[np.ndarray, " draw"]:
+        return np.exp(rng.normal(0, error, energy.samples.size))
+
+    moments = moment_nm * scatter(1.5 * np.log(10) * mw_error)
+    radius = _RADIUS_TIMES_CORNER * vs_km_s * duration_s / _CORNER_TIMES_DURATION
+    drops = _crack_mpa(moments, radius * scatter(_RADIUS_ERROR))
+    found = _entry("radiated_energy_j", energy.joules, energy.samples)
+    found["radiated_energy_j"] |= energy.about
+    found |= _entry("energy_over_moment", energy.joules / moment_nm, energy.samples / moments)
+    found |= _entry("stress_drop_from_duration_mpa", _crack_mpa(moment_nm, radius), drops)
+    if not rupture["resolved"]:
+        return found | {"stress_drop_from_size_mpa": None}
+
+    length, (low, high) = rupture["length_km"]["value"], rupture["length_km"]["interval_95"]
+    _, dip, _, depth_km = source
+    width = min(length / 2, 2 * depth_km / max(np.sin(np.radians(dip)), 0.1))
+    radius = np.sqrt(length * width / np.pi)
+    radii = radius * np.sqrt(scatter(np.log(high / low) / 4) * scatter(_WIDTH_ERROR))
+    drop, drops = _crack_mpa(moment_nm, radius), _crack_mpa(moments, radii)
+    return found | _entry("stress_drop_from_size_mpa", drop, drops)
