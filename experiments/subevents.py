@@ -26,11 +26,14 @@ KURIL = (
     ((150, 80, 20), 165, 2.0e20, 32, 10),
     ((150, 80, 20), 210, 2.3e20, 64, 14),
 )
+APART = (((40, 30, 90), 25, 4e20, 12, 12), ((40, 30, 130), 35, 3e20, 38, 14))
+APART_KM = [(0, 0), (85, 70)]
+"""North and east."""
 SIMPLE = (((0, 45, 90), 120, 4e19, 6, 6),)
 
 
-def invert_synthetic(parts, azimuths_deg, noise_m_s, **settings):
-    """From vertical records alone, as in the paper."""
+def invert_synthetic(parts, azimuths_deg, noise_m_s, places_km=None, **settings):
+    """From vertical records alone, as in the paper, and the first mechanism unless told else."""
     planes, depths, moments, centres, halves = map(np.array, zip(*parts, strict=True))
     event = jaxsrc.Event(
         "2020-01-01 12:00", 44.6, 146.6, depths[0], round((np.log10(moments.sum()) - 9.1) / 1.5, 1)
@@ -43,8 +46,9 @@ def invert_synthetic(parts, azimuths_deg, noise_m_s, **settings):
     )
     stations = [Station("SY", f"S{number}", *place) for number, place in enumerate(places)]
     motion = 0
-    for plane, depth, moment, centre, half in zip(
-        planes, depths, moments, centres, halves, strict=True
+    places_km = places_km or [(0, 0)] * len(parts)
+    for plane, depth, moment, centre, half, place in zip(
+        planes, depths, moments, centres, halves, places_km, strict=True
     ):
         # Each has rays of its own, unlike the inversion's, which are all traced from one depth.
         tensor = moment * jaxsrc.moment_tensor(plane[None])
@@ -53,7 +57,7 @@ def invert_synthetic(parts, azimuths_deg, noise_m_s, **settings):
             event.longitude,
             float(depth),
             tensor,
-            np.zeros((1, 3)),
+            np.array([[*place, 0.0]]),
             lambda f, c=centre, h=half: triangle_spectrum(f, c, h)[None],
             100,
         )
@@ -61,7 +65,7 @@ def invert_synthetic(parts, azimuths_deg, noise_m_s, **settings):
     stream, inventory = _scenario.digitise(
         motion, event, stations, np.random.default_rng(0), _scenario.Flaws(noise_m_s)
     )
-    settings = jaxsrc.subevents.Settings(include=["??Z"], mechanism=planes[0], **settings)
+    settings = jaxsrc.subevents.Settings(**{"include": ["??Z"], "mechanism": planes[0]} | settings)
     return jaxsrc.subevents.invert(
         jaxsrc.subevents.prepare(jaxsrc.Records.from_obspy(stream, inventory), event, settings)
     )
@@ -75,6 +79,12 @@ def two_subevents(parts=SECTION_3, **settings):
 
 def kuril_replica():
     return invert_synthetic(KURIL, [50, 175, 265, 335], 2e-7, duration_s=90)
+
+
+def far_apart():
+    """Two pulses that overlap at stations ahead of the rupture. No mechanism is given."""
+    azimuths = np.arange(12) * 30 + 7
+    return invert_synthetic(APART, azimuths, 1e-7, APART_KM, include=[], mechanism=None)
 
 
 def late_share(result, name, after_s=28):

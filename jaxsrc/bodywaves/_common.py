@@ -138,6 +138,18 @@ def with_stations(
     return state._replace(function=state.function * common, gains=np.clip(gains / common, 0.5, 2))
 
 
+def best_lags(
+    data: Float[np.ndarray, "trace time"],
+    predicted: Float[np.ndarray, "trace time"],
+    reach: Float[np.ndarray, " trace"],
+) -> Float[np.ndarray, " trace"]:
+    """In samples, up to `reach`: how much later than predicted each trace is."""
+    size, lags = 2 * data.shape[1], _LAGS[:, None] * reach
+    cross = fft.rfft(data, size) * fft.rfft(predicted, size).conj()
+    match = (cross * np.exp(2j * np.pi * fft.rfftfreq(size) * lags[..., None])).real.sum(axis=-1)
+    return np.asarray(lags[match.argmax(axis=0), np.arange(reach.size)])
+
+
 def typical(gains: Float[np.ndarray, " trace"], weights: Float[np.ndarray, " trace"]) -> float:
     """Their geometric mean, with little weight for those far from it."""
     logarithms = np.log(gains)

@@ -92,7 +92,7 @@ def run_methods(
                 f"up to {LONGEST_S:.0f} s."
             )
         survey = _select.survey_of(for_body, event, own[0], round(first.mw, 1) if first else None)
-        found.body = scardec_invert.outcome(sized(survey, lasts_s), options)
+        found.body = scardec_invert.outcome(sized(survey, lasts_s)[0], options)
 
     with found.trying("cmt"):
         if first and first.mw >= cmt_invert.GIANT_MW:

@@ -96,8 +96,8 @@ def write_exchange_files(result: Result, folder: Path) -> None:
         Solution(
             result.event,
             np.array(part["moment_tensor_nm"]),
-            result.latitude,
-            result.longitude,
+            part.get("latitude", result.latitude),
+            part.get("longitude", result.longitude),
             part["depth_km"],
             part["time_s"],
             part["duration_s"] / 2,

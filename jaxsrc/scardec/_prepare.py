@@ -49,11 +49,11 @@ def prepare(records: Records, event: Event, settings: ScardecSettings | None = N
     """
     settings = settings or ScardecSettings()
     with stage("reading"):
-        return sized(survey(records, event, settings))
+        return sized(survey(records, event, settings))[0]
 
 
-def sized(found: Survey, least_s: float = 0.0) -> Problem:
-    """The problem for a source of at least this duration."""
+def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Survey]:
+    """The problem for a source of at least this duration, and the survey that it came from."""
     event, settings, news = found.event, found.settings, []
     structure = local_structure(event.latitude, event.longitude, settings)
     with stage("reading"):
@@ -95,7 +95,7 @@ def sized(found: Survey, least_s: float = 0.0) -> Problem:
             "windows was repeated for that size.",
         )
     notes.doubts.extend(news)
-    return problem
+    return problem, found
 
 
 def _problem(

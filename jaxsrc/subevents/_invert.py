@@ -12,11 +12,12 @@ from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc._settings import Seeded
 from jaxsrc.bodywaves._select import WAVES, ray_depth_km
+from jaxsrc.earth._geometry import shifted
 from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.results._assembly import assemble, run_record, trace_arrays
 from jaxsrc.results._quality import Grader
 from jaxsrc.results._result import Result
-from jaxsrc.source._event import Solution
+from jaxsrc.source._event import Event, Solution
 from jaxsrc.source._mechanism import (
     best_double_couple,
     moment_tensor,
@@ -54,16 +55,24 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
             window=np.asarray(table.window) * weights, data=np.asarray(table.data) * weights
         )
         search = Search(
-            jax.device_put(table), settings.deconvolution, settings.vary, plan.depth_range_km, seed
+            jax.device_put(table),
+            settings.deconvolution,
+            settings.vary,
+            plan.depth_range_km,
+            plan.step_s,
+            seed,
         )
-        start = [Subevent(0, np.append(plane, ray_depth_km(problem._event, plan)))]
-        single = search.improved(start, 0, angles=False)
+        start = np.append(plane, [ray_depth_km(problem._event, plan), 0, 0])
+        single = search.improved([Subevent(0, start)], 0, angles=False)
+        search = search.with_delays(single)
         if settings.cuts_s:
             firsts = sorted({0, *np.searchsorted(times, settings.cuts_s).tolist()})
-            chain, why = (
-                search.refit([Subevent(first, single[0].source) for first in firsts], False),
-                "the cuts were given",
-            )
+            # One wrong depth can mislead the search for the next, so two starts are tried.
+            chains = [
+                search.refit([Subevent(first, source) for first in firsts], False)
+                for source in (single[0].source, start)
+            ]
+            chain, why = min(chains, key=lambda one: search.fit(one).score), "the cuts were given"
         else:
             noise = 1.5 * np.mean([trace.signal_to_noise**-2 for trace in problem._traces])
             samples = (
@@ -80,7 +89,8 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         times, np.array([pulses * (owner == k) for k in range(len(chain))]), plan.sigma_s
     )
     parts = [
-        _described(part, times, pulses * (owner == k), plan.step_s) for k, part in enumerate(chain)
+        _described(problem._event, part, times, pulses * (owner == k), plan.step_s)
+        for k, part in enumerate(chain)
     ]
     moments = np.array([part["m0_nm"] for part in parts])
     tensor = np.sum([part["moment_tensor_nm"] for part in parts], axis=0)
@@ -162,7 +172,7 @@ def _curves(search: Search, chain: Chain, axis: int) -> np.ndarray:
 
 
 def _described(
-    part: Subevent, times_s: np.ndarray, pulses_nm: np.ndarray, step_s: float
+    event: Event, part: Subevent, times_s: np.ndarray, pulses_nm: np.ndarray, step_s: float
 ) -> dict[str, Any]:
     moment = pulses_nm.sum()
     if not moment > 0:
@@ -176,6 +186,15 @@ def _described(
         "time_s": measures["centroid_time_s"],
         "duration_s": measures["duration_s"],
         "depth_km": part.source[3],
+        "north_km": part.source[4],
+        "east_km": part.source[5],
+        **dict(
+            zip(
+                ("latitude", "longitude"),
+                shifted(event.latitude, event.longitude, *part.source[4:]),
+                strict=True,
+            )
+        ),
         **dict(zip(("strike", "dip", "rake"), plane, strict=True)),
         "m0_nm": moment,
         "mw": moment_magnitude(moment),

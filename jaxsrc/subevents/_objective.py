@@ -9,7 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
+from scipy import fft
 
+from jaxsrc.greens._layers import delay_operator
 from jaxsrc.greens._sampling import at_sources
 from jaxsrc.solvers._batching import Batched
 from jaxsrc.solvers._linear import damped_least_squares, strip_pulses
@@ -18,6 +20,8 @@ from jaxsrc.source._mechanism import moment_tensor
 
 MOST_NEGATIVE = 0.2
 """The share of negative moment rate past which a minimum is not accepted."""
+MOST_SHIFT = 16
+"""Samples by which a place and a delay may move a wave."""
 _PULSES = 24
 _einsum = functools.partial(jnp.einsum, precision="highest")
 
@@ -25,7 +29,7 @@ _einsum = functools.partial(jnp.einsum, precision="highest")
 class Table(NamedTuple):
     """Traces divided by their norms, which is the weighting by variance."""
 
-    greens: Float[Array, "depth 3 longer trace"]
+    greens: Float[Array, "depth 3 longer family*trace"]
     """Of a pulse at the function's last time, from the start of the window on."""
     depth_km: Float[Array, " depth"]
     azimuth_deg: Float[Array, " trace"]
@@ -34,12 +38,17 @@ class Table(NamedTuple):
     data: Float[Array, "time trace"]
     allowed: Bool[Array, " n"]
     damping: Float[Array, ""]
+    slowness: Float[Array, "family trace 2"]
+    """North and east, in samples a km."""
+    delays: Float[Array, " trace"]
+    """In samples: each station's own, which no place of a source explains."""
 
 
 class Subevent(NamedTuple):
     first: int
     """Its first sample of the function. It lasts until the next subevent's."""
-    source: Float[np.ndarray, "4"]
+    source: Float[np.ndarray, "6"]
+    """Strike, dip, rake, depth, and km north and east of the epicentre."""
 
 
 class Trial(NamedTuple):
@@ -50,13 +59,18 @@ class Trial(NamedTuple):
 
 
 @jax.jit
-def designs(table: Table, sources: Float[Array, "source 4"]) -> Float[Array, "source n time trace"]:
+def designs(table: Table, sources: Float[Array, "source 6"]) -> Float[Array, "source n time trace"]:
     """The traces of a unit pulse at each time of the function."""
+    families = len(table.slowness)
+    azimuths, is_sh = (jnp.tile(values, families) for values in (table.azimuth_deg, table.is_sh))
     tensors = moment_tensor(sources[:, :3])
-    greens = at_sources(
-        table.greens, table.depth_km, table.azimuth_deg, table.is_sh, tensors, sources[:, 3]
-    )
-    n, length, greens = table.allowed.size, len(table.window), jnp.swapaxes(greens, 0, 1)
+    greens = at_sources(table.greens, table.depth_km, azimuths, is_sh, tensors, sources[:, 3])
+    late = table.delays - (table.slowness * sources[:, None, None, 4:]).sum(axis=-1)
+    size = fft.next_fast_len(len(greens) + MOST_SHIFT, real=True)
+    spectra = jnp.fft.rfft(jnp.moveaxis(greens, 0, -1).reshape(*late.shape, -1), size)
+    spectra *= delay_operator(2 * np.pi * fft.rfftfreq(size), late[..., None])
+    n, length = table.allowed.size, len(table.window)
+    greens = jnp.swapaxes(jnp.fft.irfft(spectra.sum(axis=1), size), 1, 2)
     columns = jnp.stack([greens[:, n - 1 - k : n - 1 - k + length] for k in range(n)], axis=1)
     return columns * table.window * table.allowed[:, None, None]
 
@@ -68,7 +82,7 @@ class _Kernel:
     deconvolution: str
 
     def __call__(
-        self, shared: tuple[Table, Array, Array], sources: Float[Array, "source 4"]
+        self, shared: tuple[Table, Array, Array], sources: Float[Array, "source 6"]
     ) -> Trial:
         table, others, own = shared
         design = jnp.where(own[:, None, None], designs(table, sources), others).reshape(

@@ -9,22 +9,26 @@ import numpy as np
 from jaxsrc import scardec
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
+from jaxsrc._series import ramp
 from jaxsrc._settings import BodyWaveSettings, SubeventSettings
 from jaxsrc.bodywaves._plan import Plan
-from jaxsrc.bodywaves._select import WAVES, Chosen, ray_depth_km, survey
+from jaxsrc.bodywaves._select import WAVES, Chosen, Survey, ray_depth_km, survey
 from jaxsrc.bodywaves._windows import LENGTHS, cut_windows, depth_nodes
+from jaxsrc.earth._rays import slowness_vectors_s_km
 from jaxsrc.greens._places import local_paths, local_structure
 from jaxsrc.greens._sampling import Band, take_paths, timed_traces
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.records._selection import Screened, Trace, require_enough
 from jaxsrc.results._store import read_any_solutions
+from jaxsrc.scardec._prepare import sized
 from jaxsrc.solvers._shapes import padded_rows
 from jaxsrc.source._event import Event
-from jaxsrc.subevents._objective import Table
+from jaxsrc.subevents._objective import MOST_SHIFT, Table
 
 Settings = SubeventSettings
 _DEPTH_NODES = 80
+_IN_SLAB_KM = 70.0
 _NAME = "a search for subevents"
 
 
@@ -48,38 +52,38 @@ def _shared(settings: SubeventSettings) -> dict[str, Any]:
     return {f.name: getattr(settings, f.name) for f in dataclasses.fields(BodyWaveSettings)}
 
 
-def _select(
-    records: Records, event: Event, settings: SubeventSettings, sized: Plan | None = None
-) -> Chosen:
-    shared = _shared(settings)
-    if event.depth_km > 70 and not settings.depth_range_km:
+def _survey(records: Records, event: Event, settings: SubeventSettings) -> Survey:
+    return survey(records, event, scardec.Settings(**_shared(settings)))
+
+
+def _chosen(found: Survey, least_duration_s: float = 0.0) -> Chosen:
+    depth_km, settings = found.event.depth_km, found.settings
+    if depth_km > _IN_SLAB_KM and not settings.depth_range_km:
         # A rupture inside a slab can run far down it.
-        shared["depth_range_km"] = (event.depth_km - 50, min(event.depth_km + 110, 760))
-    found = survey(records, event, BodyWaveSettings(**shared))
-    if sized is None:
-        return found.choose()
-    return dataclasses.replace(found, magnitude=sized.magnitude).choose(sized.duration_s)
+        depths = (depth_km - 50, min(depth_km + 110, 760))
+        found = dataclasses.replace(
+            found, settings=dataclasses.replace(settings, depth_range_km=depths)
+        )
+    return found.choose(least_duration_s)
 
 
 def screen(records: Records, event: Event, settings: SubeventSettings) -> Screened:
-    return _select(records, event, settings).screened_for(_NAME)
+    return _chosen(_survey(records, event, settings)).screened_for(_NAME)
 
 
 def prepare(records: Records, event: Event, settings: SubeventSettings | None = None) -> Problem:
     """Screen and window the records as SCARDEC does, and tabulate the Green's functions."""
     settings = settings or SubeventSettings()
     start = settings.mechanism or (settings.start and read_any_solutions(settings.start)[0].plane)
-    stated = bool(settings.mechanism or settings.start)
-    # SCARDEC's preparation finds the size and the duration that the waveforms call for.
-    pilot = None
-    if not (stated and settings.duration_s):
-        pilot = scardec.prepare(records, event, scardec.Settings(**_shared(settings)))
-    first = np.array(start) if stated or pilot is None else pilot
+    stated, pilot = bool(settings.mechanism or settings.start), None
     with stage("reading"):
-        traces, plan, _, ledger = _select(
-            records, event, settings, pilot._notes.plan if pilot else None
-        )
+        found = _survey(records, event, settings)
+        # SCARDEC's preparation finds the size and the duration that the waveforms call for.
+        if not (stated and settings.duration_s):
+            pilot, found = sized(found)
+        traces, plan, _, ledger = _chosen(found, pilot._notes.plan.duration_s if pilot else 0)
         require_enough(traces, ledger, _NAME)
+    first = np.array(start) if stated or pilot is None else pilot
     assert plan is not None
     if any(cut >= plan.duration_s for cut in settings.cuts_s):
         raise InputError(
@@ -111,7 +115,7 @@ def _tabulate(
         structure,
         np.append(reference, nodes),
         band,
-        length + n,
+        length + n + MOST_SHIFT,
         onsets + (n - 1) * plan.step_s,
     )
 
@@ -120,11 +124,16 @@ def _tabulate(
     )[:, None]
     data = np.asarray(windows.data_m)[rows]
     norms = np.linalg.norm(data, axis=1) * np.sqrt(len(traces))
-    scaled = np.moveaxis(np.asarray(greens, float).sum(axis=1)[:, 1:], 0, -1) / norms
-    unit = 1 / np.sqrt((scaled**2).sum(axis=(1, 2, 3)).mean())
+    fade = ramp(np.arange(greens.shape[-1])[::-1], 0, MOST_SHIFT / 2).astype("f4")
+    scaled = (
+        np.asarray(greens)[:, :, 1:].transpose(2, 3, 4, 1, 0)
+        * fade[:, None, None]
+        / norms.astype("f4")
+    )
+    unit = 1 / np.sqrt((scaled.sum(axis=3) ** 2).sum(axis=(1, 2, 3), dtype=float).mean())
     allowed = np.arange(n) * plan.step_s <= np.ptp(plan.support_s("SH"))
     fields = (
-        scaled * unit,
+        (scaled * unit).reshape(*scaled.shape[:3], -1),
         nodes,
         paths.azimuth_deg,
         paths.is_sh,
@@ -132,5 +141,7 @@ def _tabulate(
         (data * window).T / norms,
         allowed,
         np.array(settings.damping),
+        slowness_vectors_s_km(paths, reference).swapaxes(0, 1) / plan.step_s,
+        np.zeros(rows.size),
     )
     return Table(*map(jax.device_put, fields)), norms, float(unit)

@@ -1,6 +1,7 @@
 """Subevents in order of time, then refitted together (Lundgren et al. 1988, sections 2 and 3)."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,10 +10,21 @@ import numpy as np
 from jaxtyping import Float
 from scipy import ndimage, signal
 
+from jaxsrc.bodywaves._common import best_lags
+from jaxsrc.bodywaves._plan import TIMING_ERROR_S
+from jaxsrc.rupture._spread import FASTEST_KM_S
 from jaxsrc.solvers._batching import BLOCK
 from jaxsrc.solvers._neighbourhood import neighbourhood_search
 from jaxsrc.source._mechanism import standard_plane, wrap_degrees
-from jaxsrc.subevents._objective import Subevent, Table, Trial, owners, trials
+from jaxsrc.subevents._objective import (
+    MOST_SHIFT,
+    Subevent,
+    Table,
+    Trial,
+    joint_design,
+    owners,
+    trials,
+)
 
 _LEAST_GAIN = 0.1
 """The share of what is unexplained that one more subevent must explain."""
@@ -20,6 +32,13 @@ _LEAST_MISFIT_DROP = 0.005
 _LEAST_MOMENT_SHARE = 0.05
 _MOST_CUTS_TRIED = 4
 _REFIT_ROUNDS = 4
+_TROUGH, _LEAST_PULSE = 0.25, 1 / 3
+"""Two pulses are subevents, even of one source, if the rate between them falls to this share of the
+lesser, and that is this share of the highest.
+"""
+_LEAST_FOR_PLACES = 10
+"""Traces. With fewer, a place trades with depth and time."""
+_PLACES = np.linspace(-1, 1, 11)
 
 Chain = list[Subevent]
 
@@ -30,6 +49,7 @@ class Search:
     deconvolution: str
     vary: str
     depth_range_km: tuple[float, float]
+    step_s: float
     seed: int
 
     def fit(self, chain: Sequence[Subevent]) -> Trial:
@@ -38,7 +58,7 @@ class Search:
 
     def curve(
         self, chain: Chain, index: int, axis: int
-    ) -> tuple[Float[np.ndarray, "source 4"], Trial]:
+    ) -> tuple[Float[np.ndarray, "source 6"], Trial]:
         """One subevent's rake (axis 2) or depth (axis 3) scanned over its whole range."""
         sources = np.tile(chain[index].source, (BLOCK, 1))
         around = np.sort(wrap_degrees(sources[0, 2] + np.arange(BLOCK) * 360 / BLOCK))
@@ -46,7 +66,7 @@ class Search:
         return sources, trials(self.table, self.deconvolution, chain, index)(sources)
 
     def improved(self, chain: Chain, index: int, angles: bool = True) -> Chain:
-        """Depth first, as it is the more robust, and then the mechanism."""
+        """Depth first, as it is the more robust, then the mechanism, and then the place."""
         for axis in (3, 2) if angles and self.vary != "none" else (3,):
             sources, found = self.curve(chain, index, axis)
             chain = _replaced(chain, index, source=sources[found.score.argmin()])
@@ -55,7 +75,7 @@ class Search:
                 trials(self.table, self.deconvolution, chain, index),
                 chain[index].source,
             )
-            box = source[:, None] + np.outer([45, 30, 45, 8], [-1, 1])
+            box = source[:, None] + np.outer([45, 30, 45, 8, 0.01, 0.01], [-1, 1])
             box[3] = np.clip(box[3], *self.depth_range_km)
             ensemble = neighbourhood_search(
                 lambda x: evaluate.block(x).score,
@@ -69,23 +89,55 @@ class Search:
                 chain = _replaced(
                     chain,
                     index,
-                    source=np.append(standard_plane(ensemble.best[:3]), ensemble.best[3]),
+                    source=np.append(
+                        standard_plane(ensemble.best[:3]), [ensemble.best[3], *source[4:]]
+                    ),
                 )
-        return chain
+        return self._placed(chain, index) if angles and self.has_places else chain
+
+    @property
+    def has_places(self) -> bool:
+        return bool(np.asarray(self.table.window).any(axis=0).sum() >= _LEAST_FOR_PLACES)
+
+    def _placed(self, chain: Chain, index: int) -> Chain:
+        """On a grid over all that a rupture could have reached by then, and a finer one."""
+        function = (
+            np.maximum(self.fit(chain).function, 0) * (owners(self.table, chain) == index) + 1e-9
+        )
+        elapsed_s = self.step_s * np.average(np.arange(function.size), weights=function)
+        farthest_km = MOST_SHIFT / 1.5 / np.linalg.norm(self.table.slowness, axis=-1).max()
+        reach_km = min(FASTEST_KM_S * elapsed_s, farthest_km)
+        grid = np.reshape(np.meshgrid(_PLACES, _PLACES), (2, -1)).T * reach_km
+        evaluate, source = trials(self.table, self.deconvolution, chain, index), chain[index].source
+        for places in (grid - source[4:], grid / 4)[int(source[4:].any()) :]:
+            sources = source + np.pad(np.vstack([places, [0, 0]]), ((0, 0), (4, 0)))
+            scores = np.where(
+                np.hypot(*sources[:, 4:].T) <= reach_km, evaluate(sources).score, np.inf
+            )
+            source = sources[scores.argmin() if np.isfinite(scores.min()) else -1]
+        return _replaced(chain, index, source=source)
+
+    def with_delays(self, chain: Chain) -> "Search":
+        """With each station's delay, less the part that moving every source would explain."""
+        if not self.has_places:
+            return self
+        table, function = jax.device_get(self.table), self.fit(chain).function
+        predicted = np.tensordot(function, joint_design(self.table, chain), 1)
+        reach = np.where(table.is_sh, TIMING_ERROR_S["SH"], TIMING_ERROR_S["P"]) / self.step_s
+        delays, used = (
+            table.delays + best_lags(table.data.T, predicted.T, reach),
+            table.window.any(axis=0),
+        )
+        pattern = np.column_stack([np.ones(used.size), table.slowness[0], table.is_sh])
+        weights = np.linalg.lstsq(pattern[used], delays[used])[0]
+        delays = jax.device_put((delays - pattern[:, :3] @ weights[:3]).astype(table.delays.dtype))
+        return dataclasses.replace(self, table=self.table._replace(delays=delays))
 
     def refit(self, chain: Chain, move_cuts: bool) -> Chain:
-        """Every source and every cut in turn, with all moment rates free, until nothing gains.
-
-        One wrong depth can mislead the search for the next, so both orders are tried.
-        """
-        orders = {tuple(range(len(chain)))[::step] for step in (1, -1)}
-        found = [self._refit(chain, order, move_cuts) for order in sorted(orders)]
-        return min(found, key=lambda one: self.fit(one).score)
-
-    def _refit(self, chain: Chain, order: Sequence[int], move_cuts: bool) -> Chain:
+        """Every source and every cut in turn, with all moment rates free, until nothing gains."""
         least = np.inf
         for _ in range(_REFIT_ROUNDS):
-            for index in order:
+            for index in reversed(range(len(chain))):
                 chain = self.improved(chain, index)
                 if move_cuts and index:
                     end = (
@@ -106,23 +158,25 @@ class Search:
                 break
         return chain
 
-    def cuts(self, chain: Chain) -> Iterator[int]:
-        """The troughs after each pulse of the last subevent's function, earliest first."""
+    def cuts(self, chain: Chain) -> Iterator[tuple[int, bool]]:
+        """The troughs inside a subevent, deepest first, and whether each parts two pulses."""
         rate = ndimage.gaussian_filter1d(
             np.maximum(self.fit(chain).function, 0), 0.6, mode="constant"
         )
-        first = chain[-1].first
-        peaks = (
-            signal.find_peaks(np.pad(rate[first:], 1), prominence=0.05 * rate.max())[0] + first - 1
-        )
-        for left, right in list(zip(peaks, peaks[1:], strict=False))[:_MOST_CUTS_TRIED]:
-            yield int(left + rate[left:right].argmin() + 1)
+        peaks = signal.find_peaks(np.pad(rate, 1), prominence=0.05 * rate.max())[0] - 1
+        owner, troughs = owners(self.table, chain), []
+        for left, right in itertools.pairwise(peaks):
+            if owner[left] == owner[right]:
+                at, lower = left + rate[left:right].argmin(), rate[[left, right]].min()
+                apart = rate[at] < _TROUGH * lower and lower > _LEAST_PULSE * rate.max()
+                troughs.append((rate[at] - lower, int(at + 1), bool(apart)))
+        yield from (trough[1:] for trough in sorted(troughs)[:_MOST_CUTS_TRIED])
 
     def earns_its_parameters(self, before: Trial, chain: Chain, samples: float) -> bool:
         """By the Bayesian information criterion, and by margins that model error does not reach."""
         after = self.fit(chain)
         moments = np.bincount(owners(self.table, chain), after.function)
-        parameters = {"none": 2, "rake": 3, "all": 5}[self.vary]
+        parameters = {"none": 2, "rake": 3, "all": 5}[self.vary] + 2 * self.has_places
         left = max(float(after.misfit), 1e-6) / max(float(before.misfit), 1e-6)
         return bool(
             left < 1 - _LEAST_GAIN
@@ -137,9 +191,15 @@ class Search:
             before = self.fit(chain)
             if before.misfit <= noise:
                 return chain, "the residual is at the noise level"
-            for cut in self.cuts(chain):
-                longer = self.refit([*chain, Subevent(cut, chain[-1].source)], move_cuts=True)
-                if self.earns_its_parameters(before, longer, samples):
+            for cut, apart in self.cuts(chain):
+                owner = owners(self.table, chain)[cut]
+                parts = [
+                    *chain[: owner + 1],
+                    Subevent(cut, chain[owner].source),
+                    *chain[owner + 1 :],
+                ]
+                longer = self.refit(parts, move_cuts=not apart)
+                if apart or self.earns_its_parameters(before, longer, samples):
                     chain = longer
                     break
             else:
