@@ -217,6 +217,12 @@ class Comparing(ModeModel, Selection):
     catalog: str | None = option(
         None, "Global CMT catalogue, for the dip of nearby thrusts.", os.PathLike
     )
+    slab: str | None = option(
+        None,
+        "Folder of Slab2 grids, for the dip and depth of one earthquake or of whole catalogues.",
+        os.PathLike,
+        metavar="PATH",
+    )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

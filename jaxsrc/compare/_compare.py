@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from jaxsrc._settings import Comparing, Reading
 from jaxsrc.compare import _sources
+from jaxsrc.compare._slab import beside_slab
 from jaxsrc.records._events import read_solutions
 from jaxsrc.records._records import read_records
 from jaxsrc.source._event import Solution, match
@@ -24,7 +25,15 @@ def compare(
     settings: Comparing,
     reading: Reading = Reading(),  # noqa: B008
 ) -> Comparison:
+    only_catalogues = all(len({one.event for one in found}) > 1 for _, found in files)
+    if settings.slab and only_catalogues and not (settings.records or settings.catalog):
+        entries = _sources.every_entry(files)
+        slab = beside_slab(entries, settings.slab)
+        return Comparison(
+            entries, {"solutions": [], "kagan_deg": [], "warnings": [], "slab": slab}, {}
+        )
     solutions = _sources.one_each(files)
+    moved, moves = _sources.at_centroids(solutions)
     tensors = [solution.moment_tensor_nm for solution in solutions]
     findings: dict[str, Any] = {
         "solutions": _sources.differences(solutions),
@@ -35,6 +44,10 @@ def compare(
             if not match(solutions[0].event, [solution])
         ],
     }
+    if settings.slab:
+        findings["slab"] = beside_slab(moved, settings.slab)
+    if settings.slab or settings.records:
+        findings["warnings"] += moves
     if settings.catalog:
         catalog = read_solutions(settings.catalog)
         findings["nearby_thrusts"] = _sources.nearby_thrusts(
@@ -45,7 +58,7 @@ def compare(
         from jaxsrc.compare._waves import against_records
 
         scores, curves = against_records(
-            solutions, read_records(settings.records, **dataclasses.asdict(reading)), settings
+            moved, read_records(settings.records, **dataclasses.asdict(reading)), settings
         )
         findings |= scores | {"warnings": findings["warnings"] + scores["warnings"]}
     return Comparison(solutions, findings, curves)

@@ -21,7 +21,8 @@ def one_each(files: Sequence[tuple[str, list[Solution]]]) -> list[Solution]:
     single = [found[0] for _, found in files if len({s.event for s in found}) == 1]
     if not single:
         raise InputError(
-            "Every file holds several earthquakes. Add one that holds only the one to compare."
+            "Every file holds several earthquakes. Add one that holds only the one to compare, "
+            "or give --slab alone."
         )
     chosen = []
     for label, (_, found) in zip(_labels([path for path, _ in files]), files, strict=True):
@@ -36,6 +37,44 @@ def one_each(files: Sequence[tuple[str, list[Solution]]]) -> list[Solution]:
             dataclasses.replace(found[0] if len(found) == 1 else _summed(found), name=label)
         )
     return chosen
+
+
+def at_centroids(solutions: Sequence[Solution]) -> tuple[list[Solution], list[str]]:
+    """With SCARDEC's sources moved from the epicentre to a centroid, and a sentence on each move.
+
+    As in Vallée et al. (2011, section 4), another solution lends its centroid. Failing that, the
+    source's own rupture does.
+    """
+
+    def at_epicentre(one: Solution) -> bool:
+        return bool(
+            np.allclose(
+                [one.latitude, one.longitude], [one.event.latitude, one.event.longitude], 0, 1e-3
+            )
+        )
+
+    moved, notes = [], []
+    for one in solutions:
+        lenders = [o for o in solutions if not at_epicentre(o) and match(one.event, [o])]
+        place = (lenders[0].latitude, lenders[0].longitude) if lenders else one.centroid_nearby
+        if place and one.moment_rate is not None and at_epicentre(one):
+            one = dataclasses.replace(one, latitude=place[0], longitude=place[1])
+            whose = lenders[0].name if lenders else "its own rupture"
+            notes.append(
+                f"{one.name} is stated at the epicentre, and was moved to the centroid of {whose}."
+            )
+        moved.append(one)
+    return moved, notes
+
+
+def every_entry(files: Sequence[tuple[str, list[Solution]]]) -> list[Solution]:
+    """Of some catalogues, with the file's name where there are several."""
+    labels = _labels([path for path, _ in files])
+    return [
+        dataclasses.replace(one, name=f"{label}: {one.name}" if len(files) > 1 else one.name)
+        for label, (_, found) in zip(labels, files, strict=True)
+        for one in found
+    ]
 
 
 def _labels(paths: list[str]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxsrc.output._drawing import INK, Stack, beach_ball, power_of_ten
+from jaxsrc.output._drawing import BLUE, GREY, INK, Stack, beach_ball, panels, power_of_ten
 from jaxsrc.output._figures import place_label
 from jaxsrc.output._page import Picture, write_page
 from jaxsrc.output._save import output_folder
@@ -39,7 +39,45 @@ def _number(value: float | None, spec: str = ".2f") -> str:
 
 
 def comparison_tables(findings: dict[str, Any]) -> Iterator[Table]:
-    solutions = findings["solutions"]
+    if findings["solutions"]:
+        yield from _solution_tables(findings["solutions"])
+    if "slab" in findings:
+        yield _slab_table(findings["slab"])
+    yield from _test_tables(findings)
+
+
+def _slab_table(about: dict[str, Any]) -> Table:
+    keys = ("depth_km", "slab_depth_km", "dip", "slab_dip")
+    rows = [
+        [
+            row["name"],
+            row["region"] or "none there",
+            *(_number(row.get(key), ".0f") for key in keys),
+            "yes" if row["on_interface"] else "no",
+        ]
+        for row in about["solutions"]
+    ]
+    note = "The dip is that of the nodal plane that lies nearer the slab's."
+    if about["on_interface"]:
+        note += (
+            f" On the interface, dips differ by {about['mean_abs_delta_dip']:.1f}° and depths by "
+            f"{about['mean_abs_delta_depth_km']:.1f} km on average."
+        )
+    header = ("Solution", "Slab", "Depth (km)", "Slab's", "Dip (°)", "Slab's", "On the interface")
+    return Table("Slab2", header, rows, note)
+
+
+def _slab(rows: list[dict[str, Any]]) -> Figure:
+    figure, axes = panels(7.5, 3.6, columns=2)
+    for panel, key, label in zip(axes, ("dip", "depth_km"), ("dip (°)", "depth (km)"), strict=True):
+        theirs, ours = np.transpose([(row[f"slab_{key}"], row[key]) for row in rows])
+        panel.plot(theirs, ours, "o", color=BLUE, markersize=4)
+        panel.axline((theirs[0], theirs[0]), slope=1, color=GREY, linewidth=0.6)
+        panel.set(xlabel=f"Slab's {label}", ylabel=f"Solution's {label}")
+    return figure
+
+
+def _solution_tables(solutions: list[dict[str, Any]]) -> Iterator[Table]:
     columns = (
         ("depth_km", "Depth (km)", ".1f"),
         ("mw", "Mw", ".2f"),
@@ -69,6 +107,9 @@ def comparison_tables(findings: dict[str, Any]) -> Iterator[Table]:
     yield Table(
         f"Tensor elements ({label})", ["Solution", *map(str.capitalize, TENSOR_ELEMENTS)], rows
     )
+
+
+def _test_tables(findings: dict[str, Any]) -> Iterator[Table]:
     for key, (title, _, note) in _TESTS.items():
         if key in findings:
             scores = findings[key]["scores"]
@@ -156,7 +197,12 @@ def write_comparison(
             "Triangles stand in where a solution has no function.",
             lambda: _sources(solutions),
         )
-    ]
+    ] * bool(findings["solutions"])
+    if thrusts := [r for r in findings.get("slab", {}).get("solutions", []) if r["on_interface"]]:
+        caption = "Thrusts on the interface."
+        pictures.append(
+            Picture("slab", "Against Slab2", caption, functools.partial(_slab, thrusts))
+        )
     for key, rows in curves.items():
         if any(np.isfinite(row["observed"]).any() for row in rows):
             title, x_label, _ = _TESTS[key]

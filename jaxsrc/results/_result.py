@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxsrc._files import PathLike
+from jaxsrc.earth._geometry import shifted
 from jaxsrc.source._event import Event, Solution
 from jaxsrc.source._mechanism import other_plane
 from jaxsrc.source._scaling import moment_magnitude
@@ -89,7 +90,20 @@ def as_solution(result: Result, name: str = "") -> Solution:
         result.half_duration_s,
         name or f"{result.event.time:%Y%m%d%H%M%S}",
         result.arrays.get("moment_rate"),
+        _centroid_nearby(result),
     )
+
+
+def _centroid_nearby(result: Result) -> tuple[float, float] | None:
+    rupture, parts = result.details.get("rupture", {}), result.details.get("subevents", [])
+    if result.method == "scardec" and rupture.get("resolved") and "centroid_offset" in rupture:
+        parts = [rupture["centroid_offset"] | {"m0_nm": 1}]
+    if not parts or "north_km" not in parts[0]:
+        return None
+    offsets = [(part["north_km"], part["east_km"]) for part in parts]
+    offset = np.average(offsets, axis=0, weights=[part["m0_nm"] for part in parts])
+    latitude, longitude = shifted(result.latitude, result.longitude, *offset)
+    return float(latitude), float(longitude)
 
 
 def fit_steps_s(result: Result) -> list[float]:

@@ -120,6 +120,8 @@ class Solution:
     name: str = ""
     moment_rate: Float[np.ndarray, "2 time"] | None = None
     """Seconds after the origin and N·m/s, where more than a triangle is known."""
+    centroid_nearby: tuple[float, float] | None = None
+    """For a source that is stated at its epicentre: where its own rupture puts the centroid."""
 
     def __post_init__(self) -> None:
         Event(self.event.time, self.latitude, self.longitude, self.depth_km)
