@@ -10,7 +10,7 @@ from experiments.common import RESULTS
 
 NAMES = ("benchmark", "events", "faults", "greens", "recovery", "subevents", "comparison")
 NAMES += ("ray_corrections", "coverage", "gains", "station_influence", "fit_structure", "own_loop")
-NAMES += ("replay", "samplers")
+NAMES += ("replay", "samplers", "ruptures")
 
 if __name__ == "__main__":
     RESULTS.mkdir(exist_ok=True)

@@ -36,6 +36,14 @@ PUBLISHED_SCARDEC = {
 }
 ORDINARY = [name for name in GCMT if name not in ("illapel2015_sem", "sumatra2004", "bolivia1994")]
 """The real earthquakes of Mw up to 8.5 with ten stations or more."""
+CENTROID_AZIMUTHS_DEG = {
+    "illapel2015": 321,
+    "palu2018": 178,
+    "reykjanes2015": 276,
+    "wenchuan2008": 56,
+    "pisco2007": 232,
+}
+"""From the epicentre to Global CMT's centroid, where that is over 50 km away."""
 
 
 @functools.cache
@@ -177,6 +185,29 @@ def print_joint(results):
     table([*header, "Non-double-couple (%)", "Disagreement"], rows)
 
 
+def print_ruptures(results):
+    rows = []
+    for name in GCMT:
+        details = results[name, "scardec"].details
+        found, physics = details["rupture"], details["source_physics"]
+        cells = [
+            "{:{spec}} ({:{spec}} to {:{spec}})".format(x["value"], *x["interval_95"], spec=spec)
+            for key, spec in (("azimuth_deg", ".0f"), ("speed_km_s", ".1f"), ("length_km", ".0f"))
+            for x in [found[key]]
+        ]
+        if not found["resolved"]:
+            cells = [f"not resolved ({found['azimuth_deg']['value']:.0f})", "", ""]
+        times = (
+            f"{part['time_s']:.0f}" for part in results[name, "subevents"].details["subevents"]
+        )
+        cells += [
+            f"{physics[key]['value']:.1e}" for key in ("radiated_energy_j", "energy_over_moment")
+        ]
+        rows.append((f"`{name}`", CENTROID_AZIMUTHS_DEG.get(name, ""), *cells, ", ".join(times)))
+    header = ["Event", "To the centroid (°)", "Azimuth (°)", "Speed (km/s)", "Length (km)"]
+    table([*header, "Energy (J)", "Over moment", "Subevents at (s)"], rows)
+
+
 def main():
     jaxsrc.use_device()
     results = all_results()
@@ -184,6 +215,7 @@ def main():
     print_summary(results)
     print_model_errors(results)
     print_joint(results)
+    print_ruptures(results)
     for name in ("illapel2015", "palu2018", "wenchuan2008", "pisco2007", "bolivia1994"):
         correlation = correlation_with_published(results[name, "scardec"])
         print(f"{name}: correlation with the published function {correlation:.2f}")

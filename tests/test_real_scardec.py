@@ -6,7 +6,7 @@ import pytest
 
 import jaxsrc
 from experiments import faults, gains
-from experiments.common import GCMT, kagan, real_event, real_problem
+from experiments.common import GCMT, kagan, outside, real_event, real_problem
 from experiments.events import correlation_with_published, solved
 
 pytestmark = pytest.mark.usefixtures("data")
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.usefixtures("data")
     ("name", "angle", "mw", "within", "depths"),
     [
         ("illapel2015", 10, 8.26, 0.07, (12, 30)),
-        ("illapel2015_sem", 6, 8.27, 0.05, (11, 23)),
+        ("illapel2015_sem", 3, 8.27, 0.05, (11, 33)),
         ("loyalty2017", 15, 6.47, 0.12, (0, 20)),
     ],
 )
@@ -25,7 +25,8 @@ def test_the_right_earthquake_comes_out(name, angle, mw, within, depths):
     assert kagan(result, GCMT[name][0]) <= angle
     assert result.mw == pytest.approx(mw, abs=within)
     assert depths[0] <= result.depth_km <= depths[1]
-    assert result.quality["grade"] in "AB"
+    # The misfit of a long source is flat over the crust, which the interval must show.
+    assert not outside(result, GCMT[name]) and result.quality["grade"] in "AB"
     used = [channel for trace in result.used for channel in trace["channels"]]
     assert sorted(used + [entry["id"] for entry in result.rejected]) == real_event(name)[0].ids
 

@@ -81,6 +81,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
             chain, why = search.grow(
                 search.refit(single, False), settings.max_subevents, float(noise), samples
             )
+        chain = search.refit(chain, not settings.cuts_s) if len(chain) > 2 else chain
         fit, alone = search.fit(chain), search.fit(single)
 
     unit, owner = problem._unit * MOMENT_UNIT_NM, owners(table, chain)

@@ -15,7 +15,7 @@ from jaxsrc.bodywaves._plan import TIMING_ERROR_S
 from jaxsrc.rupture._spread import FASTEST_KM_S
 from jaxsrc.solvers._batching import BLOCK
 from jaxsrc.solvers._neighbourhood import neighbourhood_search
-from jaxsrc.source._mechanism import standard_plane, wrap_degrees
+from jaxsrc.source._mechanism import moment_tensor, standard_plane, tensor_matrix, wrap_degrees
 from jaxsrc.subevents._objective import (
     MOST_SHIFT,
     Subevent,
@@ -176,12 +176,15 @@ class Search:
         """By the Bayesian information criterion, and by margins that model error does not reach."""
         after = self.fit(chain)
         moments = np.bincount(owners(self.table, chain), after.function)
+        tensors = tensor_matrix(moment_tensor([part.source[:3] for part in chain])).reshape(-1, 9)
         parameters = {"none": 2, "rake": 3, "all": 5}[self.vary] + 2 * self.has_places
         left = max(float(after.misfit), 1e-6) / max(float(before.misfit), 1e-6)
         return bool(
             left < 1 - _LEAST_GAIN
             and before.misfit - after.misfit > _LEAST_MISFIT_DROP
             and -samples * np.log(left) > parameters * np.log(samples)
+            # An echo of the opposite sign would else pass for slip the other way.
+            and (tensors @ tensors[moments.argmax()]).min() > 0
             and moments.min() > _LEAST_MOMENT_SHARE * moments.sum()
         )
 

@@ -1,0 +1,148 @@
+"""How it broke: direction, extent, energy and the slab, on full waves and real earthquakes."""
+
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+import xarray
+
+import jaxsrc
+from experiments import fullwave, ruptures, subevents
+from experiments.events import CENTROID_AZIMUTHS_DEG, solved
+from jaxsrc.compare._sources import at_centroids
+from jaxsrc.earth._geometry import offset_km
+from jaxsrc.output._exchange import cmtsolution
+from jaxsrc.results._result import as_solution
+from jaxsrc.source import _moment_rate
+from jaxsrc.source._mechanism import moment_tensor, wrap_degrees
+from tests.conftest import THRUST
+
+
+@pytest.mark.parametrize("seed", [2000, 2001, 2004])
+def test_a_full_wave_rupture_is_resolved(data, seed):
+    quake = fullwave.line_rupture(seed, "unilateral")
+    found = ruptures.details_of(quake, fullwave.SMOOTH)["rupture"]
+    sizes, held = ruptures.errors(found, quake)
+    assert found["resolved"] and found["style"] == "unilateral"
+    assert (np.abs(sizes) <= [20, 0.25, 0.25]).all() and all(held)
+    offset = found["centroid_offset"]
+    truth = offset_km(*fullwave.PLACE, *quake.centroid)
+    assert np.hypot(*(truth - [offset["north_km"], offset["east_km"]])) < 0.3 * np.hypot(*truth)
+    spread = np.sqrt(np.cov(quake.along_km, aweights=quake.shares, bias=True))
+    assert found["second_moments"]["length_km"] == pytest.approx(2 * spread, rel=0.4)
+    assert found["second_moments"]["directivity"] > 0.6
+
+
+@pytest.mark.parametrize(("style", "seed"), [("point", 2000), ("bilateral", 2001)])
+def test_no_direction_is_invented(data, style, seed):
+    found = ruptures.details_of(fullwave.line_rupture(seed, style), fullwave.ROUGH)["rupture"]
+    assert not found["resolved"] or found["style"] == style
+
+
+@pytest.mark.parametrize("name", CENTROID_AZIMUTHS_DEG)
+def test_real_ruptures_run_toward_their_centroids(data, name):
+    found = solved("scardec", name).details["rupture"]
+    assert abs(wrap_degrees(found["azimuth_deg"]["value"] - CENTROID_AZIMUTHS_DEG[name])) <= (
+        40 if name == "pisco2007" else 30
+    )
+    # The one known miss, which docs/validation.md states.
+    assert found["resolved"] or name == "palu2018"
+
+
+def test_echoes_do_not_pass_for_a_rupture(data):
+    assert not solved("scardec", "molucca2019").details["rupture"]["resolved"]
+
+
+def test_pisco_has_two_pulses_a_minute_apart(data):
+    first, second = solved("subevents", "pisco2007").details["subevents"]
+    assert 45 <= second["time_s"] - first["time_s"] <= 70
+    assert second["m0_nm"] > first["m0_nm"] and second["north_km"] < first["north_km"] - 20
+
+
+def test_subevents_get_their_places_without_the_true_plane():
+    parts = subevents.far_apart().details["subevents"]
+    assert len(parts) == 2
+    for part, (plane, depth, *_), place in zip(
+        parts, subevents.APART, subevents.APART_KM, strict=True
+    ):
+        assert np.hypot(part["north_km"] - place[0], part["east_km"] - place[1]) <= 25
+        assert part["depth_km"] == pytest.approx(depth, abs=10)
+        assert jaxsrc.kagan_angle(part["moment_tensor_nm"], plane) <= 20
+
+
+def test_the_energy_of_a_known_function():
+    ratio, result = ruptures.energy_of_known(ruptures.KNOWN_FUNCTIONS[1])
+    physics = result.details["source_physics"]
+    assert 1 / 1.5 <= ratio <= 1.5 and physics["radiated_energy_j"]["highest_hz"] > 0.4
+    assert physics["stress_drop_from_size_mpa"] is None
+    for entry in filter(None, physics.values()):
+        assert (
+            entry["interval_95"][0] < entry["value"] < entry["interval_95"][1] and entry["assumes"]
+        )
+    assert result.details["tsunami"]["log_energy_over_moment"]["value"] == pytest.approx(
+        np.log10(physics["energy_over_moment"]["value"])
+    )
+
+
+def test_little_energy_is_a_sign_of_a_tsunami_earthquake_where_the_band_allows():
+    """A source that is long enough, but has too high a peak."""
+    time = np.arange(150.0)
+    rate = (time < 120) + 8 * np.exp(-(((time - 30) / 4) ** 2))
+
+    def flagged(joules, highest_hz):
+        energy, moment = {"value": joules, "highest_hz": highest_hz}, 5e20
+        scaled = rate * moment / rate.sum()
+        return _moment_rate.tsunami_criteria([0, 10, 90], 10, time, scaled, moment, energy)[
+            "flagged"
+        ]
+
+    assert flagged(5e14, 0.5) and not flagged(5e15, 0.5) and not flagged(5e14, 0.1)
+
+
+def test_predictions_for_scardec_start_from_a_centroid(result):
+    own = as_solution(result, "ours")
+    other = dataclasses.replace(own, name="theirs", latitude=45.0, moment_rate=None)
+    (moved, same), (note,) = at_centroids([own, other])
+    assert moved.latitude == same.latitude == 45 and "centroid of theirs" in note
+    (moved,), (note,) = at_centroids([own])
+    north, east = offset_km(own.latitude, own.longitude, moved.latitude, moved.longitude)
+    assert abs(wrap_degrees(np.degrees(np.arctan2(east, north)) - THRUST.plane[0])) < 20
+    assert "its own rupture" in note and 25 < np.hypot(north, east) < 80
+
+
+def test_a_slab_across_the_date_line(result, cli, tmp_path):
+    longitude, latitude = np.linspace(178, 184, 13), np.linspace(-31, -29, 5)
+    for kind, values in (
+        ("dep", -10 * (longitude - 179)),
+        ("dip", longitude - 160),
+        ("str", 0 * longitude),
+    ):
+        grid = xarray.Dataset(
+            {"z": (("y", "x"), np.tile(values, (5, 1)))}, {"x": longitude, "y": latitude}
+        )
+        grid.to_netcdf(tmp_path / f"ker_slab2_{kind}_02.24.18.grd", engine="scipy")
+    thrust = dataclasses.replace(
+        as_solution(result), moment_tensor_nm=1e20 * moment_tensor([0, 25, 90]), latitude=-30.1
+    )
+    for name, place in (("in", -178.25), ("out", 10.0)):
+        (tmp_path / name).write_text(cmtsolution([dataclasses.replace(thrust, longitude=place)]))
+    solutions, out = (tmp_path / "in", tmp_path / "out"), ("--out", tmp_path / "o")
+    assert cli("compare", *solutions, "--slab", tmp_path, *out)[0] == 0
+    inside, outside = json.loads((tmp_path / "o/comparison.json").read_text())["slab"]["solutions"]
+    assert (inside["slab_depth_km"], inside["delta_dip"]) == pytest.approx((27.5, 3.25), abs=1e-3)
+    assert inside["on_interface"] and outside["region"] is None
+    (tmp_path / "ker_slab2_dip_02.24.18.grd").write_text("cut")
+    for slab, said in ((tmp_path, "cannot be read"), (tmp_path / "o", "no depth grid")):
+        status, text = cli("compare", *solutions, "--slab", slab, *out)
+        assert status == 2 and said in text
+
+
+def test_a_catalogue_beside_slab2(data, cli, tmp_path):
+    catalogue = data / "solutions/gcmt_2005_2023jun_mw6.5.ndk"
+    assert cli("compare", catalogue, "--slab", data / "models/slab2", "--out", tmp_path)[0] == 0
+    found = json.loads((tmp_path / "comparison.json").read_text())["slab"]
+    (illapel,) = (row for row in found["solutions"] if row["name"] == "C201509162254A")
+    assert illapel["on_interface"] and 12 < illapel["slab_dip"] < 17 and illapel["region"] == "sam"
+    assert found["on_interface"] > 50 and found["mean_abs_delta_dip"] < 10
+    assert (tmp_path / "figures/slab.png").exists()
