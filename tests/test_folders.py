@@ -281,6 +281,10 @@ def test_an_unreadable_folder_is_named(folder, monkeypatch):
     assert "closed cannot be read: Permission denied" in screened(folder)[1]
 
 
+def test_files_that_are_named_one_by_one_raise_no_warning(folder):
+    assert not jaxsrc.read_records(sorted(usual(folder).path.rglob("*.*")))._warnings
+
+
 def test_of_a_long_sac_file_only_the_span_is_read(folder, clean, cli, monkeypatch):
     path, count = folder.with_xml().as_sac().path / "IU.MAJO.00.BHZ.sac", 150_000_000
     with path.open("r+b") as file:

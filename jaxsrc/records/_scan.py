@@ -72,6 +72,7 @@ def list_files(paths: Iterable[PathLike], warnings: list[str] | None = None) -> 
             raise InputError(f"{path} is not a file or folder. Check the path.")
         if path.is_file():
             found.setdefault(os.path.realpath(path), File(path, str(path)))
+            continue
         for folder, folders, names in os.walk(path, onerror=unreadable, followlinks=True):
             real = os.path.realpath(folder)
             if real in visited or (OUTPUT_MARK in names and Path(folder) != path):
