@@ -252,3 +252,9 @@ def test_fuzzed_text_is_read_or_refused_but_never_crashes(parse, sample, edits):
         sample = sample[:at] + piece + sample[at + length :]
     with contextlib.suppress(jaxsrc.InputError):
         assert parse(sample) is not None
+
+
+def test_geojson_with_a_time_in_seconds_is_refused(tmp_path):
+    (tmp_path / "a").write_text(EVENT_LISTS[2].replace("1577934245600", "1577934245.6"))
+    with pytest.raises(jaxsrc.InputError, match="should be milliseconds"):
+        jaxsrc.read_event(tmp_path / "a")

@@ -19,6 +19,8 @@ _COLUMNS = {
     "name": ("eventid", "id"),
 }
 _NEEDED = ("time", "latitude", "longitude", "depth")
+_LEAST_MILLISECONDS = 4e9
+"""Within seven weeks of 1970, or else any date up to 2096 in seconds."""
 _HEADER_WITHIN = 5
 """Lines, to allow for a title above the column names."""
 
@@ -94,6 +96,8 @@ def geojson(text: str) -> Iterator[Entry]:
             about = feature["properties"]
             longitude, latitude, depth = feature["geometry"]["coordinates"]
             when = about["time"]
+            if isinstance(when, int | float) and abs(when) < _LEAST_MILLISECONDS:
+                raise ValueError(f"the time {when} looks like seconds, and should be milliseconds")
             time = (
                 parse_time(when)
                 if isinstance(when, str)
