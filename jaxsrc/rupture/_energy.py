@@ -14,7 +14,7 @@ _WATER_LEVEL = 0.5
 _FADE = 0.15
 _LEAST_STATIONS = 3
 _T_STAR_FROM_HZ, _T_STAR_A_DECADE = 0.1, 0.5
-"""Above this, t* falls by this share of itself in a decade (Newman & Okal 1998)."""
+"""Above this, t* falls by this share of itself, for each decade of frequency."""
 _MODEL_ERROR, _EXTRAPOLATION_ERROR = 0.3, 0.7
 """Of the logarithm: for attenuation and the source's speeds, and for the missing band."""
 _DRAWS = 2000
@@ -65,7 +65,7 @@ def radiated_energy(
     material: Float[np.ndarray, "3"],
     rng: np.random.Generator,
 ) -> Energy:
-    """Of a point source in a uniform medium of this vp, vs and density (Vassiliou & Kanamori 1982).
+    """Of a point source in a uniform medium of this vp, vs and density.
 
     Below the windows' band the spectrum is that of `moment_rate`.
     """

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from jaxsrc.rupture._energy import Energy
 
 _CORNER_TIMES_DURATION, _RADIUS_TIMES_CORNER = 0.6, 0.32
-"""The second over the shear speed, for a crack that breaks at 0.9 of it (Madariaga 1976)."""
+"""The second over the shear speed, for a crack that breaks at 0.9 of it."""
 _RADIUS_ERROR, _WIDTH_ERROR = 0.25, 0.35
 """Of the logarithms."""
 _ASSUMPTIONS = {

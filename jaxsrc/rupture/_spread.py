@@ -22,7 +22,7 @@ class Spread(NamedTuple):
     shares: Float[np.ndarray, "place time"]
 
     def second_moments(self) -> dict[str, float]:
-        """As McGuire, Zhao & Jordan (2001) define them: lengths are two standard deviations."""
+        """The length and the duration are two standard deviations."""
         grid = np.reshape(np.meshgrid(self.distance_km, self.time_s, indexing="ij"), (2, -1))
         (xx, xt), (_, tt) = np.cov(grid, aweights=self.shares.ravel() + 1e-12, bias=True)
         return {

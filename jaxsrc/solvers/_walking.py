@@ -39,7 +39,7 @@ def nearest(
 def jumps_between(
     past: Float[np.ndarray, "sample axis"], shape: tuple[int, ...], rng: np.random.Generator
 ) -> Float[np.ndarray, "*shape axis"]:
-    """Parts of the differences of earlier samples (ter Braak & Vrugt 2008).
+    """Parts of the differences of earlier samples, as in differential evolution.
 
     They have the shape of the density, and a whole one can lead from one of its peaks to another.
     """

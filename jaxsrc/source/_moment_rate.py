@@ -14,7 +14,7 @@ TSUNAMI_MW = 7.0
 TSUNAMI_FACTOR = 1.75
 """The middle of the 1.5 to 2 that Lentas et al. (2013) propose for both ratios."""
 TSUNAMI_THETA = -5.7
-"""Of the logarithm of energy over moment (Newman et al. 2011)."""
+"""Of the logarithm of energy over moment: the customary limit."""
 _ENERGY_BAND_HZ = 0.3
 
 
