@@ -1,6 +1,6 @@
 """Speed, always as a ratio to a baseline measured in the same run.
 
-    python -m experiments.benchmark [misfit scaling gradients inversion reading centroids batch]
+    python -m experiments.benchmark [misfit scaling gradients inversion release reading ...]
 
 With no argument every part runs, in about twenty minutes on two cores.
 """
@@ -17,7 +17,7 @@ import threadpoolctl
 
 import jaxsrc
 from experiments import reference
-from experiments.commands import batch, inversion, reading
+from experiments.commands import batch, inversion, reading, release
 from experiments.common import (
     DATA,
     example_problem,
@@ -171,39 +171,19 @@ def gradients():
 
 
 def centroids():
-    from jaxsrc.centroid import _fitting
+    from jaxsrc.centroid._fitting import solve
+    from jaxsrc.centroid._greens import Greens
     from jaxsrc.centroid._traces import observe
-    from jaxsrc.greens._modes import tensor_weights
 
     records, event = real_event("loyalty2017")
     problem, band = jaxsrc.wphase.prepare(records, event), (0.004, 0.01)
     observations = observe(problem._traces[band][:128], band, False)
-    greens, data = (
-        _fitting.Greens(problem._modes, band, 8, 8),
-        observations.measure(observations.data_m),
-    )
+    greens, data = Greens(problem._steps, band), observations.measure(observations.data_m)
     places = np.random.default_rng(0).normal([event.latitude, event.longitude], 0.5, (2048, 2))
     fast = len(places) / seconds(lambda: greens.misfits(observations, data[None], 20.0, places))
-    rows = np.asarray(greens._table(20.0), float)
-    # The weights are tabulated by azimuth, so that the loop calls nothing but NumPy.
-    around = np.asarray(tensor_weights(_fitting.DEVIATORIC, np.arange(36001)[:, None] / 100), float)
 
     def one(place):
-        distance, azimuth, radial, transverse = _fitting.geometry(observations, place[None])[0]
-        near, beyond, six = (
-            (distance * 10).astype(int),
-            (distance * 10 % 1)[:, None, None],
-            around[np.round(azimuth * 100).astype(int)],
-        )
-        shares = (observations.axes[:, 2], radial, transverse)
-        ten = np.dstack(
-            [
-                w * s[:, None, None]
-                for w, s in zip((six[..., :4], six[..., :4], six[..., 4:]), shares, strict=True)
-            ]
-        )
-        design = ten @ (rows[near] * (1 - beyond) + rows[near + 1] * beyond)
-        return _fitting.solve(observations, design.swapaxes(0, 1)).misfit
+        return solve(observations, greens.design(observations, *place, 20.0)).misfit
 
     values, slow = _timed_baseline(one, places[:200])
     error = np.abs(
@@ -213,15 +193,17 @@ def centroids():
         f"Centroids a second on {len(data)} traces: {fast:.0f}, {fast / slow:.1f} times a "
         f"NumPy loop; misfits agree to {error:.0e}."
     )
-    print(
-        "The whole W-phase search of Loyalty takes "
-        f"{seconds(lambda: jaxsrc.wphase.invert(problem) and None, 1):.0f} s.\n"
-    )
+
+    def whole():
+        problem._steps.at.cache_clear()
+        jaxsrc.wphase.invert(problem)
+
+    print(f"The whole W-phase search of Loyalty takes {seconds(whole, 1):.1f} s.\n")
 
 
 PARTS = {
     part.__name__: part
-    for part in (misfit, scaling, gradients, inversion, reading, centroids, batch)
+    for part in (misfit, scaling, gradients, inversion, release, reading, centroids, batch)
 }
 
 

@@ -75,7 +75,7 @@ def radiated_energy(
     lowest_hz = min(
         max(2 * broad.highpass_hz, 2 / np.median(broad.samples * broad.step_s)), top_hz / 4
     )
-    inside, above = np.transpose([_one_station(broad, row, lowest_hz) for row in rows])
+    inside, above = np.transpose([_one_station(broad, row, lowest_hz) for row in rows.tolist()])
 
     (time_s, rate), omega = moment_rate, 2 * np.pi * lowest_hz * (np.arange(32) + 0.5) / 32
     spectrum = np.exp(-1j * omega[:, None] * time_s) @ rate / rate.sum()

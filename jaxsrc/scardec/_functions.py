@@ -92,9 +92,11 @@ def broad_band_functions(
     average = aligned.mean(axis=0)
     sharpest = sigma[: kept.size] <= 1.5 * sigma.min()
     distance = np.where(sharpest, ((aligned - average) ** 2).sum(axis=1), np.inf)
-    parts = (np.asarray(part)[: kept.size] for part in (data, kernels, samples, sigma))
+    data, kernel, samples, sigma = (
+        np.asarray(x)[: kept.size] for x in (data, kernels, samples, sigma)
+    )
     t_star_s = float(np.asarray(problem.structure.t_star_s)[0])
-    broad = Broad(*parts, step, problem._notes.plan.highpass_hz, t_star_s)  # type: ignore[call-arg]
+    broad = Broad(data, kernel, samples, sigma, step, problem._notes.plan.highpass_hz, t_star_s)
     return Functions(time, rates, average, kept, int(distance.argmin()), broad)
 
 

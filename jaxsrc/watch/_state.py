@@ -148,4 +148,4 @@ def _followed(record: dict[str, Any]) -> Followed:
         return entry | {"event": Event(**entry["event"])}
 
     versions = [Version(**read(version)) for version in record["versions"]]
-    return Followed(**read(record) | {"versions": versions})
+    return dataclasses.replace(Followed(**read(record)), versions=versions)
