@@ -70,7 +70,8 @@ def release(commit="62b7cb3"):
         code = subprocess.run(
             ["git", "archive", commit, "jaxsrc"], cwd=top, capture_output=True, check=True
         )
-        tarfile.open(fileobj=io.BytesIO(code.stdout)).extractall(scratch, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(code.stdout)) as archive:
+            archive.extractall(scratch, filter="data")
         for tree, name, commands in ((scratch, "then", ()), (top, "now", ("solve",))):
             setting = {"PYTHONPATH": str(tree), "JAXSRC_CACHE": str(Path(scratch, name))}
             for command in ("invert", "wphase", *commands):

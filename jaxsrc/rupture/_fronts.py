@@ -6,12 +6,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxsrc.rupture._waves import LAGS, Waves, pulses
+from jaxsrc.solvers._batching import Batched
 from jaxsrc.solvers._deconvolution import Penalty, penalty_matrix
 from jaxsrc.solvers._pivoting import solve_positive
 
+_AZIMUTHS_DEG, _SPEEDS_KM_S = np.arange(0, 180, 20.0), np.geomspace(0.7, 5.0, 7)
+_ROW_BYTES = 300_000
 _ROUNDS = 3
 _PENALTY, PRICE = Penalty(roughness=0.05, damping=0.02), 0.01
 """The price, over the best match of a single pulse, keeps coda from passing for a long rupture."""
@@ -39,6 +42,16 @@ class Fitted(NamedTuple):
     lag: Float[Array, "*front trace"]
     gain: Float[Array, "*front trace"]
     residual: Float[Array, "*front trace"]
+
+
+class Fronts(NamedTuple):
+    """A point source, then each line's fronts: ahead, the opposite way, and both ways."""
+
+    fitted: Fitted
+    azimuth_deg: Float[np.ndarray, " front"]
+    speed_km_s: Float[np.ndarray, " front"]
+    sides: Int[np.ndarray, " front"]
+    opposite: Int[np.ndarray, " front"]
 
 
 def _fitted(trial: Trial, design: Float[Array, "trace n time"]) -> Fitted:
@@ -91,3 +104,19 @@ def fit_fronts(trial: Trial, velocities_km_s: Float[Array, "line 2"]) -> Fitted:
         return jax.vmap(_fitted, (None, 0))(trial, jnp.stack([ahead, behind, (ahead + behind) / 2]))
 
     return jax.vmap(three)(velocities_km_s)
+
+
+def fit_all(trial: Trial) -> Fronts:
+    azimuth, speed = (np.append(0, grid) for grid in np.meshgrid(_AZIMUTHS_DEG, _SPEEDS_KM_S))
+    velocities = speed[:, None] * np.column_stack(
+        [np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth))]
+    )
+    fitted = Batched(fit_fronts, trial, _ROW_BYTES, len(velocities))(velocities)
+    rows = np.arange(3 * len(velocities))[2:]
+    return Fronts(
+        jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[rows], fitted),
+        (azimuth[:, None] + [0, 180, 0]).ravel()[rows],
+        np.repeat(speed, 3)[rows],
+        np.where(rows == 2, 0, 1 + (rows % 3 == 2)),
+        rows - 2 + np.array([1, -1, 0])[rows % 3],
+    )
