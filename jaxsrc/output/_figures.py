@@ -72,13 +72,13 @@ def station_map(result: Result) -> Figure:
         axes.scatter(
             np.radians(azimuth),
             distance,
-            70 if marker == "o" else 34,
+            {"s": 44, "o": 120}.get(marker, 34),
             colour,
             marker=marker,
             alpha=0.75,
             linewidths=0,
             label=wave,
-            zorder=3 - (marker in "so") / 2,
+            zorder={"s": 2.6, "o": 2.5}.get(marker, 3),
         )
     sites = {trace["id"].split(".")[1]: trace for trace in used}
     for name, trace in sites.items():
@@ -92,7 +92,7 @@ def station_map(result: Result) -> Figure:
     axes.set_yticks([30, 60, 90], ["30°", "60°", "90°"], color=GREY)
     axes.set_ylim(0, max(100, 5 + max(trace["distance_deg"] for trace in used)))
     axes.grid(color=GREY, linewidth=0.4)
-    figure.legend(loc="lower center", ncols=4)
+    figure.legend(loc="lower center", ncols=5, columnspacing=0.8, handletextpad=0.2)
     return figure
 
 
@@ -105,10 +105,11 @@ def wave_label(trace: dict[str, Any]) -> str:
 def _shown(result: Result) -> Iterator[int]:
     """The used traces in order, with each long-period set of a joint fit thinned to one column."""
     labels = [wave_label(trace) for trace in result.used]
+    column = int(np.clip(labels.count("P"), 12, ROWS_PER_COLUMN))
     for label in sorted(set(labels), key=labels.index):
         rows = [row for row, own in enumerate(labels) if own == label]
         rows.sort(key=lambda row: result.used[row]["azimuth_deg"])
-        most = ROWS_PER_COLUMN if label in METHOD_NAMES.values() else len(rows)
+        most = column if "P" in labels and label in METHOD_NAMES.values() else len(rows)
         yield from (
             rows[n] for n in np.unique(np.linspace(0, len(rows) - 1, most).round().astype(int))
         )
@@ -126,7 +127,7 @@ def fits(result: Result) -> Figure:
         time += arrays["fit_start_s"][row] - trace["arrival_s"]
         peak = np.nanmax(np.abs(observed))
         scale = 0.55 / max(peak, np.nanmax(np.abs(predicted)))
-        note = f"{place_label(trace)}\n{peak * 1e6:.3g} µm"
+        note = f"{place_label(trace)}\n{float(f'{peak * 1e6:.3g}'):g} µm"
         stack.add(
             wave_label(trace),
             trace["id"],

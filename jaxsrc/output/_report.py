@@ -68,7 +68,7 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "observed_m",
         "_figures.fits",
         "Waveform fits",
-        "In order of azimuth. A joint fit shows up to 25 traces of each long-period set.",
+        "In order of azimuth. A joint fit shows only some of the long-period traces.",
     ),
     (
         "function_rate_nm_s",
