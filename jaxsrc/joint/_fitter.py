@@ -22,12 +22,14 @@ from jaxsrc.joint._objective import (
 from jaxsrc.joint._tables import tabulate
 from jaxsrc.results._result import Result, as_solution
 from jaxsrc.solvers._batching import Batched
-from jaxsrc.source._intervals import spelled
+from jaxsrc.source._intervals import ModelError, spelled
 from jaxsrc.source._mechanism import moment_tensor
 from jaxsrc.source._moment_rate import describe
 from jaxsrc.source._scaling import moment_magnitude, rupture_length_km
 
 DRAWS = 512
+SHARED_ERROR = ModelError(rotation_deg=2.5, depth_km=4.0, mw=0.02)
+"""The part of each method's model error that all share: a point in a 1-D Earth."""
 _WEIGHTS = np.geomspace(1, 60, 80)
 """No change of a misfit by under a sixtieth is taken to mean much."""
 _WIDER = 1.3
@@ -161,9 +163,12 @@ def errors_of(fitter: Fitter) -> tuple[Errors, Float[np.ndarray, "3"]]:
         sources[:, :3] = plane + turns
         terms = (fitter.body_terms if name == "scardec" else fitter.long_terms)(sources)
         misfits = np.maximum(terms.misfit[:, number], LEAST_MISFIT)
-        weight = _weight(misfits, turns, np.exp(-(normal**2).sum(axis=1) / 2), np.trace(spread))
+        own_turn = np.trace(spread) - 3 * SHARED_ERROR.rotation_deg**2
+        weight = _weight(misfits, turns, np.exp(-(normal**2).sum(axis=1) / 2), own_turn)
         sites = len({trace["id"].rsplit(".", 2)[0] for trace in result.used})
-        mw_error = np.hypot(outcomes[name].error.mw, _GAIN_ERROR_MW / np.sqrt(sites))
+        mw_error = np.sqrt(
+            outcomes[name].error.mw ** 2 - SHARED_ERROR.mw**2 + _GAIN_ERROR_MW**2 / sites
+        )
         rows.append((weight, misfits.min(), mw_error))
     mw = found.results[found.members[0]].mw
     place_km = np.hypot(PLACE_ERROR_KM, rupture_length_km(mw) / 3)

@@ -11,7 +11,7 @@ from jaxsrc._settings import JointSettings, Seeded
 from jaxsrc.earth._geometry import shifted
 from jaxsrc.joint import _views
 from jaxsrc.joint._agreement import disagreements
-from jaxsrc.joint._fitter import Fitter
+from jaxsrc.joint._fitter import SHARED_ERROR, Fitter
 from jaxsrc.joint._methods import Findings
 from jaxsrc.joint._objective import COLUMNS, Errors, costs
 from jaxsrc.joint._posterior import Posterior, sample
@@ -35,8 +35,6 @@ from jaxsrc.source._mechanism import (
 )
 from jaxsrc.source._scaling import seismic_moment
 
-SHARED_ERROR = _intervals.ModelError(rotation_deg=2.5, depth_km=4.0, mw=0.02)
-"""What no further data set removes: all of them assume one point in a 1-D Earth."""
 _R_HAT_LIMITS = (1.1, 1.3, 2.0)
 _SHARED_PARAMETERS = 5
 """What each further data set must agree on: three angles, depth and magnitude."""
