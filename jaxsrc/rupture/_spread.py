@@ -13,7 +13,7 @@ from jaxsrc.solvers._compiling import stored_jit
 
 FASTEST_KM_S = 5.5
 PLACES = 13
-_ROUGHNESS_IN_TIME, _ROUGHNESS_IN_PLACE, _DAMPING = 0.1, 0.15, 0.03
+_ROUGHNESS_IN_TIME, _ROUGHNESS_IN_PLACE, _DAMPING = 0.1, 0.03, 0.02
 
 
 class Spread(NamedTuple):
