@@ -1,6 +1,6 @@
 """Errors and intervals on full-wave earthquakes, and whether slow ones are noticed.
 
-    python -m experiments.coverage [--events 24] [--first-seed 1000]
+    python -m experiments.coverage [--events 16] [--first-seed 1000]
 
 Constants were chosen on the seeds below 100. The default seeds are other earthquakes.
 """
@@ -42,7 +42,7 @@ def _print_widths(results, quakes):
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--events", type=int, default=24)
+    parser.add_argument("--events", type=int, default=16)
     parser.add_argument("--first-seed", type=int, default=1000)
     options = parser.parse_args(arguments)
     jaxsrc.use_device()

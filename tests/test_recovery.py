@@ -81,7 +81,7 @@ def test_refinement_is_never_worse(problem, result):
     searched = search(problem, 0)
     whole = searched.ensemble
     early = whole._replace(points=whole.points[:384], values=whole.values[:384])
-    polished = polish(searched.table, early)
+    polished = polish(searched.table, early, 240)
     assert early.values.min() > 1.5 * whole.values.min()
     assert fit_of(searched.evaluate, polished).misfit <= 1.03 * whole.values.min()
 
