@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.rupture._fronts import Fronts, Trial, fit_all
+from jaxsrc.rupture._fronts import Fitted, Fronts, Trial, fit_all
 from jaxsrc.rupture._spread import FASTEST_KM_S, PLACES, Spread, spread_along
 from jaxsrc.rupture._validation import FOLDS, cross_validated, dealt, sides_shown
 from jaxsrc.rupture._waves import Waves
@@ -22,7 +22,7 @@ _NEAR_BEST, _NEAR_BEST_SHARE = 0.005, 0.08
 """Fronts are averaged, to smooth the grid, whose cost is within this and this share of the gain."""
 _LEAST_SITES = 8
 _WIDEST_DEG = 120.0
-_AZIMUTH_ERROR_DEG, _SPEED_ERROR, _LENGTH_ERROR = 4.0, 0.1, 0.14
+_AZIMUTH_ERROR_DEG, _SPEED_ERROR, _LENGTH_ERROR = 4.0, 0.1, 0.16
 """What all stations get wrong alike. The last two are of the logarithm."""
 _USUAL_RESIDUAL = 0.15
 """The model errors grow with what the best front leaves unexplained, in units of this."""
@@ -30,8 +30,10 @@ _HALF_RISE = 0.2
 """Of the centroid time: a place slips for about a fifth of the whole duration."""
 _MOST_LENGTHS = 3.5
 """Of the usual one for the magnitude. Echoes from the sea can pass for a long, fast rupture."""
-_LENGTH_OVER_MIDDLE = 1.47
-"""Four standard deviations over the stretch from 10 % to 90 %, for a triangle, a sine or a box."""
+_RISE_ERROR_S = 4.0
+"""How long a place slips is unknown, and matters where the front runs for little longer."""
+_LENGTH_OVER_MIDDLE = 1.65
+"""The whole length over the stretch from 10 % to 90 % of the moment, on full-wave ruptures."""
 _PLANE_ERROR_DEG, _LIKELY, _RULED_OUT = 12.0, 0.5, 0.05
 _SHORTEST_LINE_KM = 30.0
 
@@ -112,19 +114,21 @@ def _resampled_costs(
 
 
 def _with_model_error(
-    draws: _Draws, sides: int, residual: float, rng: np.random.Generator
+    draws: _Draws, sides: int, best: Fitted, trial: Trial, rng: np.random.Generator
 ) -> _Draws:
     """With the azimuths unwrapped around the first."""
-    turn, speed, length = rng.normal(size=(3, draws.speed_km_s.size)) * np.hypot(
-        1, residual / _USUAL_RESIDUAL
-    )
+    residual = np.median(best.residual[np.asarray(trial.weights)[0] > 0])
+    turn, speed, length, rise = rng.normal(size=(4, draws.speed_km_s.size))
+    turn, speed, length = np.hypot(1, residual / _USUAL_RESIDUAL) * np.array([turn, speed, length])
+    running_s = np.average(np.asarray(trial.running_s), weights=np.asarray(best.function) + 1e-9)
+    faster = np.exp(rise * _RISE_ERROR_S / max(running_s, 2 * _RISE_ERROR_S))
     azimuth, wider = draws.azimuth_deg[0], np.exp(_LENGTH_ERROR * length)
     return _Draws(
         azimuth
         + wrap_degrees((draws.azimuth_deg - azimuth) * sides) / sides
         + _AZIMUTH_ERROR_DEG * turn,
-        draws.speed_km_s * np.exp(_SPEED_ERROR * speed),
-        draws.length_km * wider,
+        draws.speed_km_s * np.exp(_SPEED_ERROR * speed) * faster,
+        draws.length_km * wider * faster,
         draws.offset_km * wider,
     )
 
@@ -159,9 +163,7 @@ def fit_rupture(
     best = jax.tree.map(lambda leaf: leaf[row], fronts.fitted)
     draws = _drawn(fronts, sides, running_s, costs)
     azimuth, speed, length, offset = (column[0] for column in draws)
-    azimuths, speeds, lengths, offsets = _with_model_error(
-        draws, sides, np.median(best.residual[used]), rng
-    )
+    azimuths, speeds, lengths, offsets = _with_model_error(draws, sides, best, trial, rng)
     heading = _estimate(azimuth, azimuths)
     resolved = bool(
         sides_shown(gains)
