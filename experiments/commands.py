@@ -4,6 +4,7 @@ import functools
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -19,6 +20,7 @@ from experiments.common import (
     table,
 )
 from experiments.timing import seconds
+from jaxsrc._files import cache_folder
 from jaxsrc.output._exchange import write_event_folder
 from jaxsrc.synth import _scenario
 
@@ -74,6 +76,8 @@ def release(commit="62b7cb3"):
             archive.extractall(scratch, filter="data")
         for tree, name, commands in ((scratch, "then", ()), (top, "now", ("solve",))):
             setting = {"PYTHONPATH": str(tree), "JAXSRC_CACHE": str(Path(scratch, name))}
+            if (cache_folder() / "modes").is_dir():
+                shutil.copytree(cache_folder() / "modes", Path(scratch, name, "modes"))
             for command in ("invert", "wphase", *commands):
                 words = [sys.executable, "-m", "jaxsrc", command, DATA / "events/illapel2015"]
                 words += ["--quiet", "--out", Path(scratch, "out")]

@@ -2,7 +2,7 @@
 
     python -m experiments.ruptures
 
-Constants were chosen on the seeds below 10. These are other earthquakes.
+Constants were chosen on the seeds below 10, except as docs/validation.md says.
 """
 
 import dataclasses

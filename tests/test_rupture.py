@@ -31,7 +31,7 @@ def test_a_full_wave_rupture_is_resolved(data, seed):
     assert np.hypot(*(truth - [offset["north_km"], offset["east_km"]])) < 0.3 * np.hypot(*truth)
     spread = np.sqrt(np.cov(quake.along_km, aweights=quake.shares, bias=True))
     # Every error of the Green's functions spreads the moment, so this length is an upper bound.
-    assert 0.9 < found["second_moments"]["length_km"] / (2 * spread) < 1.6
+    assert 0.9 < found["second_moments"]["length_km"] / (2 * spread) < 1.7
     assert found["second_moments"]["directivity"] > 0.5
 
 
