@@ -10,7 +10,7 @@ from jaxsrc.rupture._fronts import Fronts
 
 FOLDS = 4
 _LEAST_GAIN, _LEAST_SCORE = 0.04, 2.5
-"""Full-wave point sources and bilateral ruptures gain under 0.03 from a one-way front."""
+"""Full-wave point sources and most bilateral ruptures gain less from a one-way front."""
 _LEAST_TWO_WAY_SCORE = 2.0
 """Stations across a two-way rupture see a point, so the gains scatter however clear it is."""
 
