@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from jaxsrc.rupture._waves import LAGS, Waves, pulses
 from jaxsrc.solvers._batching import Batched
 from jaxsrc.solvers._deconvolution import Penalty, penalty_matrix
-from jaxsrc.solvers._pivoting import solve_positive
+from jaxsrc.solvers._pivoting import Dense, solve_positive
 
 _AZIMUTHS_DEG, _SPEEDS_KM_S = np.arange(0, 180, 20.0), np.geomspace(0.7, 5.0, 7)
 _ROW_BYTES = 300_000
@@ -69,7 +69,7 @@ def _fitted(trial: Trial, design: Float[Array, "trace n time"]) -> Fitted:
         size = jnp.diagonal(normal).max(axis=-1) + 1e-12
         match = _einsum("frl,ril->if", chosen, rhs) / size
         normal = normal / size + penalty_matrix(n, _PENALTY)[..., None]
-        function = solve_positive(normal, match - PRICE * match.max(axis=0), allowed)[0].T
+        function = solve_positive(Dense(normal), match - PRICE * match.max(axis=0), allowed)[0].T
 
         matches = _einsum("fi,ril->frl", function, rhs)
         squares = (_einsum("fi,rij->frj", function, gram) * function[:, None]).sum(axis=-1) + 1e-12

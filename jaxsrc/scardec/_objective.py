@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.greens._sampling import Band, at_sources, depth_stencil
 from jaxsrc.solvers._compiling import stored_jit
-from jaxsrc.solvers._deconvolution import Penalty, backward, normal_equations, unexplained
+from jaxsrc.solvers._deconvolution import Gram, Penalty, backward, penalty_matrix
 from jaxsrc.solvers._pivoting import solve_positive, solve_with_total
 from jaxsrc.source._mechanism import moment_tensor
 
@@ -30,6 +30,10 @@ NODAL_FLOOR = 1e-3
 """The least norm of a Green's function, as a share of that of its elementary traces."""
 LEAST_MOMENT = 1e-2
 """In `Table.moment_unit`; the median is zero when most polarities are wrong."""
+_OUTSIDE_PRICE = 0.01
+"""Outside the table the nearest depth stands in, at a price that leads a descent back."""
+_NOTHING = 1e-6
+"""Stands for the area or the energy of a function that is zero."""
 
 
 class Table(eqx.Module):
@@ -78,17 +82,18 @@ class Fit(NamedTuple):
     """The same from the first pass, whose shapes no error in a station's gain distorts."""
 
 
-@stored_jit("n")
+@stored_jit("n", "length")
 def make_table(
     greens: Float[Array, "trace depth 3 time"],
     data: Float[Array, "trace time"],
     samples: Int[Array, " trace"],
     band: Band,
     n: int,
+    length: int,
 ) -> tuple[Array, ...]:
     """The fields `greens`, `data`, `gain`, `moment_unit` and `overlap` of a `Table`."""
     # Micrometres, so that squares stay well inside float32.
-    greens, data = backward(greens, samples) * 1e6, backward(data, samples) * 1e6
+    greens, data = (backward(x[..., :length], samples) * 1e6 for x in (greens, data))
     size = jnp.sqrt((greens**2).sum(axis=(2, 3)).mean(axis=1))
     norm = jnp.sqrt((data**2).sum(axis=1))
     unit = jax.lax.stop_gradient(jnp.exp(jnp.log(norm / size).mean()))
@@ -151,50 +156,73 @@ def combine(
     return (p + sh) / weights.sum()
 
 
+class _Deconvolved(NamedTuple):
+    """Functions are shares of a moment, and moments are in the table's unit."""
+
+    station_functions: Float[Array, "n source trace"]
+    station_moments: Float[Array, "source trace"]
+    moment: Float[Array, " source"]
+    functions: Float[Array, "n source trace"]
+    residual: Float[Array, "source trace"]
+
+
+def _deconvolved(table: Table, greens: Float[Array, "time source trace"]) -> _Deconvolved:
+    """Both passes of section 2.3. Each pair of a source and a trace is one lane of the solver."""
+    (_, count, traces), n = greens.shape, len(table.allowed)
+    data, allowed = (jnp.tile(array, (1, count)) for array in (table.data, table.allowed))
+    norm = jnp.sqrt(_summed(greens**2) + NODAL_FLOOR**2)
+    gram = Gram((greens / norm).reshape(-1, count * traces), penalty_matrix(n, PENALTY))
+    priced = (gram, gram.matched(data) - MOMENT_PRICE, allowed)
+    area_of_unit_moment = norm * table.gain
+
+    # First each trace has a moment of its own, and then all have the median of those.
+    own, tableau = solve_positive(*priced)
+    own_area = own.sum(axis=0)
+    moments = own_area.reshape(count, traces) / area_of_unit_moment
+    median = _median(moments, sets_moment(table.is_sh, table.weights > 0))
+    moment = jnp.maximum(median, LEAST_MOMENT)
+    area = (moment[:, None] * area_of_unit_moment).ravel()
+    equal = solve_with_total(*priced, area, tableau)
+
+    return _Deconvolved(
+        (own / jnp.maximum(own_area, _NOTHING)).reshape(n, count, traces),
+        moments,
+        moment,
+        (equal / area).reshape(n, count, traces),
+        _summed((gram.predicted(equal) - data) ** 2).reshape(count, traces),
+    )
+
+
+def _summed(terms: Float[Array, "term *rest"]) -> Float[Array, "*rest"]:
+    """On a CPU, XLA draws the making of the terms into a plain sum, and vectorises none of it."""
+    return jnp.tensordot(jnp.ones(len(terms), terms.dtype), terms, 1, precision="highest")
+
+
+def _dissimilarity(
+    table: Table, shares: Float[Array, "2 trace"], functions: Float[Array, "n source trace"]
+) -> Float[Array, "source trace"]:
+    """Equations 10 and 11: how far each function is from the mean of its wave."""
+    means = jnp.einsum("nsr,wr->wns", functions, shares, precision="highest")[..., None]
+    mean = jnp.where(table.is_sh, means[1], means[0])
+
+    def energy(shape: Float[Array, "n source k"]) -> Float[Array, "source k"]:
+        return _summed(shape * jnp.tensordot(table.overlap, shape, 1, precision="highest"))
+
+    of_p, of_sh = jnp.split(energy(jnp.concatenate(list(means), axis=-1)), 2, axis=-1)
+    return energy(functions - mean) / jnp.maximum(jnp.where(table.is_sh, of_sh, of_p), _NOTHING)
+
+
 def evaluate(table: Table, sources: Float[Array, "source k"]) -> Fit:
-    """Both passes of the deconvolution. Each pair of a source and a trace is one solver lane."""
-    count, (n, traces) = sources.shape[0], table.allowed.shape
-
-    def lanes(array: Array) -> Array:
-        return jnp.tile(array, (1, count))
-
-    greens = kernels(table, sources)
-    norm = jnp.sqrt((greens**2).sum(axis=0) + NODAL_FLOOR**2)
-    equations = normal_equations(
-        (greens / norm).reshape(-1, count * traces), lanes(table.data), n, PENALTY
-    )
-    scale, allowed = norm * table.gain, lanes(table.allowed)
-
-    priced = (equations.gram, equations.rhs - MOMENT_PRICE, allowed)
-    free, tableau = solve_positive(*priced)
-    moments = free.sum(axis=0).reshape(count, traces) / scale
-    moment = jnp.maximum(
-        _median(moments, sets_moment(table.is_sh, table.weights > 0)), LEAST_MOMENT
-    )
-
-    total = (moment[:, None] * scale).ravel()
-    x = solve_with_total(*priced, total, tableau)
-    residual = unexplained(equations, x, PENALTY).reshape(count, traces)
-
-    functions = (x / total).reshape(n, count, traces)
+    found = _deconvolved(table, kernels(table, sources))
     shares = wave_shares(table.is_sh, table.weights)
-    means = (functions[:, :, None] * shares).sum(axis=-1, keepdims=True)
-    mean = jnp.where(table.is_sh, means[:, :, 1], means[:, :, 0])
-
-    def energy(shape: Float[Array, "n source trace"]) -> Float[Array, "source trace"]:
-        return (shape * jnp.tensordot(table.overlap, shape, 1, precision="highest")).sum(axis=0)
-
-    dissimilarity = energy(functions - mean) / jnp.maximum(energy(mean), 1e-6)
-    # Outside the table the nearest depth stands in, at a price that leads a descent back.
-    outside = depth_stencil(table.depth_km, sources[:, -1])[2]
-    misfit = combine(shares, residual, dissimilarity) + 0.01 * outside**2
-    in_nm = table.moment_unit_nm
+    dissimilarity = _dissimilarity(table, shares, found.functions)
+    nodes_outside = depth_stencil(table.depth_km, sources[:, -1])[2]
     return Fit(
-        misfit,
-        moment * in_nm,
-        residual,
+        combine(shares, found.residual, dissimilarity) + _OUTSIDE_PRICE * nodes_outside**2,
+        found.moment * table.moment_unit_nm,
+        found.residual,
         dissimilarity,
-        moments * in_nm,
-        jnp.moveaxis(functions, 0, -1),
-        (free / jnp.maximum(free.sum(axis=0), 1e-6)).T.reshape(count, traces, n),
+        found.station_moments * table.moment_unit_nm,
+        jnp.moveaxis(found.functions, 0, -1),
+        jnp.moveaxis(found.station_functions, 0, -1),
     )

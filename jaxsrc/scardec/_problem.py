@@ -17,7 +17,7 @@ from jaxsrc._progress import stage
 from jaxsrc._settings import BodyWaveSettings
 from jaxsrc.bodywaves._duration import Picks
 from jaxsrc.bodywaves._plan import Plan
-from jaxsrc.bodywaves._windows import Windows
+from jaxsrc.bodywaves._windows import LENGTHS, Windows
 from jaxsrc.earth._rays import RayPaths
 from jaxsrc.greens._rays import Structure
 from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
@@ -25,10 +25,11 @@ from jaxsrc.records._ledger import Ledger
 from jaxsrc.scardec._objective import Fit, Table, evaluate, make_table
 from jaxsrc.solvers._batching import Batched, chunk_rows, in_chunks
 from jaxsrc.solvers._compiling import is_traced, local_mesh
-from jaxsrc.solvers._shapes import padded_rows, take_rows
+from jaxsrc.solvers._shapes import bucket, padded_rows, take_rows
 from jaxsrc.source._event import Event
 
 DEPTH_NODES = 56
+_FITTED_LENGTHS = (64, *LENGTHS)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -108,7 +109,9 @@ def _tabulate(problem: Problem) -> Table:
     )
     band, depths = problem._band, problem._depth_km
     greens = elementary_traces(paths, problem.structure, depths, band, data.shape[1])
-    greens, data, gain, unit, overlap = make_table(greens, data, samples, band, n)
+    # The rest of a window's room is for the high-pass to ring out in.
+    length = data.shape[1] if is_traced(samples) else bucket(int(samples.max()), _FITTED_LENGTHS)
+    greens, data, gain, unit, overlap = make_table(greens, data, samples, band, n, length)
     weights = weights * (np.arange(rows.size) < count)
     fields = (depths, paths.azimuth_deg, paths.is_sh, allowed.T, weights, overlap)
     return Table(greens, data, gain, unit, *map(jax.device_put, fields))

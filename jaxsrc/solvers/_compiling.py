@@ -22,6 +22,7 @@ from jax.sharding import Mesh
 from jaxsrc import _stamps
 from jaxsrc._files import atomic, cache_folder
 from jaxsrc._progress import stage
+from jaxsrc.solvers import _kernels, _native
 
 T = TypeVar("T")
 _CPU_OPTIONS: dict[bool, dict[str, Any]] = {
@@ -39,6 +40,7 @@ _CPU_OPTIONS: dict[bool, dict[str, Any]] = {
         "xla_llvm_disable_expensive_passes": True,
     },
 }
+_CUSTOM_CALLS = (_native.TARGET, "__gpu$xla.gpu.triton", "triton_kernel_call")
 _MOST_PROGRAMS = 32
 """Held in memory, which would otherwise grow with every shape that a catalogue brings."""
 
@@ -97,7 +99,7 @@ def _program(
         return function(**dict(fixed), **tree.unflatten(leaves))
 
     parts = (function, *(value for _, value in fixed), tree, kinds, precision, platform)
-    run, name = whole, " ".join(map(_spelled, parts))
+    run, name = whole, " ".join(map(_spelled, (*parts, _kernels_for(platform))))
     # An address in the name shows something that our source does not determine.
     keeps = jax.config.jax_compilation_cache_dir and " at 0x" not in name  # type: ignore[attr-defined]
     if keeps and (code := _code_digest()):
@@ -112,6 +114,14 @@ def _program(
 
     run.__name__ = function.__name__
     return jax.jit(run, compiler_options=_cpu_options(hot) if platform == "cpu" else None)
+
+
+def _kernels_for(platform: str) -> str:
+    """Stored code holds the kernels that passed their check on such a device and driver."""
+    device = jax.local_devices(backend=platform)[0]
+    if _kernels.obstacle(platform):
+        return "plain"
+    return f"{device.device_kind} {device.client.platform_version}"
 
 
 def _spelled(value: Any) -> str:
@@ -165,7 +175,10 @@ def _write(
     shapes = [jax.ShapeDtypeStruct(shape, dtype, weak_type=weak) for shape, dtype, weak in kinds]
     # Left to itself, export takes a GPU that is there even if the default device is the CPU.
     platforms = ["cpu"] if platform == "cpu" else None
-    exported = jax.export.export(jax.jit(flat), platforms=platforms)(*shapes)
+    own = [jax.export.DisabledSafetyCheck.custom_call(name) for name in _CUSTOM_CALLS]
+    with _kernels.kept_in_exports():
+        export = jax.export.export(jax.jit(flat), platforms=platforms, disabled_checks=own)
+        exported = export(*shapes)
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic(path) as scratch:

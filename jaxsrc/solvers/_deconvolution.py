@@ -9,7 +9,9 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxsrc._errors import InputError
-from jaxsrc.solvers._pivoting import Matrices, Vectors, matvec, solve_positive, solve_with_total
+from jaxsrc.solvers._correlation import correlation, gram_matrix
+from jaxsrc.solvers._pivoting import solve_positive, solve_with_total
+from jaxsrc.solvers._tableau import Matrices, Vectors
 
 _LEAST_DAMPING = 1e-5
 """Keeps the matrix positive definite in float32 where the kernel has nothing to say."""
@@ -22,14 +24,6 @@ class Penalty(NamedTuple):
     damping: Float[ArrayLike, ""]
 
 
-class NormalEquations(NamedTuple):
-    """Of unit-norm kernels and data, lane by lane."""
-
-    gram: Matrices
-    """With the penalty added."""
-    rhs: Vectors
-
-
 def penalty_matrix(n: int, penalty: Penalty) -> Float[Array, "n n"]:
     """For a function that is zero outside its n samples, and would else be a comb of spikes."""
     second = np.diff(np.eye(n + 4)[:, 2:-2], 2, axis=0)
@@ -37,39 +31,28 @@ def penalty_matrix(n: int, penalty: Penalty) -> Float[Array, "n n"]:
     return jnp.square(penalty.roughness) * (second.T @ second) + ridge * jnp.eye(n)
 
 
-def normal_equations(
-    kernel: Float[Array, "time lane"],
-    data: Float[Array, "time lane"],
-    n: int,
-    penalty: Penalty,
-) -> NormalEquations:
-    """From kernels and data that run backward in time from the last sample of each window.
+class Gram(NamedTuple):
+    """The matrix of the normal equations, with the penalty added, lane by lane.
 
-    Seen from the window's end, each entry of the Gram matrix is the next one on its diagonal plus
-    a single product, so it takes one correlation and n² products rather than a matrix product.
+    The kernels have unit norm, and run backward in time from the last sample of each window.
     """
-    length = kernel.shape[0]
-    padded = jnp.pad(kernel, ((0, 2 * n), (0, 0)))
 
-    def correlate(lag: Int[Array, ""]) -> tuple[Array, Array]:
-        shifted = jax.lax.dynamic_slice_in_dim(padded, lag, length, allow_negative_indices=False)
-        return (shifted * padded[n - 1 : n - 1 + length]).sum(axis=0), (shifted * data).sum(axis=0)
+    kernel: Float[Array, "time lane"]
+    penalty: Float[Array, "n n"]
 
-    last, rhs = jax.lax.map(correlate, jnp.arange(n))
+    @property
+    def matrix(self) -> Matrices:
+        return gram_matrix(self.kernel, len(self.penalty)) + self.penalty[..., None]
 
-    def step_back(row: Vectors, known: tuple[Array, Array]) -> tuple[Vectors, Vectors]:
-        sample, end = known
-        return jnp.concatenate([row[1:] + sample * padded[: n - 1], end[None]]), row
+    def predicted(self, x: Vectors) -> Float[Array, "time lane"]:
+        return correlation(self.kernel, x, len(self.kernel))
 
-    known = (jnp.roll(padded[:n], 1, axis=0), jnp.roll(last, 1, axis=0))
-    gram = jax.lax.scan(step_back, last, known, reverse=True)[1]
-    return NormalEquations(gram + penalty_matrix(n, penalty)[..., None], rhs)
+    def matched(self, data: Float[Array, "time lane"]) -> Vectors:
+        """The right-hand side for these data."""
+        return correlation(self.kernel, data, len(self.penalty))
 
-
-def unexplained(equations: NormalEquations, x: Vectors, penalty: Penalty) -> Float[Array, " lane"]:
-    """The residual's energy over the data's, without the penalty."""
-    gram = equations.gram - penalty_matrix(x.shape[0], penalty)[..., None]
-    return 1 + (x * (matvec(gram, x) - 2 * equations.rhs)).sum(axis=0)
+    def times(self, x: Vectors) -> Vectors:
+        return self.matched(self.predicted(x)) + jnp.matmul(self.penalty, x, precision="highest")
 
 
 def backward(
@@ -120,8 +103,8 @@ def deconvolve(
     counts = jnp.full(data.shape[0], data.shape[1]) if samples is None else samples
     data, kernel = backward(data, counts).T, backward(kernel, counts).T
     data_norm, kernel_norm = _norm(data), _norm(kernel)
-    penalty = Penalty(roughness, damping)
-    equations = normal_equations(kernel / kernel_norm, data / data_norm, n, penalty)
+    gram = Gram(kernel / kernel_norm, penalty_matrix(n, Penalty(roughness, damping)))
+    equations = gram, gram.matched(data / data_norm)
     mask = jnp.broadcast_to(allowed, (data.shape[1], n)).T
     x, tableau = solve_positive(*equations, mask)
     scale = data_norm / kernel_norm

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxsrc.solvers._compiling import stored_jit
-from jaxsrc.solvers._pivoting import folded
+from jaxsrc.solvers._tableau import folded
 
 LogDensity = Callable[[Any, Float[Array, "walker axis"]], Float[Array, " walker"]]
 

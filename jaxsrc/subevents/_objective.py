@@ -15,7 +15,7 @@ from jaxsrc.greens._layers import delay_operator
 from jaxsrc.greens._sampling import at_sources
 from jaxsrc.solvers._batching import Batched
 from jaxsrc.solvers._linear import damped_least_squares, strip_pulses
-from jaxsrc.solvers._pivoting import solve_positive
+from jaxsrc.solvers._pivoting import Dense, solve_positive
 from jaxsrc.source._mechanism import moment_tensor
 
 MOST_NEGATIVE = 0.2
@@ -97,7 +97,7 @@ class _Kernel:
         if self.deconvolution == "positive":
             damped = jnp.moveaxis(gram + table.damping**2 * jnp.eye(own.size), 0, -1)
             x = solve_positive(
-                damped, rhs.T, jnp.broadcast_to(table.allowed[:, None], rhs.T.shape)
+                Dense(damped), rhs.T, jnp.broadcast_to(table.allowed[:, None], rhs.T.shape)
             )[0].T
         elif self.deconvolution == "damped":
             x = jax.vmap(damped_least_squares, (0, 0, None))(gram, rhs, table.damping)

@@ -1,0 +1,101 @@
+"""The pivoting as machine code for this CPU, built from `_tableau.c` on first use."""
+
+import contextlib
+import ctypes
+import functools
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import jax
+import jaxlib
+from jaxtyping import Array, Bool, Float
+
+from jaxsrc._files import atomic, cache_folder
+from jaxsrc.solvers import _tableau
+from jaxsrc.solvers._tableau import Tableau
+
+TARGET = "jaxsrc_pivot_until_optimal"
+_SOURCE = Path(__file__).with_name("_tableau.c").read_bytes()
+_CONSTANTS = ("GREEDY_PIVOTS", "MOST_PIVOTS", "ROUNDING", "LEAST_REACH")
+_PATIENCE_S = 60
+_DIGEST_BYTES = 32
+
+
+def pivot_until_optimal(
+    tableau: Tableau, allowed: Bool[Array, "n lane"], total: Float[Array, " lane"] | None
+) -> Tableau:
+    shapes = [jax.ShapeDtypeStruct(part.shape, part.dtype) for part in tableau]
+    call = jax.ffi.ffi_call(TARGET, shapes)
+    return Tableau(*call(*tableau, allowed, *([] if total is None else [total])))
+
+
+@functools.cache
+def obstacle() -> str | None:
+    """Why the kernel cannot be used, or None once JAX knows it."""
+    try:
+        library = _loaded()
+    except subprocess.CalledProcessError as error:
+        return f"{error.cmd[0]} cannot build it ({error.stderr.decode(errors='replace')[:200]})"
+    except (OSError, ValueError, subprocess.TimeoutExpired) as error:
+        return str(error)
+    jax.ffi.register_ffi_target(TARGET, jax.ffi.pycapsule(library.pivot_until_optimal), "cpu")
+    return None
+
+
+def _options() -> list[str]:
+    # Named extensions, not -march=native: the nodes of a cluster share one cache.
+    offered = set()
+    with contextlib.suppress(OSError), open("/proc/cpuinfo", encoding="utf-8") as lines:
+        offered = set(next((line for line in lines if line.startswith("flags")), "").split())
+    return [
+        *("-O2", "-std=gnu11", "-shared", "-fPIC", "-ffp-contract=fast", "-fno-strict-aliasing"),
+        *(f"-m{name}" for name in ("avx2", "fma", "avx512vl") if name in offered),
+        *(f"-D{name}={getattr(_tableau, name)}" for name in _CONSTANTS),
+    ]
+
+
+def _loaded() -> ctypes.CDLL:
+    options = _options()
+    about = (
+        options,
+        jaxlib.__version__,
+        platform.system(),
+        platform.machine(),
+        platform.libc_ver(),
+    )
+    name = f"{hashlib.sha256(_SOURCE + repr(about).encode()).hexdigest()[:32]}.so"
+    kept = cache_folder() / "kernels" / name
+    # Loading a library that was cut short would crash, so each ends with its checksum.
+    with contextlib.suppress(OSError):
+        content = kept.read_bytes()
+        if _sealed(content[:-_DIGEST_BYTES]) == content:
+            return ctypes.CDLL(str(kept.absolute()))
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        built = Path(scratch, name)
+        _build(built, options)
+        if jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+            with contextlib.suppress(OSError):  # A read-only home only costs time.
+                kept.parent.mkdir(parents=True, exist_ok=True)
+                with atomic(kept) as fresh:
+                    fresh.write_bytes(_sealed(built.read_bytes()))
+                return ctypes.CDLL(str(kept.absolute()))
+        return ctypes.CDLL(str(built))
+
+
+def _sealed(content: bytes) -> bytes:
+    return content + hashlib.sha256(content).digest()
+
+
+def _build(library: Path, options: list[str]) -> None:
+    found = next(filter(None, map(shutil.which, ("cc", "gcc", "clang"))), None)
+    compiler = shlex.split(os.environ.get("CC", "")) or [found or ""]
+    if not compiler[0]:
+        raise FileNotFoundError("there is no C compiler; install gcc or clang")
+    words = [*compiler, *options, f"-I{jax.ffi.include_dir()}", "-o", str(library), "-x", "c", "-"]
+    subprocess.run(words, input=_SOURCE, capture_output=True, check=True, timeout=_PATIENCE_S)
