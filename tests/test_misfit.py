@@ -116,7 +116,7 @@ def test_forward_and_reverse_jacobians_agree(problem):
 
 
 def search_step(table, state, sources):
-    draws, bounds, wraps = jnp.zeros((3, 4, 128)), jnp.ones((4, 2)), jnp.ones(4, bool)
+    draws, bounds, wraps = jnp.zeros((1, 3, 4, 128)), jnp.ones((4, 2)), jnp.ones(4, bool)
     values = _batching.in_chunks(evaluate, table, sources, 64).misfit
     return _neighbourhood.advance(
         state, values, draws, bounds, wraps, jnp.array([1, 2]), cells=12, niche_axis=3
@@ -125,7 +125,7 @@ def search_step(table, state, sources):
 
 @pytest.mark.parametrize("name", ["misfit", "gradient", "search"])
 def test_cuda_code_has_full_precision_and_no_callback(problem, name):
-    state = _neighbourhood._State(jnp.zeros((4, 384)), jnp.zeros(384), jnp.array(0))
+    state = _neighbourhood._State(jnp.zeros((1, 4, 384)), jnp.zeros((1, 384)), jnp.array(0))
     function = {
         "misfit": problem.misfit,
         "gradient": jax.grad(lambda x: problem.misfit(x).sum()),

@@ -18,7 +18,7 @@ from jaxsrc.scardec import _outliers
 from jaxsrc.scardec._objective import Fit, Table, wave_shares
 from jaxsrc.scardec._prepare import wave_weights
 from jaxsrc.scardec._problem import Problem, batched, tabulated, traceable_fit
-from jaxsrc.solvers._batching import BLOCK, Batched
+from jaxsrc.solvers._batching import BLOCK, Batched, islands
 from jaxsrc.solvers._compiling import stored_jit
 from jaxsrc.solvers._neighbourhood import Ensemble, neighbourhood_search
 from jaxsrc.source._mechanism import kagan_angle, other_plane, shallower_plane, standard_plane
@@ -40,13 +40,27 @@ _RIVAL_FROM_DEG, _RIVAL_GENERATIONS = 50.0, 5
 _SCREENING_ROUNDS = 3
 
 
+class Scores(NamedTuple):
+    """A `Fit` without its functions, which would take most of an ensemble's memory."""
+
+    misfit: Float[np.ndarray, " point"]
+    moment_nm: Float[np.ndarray, " point"]
+    residual: Float[np.ndarray, "point trace"]
+    dissimilarity: Float[np.ndarray, "point trace"]
+    station_moment_nm: Float[np.ndarray, "point trace"]
+
+
+def scores(fit: Any) -> Scores:
+    return Scores(*fit[: len(Scores._fields)])
+
+
 class Searched(NamedTuple):
     """The end of a search. `table` and `evaluate` give the dropped traces no weight."""
 
     table: Table
     evaluate: Batched
     ensemble: Ensemble
-    fits: Fit
+    fits: Scores
     """Of each point of the ensemble."""
     dropped: dict[int, str]
 
@@ -95,19 +109,20 @@ def explore(
     seed: int,
     score: Callable[[Fit], Array] = lambda fit: fit.misfit,
     zoom: bool = True,
-) -> tuple[Ensemble, Fit]:
+) -> tuple[Ensemble, Scores]:
     """Search the whole space, with a niche for each depth, then boxes around the best two sources.
 
     The second search fills in the best valley, whose floor the first would settle on too early.
     """
-    kept: list[Fit] = []
+    kept: list[Scores] = []
 
     def objective(sources: Float[Array, "source 4"]) -> Array:
-        kept.append(evaluate.block(sources))
-        return score(kept[-1])
+        fit = evaluate.block(sources)
+        kept.append(scores(fit))
+        return score(fit)
 
     run: Callable[..., Ensemble] = functools.partial(
-        neighbourhood_search, objective, seed=seed, **_SEARCH
+        neighbourhood_search, objective, seed=seed, islands=islands(), **_SEARCH
     )
     ensemble = run(bounds, periodic=PERIODIC)
     if zoom:
@@ -143,7 +158,7 @@ def search(problem: Problem, seed: int) -> Searched:
     )
     dropped: dict[int, str] = {}
     for done in range(_SCREENING_ROUNDS):
-        best = jax.tree.map(lambda leaf: leaf[ensemble.values.argmin()], fits)  # noqa: B023
+        best = fit_of(evaluate, ensemble.best)
         # Past a third of the traces, the fault is more likely the source's than theirs.
         room = int((given > 0).sum()) // 3 - len(dropped)
         found = _outliers.find(problem, table, ensemble.best, best, room)
@@ -182,7 +197,7 @@ def polish(
 
     # The angles need no bounds: any three numbers are a mechanism.
     bounds = np.array([(-np.inf, np.inf)] * 3 + [ensemble.bounds[3]])
-    starts = distinct_minima(ensemble, REFINED_MINIMA)
+    starts = distinct_minima(ensemble, REFINED_MINIMA * islands())
     points, values = map(np.asarray, refine(_misfit, table, starts, bounds, 2.0, steps))
     best = points[values.argmin()]
     return np.append(standard_plane(best[:3]), best[3])

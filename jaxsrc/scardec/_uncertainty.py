@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from jaxsrc.scardec._objective import Table, combine, sets_moment, wave_shares
 from jaxsrc.scardec._problem import Problem
 from jaxsrc.scardec._search import Searched
-from jaxsrc.solvers._batching import Batched
+from jaxsrc.solvers._batching import Batched, islands
 from jaxsrc.solvers._compiling import stored_jit
 from jaxsrc.source._intervals import (
     GAIN_ONLY_ERROR,
@@ -27,6 +27,7 @@ from jaxsrc.source._scaling import moment_magnitude
 
 ACCEPTABLE = 1.1
 _CLOUD = 1024
+"""For each island of the search."""
 MODEL_ERROR = ModelError(rotation_deg=6.0, depth_km=5.0, mw=0.045)
 _DEPTH_ERROR_KM_S = 0.06
 """Of the duration allowed: the longer a source, the less its depth phases stand out."""
@@ -116,11 +117,11 @@ def resampled(searched: Searched, problem: Problem, seed: int) -> Resamples:
     ]
     offsets = spelled(points[picks()[1]], best[:3]) - best
     spread = offsets.T @ offsets / REPLICATES + np.eye(4)
-    cloud = best + 1.5 * rng.multivariate_normal(np.zeros(4), spread, _CLOUD)
+    cloud = best + 1.5 * rng.multivariate_normal(np.zeros(4), spread, _CLOUD * islands())
     cloud[:, 3] = np.clip(cloud[:, 3], *searched.ensemble.bounds[3])
     more = searched.evaluate(cloud, lambda f: (f.residual, f.dissimilarity, f.station_moment_nm))
     for whole, part in zip([points, *terms], [cloud, *more], strict=True):
-        whole[-_CLOUD:] = part
+        whole[-len(cloud) :] = part
 
     return Resamples(*map(samples_of, picks()))
 

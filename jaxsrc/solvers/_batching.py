@@ -1,7 +1,7 @@
 """Running a function over any number of rows: in chunks, on every local device, in flat memory."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -16,8 +16,13 @@ BLOCK = 128
 """Rows are handed to a CPU in multiples of this, so that one compiled shape serves every batch."""
 _CPU_CHUNK_BYTES = 700_000
 """A chunk that stays in a core's own cache runs twice as fast as one that does not."""
+_CPU_MOST_ROWS = 8
 _GPU_MEMORY_SHARE = 1 / 16
 _GPU_MOST_ROWS = 8192
+_GROWTH, _PADDED = 4, 1.25
+"""From one size of block to the next, and the most that one is over the rows that are left."""
+_ISLANDS_A_GPU, _MOST_ISLANDS = 8, 16
+"""With fewer, a generation takes a GPU less time than the launches of its kernels do."""
 _STORED_ROWS = 256
 """Past this many rows, reverse mode recomputes each chunk rather than store them all."""
 
@@ -27,11 +32,21 @@ Kernel = Callable[[Any, Float[Array, "row n"]], Any]
 def chunk_rows(row_bytes: int, device: Any) -> int:
     """How many rows to work on at once, given the working set of one: a power of two."""
     if device.platform == "cpu":
-        rows = min(_CPU_CHUNK_BYTES // row_bytes, 8)
+        rows = min(_CPU_CHUNK_BYTES // row_bytes, _CPU_MOST_ROWS)
     else:
         memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
         rows = min(int(memory * _GPU_MEMORY_SHARE) // row_bytes, _GPU_MOST_ROWS)
     return 2 ** (max(rows, 1).bit_length() - 1)
+
+
+def islands() -> int:
+    """How many searches the local devices run side by side in about the time of one.
+
+    One on any CPU, so that a result does not depend on the number of cores.
+    """
+    devices = local_mesh().devices
+    on_cpu = devices.flat[0].platform == "cpu"
+    return 1 if on_cpu else min(_ISLANDS_A_GPU * devices.size, _MOST_ISLANDS)
 
 
 def _padded(rows: Float[Array, "row n"], multiple: int) -> Float[Array, "more n"]:
@@ -46,6 +61,8 @@ def in_chunks(kernel: Kernel, shared: Any, rows: Float[Array, "row n"], chunk: i
     if count <= chunk:
         return kernel(shared, rows)
     body = functools.partial(kernel, shared)
+    if count + -count % chunk > _PADDED * count:
+        chunk = -(-count // -(-count // chunk))  # As many pieces, but of even size.
     pieces = _padded(rows, chunk).reshape(-1, chunk, rows.shape[1])
     results = jax.lax.map(jax.checkpoint(body) if count > _STORED_ROWS else body, pieces)
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], results)
@@ -76,33 +93,35 @@ class Batched:
         self._chunk = chunk_rows(row_bytes, self._mesh.devices.flat[0])
         self._proven: set[int] = set()
 
-    def _block_rows(self, count: int) -> int:
-        devices = self._mesh.size
-        step = devices * min(self._chunk, 8)
-        if count <= step:
-            return step
-        rows = -(-self._block // step) * step
-        while rows < min(count, self._chunk * devices):
-            rows *= 4
-        return rows
+    def _sizes(self, count: int) -> Iterator[int]:
+        """Of the blocks for so many rows. The last is padded: by a quarter, or to the least."""
+        step = self._mesh.size * min(self._chunk, _CPU_MOST_ROWS)
+        least = step if count <= step else -(-self._block // step) * step
+        while count > 0:
+            size = least
+            while size < self._chunk * self._mesh.size and _GROWTH * size <= _PADDED * count:
+                size *= _GROWTH
+            yield size
+            count -= size
 
     def block(self, rows: Float[Array, "row n"]) -> Any:
         """One call on the devices. The results stay there, and nothing waits for them."""
         count = rows.shape[0]
-        padded = _padded(rows, self._block_rows(count))
+        padded = _padded(rows, self._mesh.size)
         placed = jax.device_put(padded, NamedSharding(self._mesh, PartitionSpec("rows")))
         while True:
+            chunk = min(self._chunk, len(padded) // self._mesh.size)
             try:
-                results = on_devices(self._kernel, self._shared, placed, self._chunk, self._mesh)
+                results = on_devices(self._kernel, self._shared, placed, chunk, self._mesh)
                 # Running out of memory shows only on waiting, so wait once for each size.
                 if len(padded) not in self._proven:
                     jax.block_until_ready(results)
                     self._proven.add(len(padded))
                 break
             except jax.errors.JaxRuntimeError as error:
-                if "RESOURCE_EXHAUSTED" not in str(error) or self._chunk == 1:
+                if "RESOURCE_EXHAUSTED" not in str(error) or chunk == 1:
                     raise
-                self._chunk //= 2
+                self._chunk = chunk // 2
         return results if len(padded) == count else jax.tree.map(lambda x: x[:count], results)
 
     def __call__(
@@ -110,18 +129,19 @@ class Batched:
     ) -> Any:
         """The part of each row's results that `keep` selects, gathered in NumPy arrays."""
         table = np.asarray(rows, dtype=jnp.result_type(float))
-        size = self._block_rows(len(table))
         gathered: Any = None
         waiting: list[tuple[int, Any]] = []
-        for start in range(0, len(table), size):
+        start = 0
+        for size in self._sizes(len(table)):
             waiting.append((start, keep(self.block(_padded(table[start : start + size], size)))))  # type: ignore[arg-type]
+            start += size
             # One block runs while the one before it is copied out.
-            while len(waiting) > (start + size < len(table)):
+            while len(waiting) > (start < len(table)):
                 at, results = waiting.pop(0)
                 if gathered is None:
                     gathered = jax.tree.map(
                         lambda leaf: np.empty((len(table), *leaf.shape[1:]), leaf.dtype), results
                     )
                 for whole, part in zip(*map(jax.tree.leaves, (gathered, results)), strict=True):
-                    whole[at : at + size] = np.asarray(part)[: len(table) - at]
+                    whole[at : at + len(part)] = np.asarray(part)[: len(table) - at]
         return gathered

@@ -86,8 +86,7 @@ class _State(NamedTuple):
     known: Int[Array, ""]
 
 
-@stored_jit("cells", "niche_axis")
-def advance(
+def _advance_island(
     state: _State,
     values: Float[Array, " walker"],
     draws: Float[Array, "generation axis walker"],
@@ -113,9 +112,33 @@ def advance(
         best = best[jnp.arange(size) % cells]
         return walk_in_cells(state.points, jnp.arange(scores.size) < count, best, periodic, draw)
 
-    fresh = jax.lax.cond(count < stages[0], lambda: draw, resample)
+    # No branch, for which a GPU would report to the host.
+    fresh = jnp.where(count < stages[0], draw, resample())
     points = jax.lax.dynamic_update_slice_in_dim(state.points, fresh, count, axis=1)
     return _State(points, scores, count), bounds[:, 0] + fresh.T * (bounds[:, 1] - bounds[:, 0])
+
+
+@stored_jit("cells", "niche_axis")
+def advance(
+    state: _State,
+    values: Float[Array, " island*walker"],
+    draws: Float[Array, "island generation axis walker"],
+    bounds: Float[Array, "axis 2"],
+    periodic: Bool[Array, " axis"],
+    stages: Int[Array, "2"],
+    cells: int,
+    niche_axis: int | None,
+) -> tuple[_State, Float[Array, "island*walker axis"]]:
+    """Of every island, with a first axis for them in the state's points and values."""
+
+    def one(state: _State, values: Array, draws: Array) -> tuple[_State, Array]:
+        return _advance_island(state, values, draws, bounds, periodic, stages, cells, niche_axis)
+
+    axes: Any = _State(0, 0, None)  # type: ignore[arg-type]
+    state, fresh = jax.vmap(one, (axes, 0, 0), (axes, 0))(
+        state, values.reshape(len(draws), -1), draws
+    )
+    return state, fresh.reshape(-1, len(bounds))
 
 
 def neighbourhood_search(
@@ -129,6 +152,7 @@ def neighbourhood_search(
     generations: int = 24,
     cells: int = 16,
     niche_axis: int | None = None,
+    islands: int = 1,
 ) -> Ensemble:
     """Minimise `objective`, which scores a whole generation in one call, inside a box.
 
@@ -138,28 +162,36 @@ def neighbourhood_search(
 
     With `niche_axis`, the first half of the generations go instead to the best point in each of
     `cells` slices along that axis, so that a broad basin does not starve a narrow, deeper one.
+
+    `islands` independent searches share each call of `objective`, which is how to fill a GPU.
+    The first is the same search however many there are.
     """
     box = np.asarray(bounds, dtype=float)
     wraps = np.zeros(len(box), bool) if periodic is None else np.asarray(periodic, dtype=bool)
     if box.shape != (wraps.size, 2) or not (box[:, 0] < box[:, 1]).all():
         raise InputError("Give bounds as one (low, high) pair for each axis, with low < high.")
-    if explore < 1 or generations < 0 or not 1 <= cells <= size:
-        raise InputError("The search needs explore ≥ 1, generations ≥ 0 and 1 ≤ cells ≤ size.")
+    if min(explore, islands) < 1 or generations < 0 or not 1 <= cells <= size:
+        raise InputError(
+            "The search needs explore ≥ 1, islands ≥ 1, generations ≥ 0 and 1 ≤ cells ≤ size."
+        )
     rounds, dtype = explore + generations, jnp.result_type(float)
-    draws = np.random.default_rng(seed).random((rounds + 1, len(box), size)).astype(dtype)
-    points = np.zeros((len(box), (rounds + 1) * size), dtype)
-    points[:, :size] = draws[0]
-    state = _State(points, np.full(points.shape[1], np.inf, dtype), np.int32(0))  # type: ignore[arg-type]
+    draws = np.random.default_rng(seed).random((islands, rounds + 1, len(box), size)).astype(dtype)
+    points = np.zeros((islands, len(box), (rounds + 1) * size), dtype)
+    points[..., :size] = draws[:, 0]
+    state = _State(points, np.full_like(points[:, 0], np.inf), np.int32(0))  # type: ignore[arg-type]
     stages = np.array([explore, explore + generations // 2], np.int32) * size
     constants = jax.device_put((draws, box.astype(dtype), wraps, stages))
-    proposed = jax.device_put((box[:, 0] + draws[0].T * np.ptp(box, axis=1)).astype(dtype))
+    proposed = jax.device_put(
+        (box[:, 0] + np.hstack(draws[:, 0]).T * np.ptp(box, axis=1)).astype(dtype)
+    )
     home, seen = proposed.sharding, []
     state = jax.device_put(state, home)
     for _ in track(range(rounds), "Searching"):
         seen.append(proposed)
         values = jax.device_put(objective(proposed), home)
         state, proposed = advance(state, values, *constants, cells=cells, niche_axis=niche_axis)
-    return Ensemble(np.concatenate(seen), np.asarray(state.values)[:-size], box, wraps)
+    by_round = np.asarray(state.values).reshape(islands, -1, size).swapaxes(0, 1)[:rounds]
+    return Ensemble(np.concatenate(seen), by_round.ravel(), box, wraps)
 
 
 @functools.partial(jax.jit, static_argnames="sweeps")
