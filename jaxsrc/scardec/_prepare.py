@@ -52,12 +52,13 @@ def prepare(records: Records, event: Event, settings: ScardecSettings | None = N
         return sized(survey(records, event, settings))[0]
 
 
-def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Survey]:
-    """The problem for a source of at least this duration, and the survey that it came from."""
+def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
+    """The problem for a source of at least this duration, and the traces that it came from."""
     event, settings, news = found.event, found.settings, []
     structure = local_structure(event.latitude, event.longitude, settings)
     with stage("reading"):
-        problem = _problem(found.choose(least_s), event, settings, structure)
+        chosen = found.choose(least_s)
+        problem = _problem(chosen, event, settings, structure)
     for _ in range(_MOST_RESIZINGS):
         with stage("sizing"):
             unnamed = {s.code for s in found.sensors if any(c.unnamed for c in s.channels)}
@@ -79,7 +80,8 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Survey]:
         again = dataclasses.replace(found, sensors=sensors, magnitude=magnitude)
         try:
             with stage("reading"):
-                problem, found = _problem(again.choose(least_s), event, settings, structure), again
+                anew = again.choose(least_s)
+                problem, found, chosen = _problem(anew, event, settings, structure), again, anew
         except InputError as error:
             news.append(
                 f"The waveforms suggest Mw {mw:.1f} and a source of {pilot.end_s:.0f} s or more, "
@@ -95,7 +97,7 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Survey]:
             "windows was repeated for that size.",
         )
     notes.doubts.extend(news)
-    return problem, found
+    return problem, chosen
 
 
 def _problem(

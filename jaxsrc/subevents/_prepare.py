@@ -12,7 +12,7 @@ from jaxsrc._progress import stage
 from jaxsrc._series import ramp
 from jaxsrc._settings import BodyWaveSettings, SubeventSettings
 from jaxsrc.bodywaves._plan import Plan
-from jaxsrc.bodywaves._select import WAVES, Chosen, Survey, ray_depth_km, survey
+from jaxsrc.bodywaves._select import WAVES, Survey, ray_depth_km, survey
 from jaxsrc.bodywaves._windows import LENGTHS, cut_windows, depth_nodes
 from jaxsrc.earth._rays import slowness_vectors_s_km
 from jaxsrc.greens._places import local_paths, local_structure
@@ -53,35 +53,27 @@ def _shared(settings: SubeventSettings) -> dict[str, Any]:
 
 
 def _survey(records: Records, event: Event, settings: SubeventSettings) -> Survey:
-    return survey(records, event, scardec.Settings(**_shared(settings)))
-
-
-def _chosen(found: Survey, least_duration_s: float = 0.0) -> Chosen:
-    depth_km, settings = found.event.depth_km, found.settings
+    shared, depth_km = _shared(settings), event.depth_km
     if depth_km > _IN_SLAB_KM and not settings.depth_range_km:
         # A rupture inside a slab can run far down it.
-        depths = (depth_km - 50, min(depth_km + 110, 760))
-        found = dataclasses.replace(
-            found, settings=dataclasses.replace(settings, depth_range_km=depths)
-        )
-    return found.choose(least_duration_s)
+        shared["depth_range_km"] = (depth_km - 50, min(depth_km + 110, 760))
+    return survey(records, event, scardec.Settings(**shared))
 
 
 def screen(records: Records, event: Event, settings: SubeventSettings) -> Screened:
-    return _chosen(_survey(records, event, settings)).screened_for(_NAME)
+    return _survey(records, event, settings).choose().screened_for(_NAME)
 
 
 def prepare(records: Records, event: Event, settings: SubeventSettings | None = None) -> Problem:
     """Screen and window the records as SCARDEC does, and tabulate the Green's functions."""
     settings = settings or SubeventSettings()
     start = settings.mechanism or (settings.start and read_any_solutions(settings.start)[0].plane)
-    stated, pilot = bool(settings.mechanism or settings.start), None
+    stated = bool(settings.mechanism or settings.start)
     with stage("reading"):
         found = _survey(records, event, settings)
         # SCARDEC's preparation finds the size and the duration that the waveforms call for.
-        if not (stated and settings.duration_s):
-            pilot, found = sized(found)
-        traces, plan, _, ledger = _chosen(found, pilot._notes.plan.duration_s if pilot else 0)
+        pilot, chosen = (None, found.choose()) if stated and settings.duration_s else sized(found)
+        traces, plan, _, ledger = chosen
         require_enough(traces, ledger, _NAME)
     first = np.array(start) if stated or pilot is None else pilot
     assert plan is not None
