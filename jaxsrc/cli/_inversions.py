@@ -11,6 +11,7 @@ from jaxsrc import _pipeline
 from jaxsrc._device import use_device
 from jaxsrc._options import Checked, option, take
 from jaxsrc._pipeline import METHODS
+from jaxsrc._processes import defer_import
 from jaxsrc._settings import Origin, Reading, ScardecSettings, Seeded
 from jaxsrc.cli._commands import Cluster, Computing, Reporting, Values, command, out_folder
 from jaxsrc.cli._printing import print_result, print_table
@@ -21,10 +22,14 @@ if TYPE_CHECKING:
 
 def run_method(method: str, values: Values, paths: Sequence[str], out: Path) -> "Result":
     # The command has the process to itself unless a program has called `main`.
-    if take(Reporting, values).report and click.get_current_context().obj:
-        from jaxsrc.output._painters import start_painters
+    if click.get_current_context().obj:
+        if take(Reporting, values).report:
+            from jaxsrc.output._painters import start_painters
 
-        start_painters()
+            start_painters()
+        # ObsPy's evalresp imports these, which takes seconds, and uses next to nothing of them.
+        for package in ("obspy.signal", "scipy.interpolate"):
+            defer_import(package)
     use_device(take(Computing, values).device)
     result = _pipeline.begin(method, paths, values)()
     result.save(out, report=take(Reporting, values).report)
