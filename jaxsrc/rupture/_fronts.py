@@ -56,7 +56,7 @@ class Fronts(NamedTuple):
 
 def _fitted(trial: Trial, design: Float[Array, "trace n time"]) -> Fitted:
     waves, given = trial.waves, jnp.asarray(trial.weights)
-    gram, rhs = _einsum("rit,rjt->rij", design, design), _einsum("rit,rlt->ril", design, waves.data)
+    gram, rhs = _einsum("rit,rjt->rij", design, design), _einsum("rlt,rit->rli", waves.data, design)
     energy, n = jnp.square(waves.data).sum(axis=-1), gram.shape[1]
     same_wave = jnp.equal(*jnp.meshgrid(jnp.asarray(waves.is_sh), jnp.asarray(waves.is_sh))) * 1.0
     allowed = jnp.broadcast_to(jnp.asarray(waves.allowed)[:, None], (n, len(given)))
@@ -67,12 +67,12 @@ def _fitted(trial: Trial, design: Float[Array, "trace n time"]) -> Fitted:
         chosen = (weights * last.gain)[..., None] * (last.lag[..., None] == np.arange(LAGS.size))
         normal = _einsum("fr,rij->ijf", weights * last.gain**2, gram)
         size = jnp.diagonal(normal).max(axis=-1) + 1e-12
-        match = _einsum("frl,ril->if", chosen, rhs) / size
+        match = _einsum("frl,rli->if", chosen, rhs) / size
         normal = normal / size + penalty_matrix(n, _PENALTY)[..., None]
         function = solve_positive(Dense(normal), match - PRICE * match.max(axis=0), allowed)[0].T
 
-        matches = _einsum("fi,ril->frl", function, rhs)
-        squares = (_einsum("fi,rij->frj", function, gram) * function[:, None]).sum(axis=-1) + 1e-12
+        matches = _einsum("rli,fi->frl", rhs, function)
+        squares = (_einsum("rji,fi->frj", gram, function) * function[:, None]).sum(axis=-1) + 1e-12
         gains = jnp.clip(matches / squares[..., None], *_GAINS)
         residuals = 1 + gains * (gains * squares[..., None] - 2 * matches) / energy
         sums = _einsum(
@@ -101,9 +101,10 @@ def fit_fronts(trial: Trial, velocities_km_s: Float[Array, "line 2"]) -> Fitted:
     def three(velocity: Float[Array, "2"]) -> Fitted:
         places = jnp.asarray(trial.running_s)[:, None] * velocity
         ahead, behind = (pulses(trial.waves, side * places, times) for side in (1, -1))
-        return jax.vmap(_fitted, (None, 0))(trial, jnp.stack([ahead, behind, (ahead + behind) / 2]))
+        designs = jnp.stack([ahead, behind, (ahead + behind) / 2])
+        return jax.lax.map(functools.partial(_fitted, trial), designs)
 
-    return jax.vmap(three)(velocities_km_s)
+    return jax.lax.map(three, velocities_km_s)
 
 
 def fit_all(trial: Trial) -> Fronts:

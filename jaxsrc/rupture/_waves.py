@@ -119,4 +119,6 @@ def pulses(
         )
 
     each = jax.vmap(window)((row * long + sample).ravel()).reshape(count, families, -1, length)
-    return (each[:, 0] + each[:, 1] + each[:, 2]) * inside[:, None]
+    # As a product, XLA copies each window whole instead of working out every sample's address.
+    ones = jnp.ones((count, families), each.dtype)
+    return jnp.einsum("rf,rfpt->rpt", ones, each, precision="highest") * inside[:, None]
