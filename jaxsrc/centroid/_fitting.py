@@ -1,10 +1,11 @@
 """Deviatoric least squares on normal-mode Green's functions, at one centroid."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Complex, Float
 from scipy import fft
 
 from jaxsrc.earth._units import MOMENT_UNIT_NM
@@ -12,6 +13,7 @@ from jaxsrc.source._moment_rate import triangle_spectrum
 
 STEP_S = 8.0
 TIMES_S = STEP_S * np.arange(288)
+_PADDED = 2 * TIMES_S.size
 DEVIATORIC = np.array([[1, -1, 0, 0, 0, 0], [1, 0, -1, 0, 0, 0], *np.eye(6)[3:]])
 
 
@@ -59,22 +61,44 @@ class Fit(NamedTuple):
 def with_triangle(
     series: Float[np.ndarray, "*batch time"], time_shift_s: float, half_duration_s: float
 ) -> Float[np.ndarray, "*batch time"]:
-    size = 2 * TIMES_S.size
-    triangle = triangle_spectrum(fft.rfftfreq(size, STEP_S), time_shift_s, half_duration_s)
-    return np.asarray(fft.irfft(fft.rfft(series, size) * triangle, size)[..., : TIMES_S.size])
+    return _convolved(fft.rfft(series, _PADDED), time_shift_s, half_duration_s)
+
+
+def _convolved(
+    spectra: Complex[np.ndarray, "*batch f"], time_shift_s: float, half_duration_s: float
+) -> Float[np.ndarray, "*batch time"]:
+    triangle = triangle_spectrum(fft.rfftfreq(_PADDED, STEP_S), time_shift_s, half_duration_s)
+    return np.asarray(fft.irfft(spectra * triangle.astype(spectra.dtype))[..., : TIMES_S.size])
+
+
+def misfits_with_triangles(
+    observations: Observations,
+    design: Float[np.ndarray, "5 trace time"],
+    timings_s: Sequence[tuple[float, float]],
+) -> Float[np.ndarray, " timing"]:
+    """That of `solve` for each time shift and half duration, with the transforms in float32."""
+    transform = None if observations.transform is None else observations.transform.astype("f4")
+    single = dataclasses.replace(
+        observations, window=observations.window.astype("f4"), transform=transform
+    )
+    data = observations.measure(observations.data_m).ravel()
+    spectra = fft.rfft((design / np.abs(design).max()).astype("f4"), _PADDED)
+    matrices = (single.measure(_convolved(spectra, *timing)) for timing in timings_s)
+    return np.array([_least_squares(matrix.astype(float), data)[1] for matrix in matrices])
+
+
+def _least_squares(
+    design: Float[np.ndarray, "5 trace k"], data: Float[np.ndarray, " trace*k"]
+) -> tuple[Float[np.ndarray, "5"], float, Float[np.ndarray, "5 5"]]:
+    matrix = design.reshape(5, -1)
+    normal, rhs = matrix @ matrix.T / (data @ data), matrix @ data / (data @ data)
+    weights = np.linalg.lstsq(normal, rhs)[0]
+    return weights, float(1 - weights @ rhs), normal
 
 
 def solve(observations: Observations, design: Float[np.ndarray, "5 trace time"]) -> Fit:
     """The best tensor at one centroid, in float64."""
-    matrix, data = (
-        observations.measure(design).reshape(5, -1),
-        observations.measure(observations.data_m).ravel(),
-    )
-    normal, rhs = matrix @ matrix.T / (data @ data), matrix @ data / (data @ data)
-    weights = np.linalg.lstsq(normal, rhs)[0]
-    return Fit(
-        weights @ DEVIATORIC * MOMENT_UNIT_NM,
-        float(1 - weights @ rhs),
-        np.tensordot(weights, design, 1),
-        normal,
-    )
+    data = observations.measure(observations.data_m).ravel()
+    weights, misfit, normal = _least_squares(observations.measure(design), data)
+    tensor_nm = weights @ DEVIATORIC * MOMENT_UNIT_NM
+    return Fit(tensor_nm, misfit, np.tensordot(weights, design, 1), normal)

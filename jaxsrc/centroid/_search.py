@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._progress import track
-from jaxsrc.centroid._fitting import Fit, Observations, solve, with_triangle
+from jaxsrc.centroid._fitting import Fit, Observations, misfits_with_triangles, solve, with_triangle
 from jaxsrc.centroid._greens import Greens
 from jaxsrc.earth._geometry import shifted
 from jaxsrc.source._event import Event
@@ -105,9 +105,8 @@ def scan_time_shift(
 ) -> tuple[float, Fit, Float[np.ndarray, "2 shift"]]:
     """The best of some time shifts at one place, its fit, and the curve of misfit."""
 
-    def fit_at(shift: float) -> Fit:
-        return solve(observations, with_triangle(design, shift, half_duration_s(shift)))
-
-    misfits = np.array([fit_at(shift).misfit for shift in shifts_s])
-    best = float(shifts_s[misfits.argmin()])
-    return best, fit_at(best), np.stack([shifts_s, misfits])
+    timings = [(shift, half_duration_s(shift)) for shift in shifts_s.tolist()]
+    misfits = misfits_with_triangles(observations, design, timings)
+    best = timings[misfits.argmin()]
+    fit = solve(observations, with_triangle(design, *best))
+    return float(best[0]), fit, np.stack([shifts_s, misfits])
