@@ -29,7 +29,7 @@ _MICROMETRES = 1e6
 """Keeps squares well inside float32."""
 
 _responses = stored_jit()(step_responses.__wrapped__)  # type: ignore[attr-defined]
-_seismograms = stored_jit("seismometer")(elementary_seismograms.__wrapped__)  # type: ignore[attr-defined]
+_seismograms = stored_jit("seismometer", hot=True)(elementary_seismograms.__wrapped__)  # type: ignore[attr-defined]
 
 
 class Steps:

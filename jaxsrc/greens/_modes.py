@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxsrc.earth._modes import Modes
 from jaxsrc.earth._modes import normal_modes as normal_modes
@@ -77,22 +77,40 @@ def elementary_seismograms(
     `responses` may be `step_responses` after any filter. `tensor_weights` mixes the ten.
     """
     strain = _strain_at(modes, jnp.asarray(depth_km))
-    drive = modes._surface[int(seismometer)][:, None] * strain
-    by_row = _einsum("skrm,rmt->rskt", drive, responses)
-    summed = jax.ops.segment_sum(by_row, 2 * modes.degree + modes.toroidal, 2 * modes._degrees)
-    (up, across), (_, twist) = jnp.moveaxis(summed.reshape(-1, 2, *summed.shape[1:]), 0, -2)
+    drive = (modes._surface[int(seismometer)][:, None] * strain).transpose(3, 2, 0, 1)
+    # Written out: as thousands of tiny matrix products this takes four times as long.
+    by_row = sum(one[..., None] * responses[:, None, None, m] for m, one in enumerate(drive))
+    summed = _summed_by(modes.toroidal * modes._degrees + modes.degree, by_row, 2 * modes._degrees)
+    spheroidal, toroidal = jnp.split(summed, 2)
     p0, p1, p2, slope0, slope1, slope2, side1, side2 = _legendre(
         jnp.asarray(distance_deg), modes._degrees
     )
 
-    def over_degree(angular: list[Array], series: Array) -> Array:
-        return _einsum("klp,klt->pkt", jnp.stack(angular), series)
+    def over_degree(angular: list[Array], series: Float[Array, "degree k time"]) -> list[Array]:
+        return [_einsum("lp,lt->pt", one, series[:, k]) for k, one in enumerate(angular)]
 
+    up, across, twist = spheroidal[:, 0], spheroidal[:, 1], toroidal[:, 1, 2:]
     vertical = over_degree([p0, p0, p1, p2], up)
     radial = over_degree([slope0, slope0, slope1, slope2], across)
-    radial = radial.at[:, 2:].add(over_degree([side1, side2], twist[2:]))
-    transverse = over_degree([side1, side2], across[2:]) + over_degree([slope1, slope2], twist[2:])
-    return jnp.concatenate([vertical, radial, transverse], axis=1)
+    radial[2:] = map(jnp.add, radial[2:], over_degree([side1, side2], twist))
+    transverse = map(
+        jnp.add, over_degree([side1, side2], across[:, 2:]), over_degree([slope1, slope2], twist)
+    )
+    return jnp.stack([*vertical, *radial, *transverse], axis=1)
+
+
+def _summed_by(
+    groups: Int[ArrayLike, " row"], rows: Float[Array, "row *rest"], count: int
+) -> Float[Array, "count *rest"]:
+    """The same to the last bit on every run. A GPU would scatter by atomic adds, in any order."""
+
+    def by_product() -> Array:
+        members = jax.nn.one_hot(groups, count, dtype=rows.dtype, axis=0)
+        return jnp.tensordot(members, rows, 1, precision="highest")
+
+    return jax.lax.platform_dependent(
+        cpu=lambda: jax.ops.segment_sum(rows, groups, count), default=by_product
+    )
 
 
 def tensor_weights(tensor: Any, azimuth_deg: Any) -> Any:
