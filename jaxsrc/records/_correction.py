@@ -1,5 +1,6 @@
 """Removing an instrument's response in the frequency domain."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -37,7 +38,14 @@ def levelled(raw: Series, quiet_until_s: float) -> Series:
 
 
 def _tapered_mean(values: np.ndarray) -> float:
-    return float(np.average(values, weights=np.hanning(values.size + 2)[1:-1]))
+    return float(values @ _taper(values.size))
+
+
+@functools.lru_cache(4)
+def _taper(size: int) -> np.ndarray:
+    """Of unit sum. A sensor's channels and bands ask for the same one in turn."""
+    weights = np.hanning(size + 2)[1:-1]
+    return weights / weights.sum()
 
 
 def to_displacement(

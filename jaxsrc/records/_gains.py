@@ -1,5 +1,6 @@
 """A response for a channel whose metadata give its gain and no poles."""
 
+import cmath
 import math
 import re
 from collections.abc import Mapping
@@ -25,7 +26,8 @@ class Pendulum(NamedTuple):
     @property
     def poles(self) -> tuple[complex, ...]:
         natural = 2 * math.pi / self.period_s
-        return tuple(np.roots([1, 2 * self.damping * natural, natural**2]).astype(complex).tolist())
+        apart = cmath.sqrt(self.damping**2 - 1)
+        return natural * (apart - self.damping), natural * (-apart - self.damping)
 
 
 _SENSORS = {
