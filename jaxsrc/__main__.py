@@ -1,8 +1,6 @@
 """`python -m jaxsrc`."""
 
-import sys
-
-from jaxsrc.cli._main import main
+from jaxsrc.cli._main import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run()

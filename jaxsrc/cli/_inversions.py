@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from jaxsrc.results._result import Result
 
 
+_SELDOM_USED = ("numpy.f2py", "numpy.testing", "obspy.signal", "scipy.interpolate", "scipy.linalg")
+"""SciPy, JAX and ObsPy's evalresp take seconds to import these, and use next to nothing of them."""
+
+
 def run_method(method: str, values: Values, paths: Sequence[str], out: Path) -> "Result":
     # The command has the process to itself unless a program has called `main`.
     if click.get_current_context().obj:
@@ -27,8 +31,7 @@ def run_method(method: str, values: Values, paths: Sequence[str], out: Path) -> 
             from jaxsrc.output._painters import start_painters
 
             start_painters()
-        # ObsPy's evalresp imports these, which takes seconds, and uses next to nothing of them.
-        for package in ("obspy.signal", "scipy.interpolate"):
+        for package in _SELDOM_USED:
             defer_import(package)
     use_device(take(Computing, values).device)
     result = _pipeline.begin(method, paths, values)()

@@ -2,8 +2,10 @@
 
 import atexit
 import gc
+import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 import click
 
@@ -51,3 +53,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         click.echo(f"Error: {error}", err=True)
         return 2 if isinstance(error, InputError) else 1
+
+
+def run() -> NoReturn:
+    """The command as a process of its own, which skips freeing its objects one by one."""
+    status = [1]
+
+    @atexit.register  # First, so that it runs after all other cleaning up.
+    def leave() -> None:
+        try:
+            sys.stdout.flush()
+            sys.stderr.flush()
+        finally:
+            os._exit(status[0])
+
+    status[0] = main()
+    sys.exit(status[0])
