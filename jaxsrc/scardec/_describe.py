@@ -22,6 +22,7 @@ from jaxsrc.scardec._outliers import predict
 from jaxsrc.scardec._problem import Problem
 from jaxsrc.scardec._search import Searched
 from jaxsrc.scardec._stacking import Stacked
+from jaxsrc.solvers._batching import meanwhile
 from jaxsrc.solvers._shapes import bucket, take_rows
 from jaxsrc.source import _moment_rate
 from jaxsrc.source._mechanism import moment_tensor, other_plane
@@ -51,15 +52,15 @@ def described(
     plan, moment = problem._notes.plan, common.moment_nm
     weights = np.asarray(searched.table.weights)[: len(problem.ids)]
     rows = np.flatnonzero(weights)
-    with stage("source time functions"):
-        functions = broad_band_functions(problem, best, moment, weights > 0)
-        times, rates = _moment_rate.smooth_pulses(
-            np.asarray(problem.function_times_s)[rows],
-            np.asarray(fit.functions[rows]) * moment,
-            plan.sigma_s,
-        )
-    with stage("rupture"):
+    times, rates = _moment_rate.smooth_pulses(
+        np.asarray(problem.function_times_s)[rows],
+        np.asarray(fit.functions[rows]) * moment,
+        plan.sigma_s,
+    )
+    with stage("source time functions and rupture"):
+        broad_band = meanwhile(broad_band_functions, problem, best, moment, weights > 0)
         rupture = _rupture(problem, searched, best, fit, common, seed)
+        functions = broad_band.result()
         physics = _physics(problem, best, common, functions, rupture, spans, seed)
 
     used: list[dict[str, Any]] = [

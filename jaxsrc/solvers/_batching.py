@@ -1,8 +1,9 @@
 """Running a function over any number of rows: in chunks, on every local device, in flat memory."""
 
+import concurrent.futures
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -26,6 +27,7 @@ _ISLANDS_A_GPU, _MOST_ISLANDS = 8, 16
 _STORED_ROWS = 256
 """Past this many rows, reverse mode recomputes each chunk rather than store them all."""
 
+T = TypeVar("T")
 Kernel = Callable[[Any, Float[Array, "row n"]], Any]
 
 
@@ -47,6 +49,20 @@ def islands() -> int:
     devices = local_mesh().devices
     on_cpu = devices.flat[0].platform == "cpu"
     return 1 if on_cpu else min(_ISLANDS_A_GPU * devices.size, _MOST_ISLANDS)
+
+
+def meanwhile(function: Callable[..., T], *arguments: Any) -> concurrent.futures.Future[T]:
+    """Start work that would leave most cores idle, in a thread with this one's settings of JAX."""
+    x64, device = jax.config.jax_enable_x64, jax.config.jax_default_device  # type: ignore[attr-defined]
+
+    def run() -> T:
+        with jax.enable_x64(x64), jax.default_device(device):
+            return function(*arguments)
+
+    thread = concurrent.futures.ThreadPoolExecutor(1)
+    future = thread.submit(run)
+    thread.shutdown(wait=False)
+    return future
 
 
 def _padded(rows: Float[Array, "row n"], multiple: int) -> Float[Array, "more n"]:
