@@ -52,6 +52,14 @@ class Stations:
         """In radians a sample, with room for a convolution."""
         return 2 * np.pi * fft.rfftfreq(2 * self.data.shape[1])
 
+    @functools.cached_property
+    def trial_delays(
+        self,
+    ) -> tuple[Float[np.ndarray, "lag trace"], Complex[np.ndarray, "lag trace f"]]:
+        """And the spectrum of each."""
+        delays = self.onsets + _LAGS[:, None] * self.reach
+        return delays, np.exp(-1j * self.omega * delays[..., None])
+
     def spectra(self, series: np.ndarray) -> Complex[np.ndarray, "*batch f"]:
         return fft.rfft(series, 2 * self.data.shape[1])
 
@@ -126,9 +134,8 @@ def with_stations(
     stations: Stations, kernels: Complex[np.ndarray, "trace f"], state: State
 ) -> State:
     """Each station's best delay and gain. The function takes the size that they have in common."""
-    delays = stations.onsets + _LAGS[:, None] * stations.reach
-    shapes = kernels * stations.spectra(state.function)
-    predicted = stations.series(shapes * np.exp(-1j * stations.omega * delays[..., None]))
+    delays, turns = stations.trial_delays
+    predicted = stations.series(kernels * stations.spectra(state.function) * turns)
     predicted *= stations.inside
     match, energy = (predicted * stations.data).sum(axis=-1), (predicted**2).sum(axis=-1) + 1e-30
     best = (match / np.sqrt(energy)).argmax(axis=0), np.arange(len(kernels))

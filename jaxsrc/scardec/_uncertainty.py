@@ -71,6 +71,19 @@ def _redrawn_misfits(
     return jax.vmap(combine, (0, None, None))(shares, residual, dissimilarity)
 
 
+def _medians(
+    values: Float[np.ndarray, "row n"], times: Float[np.ndarray, "row n"]
+) -> Float[np.ndarray, " row"]:
+    """Of each row, with each value counted a whole number of times."""
+    order = values.argsort(axis=1)
+    ordered, upto = (
+        np.take_along_axis(values, order, 1),
+        np.take_along_axis(times, order, 1).cumsum(1),
+    )
+    half, rows = upto[:, -1:] / 2, np.arange(len(values))
+    return (ordered[rows, (upto >= half).argmax(1)] + ordered[rows, (upto > half).argmax(1)]) / 2
+
+
 class Resamples(NamedTuple):
     """Each replicate's best source and first-pass magnitude."""
 
@@ -97,14 +110,12 @@ def resampled(searched: Searched, problem: Problem, seed: int) -> Resamples:
     def picks() -> tuple[np.ndarray, np.ndarray]:
         """Each replicate's best point, without and with its skew in depth."""
         misfits = np.fmin(_redrawn_misfits(table, *jax.device_put([counts, *terms[:2]])), np.inf)
-        return misfits.argmin(axis=1), (misfits * skew(points[:, 3])).argmin(axis=1)
+        return misfits.argmin(axis=1), (misfits * skews).argmin(axis=1)
 
     def samples_of(picks: np.ndarray) -> np.ndarray:
         setters = np.asarray(sets_moment(table.is_sh, used))
-        moments = [
-            np.median(np.repeat(chosen, count if count.any() else setters))
-            for chosen, count in zip(terms[2][picks], counts.astype(int) * setters, strict=True)
-        ]
+        times = counts * setters
+        moments = _medians(terms[2][picks], np.where(times.any(axis=1)[:, None], times, setters))
         return np.column_stack([points[picks], moment_magnitude(np.maximum(moments, 1e10))])
 
     # The ensemble's worst points give up their places to the cloud, which keeps one shape.
@@ -115,12 +126,15 @@ def resampled(searched: Searched, problem: Problem, seed: int) -> Resamples:
         np.asarray(part)[order]
         for part in (fits.residual, fits.dissimilarity, fits.station_moment_nm)
     ]
+    skews = skew(points[:, 3])
     offsets = spelled(points[picks()[1]], best[:3]) - best
     spread = offsets.T @ offsets / REPLICATES + np.eye(4)
     cloud = best + 1.5 * rng.multivariate_normal(np.zeros(4), spread, _CLOUD * islands())
     cloud[:, 3] = np.clip(cloud[:, 3], *searched.ensemble.bounds[3])
     more = searched.evaluate(cloud, lambda f: (f.residual, f.dissimilarity, f.station_moment_nm))
-    for whole, part in zip([points, *terms], [cloud, *more], strict=True):
+    for whole, part in zip(
+        [points, skews.T, *terms], [cloud, skew(cloud[:, 3]).T, *more], strict=True
+    ):
         whole[-len(cloud) :] = part
 
     return Resamples(*map(samples_of, picks()))
