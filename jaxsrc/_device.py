@@ -12,25 +12,27 @@ DEVICES = ("auto", "cpu", "gpu")
 _MOST_CPU_DEVICES = 16
 
 
+def cpu_devices_wanted() -> int | None:
+    """The largest power of two that the cores allow, or None if the environment sets a number."""
+    if "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.environ.get("XLA_FLAGS", ""):
+        return None
+    return 2 ** (min(usable_cores(), _MOST_CPU_DEVICES).bit_length() - 1)
+
+
 def use_device(device: str = "auto", *, cores: int | None = None, cache: bool = True) -> None:
     """Set JAX up as the command line does. Call it before anything is computed.
 
-    It picks the CPU or the GPUs, makes each of `cores` (all by default) a device of its own so
-    that batches use them all, and keeps compiled code on disk unless `cache` is false.
+    It picks the CPU or the GPUs, makes each of `cores` (all by default) a device of its own, and
+    keeps compiled code on disk unless `cache` is false. Batches use all cores without it too.
     """
     import jax
 
     if device not in DEVICES:
         raise InputError(f"Unknown device {device!r}. Choose from {', '.join(DEVICES)}.")
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    if cores or not (
-        "JAX_NUM_CPU_DEVICES" in os.environ or "device_count" in os.environ.get("XLA_FLAGS", "")
-    ):
-        count = cores or min(usable_cores(), _MOST_CPU_DEVICES)
+    if count := cores or cpu_devices_wanted():
         with contextlib.suppress(RuntimeError):  # JAX has started: its devices stay as they are.
-            jax.config.update(
-                "jax_num_cpu_devices", count if cores else 2 ** (count.bit_length() - 1)
-            )
+            jax.config.update("jax_num_cpu_devices", count)
     if device == "cpu":
         jax.config.update("jax_platforms", "cpu")
     if device != "auto":

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.results._quality import Grader, check_size
 from jaxsrc.results._result import Result, plain
-from jaxsrc.solvers._compiling import local_mesh
+from jaxsrc.solvers._devices import local_mesh
 from jaxsrc.source._event import Solution
 
 

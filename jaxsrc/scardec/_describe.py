@@ -22,7 +22,7 @@ from jaxsrc.scardec._outliers import predict
 from jaxsrc.scardec._problem import Problem
 from jaxsrc.scardec._search import Searched
 from jaxsrc.scardec._stacking import Stacked
-from jaxsrc.solvers._batching import meanwhile
+from jaxsrc.solvers._devices import meanwhile
 from jaxsrc.solvers._shapes import bucket, take_rows
 from jaxsrc.source import _moment_rate
 from jaxsrc.source._mechanism import moment_tensor, other_plane

@@ -19,7 +19,8 @@ from jaxsrc.scardec._functions import Functions
 from jaxsrc.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
 from jaxsrc.scardec._problem import Notes, Problem
 from jaxsrc.scardec._stacking import stacked
-from jaxsrc.solvers._batching import BLOCK, islands
+from jaxsrc.solvers._batching import BLOCK
+from jaxsrc.solvers._devices import islands
 from jaxsrc.source._event import Solution
 from jaxsrc.source._intervals import ModelError, median_source
 from jaxsrc.source._mechanism import moment_tensor, shallower_plane

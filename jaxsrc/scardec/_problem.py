@@ -24,7 +24,8 @@ from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.scardec._objective import Fit, Table, evaluate, make_table
 from jaxsrc.solvers._batching import Batched, chunk_rows, in_chunks
-from jaxsrc.solvers._compiling import is_traced, local_mesh
+from jaxsrc.solvers._compiling import is_traced
+from jaxsrc.solvers._devices import local_mesh
 from jaxsrc.solvers._shapes import bucket, padded_rows, take_rows
 from jaxsrc.source._event import Event
 

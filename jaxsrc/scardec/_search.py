@@ -18,8 +18,9 @@ from jaxsrc.scardec import _outliers
 from jaxsrc.scardec._objective import Fit, Table, wave_shares
 from jaxsrc.scardec._prepare import wave_weights
 from jaxsrc.scardec._problem import Problem, batched, tabulated, traceable_fit
-from jaxsrc.solvers._batching import BLOCK, Batched, islands
+from jaxsrc.solvers._batching import BLOCK, Batched
 from jaxsrc.solvers._compiling import stored_jit
+from jaxsrc.solvers._devices import islands
 from jaxsrc.solvers._neighbourhood import Ensemble, neighbourhood_search
 from jaxsrc.source._mechanism import kagan_angle, other_plane, shallower_plane, standard_plane
 

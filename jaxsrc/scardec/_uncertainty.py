@@ -9,8 +9,9 @@ from jaxtyping import Array, Float
 from jaxsrc.scardec._objective import Table, combine, sets_moment, wave_shares
 from jaxsrc.scardec._problem import Problem
 from jaxsrc.scardec._search import Searched
-from jaxsrc.solvers._batching import Batched, islands
+from jaxsrc.solvers._batching import Batched
 from jaxsrc.solvers._compiling import stored_jit
+from jaxsrc.solvers._devices import islands
 from jaxsrc.source._intervals import (
     GAIN_ONLY_ERROR,
     REPLICATES,

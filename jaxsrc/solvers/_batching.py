@@ -1,9 +1,8 @@
 """Running a function over any number of rows: in chunks, on every local device, in flat memory."""
 
-import concurrent.futures
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +10,8 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxsrc.solvers._compiling import local_mesh, stored_jit
+from jaxsrc.solvers._compiling import stored_jit
+from jaxsrc.solvers._devices import local_mesh, meanwhile, threads
 
 BLOCK = 128
 """Rows are handed to a CPU in multiples of this, so that one compiled shape serves every batch."""
@@ -22,12 +22,9 @@ _GPU_MEMORY_SHARE = 1 / 16
 _GPU_MOST_ROWS = 8192
 _GROWTH, _PADDED = 4, 1.25
 """From one size of block to the next, and the most that one is over the rows that are left."""
-_ISLANDS_A_GPU, _MOST_ISLANDS = 8, 16
-"""With fewer, a generation takes a GPU less time than the launches of its kernels do."""
 _STORED_ROWS = 256
 """Past this many rows, reverse mode recomputes each chunk rather than store them all."""
 
-T = TypeVar("T")
 Kernel = Callable[[Any, Float[Array, "row n"]], Any]
 
 
@@ -39,30 +36,6 @@ def chunk_rows(row_bytes: int, device: Any) -> int:
         memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
         rows = min(int(memory * _GPU_MEMORY_SHARE) // row_bytes, _GPU_MOST_ROWS)
     return 2 ** (max(rows, 1).bit_length() - 1)
-
-
-def islands() -> int:
-    """How many searches the local devices run side by side in about the time of one.
-
-    One on any CPU, so that a result does not depend on the number of cores.
-    """
-    devices = local_mesh().devices
-    on_cpu = devices.flat[0].platform == "cpu"
-    return 1 if on_cpu else min(_ISLANDS_A_GPU * devices.size, _MOST_ISLANDS)
-
-
-def meanwhile(function: Callable[..., T], *arguments: Any) -> concurrent.futures.Future[T]:
-    """Start work that would leave most cores idle, in a thread with this one's settings of JAX."""
-    x64, device = jax.config.jax_enable_x64, jax.config.jax_default_device  # type: ignore[attr-defined]
-
-    def run() -> T:
-        with jax.enable_x64(x64), jax.default_device(device):
-            return function(*arguments)
-
-    thread = concurrent.futures.ThreadPoolExecutor(1)
-    future = thread.submit(run)
-    thread.shutdown(wait=False)
-    return future
 
 
 def _padded(rows: Float[Array, "row n"], multiple: int) -> Float[Array, "more n"]:
@@ -108,10 +81,11 @@ class Batched:
         self._shared = jax.device_put(shared, NamedSharding(self._mesh, PartitionSpec()))
         self._chunk = chunk_rows(row_bytes, self._mesh.devices.flat[0])
         self._proven: set[int] = set()
+        self._threads = threads()
 
     def _sizes(self, count: int) -> Iterator[int]:
         """Of the blocks for so many rows. The last is padded: by a quarter, or to the least."""
-        step = self._mesh.size * min(self._chunk, _CPU_MOST_ROWS)
+        step = self._mesh.size * self._threads * min(self._chunk, _CPU_MOST_ROWS)
         least = step if count <= step else -(-self._block // step) * step
         while count > 0:
             size = least
@@ -121,7 +95,22 @@ class Batched:
             count -= size
 
     def block(self, rows: Float[Array, "row n"]) -> Any:
-        """One call on the devices. The results stay there, and nothing waits for them."""
+        """One call on the devices. Unless threads share it, nothing waits for the results."""
+        if self._threads == 1 or len(rows) % self._threads:
+            return self._on_devices(rows)
+
+        def fetched(part: Any) -> Any:
+            return jax.device_get(self._on_devices(part))
+
+        first, *rest = np.split(np.asarray(rows), self._threads)
+        # The first call of a size compiles, which the others would only repeat.
+        done = [] if len(first) in self._proven else [fetched(first)]
+        begun = [meanwhile(fetched, part) for part in [first, *rest][len(done) :]]
+        return jax.tree.map(
+            lambda *parts: np.concatenate(parts), *done, *(f.result() for f in begun)
+        )
+
+    def _on_devices(self, rows: Float[Array, "row n"]) -> Any:
         count = rows.shape[0]
         padded = _padded(rows, self._mesh.size)
         placed = jax.device_put(padded, NamedSharding(self._mesh, PartitionSpec("rows")))

@@ -17,12 +17,12 @@ from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from jax.sharding import Mesh
 
 from jaxsrc import _stamps
 from jaxsrc._files import atomic, cache_folder
 from jaxsrc._progress import stage
 from jaxsrc.solvers import _kernels, _native
+from jaxsrc.solvers._devices import default_platform
 
 T = TypeVar("T")
 _CPU_OPTIONS: dict[bool, dict[str, Any]] = {
@@ -49,16 +49,6 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def local_mesh() -> Mesh:
-    """All local devices of the kind that JAX places new arrays on."""
-    return Mesh(np.array(jax.local_devices(backend=_platform())), ("rows",))
-
-
-def _platform() -> str:
-    default = jax.config.jax_default_device  # type: ignore[attr-defined]
-    return getattr(default, "platform", default) or jax.default_backend()
-
-
 def stored_jit(*static: str, hot: bool = False) -> Callable[[Callable[..., T]], Callable[..., T]]:
     """Like `jax.jit` with these static arguments, and the same under any transformation.
 
@@ -77,7 +67,7 @@ def stored_jit(*static: str, hot: bool = False) -> Callable[[Callable[..., T]], 
                 return plain(*args, **kwargs)
             kinds = tuple((t.shape, t.dtype, t.weak_type) for t in map(jax.typeof, leaves))
             with jax.core.eval_context():
-                setting = (jax.numpy.result_type(float), _platform())
+                setting = (jax.numpy.result_type(float), default_platform())
                 return _program(function, hot, fixed, tree, kinds, *setting)(*leaves)
 
         return call

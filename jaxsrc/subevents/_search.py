@@ -13,7 +13,8 @@ from scipy import ndimage, signal
 from jaxsrc.bodywaves._common import best_lags
 from jaxsrc.bodywaves._plan import TIMING_ERROR_S
 from jaxsrc.rupture._spread import FASTEST_KM_S
-from jaxsrc.solvers._batching import BLOCK, islands
+from jaxsrc.solvers._batching import BLOCK
+from jaxsrc.solvers._devices import islands
 from jaxsrc.solvers._neighbourhood import neighbourhood_search
 from jaxsrc.source._mechanism import moment_tensor, standard_plane, tensor_matrix, wrap_degrees
 from jaxsrc.subevents._objective import (
