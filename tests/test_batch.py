@@ -150,3 +150,28 @@ def test_an_item_that_kills_its_worker_takes_no_other_with_it(monkeypatch):
     ):
         found = dict(_cluster.spread(client, "cpu", lambda n: 2 * n or os._exit(1), range(4)))
     assert isinstance(found.pop(0), distributed.KilledWorker) and found == {1: 2, 2: 4, 3: 6}
+
+
+def test_a_cluster_with_no_worker_left_says_so_and_stops(monkeypatch, capsys):
+    monkeypatch.setattr(_cluster, "_on_worker", lambda _, f, item: time.sleep(item) or item)
+    monkeypatch.setattr(_cluster, "PATIENCE_S", 3.0)
+    scheduler = {"dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(**LOOPBACK, n_workers=1, scheduler_kwargs=scheduler) as cluster,
+        _cluster.connected(cluster.scheduler_address) as client,
+    ):
+        outcomes = _cluster.spread(client, "cpu", print, [0, 30])
+        assert next(outcomes) == (0, 0)
+        cluster.scale(0)
+        with pytest.raises(ChildProcessError, match="No Dask worker is left.*resume"):
+            next(outcomes)
+    assert "Waiting 3 s for another" in capsys.readouterr().err
+
+
+def test_a_dask_worker_takes_only_the_first_gpu_that_it_is_shown():
+    script = (
+        "import jax; from jaxsrc.batch._cluster import _on_worker\n"
+        "assert _on_worker('cpu', jax.config.read, 'jax_cuda_visible_devices') == '0'"
+    )
+    environment = os.environ | {"CUDA_VISIBLE_DEVICES": "2,3,0,1"}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)

@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -13,7 +15,50 @@ from jaxsrc.batch._task import Task
 T = TypeVar("T")
 _ONE_AT_A_TIME = threading.Lock()
 """A worker may have many threads, but they share Matplotlib's settings and the device."""
-_set_up = functools.cache(use_device)
+PATIENCE_S = 60.0
+"""With no worker left. One that is only being restarted is back in seconds."""
+_GLANCE_S, _CENSUS_S = 0.02, 1.0
+
+
+@functools.cache
+def _set_up(device: str) -> None:
+    """dask-cuda shows every GPU to every worker, and only puts the worker's own first."""
+    import jax
+
+    if jax.config.read("jax_cuda_visible_devices") == "all":
+        jax.config.update("jax_cuda_visible_devices", "0")
+    use_device(device)
+
+
+class _Watchman:
+    """Waits for results, but not for ever once the workers have gone."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._told = client, False
+        self._asked = 0.0
+        self._last_seen: float | None = None
+
+    def wait(self, ready: Callable[[], bool]) -> None:
+        while not ready():
+            time.sleep(_GLANCE_S)
+            if time.monotonic() - self._asked > _CENSUS_S:
+                self.threads()
+
+    def threads(self) -> int:
+        count, self._asked = sum(self._client.nthreads().values()), time.monotonic()
+        if count:
+            self._last_seen, self._told = self._asked, False
+        elif self._last_seen is not None and self._asked - self._last_seen > PATIENCE_S:
+            raise ChildProcessError(
+                "No Dask worker is left. See their logs for a wall time or a memory limit, start "
+                "others, and run the command again to resume."
+            )
+        elif not self._told:
+            self._told = True
+            first = "The Dask scheduler has no worker yet. Waiting for the first."
+            gone = f"No Dask worker is left. Waiting {PATIENCE_S:.0f} s for another."
+            print(first if self._last_seen is None else gone, file=sys.stderr, flush=True)
+        return count
 
 
 @contextlib.contextmanager
@@ -51,17 +96,20 @@ def spread(
     # A task's result, unlike scattered data, is sent again if the worker that holds it dies.
     held = [client.submit(_itself, value, pure=False) for value in shared]
 
+    watchman = _Watchman(client)
+
     def outcomes(queue: Sequence[T], alone: bool) -> Iterator[tuple[T, Any]]:
         waiting = list(reversed(queue))
         running: dict[str, T] = {}
         finished = distributed.as_completed(loop=client.loop)
         while waiting or running:
             # Only a few items a worker are in flight, so that results never pile up.
-            room = 1 if alone else 4 * max(sum(client.nthreads().values()), 1)
+            room = 1 if alone else 4 * max(watchman.threads(), 1)
             while waiting and len(running) < room:
                 future = client.submit(_on_worker, device, function, *held, waiting[-1], pure=False)
                 running[future.key] = waiting.pop()
                 finished.add(future)
+            watchman.wait(finished.has_ready)
             future = next(finished)
             try:
                 outcome = future.result()
@@ -87,9 +135,14 @@ def _run(task: Task) -> str:
 
 
 def run_on_cluster(tasks: Sequence[Task], device: str, address: str) -> Iterator[tuple[Task, str]]:
+    left = {task.out: task for task in tasks}
     with connected(address) as client:
-        for task, outcome in spread(client, device, _run, tasks):
-            yield (
-                task,
-                outcome if isinstance(outcome, str) else f"{type(outcome).__name__}: {outcome}",
-            )
+        try:
+            for task, outcome in spread(client, device, _run, tasks):
+                failed = not isinstance(outcome, str)
+                yield (
+                    left.pop(task.out),
+                    f"{type(outcome).__name__}: {outcome}" if failed else outcome,
+                )
+        except ChildProcessError as error:  # The catalogue still lists what was finished.
+            yield from ((task, str(error)) for task in left.values())
