@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+import threading
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +13,7 @@ from jax.test_util import check_grads
 from scipy import linalg, ndimage, optimize
 
 import jaxsrc
-from experiments.reference import nnls_on_design
+from experiments.baselines import nnls_on_design
 from jaxsrc.solvers import _batching, _compiling, appraise, deconvolve, neighbourhood_search
 from jaxsrc.solvers._active_set import positive_solution
 from jaxsrc.solvers._linear import strip_pulses
@@ -158,6 +163,60 @@ def test_chunks_halve_when_memory_runs_out(monkeypatch):
     rows = np.arange(300.0)[:, None]
     np.testing.assert_array_equal(_batching.Batched(doubled, 2.0, 8)(rows), 2 * rows[:, 0])
     assert tried[:3] == [8, 4, 2] and set(tried[3:]) == {2}
+
+    # On a GPU the chunk starts far larger than a generation, and halving it would change nothing.
+    tried.clear()
+    monkeypatch.setattr(_batching, "chunk_rows", lambda *_: 8192)
+    _batching.Batched(doubled, 2.0, 8).block(rows[:16].astype("f4"))
+    assert tried == [16, 8, 4, 2]
+
+
+@pytest.mark.parametrize("count", [513, 1700, 2049, 5000, 6554, 8193, 100_000])
+def test_blocks_are_of_few_sizes_and_padded_by_a_quarter_at_most(count, monkeypatch):
+    monkeypatch.setattr(_batching, "chunk_rows", lambda *_: 8192)
+    batched, rows = _batching.Batched(doubled, 2.0, 8), np.arange(count * 1.0)[:, None]
+    sizes = list(batched._sizes(count))
+    assert count <= sum(sizes) <= 1.25 * count and set(sizes) <= {128, 512, 2048, 8192}
+    np.testing.assert_array_equal(batched(rows), 2 * rows[:, 0])
+
+    seen = []
+    traced = _batching.in_chunks(lambda _, x: seen.append(len(x)) or x[:, 0], 0, rows, 2048)
+    assert -(-count // seen[0]) * seen[0] <= 1.25 * count and (traced == rows[:, 0]).all()
+
+
+def test_threads_share_a_batch_where_jax_has_one_device(monkeypatch):
+    real, workers = _batching.on_devices, set()
+    monkeypatch.setattr(_batching, "threads", lambda: 4)
+    monkeypatch.setattr(
+        _batching, "on_devices", lambda *a: workers.add(threading.get_ident()) or real(*a)
+    )
+    rows = np.arange(300.0)[:, None] / 3
+    with jax.enable_x64():
+        np.testing.assert_array_equal(_batching.Batched(doubled, 2.0, 8)(rows), 2 * rows[:, 0])
+    assert len(workers) > 1
+
+
+def test_a_python_user_gets_every_core_unless_a_number_is_chosen():
+    script = (
+        "import jax, jaxsrc._device as d; d.usable_cores = lambda: 6\n"
+        "from jaxsrc.solvers._devices import threads\n"
+        "assert threads() == 4 and jax.device_count() == 1\n"
+        "import os; os.environ['JAX_NUM_CPU_DEVICES'] = '1'; assert threads() == 1"
+    )
+    environment = {key: value for key, value in os.environ.items() if "DEVICES" not in key}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+
+
+def test_islands_add_searches_to_the_same_first_one():
+    def pits(x):
+        return jnp.sin(40 * x).sum(axis=1) + (x**2).sum(axis=1)
+
+    options = {"size": 16, "cells": 2, "explore": 1, "generations": 6}
+    one, eight = (neighbourhood_search(pits, [(-1, 1)] * 3, islands=n, **options) for n in (1, 8))
+    by_island = eight.points.reshape(7, 8, 16, 3).swapaxes(0, 1).reshape(8, -1, 3)
+    np.testing.assert_allclose(by_island[0], one.points, atol=1e-5)
+    np.testing.assert_allclose(eight.values, pits(eight.points), atol=1e-5)
+    assert len(np.unique(by_island[:, -1], axis=0)) == 8 and eight.values.min() < one.values.min()
 
 
 def test_chunk_follows_the_memory_of_a_gpu():

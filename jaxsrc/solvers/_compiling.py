@@ -97,10 +97,10 @@ def _program(
         path = cache_folder() / "traced" / f"{function.__name__}-{digest}.gz"
         # Should JAX refuse to export an operation, that only costs time.
         with stage("compilation"), contextlib.suppress(NotImplementedError, ValueError):
-            exported, outputs = _read(path) or _write(path, whole, kinds, platform)
+            stored, outputs = _read(path) or _write(path, whole, kinds, platform)
 
             def run(*leaves: Any) -> Any:
-                return outputs.unflatten(exported.call(*leaves))
+                return outputs.unflatten(stored.call(*leaves))
 
     run.__name__ = function.__name__
     return jax.jit(run, compiler_options=_cpu_options(hot) if platform == "cpu" else None)
@@ -165,15 +165,21 @@ def _write(
     shapes = [jax.ShapeDtypeStruct(shape, dtype, weak_type=weak) for shape, dtype, weak in kinds]
     # Left to itself, export takes a GPU that is there even if the default device is the CPU.
     platforms = ["cpu"] if platform == "cpu" else None
-    own = [jax.export.DisabledSafetyCheck.custom_call(name) for name in _CUSTOM_CALLS]
-    with _kernels.kept_in_exports():
-        export = jax.export.export(jax.jit(flat), platforms=platforms, disabled_checks=own)
-        exported = export(*shapes)
+    code = exported(jax.jit(flat), shapes, platforms)
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic(path) as scratch:
-            scratch.write_bytes(gzip.compress(pickle.dumps((exported.serialize(), trees[0])), 1))
-    return exported, trees[0]
+            scratch.write_bytes(gzip.compress(pickle.dumps((code.serialize(), trees[0])), 1))
+    return code, trees[0]
+
+
+def exported(
+    function: Any, shapes: list[jax.ShapeDtypeStruct], platforms: list[str] | None
+) -> jax.export.Exported:
+    """With our kernels in it, so only for this installation."""
+    own = [jax.export.DisabledSafetyCheck.custom_call(name) for name in _CUSTOM_CALLS]
+    with _kernels.kept_in_exports():
+        return jax.export.export(function, platforms=platforms, disabled_checks=own)(*shapes)
 
 
 @functools.cache

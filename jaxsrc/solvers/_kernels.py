@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from typing import Any
 
 import jax
+import jax.extend.backend
 import numpy as np
 from jax.interpreters import mlir
 from jaxtyping import Array, Bool, Float
@@ -49,6 +50,16 @@ def chosen(platform: str, n: int) -> Pivoting:
     n = _CHECKED_UNKNOWNS if platform == "cpu" else n
     usable = n <= _MOST_ON_CHIP and not obstacle(platform) and _passes(platform, n)
     return _kernel(platform) if usable else _tableau.pivot_until_optimal
+
+
+def described(platform: str, n: int) -> str:
+    """In words for a user."""
+    platform = "cuda" if platform == "gpu" and "cuda" in jax.extend.backend.backends() else platform
+    if platform not in ("cpu", "cuda"):
+        return f"plain JAX, as there is no kernel for a {platform}"
+    if chosen(platform, n) is _tableau.pivot_until_optimal:
+        return f"plain JAX, as {obstacle(platform) or 'the kernel failed its check'}"
+    return "C kernel" if platform == "cpu" else "Pallas kernel"
 
 
 @functools.cache
@@ -110,7 +121,8 @@ def optimal_tableau(
 
 
 def _lower(platform: str, context: Any, *operands: Any) -> Any:
-    matrix, pivoting = context.avals_in[0], _tableau.pivot_until_optimal
+    matrix = context.avals_in[0]
+    pivoting: Pivoting = _tableau.pivot_until_optimal
     portable = context.module_context.lowering_parameters.for_export and not _keeping.get()
     if not portable and matrix.dtype == np.float32 and matrix.size < _MOST_ENTRIES:
         pivoting = chosen(platform, matrix.shape[0])

@@ -182,7 +182,7 @@ def neighbourhood_search(
     stages = np.array([explore, explore + generations // 2], np.int32) * size
     constants = jax.device_put((draws, box.astype(dtype), wraps, stages))
     proposed = jax.device_put(
-        (box[:, 0] + np.hstack(draws[:, 0]).T * np.ptp(box, axis=1)).astype(dtype)
+        (box[:, 0] + np.hstack(list(draws[:, 0])).T * np.ptp(box, axis=1)).astype(dtype)
     )
     home, seen = proposed.sharding, []
     state = jax.device_put(state, home)
