@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 
 import jaxsrc
-from experiments import reference
+from experiments.baselines import landweber, reference
 from experiments.common import random_sources
+from jaxsrc.scardec import _benchmark, _invert, _reference, _search, _uncertainty
 from jaxsrc.scardec._objective import evaluate
 from jaxsrc.scardec._problem import tabulated
 from jaxsrc.solvers import _batching, _neighbourhood
@@ -27,13 +28,13 @@ def test_float32_matches_the_exact_float64_reference(problem):
     sources = np.concatenate(
         [random_sources(problem, 100), NEAR + np.random.default_rng(0).normal(0, 2, (28, 4))]
     )
-    fit, exact = problem.fit(sources), np.array(list(map(reference.Reference(problem), sources)))
+    fit, exact = problem.fit(sources), np.array(list(map(reference(problem), sources)))
     np.testing.assert_allclose(fit.misfit, exact[:, 0], rtol=1e-3)
     np.testing.assert_allclose(fit.moment_nm, exact[:, 1], rtol=1e-3)
     assert fit.functions.min() >= 0
     np.testing.assert_allclose(fit.functions[100:].sum(axis=-1), 1, rtol=1e-3)
-    assert reference.Reference(problem, reference.landweber(300))(NEAR)[0] == pytest.approx(
-        reference.Reference(problem)(NEAR)[0], rel=0.01
+    assert reference(problem, landweber(300))(NEAR)[0] == pytest.approx(
+        reference(problem)(NEAR)[0], rel=0.01
     )
 
 
@@ -157,3 +158,22 @@ def test_four_devices_give_what_one_does(problem, tmp_path):
         check=True,
     )
     np.testing.assert_allclose(np.load(f"{path}.npy"), problem.misfit(sources), rtol=1e-6)
+
+
+def test_a_search_as_wide_as_a_gpus_finds_the_source_too(problem, result, monkeypatch):
+    for module in (_search, _uncertainty, _invert):
+        monkeypatch.setattr(module, "islands", lambda: 3)
+    wide = jaxsrc.scardec.invert(problem)
+    for key in ("evaluations", "generation_size"):
+        assert wide.details["search"][key] == 3 * result.details["search"][key]
+    assert jaxsrc.kagan_angle(wide.moment_tensor_nm, result.moment_tensor_nm) < 2
+    assert wide.mw == pytest.approx(result.mw, abs=0.02)
+
+
+def test_the_benchmark_checks_the_device_and_can_fail(cli, monkeypatch):
+    monkeypatch.setattr(_benchmark, "_seconds", lambda function: 1.0)
+    status, text = cli("benchmark")
+    assert status == 0 and text.count(": passed |") == 4 and "| Solver |" in text
+    monkeypatch.setattr(_reference, "_EQUALITY_WEIGHT", 0.1)
+    status, text = cli("benchmark")
+    assert status == 1 and re.search(r"Misfit, worst .*FAILED", text)

@@ -11,7 +11,15 @@ import click
 
 from jaxsrc._errors import InputError
 from jaxsrc._processes import collect_rarely
-from jaxsrc.cli import _catalogs, _comparisons, _inversions, _records, _synthetics, _watching  # noqa: F401
+from jaxsrc.cli import (  # noqa: F401
+    _benchmarks,
+    _catalogs,
+    _comparisons,
+    _inversions,
+    _records,
+    _synthetics,
+    _watching,
+)
 from jaxsrc.cli._commands import COMMANDS
 
 

@@ -79,7 +79,8 @@ def elementary_seismograms(
     strain = _strain_at(modes, jnp.asarray(depth_km))
     drive = (modes._surface[int(seismometer)][:, None] * strain).transpose(3, 2, 0, 1)
     # Written out: as thousands of tiny matrix products this takes four times as long.
-    by_row = sum(one[..., None] * responses[:, None, None, m] for m, one in enumerate(drive))
+    terms = (one[..., None] * responses[:, None, None, m] for m, one in enumerate(drive))
+    by_row = functools.reduce(jnp.add, terms)
     summed = _summed_by(modes.toroidal * modes._degrees + modes.degree, by_row, 2 * modes._degrees)
     spheroidal, toroidal = jnp.split(summed, 2)
     p0, p1, p2, slope0, slope1, slope2, side1, side2 = _legendre(

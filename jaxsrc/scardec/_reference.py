@@ -3,35 +3,34 @@
 It starts from the same table of elementary seismograms, and shares no other code with it.
 """
 
+from collections.abc import Callable
+
 import jax
 import numpy as np
-from scipy import fft, linalg, optimize
+from jaxtyping import Bool, Float
+from scipy import linalg, optimize
 
 from jaxsrc.scardec import _objective as constants
-from jaxsrc.scardec._problem import tabulated
 
 _EQUALITY_WEIGHT = 1e4
+Solve = Callable[[float | None], Float[np.ndarray, " n"]]
+"""From the sum that the unknowns must have, if any, to the unknowns."""
 
 
-def nnls_on_design(kernel, data, penalty_rows, price):
-    """Lawson and Hanson's solver on the convolution matrix. Returns `solve(total)`."""
-    n = penalty_rows.shape[1]
-    design = np.vstack([linalg.toeplitz(kernel, np.zeros(n)), penalty_rows])
-    # A price on the sum is a shift of the data, along a direction in the penalty's rows.
-    shifted = np.concatenate([data, np.zeros(len(penalty_rows))])
-    shifted[-n:] -= price / penalty_rows[-1, -1]
-    return _solver(design, shifted)
-
-
-def nnls_on_factor(kernel, data, penalty_rows, price):
-    """The same on the Cholesky factor of the normal equations, which is square and so faster."""
+def nnls_on_factor(
+    kernel: Float[np.ndarray, " time"],
+    data: Float[np.ndarray, " time"],
+    penalty_rows: Float[np.ndarray, "row n"],
+    price: float,
+) -> Solve:
+    """Lawson and Hanson's solver, on the Cholesky factor of the normal equations."""
     design = linalg.toeplitz(kernel, np.zeros(penalty_rows.shape[1]))
     factor, _ = linalg.lapack.dpotrf(design.T @ design + penalty_rows.T @ penalty_rows)
-    return _solver(factor, linalg.lapack.dtrtrs(factor, design.T @ data - price, trans=1)[0])
+    return nnls_solver(factor, linalg.lapack.dtrtrs(factor, design.T @ data - price, trans=1)[0])
 
 
-def _solver(matrix, target):
-    def solve(total=None):
+def nnls_solver(matrix: Float[np.ndarray, "row n"], target: Float[np.ndarray, " row"]) -> Solve:
+    def solve(total: float | None) -> Float[np.ndarray, " n"]:
         if total is None:
             return optimize.nnls(matrix, target)[0]
         row = np.full((1, matrix.shape[1]), _EQUALITY_WEIGHT)
@@ -42,34 +41,11 @@ def _solver(matrix, target):
     return solve
 
 
-def landweber(iterations):
-    """The paper's solver: gradient steps by FFT, each followed by a projection."""
-
-    def prepare(kernel, data, penalty_rows, price):
-        n, size = (
-            penalty_rows.shape[1],
-            fft.next_fast_len(kernel.size + penalty_rows.shape[1], True),
-        )
-        spectrum, penalty = fft.rfft(kernel, size), penalty_rows.T @ penalty_rows
-        step = 1 / (np.abs(spectrum).max() ** 2 + np.abs(penalty).sum(axis=1).max())
-
-        def solve(total=None):
-            x = np.zeros(n)
-            for _ in range(iterations):
-                residual = data - fft.irfft(spectrum * fft.rfft(x, size), size)[: data.size]
-                descent = fft.irfft(spectrum.conj() * fft.rfft(residual, size), size)[:n]
-                x = x + step * (descent - penalty @ x - price)
-                if total is not None:
-                    x -= ((np.cumsum(np.sort(x)[::-1]) - total) / np.arange(1, n + 1)).max()
-                x = np.maximum(x, 0)
-            return x
-
-        return solve
-
-    return prepare
-
-
-def radiation(source, azimuth_deg, is_sh):
+def radiation(
+    source: Float[np.ndarray, "4"],
+    azimuth_deg: Float[np.ndarray, " trace"],
+    is_sh: Bool[np.ndarray, " trace"],
+) -> Float[np.ndarray, "3 trace"]:
     """The weights of the three elementary traces (Aki & Richards, box 4.4)."""
     dip, rake = np.radians(source[1:3])
     phi = np.radians(source[0] - azimuth_deg)
@@ -88,12 +64,14 @@ def radiation(source, azimuth_deg, is_sh):
 
 
 class Reference:
-    """`Reference(problem)(source)` gives the misfit and the moment in N·m."""
+    """`Reference(table)(source)` gives the misfit and the moment in N·m."""
 
-    def __init__(self, problem, solver=nnls_on_factor):
-        table, count = jax.device_get(tabulated(problem)[0]), len(problem.ids)
-        self.solver = solver
-        self.samples = np.asarray(problem._samples)
+    def __init__(
+        self, given: constants.Table, solver: Callable[..., Solve] = nnls_on_factor
+    ) -> None:
+        table, self.solver = jax.device_get(given), solver
+        count = np.flatnonzero(table.weights)[-1] + 1
+        self.samples = len(table.data) - (table.data[::-1, :count] != 0).argmax(axis=0)
         self.greens = np.ascontiguousarray(np.moveaxis(table.greens[..., :count], -1, 2), float)
         self.data = [
             table.data[:size, i][::-1].astype(float) for i, size in enumerate(self.samples)
@@ -114,7 +92,7 @@ class Reference:
             for n in table.allowed.sum(axis=0)[:count]
         ]
 
-    def kernels(self, source):
+    def kernels(self, source: Float[np.ndarray, "4"]) -> list[Float[np.ndarray, " time"]]:
         position = np.interp(source[3], self.depths, np.arange(self.depths.size))
         left = min(int(position), self.depths.size - 3)
         a, b, c, d = self.greens[left - 1 : left + 3]
@@ -123,7 +101,7 @@ class Reference:
         rows = np.einsum("et,etl->tl", radiation(source, self.azimuth, self.is_sh), spline)
         return [row[:size][::-1] for row, size in zip(rows, self.samples, strict=True)]
 
-    def __call__(self, source):
+    def __call__(self, source: Float[np.ndarray, "4"]) -> tuple[float, float]:
         kernels = self.kernels(np.asarray(source, float))
         norms = np.array(
             [np.sqrt(kernel @ kernel + constants.NODAL_FLOOR**2) for kernel in kernels]
@@ -135,9 +113,10 @@ class Reference:
         ]
         scale = norms * self.gain
 
-        enough = self.is_sh.sum() >= constants.LEAST_SH_FOR_MOMENT
-        first_pass = np.flatnonzero(self.is_sh | (not enough))
-        moments = np.sort([solvers[i]().sum() / scale[i] for i in first_pass])
+        used = self.weights > 0
+        enough = (used & self.is_sh).sum() >= constants.LEAST_SH_FOR_MOMENT
+        first_pass = np.flatnonzero(used & (self.is_sh | (not enough)))
+        moments = np.sort([solvers[i](None).sum() / scale[i] for i in first_pass])
         ranks = np.arange(moments.size) - (moments.size - 1) / 2
         central = np.maximum(1 - np.abs(ranks) / max(moments.size / 4, 1), 0)
         moment = max(np.average(moments, weights=central), constants.LEAST_MOMENT)
@@ -150,7 +129,7 @@ class Reference:
 
         terms, weights = [], []
         for wave, a, weight in ((~self.is_sh, 2.0, 1.0), (self.is_sh, 1.0, 0.5)):
-            if wave.any():
+            if (wave & used).any():
                 share = self.weights[wave] / self.weights[wave].sum()
                 mean = share @ functions[wave]
                 apart = functions[wave] - mean
@@ -161,4 +140,4 @@ class Reference:
                 )
                 terms.append(share @ residual[wave] * (1 + a * unlike))
                 weights.append(weight)
-        return np.average(terms, weights=weights), moment * self.moment_unit_nm
+        return float(np.average(terms, weights=weights)), moment * self.moment_unit_nm

@@ -166,7 +166,7 @@ def search(problem: Problem, seed: int) -> Searched:
         if done and not found:
             break
         dropped |= found
-        table = _reweighed(table, given, list(dropped), best.residual)
+        table = _reweighed(table, given, list(dropped), np.asarray(best.residual))
         evaluate = batched(table)
         ensemble, fits = explore(evaluate, problem.bounds, seed + 1)
     if not np.isfinite(ensemble.values.min()):
