@@ -5,8 +5,34 @@
 Nothing runs on a card, so every speed here is an estimate.
 """
 
+import contextlib
+import functools
+import inspect
+import itertools
+import json
+import os
+import pickle
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import jax
+import numpy as np
+import nvidia.cuda_nvcc
 from jax.experimental import topologies
 
+import jaxsrc
+from experiments import hlo
+from experiments.common import example_problem, table
+from experiments.release import TOP, released_tree
+
+ROWS = 1024
+PIVOTS_A_PASS = 21
+"""For the slowest lane of a batch of Illapel's."""
+LAUNCH_S, ROUND_TRIP_S, BUSY = 5e-6, 20e-6, 0.25
+"""Assumed, as is the share of its peak arithmetic that the pivoting kernel reaches."""
 CARDS = {
     # Multiprocessors, their float32 units and shared bytes, GHz, bytes a second, L2 bytes, GiB.
     "sm_80": (108, 64, 167_936, 1.41, 2.039e12, 40 * 2**20, 80),  # A100 SXM
@@ -29,3 +55,153 @@ def described(card):
         block_dim_limit_x: {2**31 - 1} block_dim_limit_y: 65535 block_dim_limit_z: 65535 }}"""
     found = topologies.get_topology_desc(platform="cuda", target_config=text, topology="1x1x1")
     return found.devices[0]
+
+
+def _compiled(card, function, *arguments):
+    on_card = jax.sharding.SingleDeviceSharding(described(card))
+    kinds = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(np.shape(x), jax.typeof(x).dtype, sharding=on_card),
+        arguments,
+    )
+    compiled = jax.jit(function).lower(*kinds).compile()
+    counts = hlo.work(hlo.computations(compiled.as_text()), PIVOTS_A_PASS)
+    return dict(counts, scratch=compiled.memory_analysis().temp_size_in_bytes)
+
+
+def programs(fields, modes):
+    """Each with its arguments and its number of candidates. The first release has them all too."""
+    from jaxsrc.scardec._objective import Table, evaluate
+    from jaxsrc.solvers import _neighbourhood
+
+    misfit, sources = Table(**fields), np.ones((ROWS, 4), "f4")
+    wide = "islands" in inspect.signature(_neighbourhood.neighbourhood_search).parameters
+    islands = (ROWS // 128,) * wide
+    state = _neighbourhood._State(np.ones((*islands, 4, 2176)), np.ones((*islands, 2176)), 0)
+    search = (np.ones((*islands, 17, 4, 128)), np.ones((4, 2)), np.ones(4, bool), np.ones(2, int))
+    generation = sources if wide else sources[:128]
+
+    def step(misfit, sources, state, *constants):
+        fit = evaluate(misfit, sources)
+        return fit[:5], _neighbourhood.advance(
+            state, fit.misfit, *constants, cells=12, niche_axis=3
+        )
+
+    gradient = jax.grad(lambda sources, misfit: evaluate(misfit, sources).misfit.sum())
+    places = (np.ones(6), 20.0, np.ones(421), np.ones(421), np.ones(288))
+    return {
+        "Misfit": (ROWS, evaluate, misfit, sources),
+        "Gradient": (ROWS, gradient, sources, misfit),
+        "Search generation": (len(generation), step, misfit, generation, state, *search),
+        "Mode sums": (1, jaxsrc.greens.mode_seismograms, modes, *places),
+    }
+
+
+def _measure(card, path):
+    """In a process of its own, with the package of one release."""
+    with contextlib.suppress(ImportError):
+        from jaxsrc.solvers import _kernels
+
+        _kernels._passes = lambda *_: True  # There is no card to run the check on.
+    found = programs(*pickle.loads(Path(path).read_bytes()))
+    print(json.dumps({k: _compiled(card, *rest) | {"rows": n} for k, (n, *rest) in found.items()}))
+
+
+def _measured(card, tree, path):
+    environment = {
+        "PYTHONPATH": os.pathsep.join(map(str, [tree, *sys.path])),
+        "JAX_PLATFORMS": "cpu",
+    }
+    words = [sys.executable, "-P", "-m", "experiments.gpu", card, path]
+    reply = subprocess.run(words, env=os.environ | environment, stdout=subprocess.PIPE, check=True)
+    return json.loads(reply.stdout)
+
+
+def kernels():
+    """Compiles the pivoting for every size, by the route that a command takes, down to registers."""
+    from jaxsrc.solvers import _compiling, _kernels, _tableau
+
+    _kernels._passes, rows = lambda *_: True, []
+    assembler = next(Path(nvidia.cuda_nvcc.__path__[0]).glob("bin/ptxas"))
+    for card, n in itertools.product(CARDS, (16, 24, 32, 48, 64)):
+        on_card, vector = jax.sharding.SingleDeviceSharding(described(card)), (n, 4096)
+        kind = functools.partial(jax.ShapeDtypeStruct, dtype="f4", sharding=on_card)
+        given = (
+            _tableau.Tableau(kind((n, *vector)), *[kind(vector)] * 3),
+            kind(vector, dtype=bool),
+            kind((4096,)),
+        )
+        leaves, tree = jax.tree.flatten(given)
+        function = jax.jit(lambda *a, tree=tree: list(_kernels.optimal_tableau(*tree.unflatten(a))))
+        exported = _compiling.exported(function, leaves, ["cuda"])
+        with tempfile.TemporaryDirectory() as dump:
+            jax.jit(exported.call).lower(*leaves).compile({"xla_dump_to": dump})
+            (code,) = (p for p in Path(dump).glob("*.ptx") if ".entry pivot" in p.read_text())
+            target = re.search(r"\.target (\w+)", code.read_text())[1]
+            words = [assembler, "-v", f"-arch={target}", code, "-o", Path(dump, "cubin")]
+            report = subprocess.run(words, capture_output=True, text=True, check=True).stderr
+        found = (
+            re.search(rf"(\d+) {what}", report)[1] for what in ("registers", "bytes spill stores")
+        )
+        rows.append((target, n, *found))
+    table(["The kernel for", "Unknowns", "Registers a thread", "Bytes spilled"], rows)
+
+
+def estimate(card, counts, lanes, n):
+    """Candidates a second, if launches, round trips, memory and the kernel's arithmetic add up.
+
+    On the chip, a pivot takes three operations for each entry of a matrix padded to a power of two.
+    """
+    cores, units, _, clock_ghz, bandwidth, *_ = CARDS[card]
+    seconds = counts["launches"] * LAUNCH_S + counts["bytes"] / bandwidth
+    seconds += counts.get("round trips", 0) * ROUND_TRIP_S
+    if not counts.get("round trips"):
+        operations = counts["rows"] * lanes * 2 * PIVOTS_A_PASS * 3 * 4 ** (n - 1).bit_length()
+        seconds += operations / (BUSY * cores * units * clock_ghz * 1e9)
+    return float(f"{counts['rows'] / seconds:.1g}")
+
+
+def main():
+    from jaxsrc.scardec._problem import tabulated
+
+    jaxsrc.use_device("cpu", cache=False)
+    kernels()
+    fields, rows = dict(vars(jax.device_get(tabulated(example_problem())[0]))), []
+    with released_tree() as then:
+        path = then / "inputs"
+        path.write_bytes(pickle.dumps((fields, jaxsrc.greens.normal_modes())))
+        for label, card, tree in (
+            ("first release", "sm_80", then),
+            *(("now", c, TOP) for c in CARDS),
+        ):
+            for name, counts in _measured(card, tree, path).items():
+                speed = estimate(card, counts, *fields["allowed"].shape[::-1])
+                rows.append(
+                    (
+                        name,
+                        f"{card}, {label}",
+                        *(
+                            counts.get(key, 0)
+                            for key in ("rows", "launches", "round trips", "scatters")
+                        ),
+                        *(
+                            f"{counts[key] / counts['rows'] / 1e6:.2f}"
+                            for key in ("bytes", "scratch")
+                        ),
+                        f"{speed:.0f}" if counts["rows"] > 1 else "",
+                    )
+                )
+    header = [
+        "",
+        "",
+        "Rows",
+        "Launches",
+        "Round trips",
+        "Scatters",
+        "MB moved a row",
+        "MB of scratch a row",
+    ]
+    table([*header, "Estimated rows a second"], sorted(rows, key=lambda row: row[0]))
+
+
+if __name__ == "__main__":
+    _measure(*sys.argv[1:]) if sys.argv[1:] else main()
