@@ -1,6 +1,6 @@
 """Speed, always as a ratio to a baseline measured in the same run.
 
-    python -m experiments.benchmark [misfit scaling gradients inversion release reading ...]
+    python -m experiments.benchmark [misfit joint scaling gradients inversion release reading ...]
 
 With no argument every part runs, in about twenty minutes on two cores.
 """
@@ -16,8 +16,8 @@ import numpy as np
 import threadpoolctl
 
 import jaxsrc
-from experiments import reference
-from experiments.commands import batch, inversion, reading, release
+from experiments.baselines import landweber, nnls_on_design, nnls_on_factor, reference
+from experiments.commands import batch, inversion, reading
 from experiments.common import (
     DATA,
     example_problem,
@@ -25,6 +25,7 @@ from experiments.common import (
     real_event,
     table,
 )
+from experiments.release import release
 from experiments.timing import megabytes, seconds
 from jaxsrc._processes import usable_cores
 from jaxsrc._settings import Selection
@@ -75,18 +76,17 @@ def misfit():
         sources, best = random_sources(problem, 4096), _search.search(problem, 0).ensemble.best
         near = best + np.random.default_rng(0).normal(0, 1.5, (200, 4))
         fast = len(sources) / seconds(lambda: problem.misfit(sources))  # noqa: B023
-        solvers = (reference.nnls_on_factor, reference.nnls_on_design)
+        solvers = (nnls_on_factor, nnls_on_design)
         single = max(
-            _timed_baseline(reference.Reference(problem, solver), sources[:100])[1]
-            for solver in solvers
+            _timed_baseline(reference(problem, solver), sources[:100])[1] for solver in solvers
         )
         tried = np.concatenate([sources[:1000], near])
-        exact, parallel = _on_every_core(reference.Reference(problem), tried)
+        exact, parallel = _on_every_core(reference(problem), tried)
         ours = problem.fit(tried)
         error = np.abs(np.asarray(ours.misfit) / exact[:, 0] - 1)
         for iterations in (25, 50, 100, 200, 400, 800):
             values, slow = _timed_baseline(
-                reference.Reference(problem, reference.landweber(iterations)),
+                reference(problem, landweber(iterations)),
                 tried[[0, 1, 2, -2, -1]],
             )
             if (
@@ -94,7 +94,7 @@ def misfit():
             ).all():
                 break
         n, traces = tabulated(problem)[0].allowed.shape
-        useful = fast * traces * (2 * n * n * 1.5 * n + 4 * n * 96 + 24 * 96) / 1e9
+        useful = fast * traces * (n * n * 1.2 * n + 6 * n * 64 + 24 * 64) / 1e9
         for label, value in {
             "Traces, unknowns": f"{len(problem.ids)}, {n}",
             "jaxsrc (candidates/s)": f"{fast:.0f}",
@@ -113,6 +113,52 @@ def misfit():
         ["", "Illapel" if DATA.is_dir() else "Like Illapel", "20 P + 20 SH"],
         [(k, *v) for k, v in rows.items()],
     )
+
+
+def joint():
+    """The joint objective, beside SCARDEC's misfit and the same sums from seismograms in NumPy."""
+    from jaxsrc.centroid._greens import Greens
+    from jaxsrc.earth._geometry import shifted
+    from jaxsrc.joint._tables import delayed
+
+    records, event = real_event("illapel2015")
+    problem, rng = jaxsrc.joint.prepare(records, event), np.random.default_rng(0)
+    fitter, body = problem._notes.fitter, reference(problem.body_waves)
+    sources = rng.uniform(*problem.bounds.T, (4096, 8))
+
+    def one(source):
+        place, misfits = (
+            shifted(event.latitude, event.longitude, *source[5:7]),
+            [body(source[:4])[0]],
+        )
+        _, tt, pp, *shear = jaxsrc.moment_tensor(source[:3])
+        for own in (fitter.found.long[name] for name in problem.methods[1:]):
+            seen = own.solved.observations
+            greens = Greens(own.steps, seen.band_hz, delayed(fitter.spectrum, source[7]))
+            design = np.tensordot([-tt, -pp, *shear], greens.design(seen, *place, source[3]), 1)
+            a, b = (seen.measure(series).ravel() for series in (design, seen.data_m))
+            misfits.append(1 - max(a @ b, 0) ** 2 / (a @ a) / (b @ b))
+        return misfits
+
+    # At a depth that is tabulated, so that the baseline need not sum the modes again.
+    sources[:64, 3] = fitter.table.depth_km[4]
+    one(sources[0])
+    exact, slow = _timed_baseline(one, sources[:64])
+    error = np.abs(fitter.terms(sources[:64]).misfit - exact).max(axis=0)
+    fast, alone = (
+        len(sources) / seconds(function, 7)
+        for function in (
+            lambda: problem.misfit(sources),
+            lambda: problem.body_waves.misfit(sources[:, :4]),
+        )
+    )
+    rows = [
+        ("Candidates a second", f"{fast:.0f}"),
+        ("Cost, in SCARDEC misfits", f"{alone / fast:.2f}"),
+        ("Times a loop over seismograms and `nnls`", f"{fast / slow:.0f} ({slow:.1f}/s)"),
+        (f"Worst misfit error: {', '.join(problem.methods)}", ", ".join(f"{e:.0e}" for e in error)),
+    ]
+    table(["The joint objective", "Illapel"], rows)
 
 
 def scaling(counts=(10**3, 10**4, 10**5, 10**6)):
@@ -191,19 +237,13 @@ def centroids():
     ).max()
     print(
         f"Centroids a second on {len(data)} traces: {fast:.0f}, {fast / slow:.1f} times a "
-        f"NumPy loop; misfits agree to {error:.0e}."
+        f"NumPy loop; misfits agree to {error:.0e}.\n"
     )
-
-    def whole():
-        problem._steps.at.cache_clear()
-        jaxsrc.wphase.invert(problem)
-
-    print(f"The whole W-phase search of Loyalty takes {seconds(whole, 1):.1f} s.\n")
 
 
 PARTS = {
     part.__name__: part
-    for part in (misfit, scaling, gradients, inversion, release, reading, centroids, batch)
+    for part in (misfit, joint, scaling, gradients, inversion, release, reading, centroids, batch)
 }
 
 

@@ -1,13 +1,9 @@
 """The benchmark's parts that time whole commands, files included."""
 
-import functools
-import io
 import json
 import os
-import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from pathlib import Path
@@ -20,7 +16,6 @@ from experiments.common import (
     table,
 )
 from experiments.timing import seconds
-from jaxsrc._files import cache_folder
 from jaxsrc.output._exchange import write_event_folder
 from jaxsrc.synth import _scenario
 
@@ -63,41 +58,6 @@ def inversion():
     imports = "import jax, equinox, obspy.signal, matplotlib.figure"
     floor = seconds(lambda: subprocess.run([sys.executable, "-c", imports], check=True))
     print(f"`jaxsrc --help` takes {asking:.2f} s. A bare `{imports}` takes {floor:.1f} s.\n")
-
-
-def release(commit="62b7cb3"):
-    """Warm commands on Illapel, beside those of the first release. It needs the git history."""
-    top, spent = Path(__file__).parents[1], {}
-    with tempfile.TemporaryDirectory() as scratch:
-        code = subprocess.run(
-            ["git", "archive", commit, "jaxsrc"], cwd=top, capture_output=True, check=True
-        )
-        with tarfile.open(fileobj=io.BytesIO(code.stdout)) as archive:
-            archive.extractall(scratch, filter="data")
-        for tree, name, commands in ((scratch, "then", ()), (top, "now", ("solve",))):
-            setting = {"PYTHONPATH": str(tree), "JAXSRC_CACHE": str(Path(scratch, name))}
-            if (cache_folder() / "modes").is_dir():
-                shutil.copytree(cache_folder() / "modes", Path(scratch, name, "modes"))
-            for command in ("invert", "wphase", *commands):
-                words = [sys.executable, "-m", "jaxsrc", command, DATA / "events/illapel2015"]
-                words += ["--quiet", "--out", Path(scratch, "out")]
-                run = functools.partial(
-                    subprocess.run,
-                    words,
-                    cwd=tree,
-                    env=os.environ | setting,
-                    capture_output=True,
-                    check=True,
-                )
-                spent[name, command] = seconds(run, 1)
-    spent["then", "solve"] = spent["then", "invert"] + spent["then", "wphase"]
-    rows = [
-        (f"`{command}`", f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}")
-        for command in ("invert", "wphase", "solve")
-        for then, now in [(spent["then", command], spent["now", command])]
-    ]
-    table(["Warm, Illapel (s)", "First release", "Now", "Ratio"], rows)
-    print("For the first release, `solve` is the other two, one after the other.\n")
 
 
 def _write_synthetic(folder, rupture, count, seed):
