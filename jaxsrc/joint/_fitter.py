@@ -84,10 +84,10 @@ class Fitter:
         return self.body_terms(sources).beside(self.long_terms(sources))
 
     def drawn(
-        self, result: Result, centroid: Float[np.ndarray, "3"]
+        self, result: Result, centroid: Float[np.ndarray, "3"], count: int
     ) -> Float[np.ndarray, "draw 8"]:
         """A method's best source and its samples, at one place and delay."""
-        samples = np.vstack([own_source(result), result.arrays["samples"][: DRAWS - 1]])
+        samples = np.vstack([own_source(result), result.arrays["samples"][: count - 1]])
         rows = np.column_stack([samples, np.tile(centroid, (len(samples), 1))])
         rows[:, 3] = np.clip(rows[:, 3], *self.bounds[3])
         return rows
@@ -95,7 +95,7 @@ class Fitter:
     def own_centroid(self, number: int, result: Result) -> Float[np.ndarray, "3"]:
         """The place and delay at which a long-period set's own mechanism fits it best."""
         grid = np.meshgrid(*(np.linspace(low, high, 13) for low, high in self.bounds[5:]))
-        rows = np.tile(self.drawn(result, np.zeros(3))[0], (grid[0].size, 1))
+        rows = np.tile(self.drawn(result, np.zeros(3), 1), (grid[0].size, 1))
         rows[:, 5:] = np.column_stack(list(map(np.ravel, grid)))
         return rows[self.long_terms(rows).misfit[:, number].argmin(), 5:]
 
@@ -159,7 +159,7 @@ def errors_of(fitter: Fitter) -> tuple[Errors, Float[np.ndarray, "3"]]:
         plane = np.array(result.auxiliary_plane)
         spread = np.cov(spelled(result.arrays["samples"], plane)[:, :3].T)
         turns = _WIDER * normal @ np.linalg.cholesky(spread).T
-        sources = np.tile(fitter.drawn(result, centroids[-1])[0], (len(turns), 1))
+        sources = np.tile(fitter.drawn(result, centroids[-1], 1), (len(turns), 1))
         sources[:, :3] = plane + turns
         terms = (fitter.body_terms if name == "scardec" else fitter.long_terms)(sources)
         misfits = np.maximum(terms.misfit[:, number], LEAST_MISFIT)

@@ -7,15 +7,15 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._progress import stage
-from jaxsrc._settings import JointSettings, Seeded
+from jaxsrc._settings import JointSettings, Search, Seeded
 from jaxsrc.earth._geometry import shifted
 from jaxsrc.joint import _views
 from jaxsrc.joint._agreement import disagreements
 from jaxsrc.joint._fitter import SHARED_ERROR, Fitter
-from jaxsrc.joint._methods import Findings
+from jaxsrc.joint._methods import Findings, run_methods
 from jaxsrc.joint._objective import COLUMNS, Errors, costs
 from jaxsrc.joint._posterior import Posterior, sample
-from jaxsrc.joint._problem import Problem, host_errors, prepare
+from jaxsrc.joint._problem import Problem, host_errors, problem_of
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._records import Records
 from jaxsrc.results._assembly import assemble, joined_trace_arrays, run_record
@@ -53,7 +53,9 @@ def solve(
 
     Each method's own result is in `result.parts`.
     """
-    return invert(prepare(records, event, settings, seed=seed, refine=refine), seed=seed)
+    options = Search(seed=seed, refine=refine)
+    found = run_methods(records, event, settings or JointSettings(), options)
+    return _alone(found) if len(found.members) == 1 else invert(problem_of(found), seed=seed)
 
 
 def invert(problem: Problem, *, seed: int = 0) -> Result:

@@ -24,6 +24,8 @@ _WALKERS, _STEPS = 64, 300
 _REFINEMENTS, _NEW_CELLS = 2, 1024
 _LEAST_WALKS, _MOST_WALKS, _SETTLED_R_HAT = 2, 12, 1.05
 _SAMPLES = 2048
+_THINNING, _BURN_IN_PARTS = 5, 6
+"""Every fifth step is kept, but for the first sixth of them."""
 _FIRST_SPREAD = np.array([3, 3, 3, 4, 0.04, 20, 20, 2])
 _FIRST_TEMPERATURE = 2.0
 """Starts are drawn from a wider posterior, so that every valley that matters gets walkers."""
@@ -84,7 +86,7 @@ def _first_cells(fitter: Fitter, centroid: Float[np.ndarray, "3"]) -> Cells:
     cells = Cells(searched.ensemble.points, fitter.of_fits(*searched.fits[:2]))
     share = 2 * DRAWS // len(found.members)
     drawn = np.vstack(
-        [fitter.drawn(found.results[name], centroid)[:share] for name in found.members]
+        [fitter.drawn(found.results[name], centroid, share) for name in found.members]
     )
     cells = cells.plus(drawn, fitter.body_terms(drawn))
     return cells._replace(terms=Terms(*np.nan_to_num(cells.terms, nan=1.0)))
@@ -104,38 +106,45 @@ def _starts(
     return spelled(starts, other_plane(shallower_plane(rows[values.argmin(), :3])))
 
 
+def _surface(fitter: Fitter, errors: Errors, cells: Cells, size: int) -> _Surface:
+    """With cells repeated up to `size`, so that every walk has the same shape."""
+    assert fitter.table is not None
+    rows = np.arange(size) % len(cells.sources)
+    terms = Terms(*(part[rows] for part in cells.terms))
+    return _Surface(_places(cells.sources[rows]), terms, fitter.table, errors, fitter.bounds[3:])
+
+
 def sample(
     fitter: Fitter, errors: Errors, centroid: Float[np.ndarray, "3"], seed: int
 ) -> Posterior:
-    assert fitter.table is not None
     rng, cells = np.random.default_rng(seed), _first_cells(fitter, centroid)
     walkers = _starts(fitter, errors, cells, centroid, rng)
-    plane = walkers[0, :3]
-    past, chains = rng.normal(0, _FIRST_SPREAD, (_NEW_CELLS, _FIRST_SPREAD.size)), []
-    size = len(cells.sources) + _REFINEMENTS * _NEW_CELLS
-    for done in track(range(_REFINEMENTS + _MOST_WALKS), "Sampling the joint fit"):
-        rows = np.arange(bucket(size, (_NEW_CELLS,))) % len(cells.sources)
-        terms = Terms(*(part[rows] for part in cells.terms))
-        centres = _places(cells.sources[rows])
-        surface = _Surface(centres, terms, fitter.table, errors, fitter.bounds[3:])
-        path = walk(
+    past = rng.normal(0, _FIRST_SPREAD, (_NEW_CELLS, _FIRST_SPREAD.size))
+    size = bucket(len(cells.sources) + _REFINEMENTS * _NEW_CELLS, (_NEW_CELLS,))
+
+    def walked() -> Float[np.ndarray, "step walker 8"]:
+        surface = _surface(fitter, errors, cells, size)
+        return walk(
             log_density, surface, walkers, jumps_between(past, (_STEPS, _WALKERS), rng), rng
         )
-        walkers = path[-1]
-        if done >= _REFINEMENTS:
-            chains.append(spelled(path[::5], plane))
-            kept = np.concatenate(chains)[len(chains) * len(chains[0]) // 6 :]
-            if len(chains) >= _LEAST_WALKS and convergence(kept).r_hat < _SETTLED_R_HAT:
-                break
-            continue
+
+    for _ in track(range(_REFINEMENTS), "Refining the joint fit"):
+        path = walked()
         # A walker that has turned to another spelling would make every jump too long.
-        plane = walkers[
-            np.abs(walkers - np.median(walkers, axis=0))[:, :3].sum(axis=1).argmin(), :3
-        ]
-        walkers, past = spelled(walkers, plane), path[_STEPS // 2 :].reshape(-1, walkers.shape[1])
-        past = spelled(rng.choice(past, _NEW_CELLS), plane)
+        apart = np.abs(path[-1] - np.median(path[-1], axis=0))[:, :3].sum(axis=1)
+        plane, late = path[-1, apart.argmin(), :3], np.vstack(list(path[_STEPS // 2 :]))
+        walkers, past = spelled(path[-1], plane), spelled(rng.choice(late, _NEW_CELLS), plane)
         wider = past + jumps_between(past, (_NEW_CELLS,), rng)
         wider[:, 3] = np.clip(wider[:, 3], *fitter.bounds[3])
         cells = cells.plus(wider, fitter.body_terms(wider))
+
+    chains = []
+    for _ in track(range(_MOST_WALKS), "Sampling the joint fit"):
+        path = walked()
+        walkers = path[-1]
+        chains.append(spelled(path[::_THINNING], plane))
+        kept = np.concatenate(chains)[len(chains) * len(chains[0]) // _BURN_IN_PARTS :]
+        if len(chains) >= _LEAST_WALKS and convergence(kept).r_hat < _SETTLED_R_HAT:
+            break
     samples = rng.choice(kept.reshape(-1, kept.shape[-1]), _SAMPLES, replace=False)
     return Posterior(samples, convergence(kept), len(cells.sources))

@@ -15,7 +15,7 @@ from jaxsrc._progress import stage
 from jaxsrc._settings import JointSettings, Search
 from jaxsrc.joint import _objective
 from jaxsrc.joint._fitter import Fitter, errors_of, fitter_of
-from jaxsrc.joint._methods import run_methods
+from jaxsrc.joint._methods import Findings, run_methods
 from jaxsrc.joint._objective import AFTER_DEPTH, Errors, LongPeriods, Terms
 from jaxsrc.records._records import Records
 from jaxsrc.scardec import _problem as scardec
@@ -126,9 +126,11 @@ def prepare(
 
     `seed` and `refine` are those of SCARDEC's search.
     """
-    found = run_methods(
-        records, event, settings or JointSettings(), Search(seed=seed, refine=refine)
-    )
+    options = Search(seed=seed, refine=refine)
+    return problem_of(run_methods(records, event, settings or JointSettings(), options))
+
+
+def problem_of(found: Findings) -> Problem:
     with stage("joint fit"):
         fitter = fitter_of(found)
         errors, centroid = errors_of(fitter)
