@@ -117,6 +117,7 @@ def misfit():
 
 def joint():
     """The joint objective, beside SCARDEC's misfit and the same sums from seismograms in NumPy."""
+    from jaxsrc.centroid._fitting import deviatoric_weights
     from jaxsrc.centroid._greens import Greens
     from jaxsrc.earth._geometry import shifted
     from jaxsrc.joint._tables import delayed
@@ -131,11 +132,11 @@ def joint():
             shifted(event.latitude, event.longitude, *source[5:7]),
             [body(source[:4])[0]],
         )
-        _, tt, pp, *shear = jaxsrc.moment_tensor(source[:3])
+        weights = deviatoric_weights(jaxsrc.moment_tensor(source[:3]))
         for own in (fitter.found.long[name] for name in problem.methods[1:]):
             seen = own.solved.observations
             greens = Greens(own.steps, seen.band_hz, delayed(fitter.spectrum, source[7]))
-            design = np.tensordot([-tt, -pp, *shear], greens.design(seen, *place, source[3]), 1)
+            design = np.tensordot(weights, greens.design(seen, *place, source[3]), 1)
             a, b = (seen.measure(series).ravel() for series in (design, seen.data_m))
             misfits.append(1 - max(a @ b, 0) ** 2 / (a @ a) / (b @ b))
         return misfits

@@ -17,6 +17,12 @@ _PADDED = 2 * TIMES_S.size
 DEVIATORIC = np.array([[1, -1, 0, 0, 0, 0], [1, 0, -1, 0, 0, 0], *np.eye(6)[3:]])
 
 
+def deviatoric_weights(tensor: Sequence[float] | np.ndarray) -> Float[np.ndarray, "5"]:
+    """Of `DEVIATORIC`, for a tensor without trace."""
+    _, tt, pp, *shear = tensor
+    return np.array([-tt, -pp, *shear])
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Observations:
     """Band-passed displacement at `TIMES_S` after the origin, and what of it is fitted."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc.centroid._fitting import deviatoric_weights
 from jaxsrc.centroid._greens import Greens
 from jaxsrc.centroid._outcome import Outcome, fitted_traces
 from jaxsrc.earth._units import MOMENT_UNIT_NM
@@ -27,8 +28,8 @@ def long_period_fits(
     observations = one.solved.observations
     greens = Greens(one.steps, observations.band_hz, delayed(fitter.spectrum, delay_s))
     design = greens.design(observations, source.latitude, source.longitude, source.depth_km)
-    _, tt, pp, *shear = source.moment_tensor_nm / MOMENT_UNIT_NM
-    return fitted_traces(one.solved, source.event, np.tensordot([-tt, -pp, *shear], design, 1))
+    weights = deviatoric_weights(source.moment_tensor_nm / MOMENT_UNIT_NM)
+    return fitted_traces(one.solved, source.event, np.tensordot(weights, design, 1))
 
 
 def dip_moment_plane(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxsrc.centroid._fitting import with_triangle
+from jaxsrc.centroid._fitting import deviatoric_weights, with_triangle
 from jaxsrc.centroid._greens import Greens
 from jaxsrc.centroid._traces import observe
 from jaxsrc.earth._geometry import travel
@@ -33,7 +33,7 @@ def preliminary_magnitude(
     """
     observations = observe(traces, (0.001, 0.005), False)
     distances = np.array([trace.sensor.distance_deg for trace in traces])
-    _, tt, pp, *shear = moment_tensor(_MEGATHRUST)
+    weights = deviatoric_weights(moment_tensor(_MEGATHRUST))
     reference = []
     for azimuth in _AZIMUTHS_DEG:
         places = np.column_stack(travel(event.latitude, event.longitude, distances, azimuth))
@@ -43,7 +43,7 @@ def preliminary_magnitude(
             event.longitude,
             depth_km,
         )
-        reference.append(np.tensordot([-tt, -pp, *shear], design, 1))
+        reference.append(np.tensordot(weights, design, 1))
 
     doubled = np.radians([2 * trace.sensor.azimuth_deg for trace in traces])
     lobes = np.column_stack([np.ones_like(doubled), np.cos(doubled), np.sin(doubled)])
