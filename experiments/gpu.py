@@ -117,7 +117,7 @@ def _measured(card, tree, path):
 
 
 def kernels():
-    """Compiles the pivoting for every size, by the route that a command takes, down to registers."""
+    """Compiles the pivoting for every size, by the route that a command takes."""
     from jaxsrc.solvers import _compiling, _kernels, _tableau
 
     _kernels._passes, rows = lambda *_: True, []
