@@ -1,10 +1,10 @@
-"""Other solvers for `jaxsrc.scardec._reference.Reference`, against which speed is measured."""
+"""Other solvers for `jaxsrc.methods.scardec._reference.Reference`, against which speed is measured."""
 
 import numpy as np
 from scipy import fft, linalg
 
-from jaxsrc.scardec._problem import tabulated
-from jaxsrc.scardec._reference import Reference, nnls_on_factor, nnls_solver
+from jaxsrc.methods.scardec._problem import tabulated
+from jaxsrc.methods.scardec._reference import Reference, nnls_on_factor, nnls_solver
 
 
 def reference(problem, solver=nnls_on_factor):

@@ -30,10 +30,10 @@ from experiments.timing import megabytes, seconds
 from jaxsrc._processes import usable_cores
 from jaxsrc._settings import Selection
 from jaxsrc.earth._geometry import travel
+from jaxsrc.methods.scardec import _search
+from jaxsrc.methods.scardec._problem import batched, tabulated
 from jaxsrc.records._stations import Station
 from jaxsrc.results._assembly import run_record
-from jaxsrc.scardec import _search
-from jaxsrc.scardec._problem import batched, tabulated
 from jaxsrc.synth import _scenario
 
 
@@ -120,7 +120,7 @@ def joint():
     from jaxsrc.centroid._fitting import deviatoric_weights
     from jaxsrc.centroid._greens import Greens
     from jaxsrc.earth._geometry import shifted
-    from jaxsrc.joint._tables import delayed
+    from jaxsrc.methods.joint._tables import delayed
 
     records, event = real_event("illapel2015")
     problem, rng = jaxsrc.joint.prepare(records, event), np.random.default_rng(0)

@@ -70,10 +70,11 @@ def _compiled(card, function, *arguments):
 
 def programs(fields, modes):
     """Each with its arguments and its number of candidates. The first release has them all too."""
-    from jaxsrc.scardec._objective import Table, evaluate
     from jaxsrc.solvers import _neighbourhood
 
-    misfit, sources = Table(**fields), np.ones((ROWS, 4), "f4")
+    objective = sys.modules[jaxsrc.scardec.Fit.__module__]
+    evaluate = objective.evaluate
+    misfit, sources = objective.Table(**fields), np.ones((ROWS, 4), "f4")
     wide = "islands" in inspect.signature(_neighbourhood.neighbourhood_search).parameters
     islands = (ROWS // 128,) * wide
     state = _neighbourhood._State(np.ones((*islands, 4, 2176)), np.ones((*islands, 2176)), 0)
@@ -161,7 +162,7 @@ def estimate(card, counts, lanes, n):
 
 
 def main():
-    from jaxsrc.scardec._problem import tabulated
+    from jaxsrc.methods.scardec._problem import tabulated
 
     jaxsrc.use_device("cpu", cache=False)
     kernels()

@@ -15,9 +15,9 @@ import numpy as np
 
 import jaxsrc
 from experiments.common import real_event, table
-from jaxsrc.joint._objective import COLUMNS
-from jaxsrc.joint._posterior import sample
-from jaxsrc.joint._problem import host_errors
+from jaxsrc.methods.joint._objective import COLUMNS
+from jaxsrc.methods.joint._posterior import sample
+from jaxsrc.methods.joint._problem import host_errors
 from jaxsrc.solvers._walking import convergence
 
 _CHAINS, _DRAWS, _STEP = 16, 120, 0.45

@@ -8,7 +8,7 @@ from . import wphase as wphase
 from ._device import use_device as use_device
 from ._errors import InputError as InputError
 from .earth._crust import Crust as Crust
-from .joint._invert import solve as solve
+from .methods.joint._invert import solve as solve
 from .records._events import read_event as read_event
 from .records._records import Records as Records
 from .records._records import read_records as read_records

@@ -67,7 +67,7 @@ def load(paths: Sequence[PathLike], values: Mapping[str, Any]) -> tuple["Records
 
 def screen(method: str, paths: Sequence[PathLike], values: Mapping[str, Any]) -> "Screened":
     """The traces that a method would begin with."""
-    module = importlib.import_module(f"jaxsrc.{method}._prepare")
+    module = importlib.import_module(f"jaxsrc.methods.{method}._prepare")
     return module.screen(*load(paths, values), take(METHODS[method][0], values))
 
 

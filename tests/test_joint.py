@@ -16,8 +16,8 @@ from experiments.events import solved
 from jaxsrc.centroid._fitting import solve
 from jaxsrc.centroid._greens import Greens
 from jaxsrc.earth._geometry import shifted
-from jaxsrc.joint import _posterior
-from jaxsrc.joint._agreement import disagreements
+from jaxsrc.methods.joint import _posterior
+from jaxsrc.methods.joint._agreement import disagreements
 from jaxsrc.output._exchange import write_event_folder
 from jaxsrc.records._records import Records
 from jaxsrc.solvers import _walking

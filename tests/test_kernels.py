@@ -18,8 +18,8 @@ from experiments import hlo
 from experiments.baselines import reference
 from experiments.common import random_sources, real_problem
 from jaxsrc.greens._modes import _summed_by
-from jaxsrc.scardec._objective import evaluate
-from jaxsrc.scardec._problem import tabulated
+from jaxsrc.methods.scardec._objective import evaluate
+from jaxsrc.methods.scardec._problem import tabulated
 from jaxsrc.solvers import _correlation, _kernels, _native, _pallas, _pivoting, _tableau, deconvolve
 
 INTERPRETED = functools.partial(_pallas.pivot_until_optimal, interpret=True)

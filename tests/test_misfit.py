@@ -15,9 +15,9 @@ import pytest
 import jaxsrc
 from experiments.baselines import landweber, reference
 from experiments.common import random_sources
-from jaxsrc.scardec import _benchmark, _invert, _reference, _search, _uncertainty
-from jaxsrc.scardec._objective import evaluate
-from jaxsrc.scardec._problem import tabulated
+from jaxsrc.methods.scardec import _benchmark, _invert, _reference, _search, _uncertainty
+from jaxsrc.methods.scardec._objective import evaluate
+from jaxsrc.methods.scardec._problem import tabulated
 from jaxsrc.solvers import _batching, _neighbourhood
 from tests.conftest import THRUST
 
@@ -147,7 +147,7 @@ def test_four_devices_give_what_one_does(problem, tmp_path):
     path.write_bytes(pickle.dumps((jax.device_get(tabulated(problem)[0]), sources)))
     script = (
         "import pickle, sys, numpy, jaxsrc; jaxsrc.use_device()\n"
-        "from jaxsrc.scardec._problem import batched\n"
+        "from jaxsrc.methods.scardec._problem import batched\n"
         "table, sources = pickle.load(open(sys.argv[1], 'rb')); run = batched(table)\n"
         "assert len(run.block(sources[:128].astype('f4')).misfit.sharding.device_set) == 4\n"
         "numpy.save(sys.argv[1], run(sources).misfit)"

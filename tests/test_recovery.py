@@ -12,8 +12,8 @@ from experiments.recovery import EARTHQUAKES, problem_of, recovered
 from jaxsrc import _pipeline
 from jaxsrc.bodywaves._select import select
 from jaxsrc.earth._geometry import travel
+from jaxsrc.methods.scardec._search import fit_of, polish, search
 from jaxsrc.records._stations import Station
-from jaxsrc.scardec._search import fit_of, polish, search
 from jaxsrc.source._mechanism import wrap_degrees
 from jaxsrc.source._scaling import moment_magnitude
 from jaxsrc.synth._scenario import Flaws, record

@@ -7,12 +7,12 @@ import jax
 
 from jaxsrc._progress import track
 from jaxsrc.batch import _cluster
+from jaxsrc.methods.scardec._map import Candidates, evaluate_shard, fingerprint
+from jaxsrc.methods.scardec._problem import Problem
+from jaxsrc.methods.scardec._search import search
 from jaxsrc.output._map import MapFolder
 from jaxsrc.results._assembly import run_record
 from jaxsrc.results._store import event_record
-from jaxsrc.scardec._map import Candidates, evaluate_shard, fingerprint
-from jaxsrc.scardec._problem import Problem
-from jaxsrc.scardec._search import search
 
 
 def make_map(

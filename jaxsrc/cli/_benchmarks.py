@@ -17,7 +17,7 @@ def benchmark(values: Values) -> int:
     It prints a Markdown table to paste into a report, and fails if the device's answers are wrong.
     """
     use_device(take(Computing, values).device)
-    from jaxsrc.scardec._benchmark import TRACES, UNKNOWNS, measure
+    from jaxsrc.methods.scardec._benchmark import TRACES, UNKNOWNS, measure
     from jaxsrc.solvers._devices import default_platform, local_mesh
     from jaxsrc.solvers._kernels import described
 

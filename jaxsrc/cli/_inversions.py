@@ -81,9 +81,9 @@ def map_misfit(values: Values, *paths: str) -> None:
     Run the same command again to resume.
     """
     from jaxsrc.batch._map import make_map
+    from jaxsrc.methods.scardec._map import Candidates
     from jaxsrc.output._map import MAP_FILE
     from jaxsrc.scardec import prepare
-    from jaxsrc.scardec._map import Candidates
 
     out, device = out_folder(values, paths), take(Computing, values).device
     address, options = take(Cluster, values).scheduler, take(Mapping, values)

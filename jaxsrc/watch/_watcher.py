@@ -12,8 +12,8 @@ from jaxsrc._errors import InputError, reason_of
 from jaxsrc._files import atomic, locked, make_folder
 from jaxsrc._options import take
 from jaxsrc._settings import Fetching, JointSettings, Search, Watching
-from jaxsrc.joint._invert import solve
-from jaxsrc.joint._methods import check_files
+from jaxsrc.methods.joint._invert import solve
+from jaxsrc.methods.joint._methods import check_files
 from jaxsrc.output._quakeml import event_catalog, write_quakeml
 from jaxsrc.output._tables import plane_text
 from jaxsrc.records import _fetch

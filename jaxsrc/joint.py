@@ -1,0 +1,5 @@
+"""One answer from SCARDEC, the W phase and long-period body waves together."""
+
+from jaxsrc.methods.joint import Problem, Settings, invert, prepare
+
+__all__ = ["Problem", "Settings", "invert", "prepare"]

@@ -1,0 +1,197 @@
+"""A first magnitude, grids sized from it, and the centroid with the best variance reduction."""
+
+import copy
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc._progress import stage
+from jaxsrc._settings import CmtSettings
+from jaxsrc.centroid._fitting import (
+    DEVIATORIC,
+    STEP_S,
+    TIMES_S,
+    Centroid,
+    Fit,
+    Observations,
+    with_triangle,
+)
+from jaxsrc.centroid._greens import FREQUENCY_HZ, Greens
+from jaxsrc.centroid._outcome import Outcome, Solved, centroid_result
+from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
+from jaxsrc.centroid._traces import observe
+from jaxsrc.centroid._uncertainty import Candidate
+from jaxsrc.earth._units import MOMENT_UNIT_NM
+from jaxsrc.methods.cmt._prepare import FADE_S, GREAT_BAND_HZ, GREAT_MW, Band, Problem
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.records._selection import Trace, require_enough
+from jaxsrc.results._quality import Grader
+from jaxsrc.results._result import Result
+from jaxsrc.source._intervals import ModelError
+from jaxsrc.source._mechanism import scalar_moment
+from jaxsrc.source._moment_rate import triangle_spectrum
+from jaxsrc.source._scaling import (
+    half_duration_s,
+    moment_magnitude,
+    rupture_length_km,
+    seismic_moment,
+)
+
+MODEL_ERROR = ModelError(rotation_deg=8.0, depth_km=8.0, mw=0.04)
+_SHIFTS = 24
+_MOST_RESIZINGS, _SETTLED_MW, _LARGEST_MW = 10, 0.01, 9.0
+GIANT_MW = 8.6
+_SHORTFALL_MW = 0.15
+"""By this much the shorter band underrates an earthquake that is too long for it."""
+_LONG_SOURCE_ERROR = ModelError(rotation_deg=4.0, depth_km=12.0, mw=0.1)
+_WORST_TRACE = 4.0
+"""A trace is dropped if its residual energy is this many times the usual, and over its own."""
+
+
+def invert(problem: Problem) -> Result:
+    """The deviatoric tensor and the centroid that best explain the spectra."""
+    return outcome(problem).result
+
+
+def outcome(problem: Problem) -> Outcome:
+    event, settings = problem._event, problem._settings
+    depths = depth_grid(event, settings.depth_range_km)
+    hypocentre = (
+        event.latitude,
+        event.longitude,
+        float(np.clip(event.depth_km, depths[0], depths[-1])),
+    )
+    with stage("search"):
+        for band, screened in problem._bands.items():
+            observations = _as_spectra(screened.traces, band, settings)
+            steps = Greens(problem._steps, band)
+            design = steps.design(observations, *hypocentre)
+            first = first_magnitude(observations, design)
+            size, shifts, fit = _sized(observations, design, first)
+            longer = problem._bands.get(GREAT_BAND_HZ)
+            if (
+                size < GREAT_MW - _SHORTFALL_MW
+                or not longer
+                or len(longer.traces) < len(screened.traces) / 2
+            ):
+                break
+        ledger = copy.deepcopy(screened.ledger)
+        traces = _explained(screened.traces, observations, fit.predicted_m, ledger)
+        observations = _as_spectra(traces, band, settings)
+        size, shifts, _ = _sized(observations, steps.design(observations, *hypocentre), size)
+        half = half_duration_s(seismic_moment(size))
+
+        # In a spectrum a time shift is a turn of phase, so one set of centroids serves them all.
+        turned = _complex(observations, observations.data_m) * np.exp(
+            2j * np.pi * _frequencies_hz(observations.band_hz) * (shifts - half)[:, None, None]
+        )
+        variants = np.concatenate([turned.real, turned.imag], axis=-1)
+        coarse = max(rupture_length_km(size) / 6, 20.0)
+        greens = Greens(problem._steps, band, triangle_spectrum(FREQUENCY_HZ, half, half))
+        grid = search_centroid(greens, observations, variants, event, depths, coarse)
+
+        step, rough = shifts[1] - shifts[0], shifts[grid.variant[grid.misfit.argmin()]]
+        finer = rough + 0.4 * step * np.arange(
+            (shifts[0] - rough) // (0.4 * step), (shifts[-1] - rough) // (0.4 * step) + 1
+        )
+        design = steps.design(observations, *grid.best)
+        shift, fit, curve = scan_time_shift(observations, design, finer, lambda _: half)
+    others = tuple(
+        Candidate(
+            Centroid(*grid.place(node), shifts[grid.variant[node]], half),
+            with_triangle(leader, shifts[grid.variant[node]] - half, 0),
+        )
+        for node, leader in grid.leaders.items()
+    )
+    centroid = Centroid(*grid.best, shift, half)
+    solved = Solved(traces, observations, centroid, fit, curve, design, grid, others)
+
+    grader, mw = Grader(), moment_magnitude(scalar_moment(fit.tensor_nm))
+    great = max(mw, size) >= GREAT_MW or band == GREAT_BAND_HZ
+    if great:
+        grader.note(
+            "B" if max(mw, size) < GIANT_MW else "D",
+            "This rupture is long for a point source, so Mw depends on the assumed duration. "
+            "Take Mw from jaxsrc invert or jaxsrc wphase.",
+        )
+    error = MODEL_ERROR.plus(_LONG_SOURCE_ERROR, great)
+    details = {
+        "first_magnitude": first,
+        "band_hz": observations.band_hz,
+        "variance_reduction": 1 - fit.misfit,
+        "plan": {"magnitude": size, "grid_step_km": coarse, "time_step_s": step},
+    }
+    return centroid_result(
+        "cmt",
+        event,
+        settings,
+        solved,
+        problem._steps,
+        ledger,
+        grader,
+        details,
+        error,
+        lambda _: half,
+    )
+
+
+def _sized(
+    observations: Observations, design: Float[np.ndarray, "5 trace time"], magnitude: float
+) -> tuple[float, Float[np.ndarray, " shift"], Fit]:
+    """The magnitude whose usual duration gives it back, the time shifts for it, and its fit.
+
+    A great earthquake is long for this band, which makes the first magnitude too small.
+    """
+    for _ in range(_MOST_RESIZINGS):
+        half = half_duration_s(seismic_moment(magnitude))
+        shifts = np.linspace(-5, 3 * half + 15, _SHIFTS)
+        fit = scan_time_shift(observations, design, shifts, lambda _: half)[1]  # noqa: B023
+        found = min(float(moment_magnitude(scalar_moment(fit.tensor_nm))), _LARGEST_MW)
+        if abs(found - magnitude) < _SETTLED_MW:
+            break
+        magnitude = found
+    return magnitude, shifts, fit
+
+
+def _frequencies_hz(band_hz: tuple[float, float]) -> Float[np.ndarray, " f"]:
+    return np.arange(*band_hz, 1 / (STEP_S * TIMES_S.size))
+
+
+def _as_spectra(traces: list[Trace], band: Band, settings: CmtSettings) -> Observations:
+    fourier = np.exp(-2j * np.pi * TIMES_S[:, None] * _frequencies_hz(band)) / np.sqrt(TIMES_S.size)
+    observations = observe(traces, band, settings.azimuth_weights, FADE_S)
+    return dataclasses.replace(observations, transform=np.hstack([fourier.real, fourier.imag]))
+
+
+def _complex(observations: Observations, series: np.ndarray) -> np.ndarray:
+    real, imaginary = np.split(observations.measure(series), 2, axis=-1)
+    return np.asarray(real + 1j * imaginary)
+
+
+def first_magnitude(observations: Observations, design: Float[np.ndarray, "5 trace time"]) -> float:
+    """From the median over the traces of each element, fitted alone at the hypocentre."""
+    spectra = _complex(observations, design)
+    # The modulus, because the unknown time shift turns the phase.
+    products = np.abs((spectra.conj() * _complex(observations, observations.data_m)).sum(axis=-1))
+    elements = np.median(products / np.maximum((np.abs(spectra) ** 2).sum(axis=-1), 1e-300), axis=1)
+    return float(moment_magnitude(scalar_moment(elements @ DEVIATORIC) * MOMENT_UNIT_NM))
+
+
+def _explained(
+    traces: list[Trace], observations: Observations, predicted: np.ndarray, ledger: Ledger
+) -> list[Trace]:
+    """Without traces, such as reversed ones, that would outweigh the rest."""
+    left, own = (
+        (observations.measure(u) ** 2).sum(axis=1)
+        for u in (observations.data_m - predicted, observations.data_m)
+    )
+    bad = (left > _WORST_TRACE * np.median(left)) & (left > 0.8 * own)
+    for index in np.flatnonzero(bad):
+        ledger.reject(
+            traces[index].channels,
+            f"no source explains it (residual {left[index] / own[index]:.2f})",
+        )
+    kept = [trace for trace, dropped in zip(traces, bad, strict=True) if not dropped]
+    require_enough(kept, ledger, "the CMT")
+    return kept

@@ -1,0 +1,253 @@
+"""From a joint problem to the one result."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc._progress import stage
+from jaxsrc._settings import JointSettings, Search, Seeded
+from jaxsrc.earth._geometry import shifted
+from jaxsrc.methods.joint import _views
+from jaxsrc.methods.joint._agreement import disagreements
+from jaxsrc.methods.joint._fitter import SHARED_ERROR, Fitter
+from jaxsrc.methods.joint._methods import Findings, run_methods
+from jaxsrc.methods.joint._objective import COLUMNS, Errors, costs
+from jaxsrc.methods.joint._posterior import Posterior, sample
+from jaxsrc.methods.joint._problem import Problem, host_errors, problem_of
+from jaxsrc.methods.scardec._describe import described
+from jaxsrc.methods.scardec._search import fit_of
+from jaxsrc.methods.scardec._stacking import stacked
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.records._records import Records
+from jaxsrc.results._assembly import assemble, joined_trace_arrays, run_record
+from jaxsrc.results._quality import Grader
+from jaxsrc.results._result import METHOD_NAMES, METHOD_PHRASES, Result, plain
+from jaxsrc.source import _intervals
+from jaxsrc.source._event import Event, Solution
+from jaxsrc.source._intervals import spelled
+from jaxsrc.source._mechanism import (
+    kagan_angle,
+    moment_tensor,
+    other_plane,
+    wrap_degrees,
+)
+from jaxsrc.source._scaling import seismic_moment
+
+_R_HAT_LIMITS = (1.1, 1.3, 2.0)
+_SHARED_PARAMETERS = 5
+"""What each further data set must agree on: three angles, depth and magnitude."""
+_ON_BOUND_KM = 0.1
+
+
+def solve(
+    records: Records,
+    event: Event,
+    settings: JointSettings | None = None,
+    *,
+    seed: int = 0,
+    refine: bool = False,
+) -> Result:
+    """The best single answer from every method that the records allow.
+
+    Each method's own result is in `result.parts`.
+    """
+    options = Search(seed=seed, refine=refine)
+    found = run_methods(records, event, settings or JointSettings(), options)
+    return _alone(found) if len(found.members) == 1 else invert(problem_of(found), seed=seed)
+
+
+def invert(problem: Problem, *, seed: int = 0) -> Result:
+    """Sample the joint posterior and report its median; or let the only method stand alone."""
+    fitter, options = problem._notes.fitter, Seeded(seed=seed)
+    if len(problem.methods) == 1:
+        return _alone(fitter.found)
+    with stage("joint fit"):
+        errors = host_errors(problem)
+        posterior = sample(fitter, errors, problem._notes.centroid, options.seed)
+        return _joined(fitter, errors, posterior, options.seed)
+
+
+def _summaries(found: Findings, answer: Solution | Result) -> list[dict[str, Any]]:
+    """Each method beside the answer."""
+    rows = []
+    for name in ("scardec", "wphase", "cmt"):
+        row: dict[str, Any] = {
+            "method": name,
+            "in_answer": name in found.members,
+            "reason": found.absent.get(name),
+        }
+        if own := found.results.get(name):
+            row |= {key: getattr(own, key) for key in (*_intervals.PARAMETERS, "misfit")}
+            row |= {"grade": own.quality["grade"], "traces": len(own.used)}
+            row["kagan_deg"] = kagan_angle(own.moment_tensor_nm, answer.moment_tensor_nm)
+        rows.append(row)
+    return rows
+
+
+def _absences(found: Findings) -> list[str]:
+    return [
+        f"The answer is without {METHOD_PHRASES[name]}. {why}" for name, why in found.absent.items()
+    ]
+
+
+def _run(found: Findings) -> dict[str, Any]:
+    return run_record(found.settings, **dataclasses.asdict(found.options))
+
+
+def _alone(found: Findings) -> Result:
+    own = found.results[found.members[0]]
+    details: dict[str, Any] = own.details | {
+        "methods": plain(_summaries(found, own)),
+        "joint": None,
+    }
+    if found.body and own.method != "scardec":
+        details = found.body.result.details | details
+        details["rupture"] = details["rupture"] | {"resolved": False, "favoured_plane": None}
+    reasons = own.quality["reasons"]
+    news = [f"The answer is that of {METHOD_PHRASES[own.method]} alone.", *_absences(found)]
+    return dataclasses.replace(
+        own,
+        method="joint",
+        used=[trace | {"method": own.method} for trace in own.used],
+        warnings=list(dict.fromkeys(reasons + news + own.warnings)),
+        details=details,
+        run=_run(found),
+        parts=found.results,
+    )
+
+
+def _uncertainty(
+    fitter: Fitter,
+    samples: Float[np.ndarray, "sample 8"],
+    best: Float[np.ndarray, "8"],
+    wider: float,
+) -> tuple[dict[str, Any], Float[np.ndarray, "sample 5"]]:
+    event, rival = fitter.found.event, _intervals.rival(samples[:, :5], best[:3])
+    steeper = np.append(other_plane(best[:3]), best[3:])
+    samples = spelled(steeper + wider * (spelled(samples, steeper[:3]) - steeper), best[:3])
+    drawn = _intervals.jitter(samples[:, :5], best[:3], SHARED_ERROR, np.random.default_rng(0), 1)
+    latitude, longitude = shifted(event.latitude, event.longitude, *samples[:, 5:7].T)
+    middle = shifted(event.latitude, event.longitude, *best[5:7])[1]
+    spans = _intervals.intervals(
+        drawn,
+        latitude=latitude,
+        longitude=middle + wrap_degrees(longitude - middle),
+        time_shift_s=fitter.timing["centroid_time_s"] + samples[:, 7],
+    )
+    note = "From the joint posterior, in which each data set counts by its errors."
+    if wider > 1.05:
+        note += f" Widened {wider:.1f} times, as the data sets differ by more than those."
+    return {
+        "intervals": spans,
+        "bootstrap_alone": _intervals.intervals(samples[:, :5]),
+        "rival": rival,
+        "note": note,
+    }, drawn
+
+
+def _ledger(found: Findings) -> Ledger:
+    members = [found.results[name] for name in found.members]
+    warnings = [w for own in members for w in own.warnings if w not in own.quality["reasons"]]
+    ledger = Ledger(found.channels, list(dict.fromkeys(_absences(found) + warnings)))
+    reasons = [{entry["id"]: entry["reason"] for entry in own.rejected} for own in members]
+    for channel in found.channels:
+        each = {
+            METHOD_NAMES[own.method]: why.get(channel)
+            for own, why in zip(members, reasons, strict=True)
+        }
+        same = len(set(each.values())) == 1
+        text = "; ".join(f"{name}: {why}" for name, why in each.items() if why)
+        ledger.reject([channel], reasons[0].get(channel, "") if same else text)
+    return ledger
+
+
+def _graded(
+    fitter: Fitter, used: list[dict[str, Any]], posterior: Posterior
+) -> tuple[Grader, list[dict[str, Any]]]:
+    found, grader = fitter.found, Grader()
+    grader.coverage(used)
+    # Joining data sets makes up for what one of them lacks, but not for what all do.
+    soundest = found.results[min(found.members, key=found.grade)]
+    if (grade := soundest.quality["grade"]) != "A":
+        name = METHOD_PHRASES[soundest.method]
+        grader.note(grade, f"No method is graded above {name}. {soundest.quality['reasons'][0]}")
+    conflicts = list(disagreements([found.results[name] for name in found.members]))
+    for conflict in conflicts:
+        grader.note(conflict.grade, conflict.text)
+    r_hat = posterior.convergence.r_hat
+    grader.rate(
+        r_hat,
+        _R_HAT_LIMITS,
+        f"The walkers that sample the joint fit disagree (R̂ is {r_hat:.2f}), so its intervals may "
+        "be wrong. See whether another --seed gives the same.",
+    )
+    depths, (low, high) = posterior.samples[:, 3], fitter.bounds[3]
+    # Samples never lie on a bound, but they crowd against it.
+    grader.depth(np.median(depths), low, high, max(0.8 * depths.std(), _ON_BOUND_KM))
+    return grader, [conflict._asdict() for conflict in conflicts]
+
+
+def _joined(fitter: Fitter, errors: Errors, posterior: Posterior, seed: int) -> Result:
+    assert fitter.body
+    found, best = fitter.found, _intervals.median_source(posterior.samples)
+    event, terms, moment = found.event, fitter.terms(best[None]), seismic_moment(best[4])
+    (own_costs,) = np.maximum(costs(errors, terms, best[4:5]), 0)
+    tension = 2 * own_costs.sum() / (_SHARED_PARAMETERS * (len(found.members) - 1))
+    wider = np.sqrt(max(tension, 1))
+    uncertainty, samples = _uncertainty(fitter, posterior.samples, best, wider)
+    latitude, longitude = shifted(event.latitude, event.longitude, *best[5:7])
+    source = Solution(
+        event,
+        moment * moment_tensor(best[:3]),
+        float(latitude),
+        float(longitude),
+        best[3],
+        fitter.timing["centroid_time_s"] + best[7],
+        fitter.timing["duration_s"] / 2,
+    )
+
+    _, problem, searched, _ = fitter.body
+    common = stacked(problem, searched.table, best[:4]).with_moment(moment)
+    fit = fit_of(searched.evaluate, best[:4])
+    body = described(problem, searched, best[:4], fit, common, uncertainty["intervals"]["68"], seed)
+    sets = [(body.used, body.arrays)] + [
+        _views.long_period_fits(found.long[name], fitter, source, best[7])
+        for name in found.members[1:]
+    ]
+    used = [
+        trace | {"method": name}
+        for name, (traces, _) in zip(found.members, sets, strict=True)
+        for trace in traces
+    ]
+    grader, conflicts = _graded(fitter, used, posterior)
+    about = {
+        "misfits": dict(zip(found.members, terms.misfit[0], strict=True)),
+        "magnitudes": dict(zip(found.members, terms.mw[0], strict=True)),
+        "weights": dict(zip(found.members, errors.weight, strict=True)),
+        "source": dict(zip(COLUMNS, best, strict=True)),
+        "widened": wider,
+        "disagreements": conflicts,
+        "non_double_couple": _views.non_double_couple(fitter, errors, best),
+        "sampling": posterior.convergence._asdict() | {"evaluations": posterior.evaluations},
+    }
+    return assemble(
+        "joint",
+        source,
+        best[:3],
+        misfit=float(np.average(terms.misfit[0], weights=errors.weight)),
+        used=used,
+        ledger=_ledger(found),
+        grader=grader,
+        uncertainty=uncertainty,
+        details=fitter.body.result.details
+        | body.details
+        | {"methods": _summaries(found, source), "joint": about},
+        run=_run(found),
+        arrays=body.arrays
+        | joined_trace_arrays([arrays for _, arrays in sets])
+        | _views.dip_moment_plane(fitter, errors, best)
+        | {"samples": samples.astype(np.float32)},
+        parts=found.results,
+    )

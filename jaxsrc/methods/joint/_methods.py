@@ -1,0 +1,136 @@
+"""Running each method that the records allow, and choosing those that enter the joint fit."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+
+from jaxsrc._errors import InputError
+from jaxsrc._options import take
+from jaxsrc._progress import stage
+from jaxsrc._settings import CmtSettings, JointSettings, ScardecSettings, Search, WPhaseSettings
+from jaxsrc.bodywaves import _select
+from jaxsrc.bodywaves._duration import LONGEST_S
+from jaxsrc.centroid._outcome import Outcome
+from jaxsrc.earth._radial import radial_model
+from jaxsrc.greens._places import local_structure
+from jaxsrc.methods.cmt import _invert as cmt_invert
+from jaxsrc.methods.cmt import _prepare as cmt_prepare
+from jaxsrc.methods.scardec import _invert as scardec_invert
+from jaxsrc.methods.scardec._prepare import sized
+from jaxsrc.methods.wphase import _invert as wphase_invert
+from jaxsrc.methods.wphase import _prepare as wphase_prepare
+from jaxsrc.records._gather import gather_for_all
+from jaxsrc.records._records import Records
+from jaxsrc.results._result import METHOD_NAMES, Result
+from jaxsrc.source._event import Event
+
+
+@dataclasses.dataclass(eq=False)
+class Findings:
+    """What each method found on its own."""
+
+    event: Event
+    settings: JointSettings
+    options: Search
+    channels: list[str]
+    body: scardec_invert.Outcome | None = None
+    long: dict[str, Outcome] = dataclasses.field(default_factory=dict)
+    """Of `wphase` and `cmt`."""
+    absent: dict[str, str] = dataclasses.field(default_factory=dict)
+    """Why a method was not run, or has no part in the answer."""
+
+    @property
+    def results(self) -> dict[str, Result]:
+        body = {"scardec": self.body.result} if self.body else {}
+        return body | {name: outcome.result for name, outcome in self.long.items()}
+
+    @property
+    def members(self) -> list[str]:
+        """The methods that make the answer, SCARDEC first."""
+        return [name for name in self.results if name not in self.absent]
+
+    def grade(self, method: str) -> str:
+        return str(self.results[method].quality["grade"]) if method in self.results else "E"
+
+    @contextlib.contextmanager
+    def trying(self, method: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.absent[method] = str(error)
+
+
+def _own_settings(settings: JointSettings) -> tuple[ScardecSettings, WPhaseSettings, CmtSettings]:
+    values = dataclasses.asdict(settings)
+    others = values | {"band_hz": None}
+    return take(ScardecSettings, values), take(WPhaseSettings, others), take(CmtSettings, others)
+
+
+def run_methods(
+    records: Records, event: Event, settings: JointSettings, options: Search
+) -> Findings:
+    """The W phase goes first, since it needs to know least about the source."""
+    found, own = Findings(event, settings, options, records.ids), _own_settings(settings)
+    check_files(settings)
+    reaches = [
+        _select.reach(event, own[0]),
+        wphase_prepare.reach(event, own[1]),
+        cmt_prepare.reach(event),
+    ]
+    with stage("reading"):
+        for_body, for_wphase, for_cmt = gather_for_all(records, event, settings, reaches)
+    with found.trying("wphase"):
+        problem = wphase_prepare.problem_of(for_wphase, event, own[1])
+        found.long["wphase"] = wphase_invert.outcome(problem)
+    first = found.results["wphase"] if found.grade("wphase") <= "C" else None
+    lasts_s = 2 * first.time_shift_s if first else 0.0
+
+    with found.trying("scardec"):
+        if lasts_s > LONGEST_S and not settings.duration_s:
+            raise InputError(
+                f"The W phase puts the source's duration near {lasts_s:.0f} s, and SCARDEC holds "
+                f"up to {LONGEST_S:.0f} s."
+            )
+        survey = _select.survey_of(for_body, event, own[0], round(first.mw, 1) if first else None)
+        found.body = scardec_invert.outcome(sized(survey, lasts_s)[0], options)
+
+    with found.trying("cmt"):
+        if first and first.mw >= cmt_invert.GIANT_MW:
+            raise InputError(
+                f"At Mw {first.mw:.1f} the rupture is no point source for these waves."
+            )
+        if settings.subtract:
+            raise InputError("An earlier earthquake is subtracted from the W phase alone.")
+        steps = found.long["wphase"].steps if found.long else None
+        found.long["cmt"] = cmt_invert.outcome(
+            cmt_prepare.problem_of(for_cmt, event, own[2], steps)
+        )
+    _choose_members(found)
+    return found
+
+
+def check_files(settings: JointSettings) -> None:
+    """A bad file among the options is the user's to mend, and no reason to do without a method."""
+    local_structure(0.0, 0.0, settings)
+    radial_model(settings.mode_model)
+
+
+def _choose_members(found: Findings) -> None:
+    if not found.results:
+        reasons = (f"{METHOD_NAMES[name]}: {why}" for name, why in sorted(found.absent.items()))
+        raise InputError("No method can use these records.\n" + "\n".join(reasons))
+
+    def leave_out(method: str, why: str = "") -> None:
+        reasons = found.results[method].quality["reasons"]
+        found.absent.setdefault(method, why or f"It is graded D. {reasons[0]}")
+
+    best = min(map(found.grade, found.results))
+    for method in found.long:
+        if found.grade(method) == "D" and best != "D":
+            leave_out(method)
+    # Its functions serve the others, so SCARDEC goes only for a W phase that is sound.
+    if found.grade("scardec") == "D" and found.grade("wphase") <= "B":
+        leave_out("scardec")
+    if "scardec" not in found.members and len(found.members) > 1:
+        poorer = max(reversed(found.members), key=found.grade)
+        leave_out(poorer, "Without SCARDEC's moment-rate function there is no joint fit.")

@@ -1,0 +1,143 @@
+"""A joint problem: what each method found, and the objective that joins their data."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxsrc._errors import InputError
+from jaxsrc._progress import stage
+from jaxsrc._settings import JointSettings, Search
+from jaxsrc.methods.joint import _objective
+from jaxsrc.methods.joint._fitter import Fitter, errors_of, fitter_of
+from jaxsrc.methods.joint._methods import Findings, run_methods
+from jaxsrc.methods.joint._objective import AFTER_DEPTH, Errors, LongPeriods, Terms
+from jaxsrc.methods.scardec import _problem as scardec
+from jaxsrc.records._records import Records
+from jaxsrc.solvers._batching import in_chunks
+from jaxsrc.solvers._compiling import is_traced
+from jaxsrc.source._event import Event
+from jaxsrc.source._scaling import moment_magnitude
+
+Settings = JointSettings
+_CHUNK = 256
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Notes:
+    fitter: Fitter
+    centroid: Float[np.ndarray, "3"]
+    """North, east and delay to start from."""
+
+
+class Problem(eqx.Module):
+    """The data of every method that has a part, made by `prepare`.
+
+    A source is a row of strike, dip, rake (degrees), depth (km), Mw, the centroid's km north and
+    east of the epicentre, and the delay (s) of the long periods after SCARDEC's moment-rate
+    function. Six tensor elements, at any scale, may stand for the three angles. Gradients reach
+    `weights` and `body_waves`. Change either with `equinox.tree_at`.
+    """
+
+    weights: Float[Array, " method"]
+    """Of the logarithm of each method's misfit, in the order of `methods`."""
+    body_waves: scardec.Problem | None
+    """SCARDEC's problem with the weights that its search gave the traces, if it has a part."""
+    _long_periods: LongPeriods | None
+    _errors: Errors
+    _notes: Notes = eqx.field(static=True)
+
+    @property
+    def methods(self) -> list[str]:
+        """Those of `scardec`, `wphase` and `cmt` whose data are fitted."""
+        return self._notes.fitter.found.members
+
+    @property
+    def bounds(self) -> Float[np.ndarray, "8 2"]:
+        """The box that `invert` samples. Outside it the nearest centroid and delay stand in."""
+        return self._notes.fitter.bounds.copy()
+
+    @property
+    def misfit(self) -> Callable[[Float[ArrayLike, "*batch k"]], Float[Array, "*batch"]]:
+        """`misfit(sources)`: minus the log posterior, up to a constant, for any batch shape."""
+        # A closure, as jax.jit could not hash a method or a partial of this module.
+        return lambda sources: _misfit(self, sources)
+
+    def __repr__(self) -> str:
+        return f"<joint problem of {', '.join(self.methods)}>"
+
+
+def _weighted(problem: Problem) -> Errors:
+    return problem._errors._replace(weight=problem.weights)
+
+
+def host_errors(problem: Problem) -> Errors:
+    return Errors(*(np.asarray(part, float) for part in _weighted(problem)))
+
+
+def _misfit(problem: Problem, sources: Float[ArrayLike, "*batch k"]) -> Float[Array, "*batch"]:
+    array = (jnp if is_traced(sources) else np).asarray(sources, dtype=jnp.result_type(float))
+    if array.ndim == 0 or array.shape[-1] not in (8, 11):
+        raise InputError(
+            f"The sources have shape {array.shape}. End it with 8 ({', '.join(_objective.COLUMNS)})"
+            ", or with 11 for six tensor elements in place of the angles."
+        )
+    rows, body = array.reshape(-1, array.shape[-1]), None
+    if not len(rows):
+        return jnp.zeros(array.shape[:-1])
+    if problem.body_waves is not None:
+        evaluate = scardec.entry(problem.body_waves, lambda fit: (fit.misfit, fit.moment_nm))
+        body = evaluate(rows[:, :-AFTER_DEPTH])
+    offset = problem._notes.fitter.body_offset_mw
+    values = _joined(_weighted(problem), problem._long_periods, body, offset, rows)
+    return values.reshape(array.shape[:-1])
+
+
+@jax.jit
+def _joined(
+    errors: Errors,
+    table: LongPeriods | None,
+    body: tuple[Float[Array, " source"], Float[Array, " source"]] | None,
+    offset_mw: float,
+    rows: Float[Array, "source k"],
+) -> Float[Array, " source"]:
+    parts = []
+    if body is not None:
+        parts.append(Terms(body[0][:, None], moment_magnitude(body[1])[:, None] + offset_mw))
+    if table is not None:
+        parts.append(in_chunks(_objective.long_period_terms, table, rows, _CHUNK))
+    return _objective.objective(errors, functools.reduce(Terms.beside, parts), rows)
+
+
+def prepare(
+    records: Records,
+    event: Event,
+    settings: JointSettings | None = None,
+    *,
+    seed: int = 0,
+    refine: bool = False,
+) -> Problem:
+    """Read the records once, run each method that they allow, and weigh its data by its errors.
+
+    `seed` and `refine` are those of SCARDEC's search.
+    """
+    options = Search(seed=seed, refine=refine)
+    return problem_of(run_methods(records, event, settings or JointSettings(), options))
+
+
+def problem_of(found: Findings) -> Problem:
+    with stage("joint fit"):
+        fitter = fitter_of(found)
+        errors, centroid = errors_of(fitter)
+    body = None
+    if fitter.body:
+        own = fitter.body.problem
+        weights = np.asarray(fitter.body.searched.table.weights)[: len(own.ids)]
+        body = eqx.tree_at(lambda problem: problem.weights, own, jax.device_put(weights))
+    errors = jax.device_put(errors)
+    return Problem(errors.weight, body, fitter.table, errors, Notes(fitter, centroid))

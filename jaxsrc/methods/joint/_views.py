@@ -1,0 +1,69 @@
+"""The joint source as each data set sees it: fits, the dip–moment plane, and other tensors."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc.centroid._fitting import deviatoric_weights
+from jaxsrc.centroid._greens import Greens
+from jaxsrc.centroid._outcome import Outcome, fitted_traces
+from jaxsrc.earth._units import MOMENT_UNIT_NM
+from jaxsrc.methods.joint._fitter import Fitter
+from jaxsrc.methods.joint._objective import Errors, costs, likeliest_mw
+from jaxsrc.methods.joint._tables import delayed
+from jaxsrc.source._event import Solution
+from jaxsrc.source._mechanism import moment_tensor, scalar_moment, tensor_elements, tensor_matrix
+
+_MIDDLE_EIGENVALUES = np.linspace(-0.5, 0.5, 101)
+"""Over the largest: from one compensated linear vector dipole to the other."""
+_NEEDED_COST, _INTERVAL_COST = 3.32, 1.92
+"""Half of χ² for one parameter at 99 % and at 95 %."""
+
+
+def long_period_fits(
+    one: Outcome, fitter: Fitter, source: Solution, delay_s: float
+) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
+    """The `used` entries and the trace arrays of one long-period set."""
+    observations = one.solved.observations
+    greens = Greens(one.steps, observations.band_hz, delayed(fitter.spectrum, delay_s))
+    design = greens.design(observations, source.latitude, source.longitude, source.depth_km)
+    weights = deviatoric_weights(source.moment_tensor_nm / MOMENT_UNIT_NM)
+    return fitted_traces(one.solved, source.event, np.tensordot(weights, design, 1))
+
+
+def dip_moment_plane(
+    fitter: Fitter, errors: Errors, best: Float[np.ndarray, "8"]
+) -> dict[str, np.ndarray]:
+    """Each set's cost by dip and magnitude, with the rest of the source held."""
+    dips, sizes = best[1] + np.linspace(-20, 20, 81), best[4] + np.linspace(-0.4, 0.4, 81)
+    dips = dips[(dips > 0) & (dips < 100)]
+    rows = np.tile(best, (dips.size, 1))
+    rows[:, 1] = dips
+    terms = fitter.terms(rows)
+    each = np.array([costs(errors, terms, np.full(dips.size, mw)) for mw in sizes])
+    return {
+        "plane_dip": dips,
+        "plane_mw": sizes,
+        "plane_cost": np.moveaxis(each, -1, 0).astype("f4"),
+    }
+
+
+def non_double_couple(
+    fitter: Fitter, errors: Errors, best: Float[np.ndarray, "8"]
+) -> dict[str, Any]:
+    """What the long periods make of other eigenvalues on the best source's principal axes."""
+    axes, middle = np.linalg.eigh(tensor_matrix(moment_tensor(best[:3])))[1], _MIDDLE_EIGENVALUES
+    values = np.column_stack([-1 - np.minimum(middle, 0), middle, 1 - np.maximum(middle, 0)])
+    tensors = tensor_elements((axes * values[:, None]) @ axes.T)
+    terms = fitter.long_terms(np.column_stack([tensors, np.tile(best[3:], (middle.size, 1))]))
+    own = Errors(errors.weight[1:], errors.least_misfit[1:], errors.mw[1:], errors.centroid)
+    cost = np.asarray(costs(own, terms, likeliest_mw(own, terms))).sum(axis=1)
+    shares, gain = 2 * np.abs(middle), cost[middle.size // 2] - cost.min()
+    likely = shares[cost <= cost.min() + _INTERVAL_COST]
+    return {
+        "share": shares[cost.argmin()],
+        "interval_95": [likely.min(), likely.max()],
+        "needed": bool(gain > _NEEDED_COST),
+        "unit_tensor": tensors[cost.argmin()] / scalar_moment(tensors[cost.argmin()]),
+    }

@@ -1,0 +1,167 @@
+"""What the body waves say of a source whose mechanism, depth and moment are settled."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc._progress import stage
+from jaxsrc.bodywaves._windows import Windows
+from jaxsrc.earth._rays import material_at
+from jaxsrc.greens._sampling import take_paths
+from jaxsrc.methods.scardec._functions import Functions, broad_band_functions
+from jaxsrc.methods.scardec._objective import Fit
+from jaxsrc.methods.scardec._outliers import predict
+from jaxsrc.methods.scardec._problem import Problem
+from jaxsrc.methods.scardec._search import Searched
+from jaxsrc.methods.scardec._stacking import Stacked
+from jaxsrc.results._assembly import trace_arrays
+from jaxsrc.rupture._energy import radiated_energy
+from jaxsrc.rupture._estimate import Point, Rupture, fit_rupture
+from jaxsrc.rupture._physics import source_physics
+from jaxsrc.rupture._waves import waves_of
+from jaxsrc.solvers._devices import meanwhile
+from jaxsrc.solvers._shapes import bucket, take_rows
+from jaxsrc.source import _moment_rate
+from jaxsrc.source._mechanism import moment_tensor, other_plane
+from jaxsrc.source._scaling import moment_magnitude
+
+_TRACES = (32, 48, 80)
+"""The few sizes that the rupture's code is compiled for."""
+
+
+class Described(NamedTuple):
+    used: list[dict[str, Any]]
+    details: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+    functions: Functions
+
+
+def described(
+    problem: Problem,
+    searched: Searched,
+    best: Float[np.ndarray, "4"],
+    fit: Fit,
+    common: Stacked,
+    spans: dict[str, list[float]],
+    seed: int,
+) -> Described:
+    """The fits, the functions, the rupture and its physics. `spans` are the 68 % intervals."""
+    plan, moment = problem._notes.plan, common.moment_nm
+    weights = np.asarray(searched.table.weights)[: len(problem.ids)]
+    rows = np.flatnonzero(weights)
+    times, rates = _moment_rate.smooth_pulses(
+        np.asarray(problem.function_times_s)[rows],
+        np.asarray(fit.functions[rows]) * moment,
+        plan.sigma_s,
+    )
+    with stage("source time functions and rupture"):
+        broad_band = meanwhile(broad_band_functions, problem, best, moment, weights > 0)
+        rupture = _rupture(problem, searched, best, fit, common, seed)
+        functions = broad_band.result()
+        physics = _physics(problem, best, common, functions, rupture, spans, seed)
+
+    used: list[dict[str, Any]] = [
+        trace
+        | {
+            "residual": fit.residual[index],
+            "moment_nm": fit.station_moment_nm[index],
+            "weight": weights[index],
+        }
+        for trace, index in zip(searched.account(problem)[0], rows, strict=True)
+    ]
+    observed, predicted = predict(problem, searched.table, best, fit, fit.functions)
+    starts = [trace["arrival_s"] + plan.start_s(trace["wave"]) for trace in used]
+    arrays = {
+        **trace_arrays(
+            starts, plan.step_s, [observed[i] for i in rows], [predicted[i] for i in rows]
+        ),
+        "moment_rate": np.stack([functions.time_s, functions.average_nm_s]),
+        "common_moment_rate": np.stack([common.time_s, common.rate_nm_s]),
+        "station_rate_nm_s": functions.stations_nm_s,
+        "function_time_s": times,
+        "function_rate_nm_s": rates,
+    }
+    if rupture.about["resolved"]:
+        distance_km, time_s, shares = rupture.spread
+        arrays |= {"rupture_distance_km": distance_km, "rupture_time_s": time_s}
+        arrays["rupture_moment_nm"] = shares * moment
+    # The depth of a long, shallow source is poorly known, and must not hide a slow one.
+    shallowest_km = min(best[3], spans["depth_km"][0])
+    details = {
+        "plan": dataclasses.asdict(plan),
+        "source_time_function": _moment_rate.describe(functions.time_s, functions.average_nm_s)
+        | {
+            "stations": [problem.ids[index] for index in functions.rows],
+            "representative": problem.ids[functions.rows[functions.representative]],
+        },
+        "rupture": rupture.about,
+        "source_physics": physics,
+        "tsunami": _moment_rate.tsunami_criteria(
+            best[:3],
+            shallowest_km,
+            common.time_s,
+            common.rate_nm_s,
+            moment,
+            physics["radiated_energy_j"],
+        ),
+    }
+    return Described(used, details, arrays, functions)
+
+
+def _rupture(
+    problem: Problem,
+    searched: Searched,
+    best: Float[np.ndarray, "4"],
+    fit: Fit,
+    common: Stacked,
+    seed: int,
+) -> Rupture:
+    given, windows = np.asarray(searched.table.weights, float), problem._rupture_band
+    rows = np.arange(bucket(len(problem.ids), _TRACES))
+    weights, rows = np.pad(given, (0, rows.size))[rows], np.minimum(rows, len(problem.ids) - 1)
+    data, samples, allowed = take_rows((windows.data_m, windows.samples, windows.allowed), rows)
+    waves = waves_of(
+        Windows(data, samples, allowed, windows.band),
+        take_paths(problem._paths, rows),
+        problem.structure,
+        problem._notes.plan,
+        common.moment_nm * moment_tensor(best[:3]),
+        best[3],
+    )
+    point = Point(
+        best[:3],
+        moment_magnitude(common.moment_nm),
+        _moment_rate.describe(common.time_s, common.rate_nm_s)["centroid_time_s"],
+        float(np.median(fit.residual[given > 0])),
+    )
+    sites = [problem.ids[row].rsplit(".", 2)[0] for row in rows]
+    return fit_rupture(waves, sites, weights, point, seed)
+
+
+def _physics(
+    problem: Problem,
+    best: Float[np.ndarray, "4"],
+    common: Stacked,
+    functions: Functions,
+    rupture: Rupture,
+    spans: dict[str, list[float]],
+    seed: int,
+) -> dict[str, Any]:
+    rng, crust = np.random.default_rng(seed), jax.device_get(problem.structure.source_crust)
+    material = material_at(problem._paths, crust, best[3])
+    rate = np.stack([functions.time_s, functions.average_nm_s])
+    energy = radiated_energy(functions.broad, rate, material, rng)
+    plane = other_plane(best[:3]) if rupture.about["favoured_plane"] == 2 else best[:3]
+    return source_physics(
+        energy,
+        common.moment_nm,
+        np.ptp(spans["mw"]) / 2,
+        2 * common.moment_nm / functions.average_nm_s.max(),
+        material[1],
+        rupture.about,
+        np.append(plane, best[3]),
+        rng,
+    )

@@ -1,0 +1,119 @@
+"""Broad-band source time functions for a fixed mechanism (Vallée et al. 2011, section 6.2)."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+from scipy import ndimage
+
+from jaxsrc.bodywaves._plan import TIMING_ERROR_S
+from jaxsrc.bodywaves._windows import Windows
+from jaxsrc.earth._rays import RayPaths
+from jaxsrc.earth._units import MOMENT_UNIT_NM
+from jaxsrc.greens._rays import Structure, radiation_weights
+from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
+from jaxsrc.methods.scardec._problem import Problem
+from jaxsrc.rupture._energy import Broad
+from jaxsrc.solvers._compiling import stored_jit
+from jaxsrc.solvers._deconvolution import deconvolve
+from jaxsrc.solvers._shapes import padded_rows, take_rows
+from jaxsrc.source._mechanism import moment_tensor
+
+_ROUGHNESS = 0.3
+
+
+class Functions(NamedTuple):
+    time_s: Float[np.ndarray, " time"]
+    stations_nm_s: Float[np.ndarray, "station time"]
+    average_nm_s: Float[np.ndarray, " time"]
+    rows: np.ndarray
+    """Each station's place among the problem's traces."""
+    representative: int
+    """The station, of these, that is closest to the average."""
+    broad: Broad
+
+
+@stored_jit()
+def _shares(
+    windows: Windows,
+    paths: RayPaths,
+    structure: Structure,
+    tensor: Float[ArrayLike, "6"],
+    depth_km: Float[ArrayLike, "1"],
+) -> tuple[Float[Array, "station n"], Float[Array, "station time"]]:
+    """The functions, and the kernels that they were found with."""
+    greens = elementary_traces(paths, structure, depth_km, windows.band, windows.data_m.shape[1])
+    weights = radiation_weights(jnp.asarray(tensor), paths.azimuth_deg, paths.is_sh)
+    kernels = (greens[:, 0] * weights.T[..., None]).sum(axis=1)
+    shares = deconvolve(
+        windows.data_m,
+        kernels,
+        windows.allowed.shape[1],
+        total=1.0,
+        allowed=windows.allowed,
+        samples=windows.samples,
+        roughness=_ROUGHNESS,
+    )
+    return shares, kernels
+
+
+def broad_band_functions(
+    problem: Problem, source: Float[np.ndarray, "4"], moment_nm: float, used: np.ndarray
+) -> Functions:
+    """Deconvolve the P traces again in their widest band, each to the same moment."""
+    windows = jax.device_get(problem._broad_band)
+    kept = np.flatnonzero(used[: len(windows.samples)])
+    rows = kept[padded_rows(kept.size)]
+    paths = take_paths(problem._paths, rows)
+    data, samples, allowed, sigma = take_rows(
+        (windows.data_m, windows.samples, windows.allowed, windows.band.sigma_s), rows
+    )
+    band = Band(windows.band.highpass_hz, sigma, windows.band.step_s)
+    tensor = moment_tensor(source[:3]) * (moment_nm / MOMENT_UNIT_NM)
+    windows = Windows(data, samples, allowed, band)
+    solved, kernels = _shares(windows, paths, problem.structure, tensor, source[3:])
+    step = float(band.step_s)  # type: ignore[arg-type]
+    margin = int(np.ceil(3 * max(sigma.max(), 1.0) / step))
+    shares = np.pad(
+        np.asarray(solved, float)[: kept.size, : allowed[0].sum()], ((0, 0), (margin, margin))
+    )
+    rates = np.array(
+        [
+            ndimage.gaussian_filter1d(row, width / step)
+            for row, width in zip(shares, sigma, strict=False)
+        ]
+    ) * (moment_nm / step)
+    time = (np.arange(rates.shape[1]) - margin) * step - TIMING_ERROR_S["P"]
+    # Directivity shifts a long source's functions further than travel-time errors do.
+    reach = max(TIMING_ERROR_S["P"], 0.05 * problem._notes.plan.duration_s)
+    aligned = _aligned(rates, int(reach / step))
+    average = aligned.mean(axis=0)
+    sharpest = sigma[: kept.size] <= 1.5 * sigma.min()
+    distance = np.where(sharpest, ((aligned - average) ** 2).sum(axis=1), np.inf)
+    data, kernel, samples, sigma = (
+        np.asarray(x)[: kept.size] for x in (data, kernels, samples, sigma)
+    )
+    t_star_s = float(np.asarray(problem.structure.t_star_s)[0])
+    broad = Broad(data, kernel, samples, sigma, step, problem._notes.plan.highpass_hz, t_star_s)
+    return Functions(time, rates, average, kept, int(distance.argmin()), broad)
+
+
+def _aligned(
+    rates: Float[np.ndarray, "station time"], reach: int
+) -> Float[np.ndarray, "station time"]:
+    """Each function shifted to match the others' mean, with no net shift and no loss of moment."""
+    lags, aligned, count = np.arange(-reach, reach + 1), rates, rates.shape[1]
+    padded = np.pad(rates, ((0, 0), (2 * reach, 2 * reach)))
+
+    def shifted(rows: Float[np.ndarray, "*row more"], lag: Any) -> Float[np.ndarray, "*row time"]:
+        return rows[..., 2 * reach - lag :][..., :count]
+
+    for _ in range(3):
+        others = aligned.sum(axis=0) - aligned
+        match = [(shifted(padded, lag) * others).sum(axis=1) for lag in lags]
+        shifts = lags[np.argmax(match, axis=0)]
+        shifts -= round(shifts.mean())
+        aligned = np.array([shifted(*pair) for pair in zip(padded, shifts, strict=True)])
+    return np.asarray(aligned * (rates.sum(axis=1) / aligned.sum(axis=1))[:, None])

@@ -1,0 +1,164 @@
+"""SCARDEC from a prepared problem to its result: figure 4 of Vallée et al. (2011)."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxsrc._progress import stage
+from jaxsrc._settings import Search
+from jaxsrc.bodywaves._duration import ENVELOPE_START_S
+from jaxsrc.methods.scardec import _search, _uncertainty
+from jaxsrc.methods.scardec._describe import described
+from jaxsrc.methods.scardec._functions import Functions
+from jaxsrc.methods.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
+from jaxsrc.methods.scardec._problem import Notes, Problem
+from jaxsrc.methods.scardec._stacking import stacked
+from jaxsrc.records._gains import GAIN_ONLY
+from jaxsrc.results._assembly import assemble, run_record
+from jaxsrc.results._quality import Grader
+from jaxsrc.results._result import Result
+from jaxsrc.solvers._batching import BLOCK
+from jaxsrc.solvers._devices import islands
+from jaxsrc.source._event import Solution
+from jaxsrc.source._intervals import ModelError, median_source
+from jaxsrc.source._mechanism import moment_tensor, shallower_plane
+from jaxsrc.source._scaling import moment_magnitude
+
+
+def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
+    """Search for the source, then find its uncertainties and its source time functions.
+
+    Traces that no source explains are dropped, and the others weighed by their fit, so
+    `result.misfit` is that of the traces and weights in `result.used`.
+    The source is the median of those that resampled stations prefer. With `refine` it is the one
+    of least misfit, polished by gradients.
+    """
+    return outcome(problem, Search(seed=seed, refine=refine)).result
+
+
+class Outcome(NamedTuple):
+    """A result, with what a joint fit needs to fit its traces again."""
+
+    result: Result
+    problem: Problem
+    searched: _search.Searched
+    error: ModelError
+
+
+def outcome(problem: Problem, options: Search) -> Outcome:
+    notes, seed = problem._notes, options.seed
+    with stage("search"):
+        searched = _search.search(problem, seed)
+    with stage("uncertainty"):
+        resamples = _uncertainty.resampled(searched, problem, seed)
+    with stage("search"):
+        # Where the misfit is flat, as it is in depth for a long source, its least falls anywhere.
+        found = [median_source(resamples.skewed[:, :4])]
+        found += [_search.polish(searched.table, searched.ensemble)] if options.refine else []
+        sources = [np.append(shallower_plane(point[:3]), point[3]) for point in found]
+        fits = [_search.fit_of(searched.evaluate, source) for source in sources]
+        best, fit = min(zip(sources, fits, strict=True), key=lambda pair: pair[1].misfit)
+        common = stacked(problem, searched.table, best)
+        moment = common.moment_nm
+    with stage("uncertainty"):
+        mw, (used, ledger) = float(moment_magnitude(moment)), searched.account(problem)
+        error = _uncertainty.model_error(notes.plan.duration_s, ledger.share(GAIN_ONLY, used))
+        uncertainty, samples = _uncertainty.spread_around(best, mw, resamples, error, seed)
+        ranges, maps = _uncertainty.dip_depth_map(searched.evaluate, best, mw, problem.bounds[3])
+    used, details, arrays, functions = described(
+        problem, searched, best, fit, common, uncertainty["intervals"]["68"], seed
+    )
+    details["search"] = {
+        "evaluations": len(searched.ensemble.values),
+        "generation_size": BLOCK * islands(),
+        "misfit": fits[0].misfit,
+    }
+    arrays |= maps | {
+        "samples": samples.astype(np.float32),
+        "search_points": searched.ensemble.points,
+        "search_misfit": searched.ensemble.values,
+        **_pick_arrays(notes),
+    }
+    measures = details["source_time_function"]
+    source = Solution(
+        notes.event,
+        moment * moment_tensor(best[:3]),
+        notes.event.latitude,
+        notes.event.longitude,
+        best[3],
+        measures["centroid_time_s"],
+        measures["duration_s"] / 2,
+    )
+    result = assemble(
+        "scardec",
+        source,
+        best[:3],
+        misfit=float(fit.misfit),
+        used=used,
+        ledger=ledger,
+        grader=_graded(notes, used, len(searched.dropped), best, mw, fit, functions),
+        uncertainty=uncertainty | {"within_10_percent": ranges},
+        details=details,
+        run=run_record(
+            notes.settings,
+            **dataclasses.asdict(options),
+            structure=dataclasses.asdict(
+                jax.device_get(problem.structure),
+                dict_factory=lambda items: {name.lstrip("_"): value for name, value in items},
+            ),
+        ),
+        arrays=arrays,
+    )
+    return Outcome(result, problem, searched, error)
+
+
+def _pick_arrays(notes: Notes) -> dict[str, np.ndarray]:
+    if notes.picks is None:
+        return {}
+    return {
+        "pick_ids": np.array(notes.picks.ids),
+        "pick_time_s": ENVELOPE_START_S + np.arange(notes.picks.envelopes.shape[1]),
+        "pick_envelopes": notes.picks.envelopes.astype(np.float32),
+        "pick_end_s": notes.picks.end_s,
+    }
+
+
+def _graded(
+    notes: Notes,
+    used: list[dict[str, Any]],
+    dropped: int,
+    best: np.ndarray,
+    mw: float,
+    fit: Fit,
+    functions: Functions,
+) -> Grader:
+    grader, plan = Grader(), notes.plan
+    grader.coverage(used)
+    grader.depth(best[3], *plan.depth_range_km, 0.5)
+    grader.misfit(float(fit.misfit), (0.3, 0.6, 0.85))
+    grader.rate(
+        dropped / len(notes.traces),
+        (0.15, 0.28, 1),
+        f"{dropped} of {len(notes.traces)} traces could not be explained and were dropped.",
+    )
+    if sum(trace["wave"] == "SH" for trace in used) < LEAST_SH_FOR_MOMENT:
+        grader.note(
+            "B",
+            "With too few SH waves the moment was taken from P, for which dip and moment trade "
+            "off. Add horizontal channels.",
+        )
+    # Noise piles up at the end of some stations' functions; a source cut short does so at most.
+    late = functions.stations_nm_s[:, functions.time_s > 0.85 * plan.duration_s].sum(axis=1)
+    late = np.quantile(late / functions.stations_nm_s.sum(axis=1), 0.25)
+    grader.rate(
+        late,
+        (0.12, 0.12, 0.22),
+        f"The source seems to outlast the {plan.duration_s:.0f} s allowed: {late:.0%} of its "
+        "moment comes at the very end. Give a longer --duration, or use jaxsrc wphase.",
+    )
+    plan.grade_length(grader, mw)
+    for doubt in notes.doubts:
+        grader.note("C", doubt)
+    return grader

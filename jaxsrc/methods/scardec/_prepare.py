@@ -1,0 +1,159 @@
+"""From records to a `Problem`: the last step that knows of channels and files."""
+
+import dataclasses
+import math
+
+import jax
+import numpy as np
+
+from jaxsrc._errors import InputError
+from jaxsrc._progress import stage
+from jaxsrc._settings import BodyWaveSettings, ScardecSettings
+from jaxsrc.bodywaves._duration import LONGEST_S
+from jaxsrc.bodywaves._plan import MAGNITUDE_TOLERANCE, Plan
+from jaxsrc.bodywaves._select import WAVES, Chosen, Survey, ray_depth_km, select, survey
+from jaxsrc.bodywaves._windows import LENGTHS, Windows, cut_windows, depth_nodes
+from jaxsrc.earth._geometry import azimuth_weights
+from jaxsrc.greens._places import local_paths, local_structure
+from jaxsrc.greens._rays import Structure
+from jaxsrc.greens._sampling import Band, gaussian_sigma_s
+from jaxsrc.methods.scardec import _stacking
+from jaxsrc.methods.scardec._problem import DEPTH_NODES, Notes, Problem, tabulated
+from jaxsrc.records._correction import FLAT_TO
+from jaxsrc.records._records import Records
+from jaxsrc.records._selection import Screened, Trace, require_enough
+from jaxsrc.results._quality import check_size
+from jaxsrc.rupture._waves import rupture_windows
+from jaxsrc.solvers._shapes import bucket
+from jaxsrc.source._event import Event
+from jaxsrc.source._scaling import moment_magnitude
+
+Settings = ScardecSettings
+_MOST_RESIZINGS = 6
+_ROOM, _MOST_ROOM_S = 1.75, 50.0
+"""The duration allowed over the one seen: for the faint end, and for directivity."""
+_WORTH_LENGTHENING = 1.1
+_BROAD_BAND_HZ = 0.5
+_BROAD_BAND_UNKNOWNS = (64, 128, 256, 384)
+
+
+def screen(records: Records, event: Event, settings: ScardecSettings) -> Screened:
+    return select(records, event, settings).screened_for("SCARDEC")
+
+
+def prepare(records: Records, event: Event, settings: ScardecSettings | None = None) -> Problem:
+    """Screen, correct and window the records of an earthquake, and trace its rays.
+
+    A quick fit of one function to all stations then checks the size and the duration that the band
+    and the windows were chosen for, and they are chosen again until they suit.
+    """
+    settings = settings or ScardecSettings()
+    with stage("reading"):
+        return sized(survey(records, event, settings))[0]
+
+
+def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
+    """The problem for a source of at least this duration, and the traces that it came from."""
+    event, settings, news = found.event, found.settings, []
+    structure = local_structure(event.latitude, event.longitude, settings)
+    with stage("reading"):
+        chosen = found.choose(least_s)
+        problem = _problem(chosen, event, settings, structure)
+    for _ in range(_MOST_RESIZINGS):
+        with stage("sizing"):
+            unnamed = {s.code for s in found.sensors if any(c.unnamed for c in s.channels)}
+            pilot = _stacking.pilot(problem, tabulated(problem)[0], unnamed)
+        plan, mw = problem._notes.plan, round(float(moment_magnitude(pilot.moment_nm)), 1)
+        check_size(mw, event)
+        wanted_s = min(_ROOM * pilot.end_s, pilot.end_s + _MOST_ROOM_S, LONGEST_S)
+        too_short = not settings.duration_s and wanted_s > _WORTH_LENGTHENING * plan.duration_s
+        resized = abs(mw - plan.magnitude) > MAGNITUDE_TOLERANCE
+        if not (too_short or resized or pilot.sensors):
+            break
+        least_s = wanted_s if too_short else least_s
+        sensors = [
+            s.taken_as(pilot.sensors[s.code]) if s.code in pilot.sensors else s
+            for s in found.sensors
+        ]
+        # A source that was cut short looks too small, so its magnitude is only ever raised.
+        magnitude = max(mw, plan.magnitude) if too_short else mw if resized else plan.magnitude
+        again = dataclasses.replace(found, sensors=sensors, magnitude=magnitude)
+        try:
+            with stage("reading"):
+                anew = again.choose(least_s)
+                problem, found, chosen = _problem(anew, event, settings, structure), again, anew
+        except InputError as error:
+            news.append(
+                f"The waveforms suggest Mw {mw:.1f} and a source of {pilot.end_s:.0f} s or more, "
+                f"but the windows cannot be chosen again for that: {error}"
+            )
+            break
+    notes = problem._notes
+    if event.magnitude and abs(notes.plan.magnitude - event.magnitude) > MAGNITUDE_TOLERANCE:
+        notes.ledger.warnings.insert(
+            0,
+            f"The preliminary magnitude, {event.magnitude:.1f}, is far from the "
+            f"{notes.plan.magnitude:.1f} that the waveforms give, so the choice of band and "
+            "windows was repeated for that size.",
+        )
+    notes.doubts.extend(news)
+    return problem, chosen
+
+
+def _problem(
+    chosen: Chosen, event: Event, settings: BodyWaveSettings, structure: Structure
+) -> Problem:
+    traces, plan, picks, ledger = chosen
+    require_enough(traces, ledger, "SCARDEC")
+    assert plan is not None
+    waves = [WAVES[trace.component] for trace in traces]
+    if "P" not in waves:
+        raise InputError(f"No P wave can be used. Add vertical channels. {ledger.digest()}")
+    azimuths = np.array([trace.sensor.azimuth_deg for trace in traces])
+    distances = np.array([trace.sensor.distance_deg for trace in traces])
+    source = (event.latitude, event.longitude, ray_depth_km(event, plan))
+    paths = local_paths(waves, distances, azimuths, source, settings, structure)
+    band = Band(plan.highpass_hz, plan.sigma_s, plan.step_s)
+    windows = cut_windows(traces, plan, band, plan.unknowns, LENGTHS)
+    first = np.array([plan.support_s(wave)[0] for wave in waves])
+    described = [
+        trace.describe(wave) | {"arrival_s": trace.start_s - plan.start_s(wave)}
+        for trace, wave in zip(traces, waves, strict=True)
+    ]
+    problem = Problem(
+        data_m=windows.data_m,
+        weights=wave_weights(azimuths, paths.is_sh, np.ones(len(traces), bool)),  # type: ignore[arg-type]
+        structure=structure,
+        function_times_s=first[:, None] + plan.step_s * np.arange(plan.unknowns),
+        _paths=paths,
+        _samples=windows.samples,
+        _allowed=windows.allowed,
+        _band=windows.band,
+        _depth_km=depth_nodes(*plan.depth_range_km, DEPTH_NODES),  # type: ignore[arg-type]
+        _broad_band=_broad_band(traces[: waves.count("P")], plan, paths._lag_s[:, 0, 2].max()),
+        _rupture_band=rupture_windows(traces, plan, paths._lag_s[:, 0].max()),
+        _notes=Notes(event, settings, plan, described, ledger, picks),
+    )
+    return jax.device_put(jax.tree.map(np.asarray, problem))
+
+
+def wave_weights(azimuths: np.ndarray, is_sh: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Equation 9's weights for the uneven spread of stations, for P and SH apart."""
+    weights = np.zeros(len(azimuths))
+    for group in (used & is_sh, used & ~is_sh):
+        if group.any():
+            weights[group] = azimuth_weights(azimuths[group])
+    return weights
+
+
+def _broad_band(traces: list[Trace], plan: Plan, depth_phase_s: float) -> Windows:
+    """The P traces again, up to 0.5 Hz or as far as each one's sampling allows."""
+    first, last = plan.support_s("P")
+    corners = [min(_BROAD_BAND_HZ, FLAT_TO / 3 / t.sensor.channels[0].raw.step_s) for t in traces]
+    sigmas = np.array([gaussian_sigma_s(corner) for corner in corners])
+    step = max(1.4 * sigmas.min(), 0.5, (last - first) / (_BROAD_BAND_UNKNOWNS[-1] - 2))
+    n = bucket(math.ceil((last - first) / step) + 1, _BROAD_BAND_UNKNOWNS)
+    # Later phases are poorly modelled at these frequencies, so the window ends soon.
+    longest = last + depth_phase_s + 30
+    band = Band(plan.highpass_hz, np.maximum(sigmas, step / 1.9), step)
+    return cut_windows(traces, plan, band, n, (256, 512), longest)

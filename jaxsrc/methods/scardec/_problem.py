@@ -1,0 +1,176 @@
+"""A SCARDEC problem: the arrays of one earthquake, and the misfit as a function of its source."""
+
+import dataclasses
+import functools
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from jaxsrc._errors import InputError
+from jaxsrc._progress import stage
+from jaxsrc._settings import BodyWaveSettings
+from jaxsrc.bodywaves._duration import Picks
+from jaxsrc.bodywaves._plan import Plan
+from jaxsrc.bodywaves._windows import LENGTHS, Windows
+from jaxsrc.earth._rays import RayPaths
+from jaxsrc.greens._rays import Structure
+from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
+from jaxsrc.methods.scardec._objective import Fit, Table, evaluate, make_table
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.solvers._batching import Batched, chunk_rows, in_chunks
+from jaxsrc.solvers._compiling import is_traced
+from jaxsrc.solvers._devices import local_mesh
+from jaxsrc.solvers._shapes import bucket, padded_rows, take_rows
+from jaxsrc.source._event import Event
+
+DEPTH_NODES = 56
+_FITTED_LENGTHS = (64, *LENGTHS)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Notes:
+    """What a result says about a problem's origin. No computation depends on it."""
+
+    event: Event
+    settings: BodyWaveSettings
+    plan: Plan
+    traces: list[dict[str, Any]]
+    ledger: Ledger
+    picks: Picks | None
+    doubts: list[str] = dataclasses.field(default_factory=list)
+    """Why the plan may not suit the earthquake."""
+
+
+class Problem(eqx.Module):
+    """One earthquake's traces and rays, made by `prepare`. Change it with `equinox.tree_at`.
+
+    A source is a row of strike, dip, rake (degrees) and depth (km), or of the six elements of a
+    moment tensor, at any scale, and depth. Gradients reach `data_m`, `weights` and `structure`.
+    """
+
+    data_m: Float[Array, "trace time"]
+    """Filtered displacement, P traces first."""
+    weights: Float[Array, " trace"]
+    """Of each trace within its wave. Zero leaves a trace out."""
+    structure: Structure
+    function_times_s: Float[Array, "trace n"]
+    """When each trace's source time function may release moment, after its predicted arrival."""
+    _paths: RayPaths
+    _samples: Int[Array, " trace"]
+    _allowed: Bool[Array, "trace n"]
+    _band: Band
+    _depth_km: Float[Array, " depth"]
+    _broad_band: Windows
+    _rupture_band: Windows
+    _notes: Notes = eqx.field(static=True)
+
+    @property
+    def ids(self) -> list[str]:
+        """Of the traces; a transverse trace's channel code ends in T."""
+        return [trace["id"] for trace in self._notes.traces]
+
+    @property
+    def bounds(self) -> Float[np.ndarray, "4 2"]:
+        """The box that `invert` searches. The misfit holds up to 10 km outside its depths."""
+        return np.array([(0, 360), (0, 90), (-180, 180), self._notes.plan.depth_range_km], float)
+
+    # These are properties because jax.jit must hash its function, and a module's bound method
+    # hashes its arrays.
+    @property
+    def misfit(self) -> Callable[[Float[ArrayLike, "*batch k"]], Float[Array, "*batch"]]:
+        """`misfit(sources)`: equation 12 of Vallée et al. (2011), for a batch of any shape."""
+        return entry(self, lambda fit: fit.misfit)
+
+    @property
+    def moment_nm(self) -> Callable[[Float[ArrayLike, "*batch k"]], Float[Array, "*batch"]]:
+        """`moment_nm(sources)`: the scalar moment that each source needs."""
+        return entry(self, lambda fit: fit.moment_nm)
+
+    @property
+    def fit(self) -> Callable[[Float[ArrayLike, "*batch k"]], Fit]:
+        """`fit(sources)`: misfit, moment, source time functions and each trace's terms."""
+        return entry(self, lambda fit: fit)
+
+    def __repr__(self) -> str:
+        return f"<SCARDEC problem of {len(self._notes.traces)} traces>"
+
+
+def _tabulate(problem: Problem) -> Table:
+    count, n = problem._allowed.shape
+    rows = padded_rows(count)
+    paths = take_paths(problem._paths, rows)
+    data, samples, allowed, weights = take_rows(
+        (problem.data_m, problem._samples, problem._allowed, problem.weights), rows
+    )
+    band, depths = problem._band, problem._depth_km
+    greens = elementary_traces(paths, problem.structure, depths, band, data.shape[1])
+    # The rest of a window's room is for the high-pass to ring out in.
+    length = data.shape[1] if is_traced(samples) else bucket(int(samples.max()), _FITTED_LENGTHS)
+    greens, data, gain, unit, overlap = make_table(greens, data, samples, band, n, length)
+    weights = weights * (np.arange(rows.size) < count)
+    fields = (depths, paths.azimuth_deg, paths.is_sh, allowed.T, weights, overlap)
+    return Table(greens, data, gain, unit, *map(jax.device_put, fields))
+
+
+_kept: dict[int, dict[Any, tuple[Table, Batched]]] = {}
+
+
+def tabulated(problem: Problem) -> tuple[Table, Batched]:
+    """The table of a concrete problem, computed once for as long as the problem lives."""
+    if id(problem) not in _kept:
+        _kept[id(problem)] = {}
+        weakref.finalize(problem, _kept.pop, id(problem))
+    kept, key = _kept[id(problem)], (jnp.result_type(float), local_mesh())
+    if key not in kept:
+        with stage("tables"), jax.core.eval_context():
+            table = jax.block_until_ready(jax.device_put(_tabulate(problem)))
+            kept[key] = table, batched(table)
+    return kept[key]
+
+
+def batched(table: Table) -> Batched:
+    return Batched(evaluate, table, table.row_bytes)
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _traceable(table: Table, sources: Float[Array, "source k"], chunk: int) -> Fit:
+    return in_chunks(evaluate, table, sources, chunk)
+
+
+def traceable_fit(table: Table, sources: Float[Array, "source k"]) -> Fit:
+    return _traceable(table, sources, chunk_rows(table.row_bytes, local_mesh().devices.flat[0]))
+
+
+def entry(problem: Problem, keep: Callable[[Fit], Any]) -> Callable[[Any], Any]:
+    def function(sources: Float[ArrayLike, "*batch k"]) -> Any:
+        traced = is_traced((problem, sources))
+        array: Any = (jnp if traced else np).asarray(sources, dtype=jnp.result_type(float))
+        if array.ndim == 0 or array.shape[-1] not in (4, 7):
+            raise InputError(
+                f"The sources have shape {array.shape}. End it with 4 (strike, dip, rake, depth) "
+                "or 7 (Mrr, Mtt, Mpp, Mrt, Mrp, Mtp, depth)."
+            )
+        rows = array.reshape(-1, array.shape[-1])
+        count = len(rows)
+        if count == 0:
+            rows = np.ones((1, rows.shape[1]), rows.dtype)
+        if traced:
+            table = _tabulate(problem) if is_traced(problem) else tabulated(problem)[0]
+            results = keep(traceable_fit(table, rows))
+        else:
+            with jax.core.eval_context():
+                results = tabulated(problem)[1](rows, keep)
+
+        def restore(leaf: Any) -> Array:
+            leaf = leaf[:count, : problem.weights.shape[0]] if leaf.ndim > 1 else leaf[:count]
+            return jax.device_put(leaf.reshape(array.shape[:-1] + leaf.shape[1:]))
+
+        return jax.tree.map(restore, results)
+
+    return function

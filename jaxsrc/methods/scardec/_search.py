@@ -1,0 +1,204 @@
+"""The search for the best source, and the screening of traces that no source explains."""
+
+import copy
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxsrc._errors import InputError
+from jaxsrc.bodywaves._common import robust_weights
+from jaxsrc.methods.scardec import _outliers
+from jaxsrc.methods.scardec._objective import Fit, Table, wave_shares
+from jaxsrc.methods.scardec._prepare import wave_weights
+from jaxsrc.methods.scardec._problem import Problem, batched, tabulated, traceable_fit
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.solvers._batching import BLOCK, Batched
+from jaxsrc.solvers._compiling import stored_jit
+from jaxsrc.solvers._devices import islands
+from jaxsrc.solvers._neighbourhood import Ensemble, neighbourhood_search
+from jaxsrc.source._mechanism import kagan_angle, other_plane, shallower_plane, standard_plane
+
+PERIODIC = (True, False, True, False)
+REFINED_MINIMA = 4
+REFINEMENT_STEPS = 60
+_ZOOM = (22.0, 22.0, 22.0, 12.0)
+"""Half widths in degrees and km."""
+_SEARCH: dict[str, Any] = {
+    "size": BLOCK,
+    "explore": 3,
+    "generations": 13,
+    "cells": 12,
+    "niche_axis": 3,
+}
+_RIVAL_FROM_DEG, _RIVAL_GENERATIONS = 50.0, 5
+"""Far enough that the box around a rival leaves the best source out."""
+_SCREENING_ROUNDS = 3
+
+
+class Scores(NamedTuple):
+    """A `Fit` without its functions, which would take most of an ensemble's memory."""
+
+    misfit: Float[np.ndarray, " point"]
+    moment_nm: Float[np.ndarray, " point"]
+    residual: Float[np.ndarray, "point trace"]
+    dissimilarity: Float[np.ndarray, "point trace"]
+    station_moment_nm: Float[np.ndarray, "point trace"]
+
+
+def scores(fit: Any) -> Scores:
+    return Scores(*fit[: len(Scores._fields)])
+
+
+class Searched(NamedTuple):
+    """The end of a search. `table` and `evaluate` give the dropped traces no weight."""
+
+    table: Table
+    evaluate: Batched
+    ensemble: Ensemble
+    fits: Scores
+    """Of each point of the ensemble."""
+    dropped: dict[int, str]
+
+    def account(self, problem: Problem) -> tuple[list[dict[str, Any]], Ledger]:
+        """The traces used, and the ledger with the reasons for dropping the others."""
+        ledger, used = copy.deepcopy(problem._notes.ledger), []
+        weights = np.asarray(self.table.weights)
+        for index, trace in enumerate(problem._notes.traces):
+            if weights[index] > 0:
+                used.append(trace)
+            else:
+                ledger.reject(trace["channels"], self.dropped.get(index, "given no weight"))
+        return used, ledger
+
+
+def fit_of(evaluate: Batched, source: Float[np.ndarray, "4"]) -> Fit:
+    """The fit of one source, through the block size that is already compiled."""
+    return jax.tree.map(lambda leaf: leaf[0], evaluate(np.tile(source, (BLOCK, 1))))
+
+
+@stored_jit()
+def _robust_misfit(
+    is_sh: Array, weights: Array, residual: Float[Array, "source trace"]
+) -> Float[Array, " source"]:
+    """A misfit to which a trace that fits twice as badly adds the same, however bad it was."""
+    return (jnp.log(residual + 0.1) * wave_shares(is_sh, weights).sum(axis=0)).sum(axis=-1)
+
+
+def _zoomed(ensemble: Ensemble, source: np.ndarray, run: Callable[..., Ensemble]) -> Ensemble:
+    """With the points of a search around a source added."""
+    # On the steeper plane, the three angles are turns about three different axes.
+    centre = np.append(other_plane(shallower_plane(source[:3])), source[3])
+    box = centre[:, None] + np.outer(_ZOOM, [-1, 1])
+    box[3] = np.clip(box[3], *ensemble.bounds[3])
+    near = run(box)
+    points = np.column_stack([standard_plane(near.points[:, :3]), near.points[:, 3]])
+    return ensemble._replace(
+        points=np.concatenate([ensemble.points, points.astype(near.points.dtype)]),
+        values=np.concatenate([ensemble.values, near.values]),
+    )
+
+
+def explore(
+    evaluate: Batched,
+    bounds: np.ndarray,
+    seed: int,
+    score: Callable[[Fit], Array] = lambda fit: fit.misfit,
+    zoom: bool = True,
+) -> tuple[Ensemble, Scores]:
+    """Search the whole space, with a niche for each depth, then boxes around the best two sources.
+
+    The second search fills in the best valley, whose floor the first would settle on too early.
+    """
+    kept: list[Scores] = []
+
+    def objective(sources: Float[Array, "source 4"]) -> Array:
+        fit = evaluate.block(sources)
+        kept.append(scores(fit))
+        return score(fit)
+
+    run: Callable[..., Ensemble] = functools.partial(
+        neighbourhood_search, objective, seed=seed, islands=islands(), **_SEARCH
+    )
+    ensemble = run(bounds, periodic=PERIODIC)
+    if zoom:
+        ensemble = _zoomed(ensemble, ensemble.best, run)
+        # A rival's valley must be searched as well, or it would look shallower than it is.
+        apart = kagan_angle(ensemble.points[:, :3], ensemble.best[:3]) > _RIVAL_FROM_DEG
+        rival = ensemble.points[np.where(apart, ensemble.values, np.inf).argmin()]
+        ensemble = _zoomed(ensemble, rival, functools.partial(run, generations=_RIVAL_GENERATIONS))
+    return ensemble, jax.tree.map(lambda *parts: np.concatenate(parts), *kept)
+
+
+def _reweighed(
+    table: Table, given: np.ndarray, dropped: list[int], residual: Float[np.ndarray, " trace"]
+) -> Table:
+    """Without the dropped traces, and with less weight for those that fit worse than is usual."""
+    azimuths, is_sh = np.asarray(table.azimuth_deg), np.asarray(table.is_sh)
+    used = (given > 0) & ~np.isin(np.arange(given.size), dropped)
+    weights = given * wave_weights(azimuths, is_sh, used)
+    weights /= np.maximum(wave_weights(azimuths, is_sh, given > 0), 1e-9)
+    for group in (used & is_sh, used & ~is_sh):
+        if group.any():
+            weights[group] *= robust_weights(residual[group])
+    return eqx.tree_at(lambda t: t.weights, table, jax.device_put(weights.astype(given.dtype)))
+
+
+def search(problem: Problem, seed: int) -> Searched:
+    """Search in a way that bad traces cannot sway, weigh each by its fit, and search again."""
+    table, evaluate = tabulated(problem)
+    given = np.asarray(table.weights)
+    robust = functools.partial(_robust_misfit, np.asarray(table.is_sh), given)
+    ensemble, fits = explore(
+        evaluate, problem.bounds, seed, lambda fit: robust(fit.residual), False
+    )
+    dropped: dict[int, str] = {}
+    for done in range(_SCREENING_ROUNDS):
+        best = fit_of(evaluate, ensemble.best)
+        # Past a third of the traces, the fault is more likely the source's than theirs.
+        room = int((given > 0).sum()) // 3 - len(dropped)
+        found = _outliers.find(problem, table, ensemble.best, best, room)
+        if done and not found:
+            break
+        dropped |= found
+        table = _reweighed(table, given, list(dropped), np.asarray(best.residual))
+        evaluate = batched(table)
+        ensemble, fits = explore(evaluate, problem.bounds, seed + 1)
+    if not np.isfinite(ensemble.values.min()):
+        raise InputError("No source gives a finite misfit. Look for NaN in the problem's arrays.")
+    return Searched(table, evaluate, ensemble, fits, dropped)
+
+
+def distinct_minima(ensemble: Ensemble, count: int) -> Float[np.ndarray, "count 4"]:
+    """The best points that lie at least 5° or a twentieth of the depth range from each other."""
+    left = ensemble.points[np.argsort(ensemble.values)]
+    chosen = []
+    for _ in range(count):
+        chosen.append(left[0])
+        apart = kagan_angle(left[:, :3], left[0, :3]) > 5
+        apart |= np.abs(left[:, 3] - left[0, 3]) > np.ptp(ensemble.bounds[3]) / 20
+        left = left[apart] if apart.any() else left
+    return np.array(chosen)
+
+
+def _misfit(table: Table, sources: Float[Array, "source 4"]) -> Float[Array, " source"]:
+    return traceable_fit(table, sources).misfit
+
+
+def polish(
+    table: Table, ensemble: Ensemble, steps: int = REFINEMENT_STEPS
+) -> Float[np.ndarray, "4"]:
+    """The best source that gradients reach from the ensemble's best few minima."""
+    from jaxsrc.solvers._refinement import refine  # Optax is slow to import.
+
+    # The angles need no bounds: any three numbers are a mechanism.
+    bounds = np.array([(-np.inf, np.inf)] * 3 + [ensemble.bounds[3]])
+    starts = distinct_minima(ensemble, REFINED_MINIMA * islands())
+    points, values = map(np.asarray, refine(_misfit, table, starts, bounds, 2.0, steps))
+    best = points[values.argmin()]
+    return np.append(standard_plane(best[:3]), best[3])

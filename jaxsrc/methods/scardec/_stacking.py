@@ -1,0 +1,177 @@
+"""What one function for all stations says of a problem: its moment, and how long it lasts."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Complex, Float
+
+from jaxsrc.bodywaves import _common
+from jaxsrc.bodywaves._duration import LONGEST_S
+from jaxsrc.bodywaves._plan import TIMING_ERROR_S
+from jaxsrc.greens._rays import radiation_weights
+from jaxsrc.greens._sampling import LEAD_SAMPLES
+from jaxsrc.methods.scardec._objective import Table
+from jaxsrc.methods.scardec._problem import Problem
+from jaxsrc.records._gains import UNNAMED, USUAL_SENSORS, Pendulum, sensor_change
+from jaxsrc.solvers._compiling import stored_jit
+from jaxsrc.source._mechanism import moment_tensor
+
+_DEVIATORIC = np.array(
+    [[1, -1, 0, 0, 0, 0], np.array([1, 1, -2, 0, 0, 0]) / 3**0.5, *np.eye(6)[3:]]
+)
+"""Each of unit moment, and orthogonal to the others."""
+_PILOT_TRACES, _PILOT_ROUNDS = 24, 4
+_PILOT_DEPTHS, _PILOT_DURATIONS = np.array([0.03, 0.17, 0.36, 0.55, 0.8]), (0.4, 1.2)
+"""As shares of the depths and of the duration allowed."""
+_SPARE_SAMPLES = 2
+_LEAST_OF_A_WAVE = 4
+_LOOK_AHEAD = 4.0
+"""How many times the duration allowed a pilot looks at."""
+_START_S = -TIMING_ERROR_S["P"]
+
+
+class Stacked(NamedTuple):
+    moment_nm: float
+    time_s: Float[np.ndarray, " n"]
+    rate_nm_s: Float[np.ndarray, " n"]
+
+    def with_moment(self, moment_nm: float) -> "Stacked":
+        return Stacked(moment_nm, self.time_s, self.rate_nm_s * (moment_nm / self.moment_nm))
+
+
+class Pilot(NamedTuple):
+    moment_nm: float
+    end_s: float
+    sensors: dict[str, Pendulum]
+    """The kind that suits each sensor whose metadata name none."""
+
+
+class _Host:
+    """A table's used traces, with time running forward."""
+
+    def __init__(self, problem: Problem, table: Table) -> None:
+        self.table, self.plan = jax.device_get(table), problem._notes.plan
+        self.rows = np.flatnonzero(self.table.weights > 0)
+        samples = np.asarray(problem._samples)[self.rows]
+        self._index = samples[:, None] - 1 - np.arange(self.table.data.shape[0])
+        step, is_sh = self.plan.step_s, self.table.is_sh[self.rows]
+        first_s = np.asarray(problem.function_times_s)[self.rows, 0]
+        self.stations = _common.Stations(
+            self._forward(self.table.data),
+            self._index >= 0,
+            self.table.weights[self.rows].astype(float),
+            (_START_S - first_s) / step,
+            np.where(is_sh, TIMING_ERROR_S["SH"], TIMING_ERROR_S["P"]) / step,
+        )
+
+    def _forward(self, array: Float[np.ndarray, "*batch time trace"]) -> np.ndarray:
+        return np.asarray(array[..., self._index, self.rows[:, None]] * (self._index >= 0), float)
+
+    def kernels(
+        self, tensors: np.ndarray, depth_km: float
+    ) -> Complex[np.ndarray, "tensor trace f"]:
+        table, nodes = self.table, self.table.depth_km
+        position = np.interp(depth_km, nodes, np.arange(nodes.size))
+        above = min(int(position), nodes.size - 2)
+        greens = np.tensordot([above + 1 - position, position - above], table.greens[above:][:2], 1)
+        weights = _radiation(tensors[:, None], table.azimuth_deg, table.is_sh)
+        weights = (np.asarray(weights) * table.gain)[..., self.rows]
+        return self.stations.spectra(np.einsum("emr,ert->mrt", weights, self._forward(greens)))
+
+    def length(self, duration_s: float) -> int:
+        return int((duration_s - 2 * _START_S) / self.plan.step_s + 1.5)
+
+    def seconds(self, length: int) -> float:
+        return (length - 1) * self.plan.step_s + _START_S
+
+    def stacked(self, kernels: np.ndarray, length: int) -> Stacked:
+        """Without any price or penalty, from a function of this many samples."""
+        pulses_nm = _common.fit(self.stations, kernels, length).function * self.table.moment_unit_nm
+        times_s = _START_S + self.plan.step_s * np.arange(length)
+        return Stacked(float(pulses_nm.sum()), times_s, pulses_nm / self.plan.step_s)
+
+
+_radiation = stored_jit()(radiation_weights)
+
+
+def stacked(problem: Problem, table: Table, source: Float[np.ndarray, "4"]) -> Stacked:
+    """A source's moment and its release in time, free of the penalties and of rectified coda."""
+    host = _Host(problem, table)
+    (kernels,) = host.kernels(moment_tensor(source[None, :3]), source[3])
+    return host.stacked(kernels, host.length(host.plan.duration_s))
+
+
+def pilot(problem: Problem, table: Table, unnamed: set[str]) -> Pilot:
+    """Fit a tensor and one long function in turn, from a few depths and durations.
+
+    `unnamed` are the sensors whose kind is to be found as well.
+    """
+    host = _Host(problem, table)
+    stations, ahead_s = host.stations, min(_LOOK_AHEAD * host.plan.duration_s, LONGEST_S)
+    recorded = int(np.quantile(stations.inside.sum(axis=1), 0.75)) - LEAD_SAMPLES
+    longest = min(host.length(ahead_s), recorded)
+    elements, function = _best_start(host, longest)
+    state, kernels = _alternate(stations, elements, function, longest)
+    # P rings in the sea and in sediments, and SH in the crust; only the source prolongs both.
+    is_sh = host.table.is_sh[host.rows]
+    waves = [rows for rows in (is_sh, ~is_sh) if rows.sum() >= _LEAST_OF_A_WAVE] or [is_sh | True]
+    allowed = host.length(host.plan.duration_s)
+    length = min(
+        _common.needed_length(
+            stations.subset(rows), kernels[rows], state.subset(rows), allowed, longest
+        )
+        for rows in waves
+    )
+
+    codes = np.array([problem.ids[row][:-1] for row in host.rows])
+    kinds = _kinds(host, kernels, codes, unnamed, length + _SPARE_SAMPLES)
+    return Pilot(
+        host.stacked(kernels, length + _SPARE_SAMPLES).moment_nm, host.seconds(length), kinds
+    )
+
+
+def _alternate(
+    stations: _common.Stations, elements: np.ndarray, function: np.ndarray, length: int
+) -> tuple[_common.State, Complex[np.ndarray, "trace f"]]:
+    state = _common.State.first(stations, function)
+    for _ in range(_PILOT_ROUNDS):
+        kernels = _common.best_tensor(stations, elements, state)
+        state = _common.with_function(stations, kernels, state, length, priced=True)
+        state = _common.with_stations(stations, kernels, state)
+    return state, kernels
+
+
+def _best_start(host: _Host, longest: int) -> tuple[np.ndarray, np.ndarray]:
+    """The elementary kernels at the best depth, and the function there, from some of the traces."""
+    rows = np.unique(np.linspace(0, host.rows.size - 1, _PILOT_TRACES).round().astype(int))
+    few, trials, (low, high) = host.stations.subset(rows), [], host.plan.depth_range_km
+    for depth in low + (high - low) * _PILOT_DEPTHS:
+        elements = host.kernels(_DEVIATORIC, depth)
+        for share in _PILOT_DURATIONS:
+            start = np.hanning(min(host.length(share * host.plan.duration_s), longest) + 2)[1:-1]
+            state, _ = _alternate(few, elements[:, rows], start, longest)
+            trials.append((state.misfit(few), elements, state.function))
+    return min(trials, key=lambda trial: trial[0])[1:]
+
+
+def _kinds(
+    host: _Host, kernels: np.ndarray, codes: np.ndarray, unnamed: set[str], length: int
+) -> dict[str, Pendulum]:
+    """Each sensor in turn takes the usual kind with which the common function fits it best.
+
+    None may stay between the kinds, or the function would make up for an error that all share.
+    """
+    stations, sensors = host.stations, sorted(unnamed.intersection(codes))
+    frequency_hz = stations.omega / (2 * np.pi * host.plan.step_s)
+    changes = np.array([sensor_change(frequency_hz, kind) for kind in (*USUAL_SENSORS, UNNAMED)])
+    choice = np.full(codes.size, -1)
+    for _ in range(_PILOT_ROUNDS if sensors else 0):
+        state = _common.fit(stations, kernels * changes[choice], length, rounds=2)
+        tried = [
+            _common.with_stations(stations, kernels * change, state) for change in changes[:-1]
+        ]
+        worse = np.log([one.residuals for one in tried])
+        for code in sensors:
+            choice[codes == code] = worse[:, codes == code].sum(axis=1).argmin()
+    return {str(code): USUAL_SENSORS[choice[codes == code][0]] for code in sensors}

@@ -1,0 +1,203 @@
+"""From a starting mechanism to a chain of subevents, and their result."""
+
+import copy
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxsrc._errors import InputError
+from jaxsrc._progress import stage
+from jaxsrc._settings import Seeded
+from jaxsrc.bodywaves._select import WAVES, ray_depth_km
+from jaxsrc.earth._geometry import shifted
+from jaxsrc.earth._units import MOMENT_UNIT_NM
+from jaxsrc.methods import scardec
+from jaxsrc.methods.subevents._objective import MOST_NEGATIVE, Subevent, joint_design, owners
+from jaxsrc.methods.subevents._prepare import Problem
+from jaxsrc.methods.subevents._search import Chain, Search
+from jaxsrc.results._assembly import assemble, run_record, trace_arrays
+from jaxsrc.results._quality import Grader
+from jaxsrc.results._result import Result
+from jaxsrc.source._event import Event, Solution
+from jaxsrc.source._mechanism import (
+    best_double_couple,
+    moment_tensor,
+    scalar_moment,
+    standard_plane,
+)
+from jaxsrc.source._moment_rate import describe, smooth_pulses
+from jaxsrc.source._scaling import moment_magnitude
+
+
+def invert(problem: Problem, *, seed: int = 0) -> Result:
+    """The subevents, in `details["subevents"]`, and the source that they add up to."""
+    options, settings, plan = Seeded(seed=seed), problem._settings, problem._plan
+    ledger, table = copy.deepcopy(problem._ledger), problem._table
+    times = plan.support_s("P")[0] + plan.step_s * np.arange(plan.unknowns)
+    keep = np.ones(len(problem._traces), bool)
+    with stage("search"):
+        if isinstance(problem._start, np.ndarray):
+            plane, doubt = problem._start, None
+        else:
+            found = scardec.invert(problem._start, seed=seed)
+            plane = np.array([found.strike, found.dip, found.rake])
+            doubt = found.uncertainty["rival"]
+            dropped = set(problem._start.ids) - {trace["id"] for trace in found.used}
+            reasons = {entry["id"]: entry["reason"] for entry in found.rejected}
+            for index, trace in enumerate(problem._traces):
+                if trace.id in dropped:
+                    keep[index] = False
+                    ledger.reject(trace.channels, reasons.get(trace.channels[-1], "dropped"))
+        weights = np.pad(keep, (0, table.data.shape[1] - keep.size)) / np.sqrt(keep.mean())
+        table = table._replace(
+            window=np.asarray(table.window) * weights, data=np.asarray(table.data) * weights
+        )
+        search = Search(
+            jax.device_put(table),
+            settings.deconvolution,
+            settings.vary,
+            plan.depth_range_km,
+            plan.step_s,
+            seed,
+        )
+        start = np.append(plane, [ray_depth_km(problem._event, plan), 0, 0])
+        single = search.improved([Subevent(0, start)], 0, angles=False)
+        search = search.with_delays(single)
+        if settings.cuts_s:
+            firsts = sorted({0, *np.searchsorted(times, settings.cuts_s).tolist()})
+            # One wrong depth can mislead the search for the next, so two starts are tried.
+            chains = [
+                search.refit([Subevent(first, source) for first in firsts], False)
+                for source in (single[0].source, start)
+            ]
+            chain, why = min(chains, key=lambda one: search.fit(one).score), "the cuts were given"
+        else:
+            noise = 1.5 * np.mean([trace.signal_to_noise**-2 for trace in problem._traces])
+            samples = (
+                2 * plan.lowpass_hz * sum(trace.end_s - trace.start_s for trace in problem._traces)
+            )
+            chain, why = search.grow(
+                search.refit(single, False), settings.max_subevents, float(noise), samples
+            )
+        chain = search.refit(chain, not settings.cuts_s) if len(chain) > 2 else chain
+        fit, alone = search.fit(chain), search.fit(single)
+
+    unit, owner = problem._unit * MOMENT_UNIT_NM, owners(table, chain)
+    pulses = np.asarray(fit.function, float) * unit
+    time, rates = smooth_pulses(
+        times, np.array([pulses * (owner == k) for k in range(len(chain))]), plan.sigma_s
+    )
+    parts = [
+        _described(problem._event, part, times, pulses * (owner == k), plan.step_s)
+        for k, part in enumerate(chain)
+    ]
+    moments = np.array([part["m0_nm"] for part in parts])
+    tensor = np.sum([part["moment_tensor_nm"] for part in parts], axis=0)
+    measures = describe(times, pulses)
+
+    traces = [trace for trace, kept in zip(problem._traces, keep, strict=True) if kept]
+    used = [
+        t.describe(WAVES[t.component]) | {"arrival_s": t.start_s - plan.start_s(WAVES[t.component])}
+        for t in traces
+    ]
+    predicted = np.tensordot(fit.function, joint_design(search.table, chain), 1)
+    observed_m, predicted_m = (
+        [
+            u[table.window[:, i] > 0, i] * problem._norms_m[i] / weights[i]
+            for i in np.flatnonzero(keep)
+        ]
+        for u in (table.data, predicted)
+    )
+    arrays = trace_arrays(
+        [trace.start_s for trace in traces], plan.step_s, observed_m, predicted_m
+    ) | {
+        "moment_rate": np.stack([time, rates.sum(axis=0)]),
+        "subevent_rate_nm_s": rates,
+        "single_source_rate_nm_s": smooth_pulses(
+            times, np.asarray(alone.function)[None] * unit, plan.sigma_s
+        )[1][0],
+        "rake_curves": _curves(search, chain, 2),
+        "depth_curves": _curves(search, chain, 3),
+    }
+
+    grader = Grader()
+    grader.coverage(used)
+    grader.misfit(float(fit.misfit), (0.4, 0.65, 0.85))
+    plan.grade_length(grader, moment_magnitude(scalar_moment(tensor)))
+    for part in parts:
+        grader.depth(part["depth_km"], *plan.depth_range_km, 0.1)
+    negative = np.maximum(-pulses, 0).sum() / np.abs(pulses).sum()
+    grader.rate(
+        negative,
+        (0.1, MOST_NEGATIVE, 0.4),
+        f"{negative:.0%} of the moment rate is negative, so the moment is too small. Try "
+        "--deconvolution positive.",
+    )
+    grader.rival(doubt)
+    details = {
+        "subevents": parts,
+        "stopped_because": why,
+        "single_source_misfit": alone.misfit,
+        "start": plane,
+        "plan": dataclasses.asdict(plan),
+    }
+    source = Solution(
+        problem._event,
+        tensor,
+        problem._event.latitude,
+        problem._event.longitude,
+        float(np.average([part["depth_km"] for part in parts], weights=moments)),
+        measures["centroid_time_s"],
+        measures["duration_s"] / 2,
+    )
+    return assemble(
+        "subevents",
+        source,
+        best_double_couple(tensor),
+        misfit=float(fit.misfit),
+        used=used,
+        ledger=ledger,
+        grader=grader,
+        uncertainty={},
+        details=details,
+        run=run_record(settings, **dataclasses.asdict(options)),
+        arrays=arrays,
+    )
+
+
+def _curves(search: Search, chain: Chain, axis: int) -> np.ndarray:
+    scans = [search.curve(chain, index, axis) for index in range(len(chain))]
+    return np.array([(sources[:, axis], found.misfit) for sources, found in scans])
+
+
+def _described(
+    event: Event, part: Subevent, times_s: np.ndarray, pulses_nm: np.ndarray, step_s: float
+) -> dict[str, Any]:
+    moment = pulses_nm.sum()
+    if not moment > 0:
+        raise InputError(
+            f"No positive moment fits the waves from {times_s[part.first]:.0f} s on. "
+            "Check the starting mechanism, and leave out any --cut there."
+        )
+    measures, plane = describe(times_s, np.maximum(pulses_nm, 0)), standard_plane(part.source[:3])
+    return {
+        "start_s": max(times_s[part.first] - step_s / 2, 0),
+        "time_s": measures["centroid_time_s"],
+        "duration_s": measures["duration_s"],
+        "depth_km": part.source[3],
+        "north_km": part.source[4],
+        "east_km": part.source[5],
+        **dict(
+            zip(
+                ("latitude", "longitude"),
+                shifted(event.latitude, event.longitude, *part.source[4:]),
+                strict=True,
+            )
+        ),
+        **dict(zip(("strike", "dip", "rake"), plane, strict=True)),
+        "m0_nm": moment,
+        "mw": moment_magnitude(moment),
+        "moment_tensor_nm": moment * moment_tensor(plane),
+    }

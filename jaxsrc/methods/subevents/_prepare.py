@@ -1,0 +1,139 @@
+"""P and SH windows, and Green's functions that keep each depth's true arrival time."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxsrc._errors import InputError
+from jaxsrc._progress import stage
+from jaxsrc._series import ramp
+from jaxsrc._settings import BodyWaveSettings, SubeventSettings
+from jaxsrc.bodywaves._plan import Plan
+from jaxsrc.bodywaves._select import WAVES, Survey, ray_depth_km, survey
+from jaxsrc.bodywaves._windows import LENGTHS, cut_windows, depth_nodes
+from jaxsrc.earth._rays import slowness_vectors_s_km
+from jaxsrc.greens._places import local_paths, local_structure
+from jaxsrc.greens._sampling import Band, take_paths, timed_traces
+from jaxsrc.methods import scardec
+from jaxsrc.methods.scardec._prepare import sized
+from jaxsrc.methods.subevents._objective import MOST_SHIFT, Table
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.records._records import Records
+from jaxsrc.records._selection import Screened, Trace, require_enough
+from jaxsrc.results._store import read_any_solutions
+from jaxsrc.solvers._shapes import padded_rows
+from jaxsrc.source._event import Event
+
+Settings = SubeventSettings
+_DEPTH_NODES = 80
+_IN_SLAB_KM = 70.0
+_NAME = "a search for subevents"
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """One earthquake's body waves and starting mechanism, made by `prepare` for `invert`."""
+
+    _event: Event
+    _settings: SubeventSettings
+    _plan: Plan
+    _traces: list[Trace]
+    _ledger: Ledger
+    _table: Table
+    _norms_m: np.ndarray
+    _unit: float
+    """The moment of a unit pulse, in `MOMENT_UNIT_NM`."""
+    _start: np.ndarray | scardec.Problem
+
+
+def _shared(settings: SubeventSettings) -> dict[str, Any]:
+    return {f.name: getattr(settings, f.name) for f in dataclasses.fields(BodyWaveSettings)}
+
+
+def _survey(records: Records, event: Event, settings: SubeventSettings) -> Survey:
+    shared, depth_km = _shared(settings), event.depth_km
+    if depth_km > _IN_SLAB_KM and not settings.depth_range_km:
+        # A rupture inside a slab can run far down it.
+        shared["depth_range_km"] = (depth_km - 50, min(depth_km + 110, 760))
+    return survey(records, event, scardec.Settings(**shared))
+
+
+def screen(records: Records, event: Event, settings: SubeventSettings) -> Screened:
+    return _survey(records, event, settings).choose().screened_for(_NAME)
+
+
+def prepare(records: Records, event: Event, settings: SubeventSettings | None = None) -> Problem:
+    """Screen and window the records as SCARDEC does, and tabulate the Green's functions."""
+    settings = settings or SubeventSettings()
+    start = settings.mechanism or (settings.start and read_any_solutions(settings.start)[0].plane)
+    stated = bool(settings.mechanism or settings.start)
+    with stage("reading"):
+        found = _survey(records, event, settings)
+        # SCARDEC's preparation finds the size and the duration that the waveforms call for.
+        pilot, chosen = (None, found.choose()) if stated and settings.duration_s else sized(found)
+        traces, plan, _, ledger = chosen
+        require_enough(traces, ledger, _NAME)
+    first = np.array(start) if stated or pilot is None else pilot
+    assert plan is not None
+    if any(cut >= plan.duration_s for cut in settings.cuts_s):
+        raise InputError(
+            f"A --cut lies past the source's {plan.duration_s:.0f} s. Give a longer --duration."
+        )
+    with stage("tables"):
+        return Problem(
+            event, settings, plan, traces, ledger, *_tabulate(traces, plan, event, settings), first
+        )
+
+
+def _tabulate(
+    traces: list[Trace], plan: Plan, event: Event, settings: SubeventSettings
+) -> tuple[Table, np.ndarray, float]:
+    waves, n = [WAVES[trace.component] for trace in traces], plan.unknowns
+    band, reference = Band(plan.highpass_hz, plan.sigma_s, plan.step_s), ray_depth_km(event, plan)
+    windows, rows = cut_windows(traces, plan, band, n, LENGTHS), padded_rows(len(traces))
+    distances, azimuths = np.array(
+        [(trace.sensor.distance_deg, trace.sensor.azimuth_deg) for trace in traces]
+    ).T
+    structure = local_structure(event.latitude, event.longitude, settings)
+    source = (event.latitude, event.longitude, reference)
+    paths = take_paths(local_paths(waves, distances, azimuths, source, settings, structure), rows)
+    # Each wave's window starts at its own time, and the function at P's.
+    onsets = np.array([plan.support_s("P")[0] - plan.support_s(wave)[0] for wave in waves])[rows]
+    nodes, length = depth_nodes(*plan.depth_range_km, _DEPTH_NODES), windows.data_m.shape[1]
+    greens = timed_traces(
+        paths,
+        structure,
+        np.append(reference, nodes),
+        band,
+        length + n + MOST_SHIFT,
+        onsets + (n - 1) * plan.step_s,
+    )
+
+    window = (np.arange(length) < np.asarray(windows.samples)[rows, None]) * (
+        np.arange(rows.size) < len(traces)
+    )[:, None]
+    data = np.asarray(windows.data_m)[rows]
+    norms = np.linalg.norm(data, axis=1) * np.sqrt(len(traces))
+    fade = ramp(np.arange(greens.shape[-1])[::-1], 0, MOST_SHIFT / 2).astype("f4")
+    scaled = (
+        np.asarray(greens)[:, :, 1:].transpose(2, 3, 4, 1, 0)
+        * fade[:, None, None]
+        / norms.astype("f4")
+    )
+    unit = 1 / np.sqrt((scaled.sum(axis=3) ** 2).sum(axis=(1, 2, 3), dtype=float).mean())
+    allowed = np.arange(n) * plan.step_s <= np.ptp(plan.support_s("SH"))
+    fields = (
+        (scaled * unit).reshape(*scaled.shape[:3], -1),
+        nodes,
+        paths.azimuth_deg,
+        paths.is_sh,
+        window.T * 1.0,
+        (data * window).T / norms,
+        allowed,
+        np.array(settings.damping),
+        slowness_vectors_s_km(paths, reference).swapaxes(0, 1) / plan.step_s,
+        np.zeros(rows.size),
+    )
+    return Table(*map(jax.device_put, fields)), norms, float(unit)

@@ -1,0 +1,218 @@
+"""Subevents in order of time, then refitted together (Lundgren et al. 1988, sections 2 and 3)."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+from scipy import ndimage, signal
+
+from jaxsrc.bodywaves._common import best_lags
+from jaxsrc.bodywaves._plan import TIMING_ERROR_S
+from jaxsrc.methods.subevents._objective import (
+    MOST_SHIFT,
+    Subevent,
+    Table,
+    Trial,
+    joint_design,
+    owners,
+    trials,
+)
+from jaxsrc.rupture._spread import FASTEST_KM_S
+from jaxsrc.solvers._batching import BLOCK
+from jaxsrc.solvers._devices import islands
+from jaxsrc.solvers._neighbourhood import neighbourhood_search
+from jaxsrc.source._mechanism import moment_tensor, standard_plane, tensor_matrix, wrap_degrees
+
+_LEAST_GAIN = 0.1
+"""The share of what is unexplained that one more subevent must explain."""
+_LEAST_MISFIT_DROP = 0.005
+_LEAST_MOMENT_SHARE = 0.05
+_MOST_CUTS_TRIED = 4
+_REFIT_ROUNDS = 4
+_TROUGH, _LEAST_PULSE = 0.25, 1 / 3
+"""Two pulses are subevents, even of one source, if the rate between them falls to this share of the
+lesser, and that is this share of the highest.
+"""
+_LEAST_FOR_PLACES = 10
+"""Traces. With fewer, a place trades with depth and time."""
+_PLACES = np.linspace(-1, 1, 11)
+
+Chain = list[Subevent]
+
+
+@dataclasses.dataclass(frozen=True)
+class Search:
+    table: Table
+    deconvolution: str
+    vary: str
+    depth_range_km: tuple[float, float]
+    step_s: float
+    seed: int
+
+    def fit(self, chain: Sequence[Subevent]) -> Trial:
+        found = trials(self.table, self.deconvolution, chain, 0)(chain[0].source[None])
+        return jax.tree.map(lambda leaf: leaf[0], found)
+
+    def curve(
+        self, chain: Chain, index: int, axis: int
+    ) -> tuple[Float[np.ndarray, "source 6"], Trial]:
+        """One subevent's rake (axis 2) or depth (axis 3) scanned over its whole range."""
+        sources = np.tile(chain[index].source, (BLOCK, 1))
+        around = np.sort(wrap_degrees(sources[0, 2] + np.arange(BLOCK) * 360 / BLOCK))
+        sources[:, axis] = around if axis == 2 else np.linspace(*self.depth_range_km, BLOCK)
+        return sources, trials(self.table, self.deconvolution, chain, index)(sources)
+
+    def improved(self, chain: Chain, index: int, angles: bool = True) -> Chain:
+        """Depth first, as it is the more robust, then the mechanism, and then the place."""
+        for axis in (3, 2) if angles and self.vary != "none" else (3,):
+            sources, found = self.curve(chain, index, axis)
+            chain = _replaced(chain, index, source=sources[found.score.argmin()])
+        if angles and self.vary == "all":
+            evaluate, source = (
+                trials(self.table, self.deconvolution, chain, index),
+                chain[index].source,
+            )
+            box = source[:, None] + np.outer([45, 30, 45, 8, 0.01, 0.01], [-1, 1])
+            box[3] = np.clip(box[3], *self.depth_range_km)
+            ensemble = neighbourhood_search(
+                lambda x: evaluate.block(x).score,
+                box,
+                seed=self.seed,
+                explore=1,
+                generations=5,
+                cells=8,
+                islands=islands(),
+            )
+            if ensemble.values.min() < found.score.min():
+                chain = _replaced(
+                    chain,
+                    index,
+                    source=np.append(
+                        standard_plane(ensemble.best[:3]), [ensemble.best[3], *source[4:]]
+                    ),
+                )
+        return self._placed(chain, index) if angles and self.has_places else chain
+
+    @property
+    def has_places(self) -> bool:
+        return bool(np.asarray(self.table.window).any(axis=0).sum() >= _LEAST_FOR_PLACES)
+
+    def _placed(self, chain: Chain, index: int) -> Chain:
+        """On a grid over all that a rupture could have reached by then, and a finer one."""
+        function = (
+            np.maximum(self.fit(chain).function, 0) * (owners(self.table, chain) == index) + 1e-9
+        )
+        elapsed_s = self.step_s * np.average(np.arange(function.size), weights=function)
+        farthest_km = MOST_SHIFT / 1.5 / np.linalg.norm(self.table.slowness, axis=-1).max()
+        reach_km = min(FASTEST_KM_S * elapsed_s, farthest_km)
+        grid = np.reshape(np.meshgrid(_PLACES, _PLACES), (2, -1)).T * reach_km
+        evaluate, source = trials(self.table, self.deconvolution, chain, index), chain[index].source
+        for places in (grid - source[4:], grid / 4)[int(source[4:].any()) :]:
+            sources = source + np.pad(np.vstack([places, [0, 0]]), ((0, 0), (4, 0)))
+            scores = np.where(
+                np.hypot(*sources[:, 4:].T) <= reach_km, evaluate(sources).score, np.inf
+            )
+            source = sources[scores.argmin() if np.isfinite(scores.min()) else -1]
+        return _replaced(chain, index, source=source)
+
+    def with_delays(self, chain: Chain) -> "Search":
+        """With each station's delay, less the part that moving every source would explain."""
+        if not self.has_places:
+            return self
+        table, function = jax.device_get(self.table), self.fit(chain).function
+        predicted = np.tensordot(function, joint_design(self.table, chain), 1)
+        reach = np.where(table.is_sh, TIMING_ERROR_S["SH"], TIMING_ERROR_S["P"]) / self.step_s
+        delays, used = (
+            table.delays + best_lags(table.data.T, predicted.T, reach),
+            table.window.any(axis=0),
+        )
+        pattern = np.column_stack([np.ones(used.size), table.slowness[0], table.is_sh])
+        weights = np.linalg.lstsq(pattern[used], delays[used])[0]
+        delays = jax.device_put((delays - pattern[:, :3] @ weights[:3]).astype(table.delays.dtype))
+        return dataclasses.replace(self, table=self.table._replace(delays=delays))
+
+    def refit(self, chain: Chain, move_cuts: bool) -> Chain:
+        """Every source and every cut in turn, with all moment rates free, until nothing gains."""
+        least = np.inf
+        for _ in range(_REFIT_ROUNDS):
+            for index in reversed(range(len(chain))):
+                chain = self.improved(chain, index)
+                if move_cuts and index:
+                    end = (
+                        chain[index + 1].first
+                        if index + 1 < len(chain)
+                        else int(self.table.allowed.sum())
+                    )
+                    firsts = range(
+                        max(chain[index].first - 3, chain[index - 1].first + 1),
+                        min(chain[index].first + 4, end),
+                    )
+                    chain = min(
+                        (_replaced(chain, index, first=first) for first in firsts),
+                        key=lambda c: self.fit(c).misfit,
+                    )
+            last, least = least, float(self.fit(chain).misfit)
+            if least > 0.99 * last:
+                break
+        return chain
+
+    def cuts(self, chain: Chain) -> Iterator[tuple[int, bool]]:
+        """The troughs inside a subevent, deepest first, and whether each parts two pulses."""
+        rate = ndimage.gaussian_filter1d(
+            np.maximum(self.fit(chain).function, 0), 0.6, mode="constant"
+        )
+        peaks = signal.find_peaks(np.pad(rate, 1), prominence=0.05 * rate.max())[0] - 1
+        owner, troughs = owners(self.table, chain), []
+        for left, right in itertools.pairwise(peaks):
+            if owner[left] == owner[right]:
+                at, lower = left + rate[left:right].argmin(), rate[[left, right]].min()
+                apart = rate[at] < _TROUGH * lower and lower > _LEAST_PULSE * rate.max()
+                troughs.append((rate[at] - lower, int(at + 1), bool(apart)))
+        yield from (trough[1:] for trough in sorted(troughs)[:_MOST_CUTS_TRIED])
+
+    def earns_its_parameters(self, before: Trial, chain: Chain, samples: float) -> bool:
+        """By the Bayesian information criterion, and by margins that model error does not reach."""
+        after = self.fit(chain)
+        moments = np.bincount(owners(self.table, chain), after.function)
+        tensors = tensor_matrix(moment_tensor([part.source[:3] for part in chain])).reshape(-1, 9)
+        parameters = {"none": 2, "rake": 3, "all": 5}[self.vary] + 2 * self.has_places
+        left = max(float(after.misfit), 1e-6) / max(float(before.misfit), 1e-6)
+        return bool(
+            left < 1 - _LEAST_GAIN
+            and before.misfit - after.misfit > _LEAST_MISFIT_DROP
+            and -samples * np.log(left) > parameters * np.log(samples)
+            # An echo of the opposite sign would else pass for slip the other way.
+            and (tensors @ tensors[moments.argmax()]).min() > 0
+            and moments.min() > _LEAST_MOMENT_SHARE * moments.sum()
+        )
+
+    def grow(self, chain: Chain, most: int, noise: float, samples: float) -> tuple[Chain, str]:
+        """Cut off one pulse after another. Also says why it stopped."""
+        while len(chain) < most:
+            before = self.fit(chain)
+            if before.misfit <= noise:
+                return chain, "the residual is at the noise level"
+            for cut, apart in self.cuts(chain):
+                owner = owners(self.table, chain)[cut]
+                parts = [
+                    *chain[: owner + 1],
+                    Subevent(cut, chain[owner].source),
+                    *chain[owner + 1 :],
+                ]
+                longer = self.refit(parts, move_cuts=not apart)
+                if apart or self.earns_its_parameters(before, longer, samples):
+                    chain = longer
+                    break
+            else:
+                return chain, "a further subevent does not earn its parameters"
+        return chain, "--max-subevents was reached"
+
+
+def _replaced(chain: Chain, index: int, **changes: Any) -> Chain:
+    return [
+        part._replace(**changes) if number == index else part for number, part in enumerate(chain)
+    ]

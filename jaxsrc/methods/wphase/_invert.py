@@ -1,0 +1,204 @@
+"""The W phase's three output levels, within 50° and then 90°: figure 3 of Duputel et al. (2012)."""
+
+import copy
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxsrc._errors import InputError
+from jaxsrc._progress import stage
+from jaxsrc.centroid._fitting import Centroid, solve, with_triangle
+from jaxsrc.centroid._greens import FREQUENCY_HZ, Greens
+from jaxsrc.centroid._outcome import Outcome, Solved, centroid_result
+from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
+from jaxsrc.centroid._traces import observe, trace_misfits
+from jaxsrc.centroid._uncertainty import Candidate
+from jaxsrc.earth._geometry import azimuthal_gap
+from jaxsrc.methods.wphase._magnitude import half_duration_s, preliminary_magnitude
+from jaxsrc.methods.wphase._prepare import BANDS_HZ, Band, Problem, band_for, median_screened
+from jaxsrc.records._ledger import Ledger
+from jaxsrc.records._selection import Trace, require_enough
+from jaxsrc.results._quality import Grader
+from jaxsrc.results._result import Result
+from jaxsrc.source._intervals import ModelError
+from jaxsrc.source._mechanism import best_double_couple, scalar_moment
+from jaxsrc.source._moment_rate import triangle_spectrum
+from jaxsrc.source._scaling import moment_magnitude, seismic_moment
+
+MODEL_ERROR = ModelError(rotation_deg=4.0, depth_km=5.0, mw=0.04)
+MISFIT_LIMITS = (3.0, 2.0, 1.0)
+_LEAST_FOR_SEARCH = 30
+_WIDEST_GAP_DEG = 270.0
+_COARSE_KM = 40.0
+
+InBand = Callable[[Band], Greens]
+"""The Green's functions of a step in moment, in a band."""
+
+
+def invert(problem: Problem) -> Result:
+    """The best level of the 90° data set. `details["levels"]` holds the earlier ones too."""
+    return outcome(problem).result
+
+
+def outcome(problem: Problem) -> Outcome:
+    event, grader = problem._event, Grader()
+    levels: list[dict[str, Any]] = []
+    with stage("search"):
+        steps = functools.lru_cache(1)(functools.partial(Greens, problem._steps))
+        magnitude = _first_magnitude(problem, steps, levels)
+        for reach in (50.0, 90.0):
+            ledger = copy.deepcopy(problem._ledger)
+            try:
+                solved = _at_hypocentre(problem, steps, reach, magnitude, ledger)
+            except InputError:
+                if reach == 90:
+                    raise
+                continue
+            levels.append(_level(2, reach, solved))
+            gap = azimuthal_gap([trace.sensor.azimuth_deg for trace in solved.traces])
+            if len(solved.traces) >= _LEAST_FOR_SEARCH and gap <= _WIDEST_GAP_DEG:
+                solved = _at_centroid(problem, steps, solved)
+                levels.append(_level(3, reach, solved))
+            magnitude = levels[-1]["mw"]
+    if solved.grid is None:
+        grader.note(
+            "B",
+            f"The centroid was held at the hypocentre: a search needs {_LEAST_FOR_SEARCH} "
+            f"traces and a gap under {_WIDEST_GAP_DEG:.0f}°.",
+        )
+    lost = 1 - len(solved.traces) / len(problem._traces[solved.observations.band_hz])
+    grader.rate(
+        lost,
+        (0.5, 0.6, 0.75),
+        f"Screening dropped {lost:.0%} of the traces. If another earthquake came shortly "
+        "before, use --subtract.",
+    )
+    if levels[0]["reach_deg"] > 50 or levels[1:2] and levels[1]["reach_deg"] > 50:
+        ledger.warn("Too few stations lie within 50° for the early solution.")
+    details = {"levels": levels, "band_hz": solved.observations.band_hz}
+    return centroid_result(
+        "wphase",
+        event,
+        problem._settings,
+        solved,
+        problem._steps,
+        ledger,
+        grader,
+        details,
+        MODEL_ERROR,
+        float,
+    )
+
+
+def _level(level: int, reach_deg: float, solved: Solved) -> dict[str, Any]:
+    tensor = solved.fit.tensor_nm
+    return {
+        "level": level,
+        "reach_deg": reach_deg,
+        "mw": moment_magnitude(scalar_moment(tensor)),
+        **dict(zip(("strike", "dip", "rake"), best_double_couple(tensor), strict=True)),
+        **solved.centroid._asdict(),
+        "moment_tensor_nm": tensor,
+        "band_hz": solved.observations.band_hz,
+        "traces": len(solved.traces),
+        "misfit": solved.fit.misfit,
+    }
+
+
+def _first_depth_km(problem: Problem) -> float:
+    depths = depth_grid(problem._event, problem._settings.depth_range_km)
+    return float(np.clip(problem._event.depth_km, depths[0], depths[-1]))
+
+
+def _first_magnitude(problem: Problem, steps: InBand, levels: list[dict[str, Any]]) -> float:
+    band = BANDS_HZ[8.0]
+    verticals = [trace for trace in problem._traces[band] if trace.component == "Z"]
+    for reach in (50.0, 90.0):
+        traces = median_screened(verticals, reach, Ledger([], []))
+        if len(traces) >= 3:
+            # A megathrust is the yardstick, and near the surface it would radiate too little.
+            depth = max(_first_depth_km(problem), 20.0)
+            magnitude = preliminary_magnitude(traces, steps(band), problem._event, depth)
+            levels.append({"level": 1, "reach_deg": reach, "mw": magnitude, "traces": len(traces)})
+            return magnitude
+    raise InputError(
+        f"The W phase needs three vertical traces. Add more. {problem._ledger.digest()}"
+    )
+
+
+def _time_shift(
+    solved_traces: list[Trace],
+    problem: Problem,
+    band: Band,
+    design: np.ndarray,
+    place: tuple[float, float, float],
+    longest_s: float,
+) -> Solved:
+    """The half duration is taken to equal the time shift, as the waves cannot resolve it."""
+    observations = observe(solved_traces, band, problem._settings.azimuth_weights)
+    stride = np.ceil(longest_s / 40)
+    rough, _, coarse = scan_time_shift(observations, design, np.arange(1, longest_s, stride), float)
+    shifts = np.arange(max(rough - stride, 1), min(rough + stride, coarse[0, -1]) + 0.5)
+    shift, fit, fine = scan_time_shift(observations, design, shifts, float)
+    return Solved(
+        solved_traces,
+        observations,
+        Centroid(*place, shift, shift),
+        fit,
+        np.unique(np.hstack([coarse, fine]), axis=1),
+        design,
+    )
+
+
+def _at_hypocentre(
+    problem: Problem, steps: InBand, reach_deg: float, magnitude: float, ledger: Ledger
+) -> Solved:
+    """The second level. It is done again if its own magnitude calls for another band."""
+    event, tried = problem._event, []
+    place = (event.latitude, event.longitude, _first_depth_km(problem))
+    reasons = dict(ledger.reasons)
+    while (band := problem._settings.band_hz or band_for(magnitude)) not in tried:
+        tried.append(band)
+        ledger.reasons = dict(reasons)
+        traces = median_screened(problem._traces[band], reach_deg, ledger)
+        require_enough(traces, ledger, "the W phase")
+        design = steps(band).design(observe(traces, band, False), *place)
+        longest = max(4 * half_duration_s(seismic_moment(magnitude)), 80)
+        solved = _time_shift(traces, problem, band, design, place, longest)
+        fit, shift = solved.fit, solved.centroid.time_shift_s
+        observations = solved.observations
+        for limit in MISFIT_LIMITS:
+            misfits = trace_misfits(observations, fit.predicted_m)
+            for index in np.flatnonzero(misfits > limit):
+                ledger.reject(
+                    traces[index].channels, f"misfit {misfits[index]:.1f}, over {limit:g}"
+                )
+            kept = np.flatnonzero(misfits <= limit)
+            traces, design = [traces[index] for index in kept], design[:, kept]
+            require_enough(traces, ledger, "the W phase")
+            observations = observe(traces, band, problem._settings.azimuth_weights)
+            fit = solve(observations, with_triangle(design, shift, shift))
+        solved = _time_shift(traces, problem, band, design, place, longest)
+        magnitude = moment_magnitude(scalar_moment(solved.fit.tensor_nm))
+    return solved
+
+
+def _at_centroid(problem: Problem, steps: InBand, start: Solved) -> Solved:
+    """The third level: the same traces, at the best place and then at its best time."""
+    observations, band = start.observations, start.observations.band_hz
+    greens = Greens(problem._steps, band, triangle_spectrum(FREQUENCY_HZ, *start.centroid[3:]))
+    depths = depth_grid(problem._event, problem._settings.depth_range_km)
+    data = observations.measure(observations.data_m)[None]
+    grid = search_centroid(greens, observations, data, problem._event, depths, _COARSE_KM)
+    design = steps(band).design(observations, *grid.best)
+    solved = _time_shift(
+        start.traces, problem, band, design, grid.best, start.time_curve[0, -1] + 1
+    )
+    others = tuple(
+        Candidate(Centroid(*grid.place(node), *start.centroid[3:]), design)
+        for node, design in grid.leaders.items()
+    )
+    return dataclasses.replace(solved, grid=grid, others=others)
