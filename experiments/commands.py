@@ -16,7 +16,7 @@ from experiments.common import (
     table,
 )
 from experiments.timing import seconds
-from jaxsrc.output._exchange import write_event_folder
+from jaxsrc.output.exchange._formats import write_event_folder
 from jaxsrc.synth import _scenario
 
 

@@ -22,8 +22,8 @@ from experiments.common import (
     truths,
 )
 from jaxsrc._pipeline import METHODS
-from jaxsrc.output._tables import plane_text
 from jaxsrc.records._events import read_solutions
+from jaxsrc.source._mechanism import plane_text
 
 # The SCARDEC database (Vallée & Douet 2016), in the layout of `GCMT`.
 PUBLISHED_SCARDEC = {

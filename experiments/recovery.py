@@ -12,7 +12,7 @@ import numpy as np
 
 import jaxsrc
 from experiments.common import kagan, synthetic_records, table
-from jaxsrc.output._exchange import cmtsolution
+from jaxsrc.output.exchange._formats import cmtsolution
 from jaxsrc.source._event import Solution
 from jaxsrc.source._scaling import seismic_moment
 from jaxsrc.synth import _scenario

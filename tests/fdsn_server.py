@@ -10,7 +10,7 @@ import urllib.parse
 
 import obspy
 
-from jaxsrc.output._quakeml import event_catalog
+from jaxsrc.output.exchange._quakeml import event_catalog
 
 CUT_BLOCK = b"000000##ERROR##STREAMERROR".ljust(192, b"#") + b"#STREAMERROR".ljust(64, b"#")
 

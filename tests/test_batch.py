@@ -15,8 +15,8 @@ import xarray
 from jaxsrc.batch import _cluster
 from jaxsrc.batch._local import worker_environments
 from jaxsrc.cli._main import main
-from jaxsrc.output._exchange import cmtsolution
-from jaxsrc.output._quakeml import event_catalog
+from jaxsrc.output.exchange._formats import cmtsolution
+from jaxsrc.output.exchange._quakeml import event_catalog
 from jaxsrc.results._result import as_solution
 from tests.conftest import THRUST
 

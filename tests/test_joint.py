@@ -18,7 +18,7 @@ from jaxsrc.centroid._greens import Greens
 from jaxsrc.earth._geometry import shifted
 from jaxsrc.methods.joint import _posterior
 from jaxsrc.methods.joint._agreement import disagreements
-from jaxsrc.output._exchange import write_event_folder
+from jaxsrc.output.exchange._formats import write_event_folder
 from jaxsrc.records._records import Records
 from jaxsrc.solvers import _walking
 from tests.test_output import assert_same

@@ -12,7 +12,7 @@ from experiments import fullwave, ruptures, subevents
 from experiments.events import CENTROID_AZIMUTHS_DEG, solved
 from jaxsrc.compare._sources import at_centroids
 from jaxsrc.earth._geometry import offset_km
-from jaxsrc.output._exchange import cmtsolution
+from jaxsrc.output.exchange._formats import cmtsolution
 from jaxsrc.results._result import as_solution
 from jaxsrc.source import _moment_rate
 from jaxsrc.source._mechanism import moment_tensor, wrap_degrees

@@ -142,7 +142,7 @@ def test_data_flows_one_way():
 
 def test_reading_and_drawing_need_no_jax():
     script = (
-        "import sys, jaxsrc.records._gather, jaxsrc.records._fetch, jaxsrc.output._warm_up\n"
+        "import sys, jaxsrc.records._gather, jaxsrc.records._fetch, jaxsrc.output.figures._warm_up\n"
         "assert 'jax' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -28,7 +28,7 @@ def run_method(method: str, values: Values, paths: Sequence[str], out: Path) -> 
     # The command has the process to itself unless a program has called `main`.
     if click.get_current_context().obj:
         if take(Reporting, values).report:
-            from jaxsrc.output._painters import start_painters
+            from jaxsrc.output.figures._painters import start_painters
 
             start_painters()
         for package in _SELDOM_USED:

@@ -29,7 +29,7 @@ def print_warnings(warnings: Sequence[str]) -> None:
 
 
 def print_result(result: "Result", out: Path) -> None:
-    from jaxsrc.output._tables import headline, result_tables
+    from jaxsrc.output.pages._tables import headline, result_tables
 
     print_table((), headline(result))
     for table in result_tables(result):

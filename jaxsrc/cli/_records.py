@@ -146,7 +146,7 @@ def _fetch_one(event: "Event", folder: Path, options: Fetching) -> int:
 
 def _record_origin(event: "Event", path: Path) -> None:
     """Write the folder's event file, or bring it up to a catalogue's revision."""
-    from jaxsrc.output._quakeml import event_catalog, write_quakeml
+    from jaxsrc.output.exchange._quakeml import event_catalog, write_quakeml
     from jaxsrc.records._events import read_event
     from jaxsrc.source._event import same_earthquake
 

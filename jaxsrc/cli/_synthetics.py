@@ -47,7 +47,7 @@ def synth(values: Values) -> None:
     """Write synthetic displacement in metres as miniSEED: Z, N and E from the origin time on."""
     import obspy
 
-    from jaxsrc.output._exchange import write_miniseed
+    from jaxsrc.output.exchange._formats import write_miniseed
     from jaxsrc.results._store import read_any_solutions
     from jaxsrc.synth._sources import read_stations, synthesise
 
@@ -87,9 +87,8 @@ def demo(values: Values) -> None:
     """Make a synthetic great earthquake, invert its raw records and write the report."""
     import numpy as np
 
-    from jaxsrc.output._exchange import write_event_folder
-    from jaxsrc.output._tables import plane_text
-    from jaxsrc.source._mechanism import kagan_angle
+    from jaxsrc.output.exchange._formats import write_event_folder
+    from jaxsrc.source._mechanism import kagan_angle, plane_text
     from jaxsrc.source._moment_rate import describe
     from jaxsrc.synth import _scenario
 

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxsrc.output._csv import write_csv
-from jaxsrc.output._drawing import BLUE, GREY, panels
-from jaxsrc.output._page import Picture, write_page
-from jaxsrc.output._quakeml import quakeml_catalog, write_quakeml
 from jaxsrc.output._save import output_folder
-from jaxsrc.output._tables import Link, Table, plane_text
+from jaxsrc.output.exchange._csv import write_csv
+from jaxsrc.output.exchange._quakeml import quakeml_catalog, write_quakeml
+from jaxsrc.output.figures._catalogue import Picture
+from jaxsrc.output.figures._drawing import BLUE, GREY, panels
+from jaxsrc.output.pages._page import write_page
+from jaxsrc.output.pages._tables import Link, Table
 from jaxsrc.results._result import Result
 from jaxsrc.results._store import event_record, load_result
 from jaxsrc.source._event import Solution, match
-from jaxsrc.source._mechanism import kagan_angle, nearest_spelling
+from jaxsrc.source._mechanism import kagan_angle, nearest_spelling, plane_text
 
 FORMAT_VERSION = 1
 _SOURCE = ("strike", "dip", "rake", "depth_km", "mw")

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxsrc.output._csv import write_csv
-from jaxsrc.output._drawing import GREY, INK, panels, style
 from jaxsrc.output._save import output_folder
+from jaxsrc.output.exchange._csv import write_csv
+from jaxsrc.output.figures._drawing import GREY, INK, panels, style
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._selection import Trace
 

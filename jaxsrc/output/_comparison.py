@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxsrc.output._drawing import BLUE, GREY, INK, Stack, beach_ball, panels, power_of_ten
-from jaxsrc.output._figures import place_label
-from jaxsrc.output._page import Picture, write_page
 from jaxsrc.output._save import output_folder
-from jaxsrc.output._tables import Table, plane_text
+from jaxsrc.output.figures._catalogue import Picture
+from jaxsrc.output.figures._common import place_label
+from jaxsrc.output.figures._drawing import BLUE, GREY, INK, Stack, beach_ball, panels, power_of_ten
+from jaxsrc.output.pages._page import write_page
+from jaxsrc.output.pages._tables import Table
 from jaxsrc.results._store import event_record, write_json
 from jaxsrc.source._event import Solution
-from jaxsrc.source._mechanism import TENSOR_ELEMENTS
+from jaxsrc.source._mechanism import TENSOR_ELEMENTS, plane_text
 
 FORMAT_VERSION = 1
 _MOST_ROWS = 12

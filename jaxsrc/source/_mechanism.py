@@ -7,7 +7,7 @@ take NumPy or JAX arrays and answer in kind.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -167,3 +167,7 @@ def kagan_angle(
     half_turns = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
     trace = (cosines @ half_turns.T).max(-1)
     return np.degrees(np.arccos(np.clip((trace - 1) / 2, -1, 1)))
+
+
+def plane_text(plane: Iterable[float]) -> str:
+    return "/".join(f"{round(angle):d}" for angle in plane)

@@ -14,14 +14,14 @@ from jaxsrc._options import take
 from jaxsrc._settings import Fetching, JointSettings, Search, Watching
 from jaxsrc.methods.joint._invert import solve
 from jaxsrc.methods.joint._methods import check_files
-from jaxsrc.output._quakeml import event_catalog, write_quakeml
-from jaxsrc.output._tables import plane_text
+from jaxsrc.output.exchange._quakeml import event_catalog, write_quakeml
 from jaxsrc.records import _fetch
 from jaxsrc.records._fdsn import Refused, ServiceError, base_url
 from jaxsrc.records._records import read_records
 from jaxsrc.results._result import Result
 from jaxsrc.results._store import load_result
 from jaxsrc.source._intervals import PARAMETERS
+from jaxsrc.source._mechanism import plane_text
 from jaxsrc.watch._announce import announce, words_of
 from jaxsrc.watch._index import write_index
 from jaxsrc.watch._state import STATE_FILE, Followed, State, Version, load_state, save_state

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, NullLocator
 
-from jaxsrc.output._drawing import BLUE, GREY, INK, RED, Stack, panels, power_of_ten
-from jaxsrc.output._figures import place_label
+from jaxsrc.output.figures._common import place_label
+from jaxsrc.output.figures._drawing import BLUE, GREY, INK, RED, Stack, panels, power_of_ten
 from jaxsrc.results._result import Result
 from jaxsrc.source._mechanism import nearest_spelling
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxsrc.output._drawing import (
+from jaxsrc.output.figures._drawing import (
     BLUE,
     GREY,
     INK,

@@ -14,7 +14,7 @@ from jaxsrc._processes import follow_parent, usable_cores
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PRELOADED = ["jaxsrc.cli._main", "jaxsrc.output._warm_up"]
+_PRELOADED = ["jaxsrc.cli._main", "jaxsrc.output.figures._warm_up"]
 _helpers: Any = None
 
 
@@ -50,7 +50,7 @@ def paint(draws: Sequence[Callable[[], "Figure"]], paths: Sequence[Path], also: 
 
 
 def _save(draw: Callable[[], "Figure"], path: Path, also: str) -> float:
-    from jaxsrc.output._drawing import style, write_png
+    from jaxsrc.output.figures._drawing import style, write_png
 
     with style():
         figure = draw()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from jaxsrc.results._result import METHOD_NAMES, Result
+from jaxsrc.source._mechanism import plane_text
 
 _GRADES = {"A": "good", "B": "fair", "C": "doubtful", "D": "do not trust"}
 _PARAMETERS = (
@@ -30,10 +31,6 @@ class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
     note: str = ""
-
-
-def plane_text(plane: Sequence[float]) -> str:
-    return "/".join(f"{round(angle):d}" for angle in plane)
 
 
 def headline(result: Result) -> list[tuple[str, str]]:

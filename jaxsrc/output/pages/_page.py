@@ -2,29 +2,20 @@
 
 import base64
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import jinja2
 
-from jaxsrc.output import _tables
-from jaxsrc.output._painters import paint
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-class Picture(NamedTuple):
-    name: str
-    title: str
-    caption: str
-    draw: Callable[[], "Figure"]
+from jaxsrc.output.figures._catalogue import Picture
+from jaxsrc.output.figures._painters import paint
+from jaxsrc.output.pages import _tables
 
 
 @functools.cache
 def _templates() -> jinja2.Environment:
-    loader = jinja2.PackageLoader("jaxsrc.output")
+    loader = jinja2.PackageLoader("jaxsrc.output.pages")
     return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
 
 

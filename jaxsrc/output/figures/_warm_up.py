@@ -6,8 +6,8 @@ from jaxsrc._processes import collect_rarely
 
 collect_rarely()
 
-from jaxsrc.output import _method_figures, _report, _scardec_figures  # noqa: E402, F401
-from jaxsrc.output._drawing import panels, style, write_png  # noqa: E402
+from jaxsrc.output.figures import _catalogue, _joint, _others, _scardec  # noqa: E402, F401
+from jaxsrc.output.figures._drawing import panels, style, write_png  # noqa: E402
 
 with style():
     write_png(panels(2, 2)[0], io.BytesIO())

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from jaxsrc.output._drawing import BLUE, GREY, INK, ORANGE, RED, beach_ball, panels
-from jaxsrc.output._tables import plane_text
+from jaxsrc.output.figures._drawing import BLUE, GREY, INK, ORANGE, RED, beach_ball, panels
 from jaxsrc.results._result import METHOD_NAMES, Result
+from jaxsrc.source._mechanism import plane_text
 
 _COLOURS = {"joint": INK, "scardec": RED, "wphase": ORANGE, "cmt": BLUE}
 _REGIONS = (1.15, 3.0)

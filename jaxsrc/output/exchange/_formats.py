@@ -10,7 +10,7 @@ import numpy as np
 import obspy
 
 from jaxsrc._files import safe_name, staged
-from jaxsrc.output._quakeml import event_catalog, quakeml_catalog, region_of, write_quakeml
+from jaxsrc.output.exchange._quakeml import event_catalog, quakeml_catalog, region_of, write_quakeml
 from jaxsrc.records._obspy import exclusively, plugin
 from jaxsrc.results._result import Result, as_solution, fit_steps_s
 from jaxsrc.source._event import Event, Solution

@@ -1,0 +1,1 @@
+"""Other programs' formats: QuakeML, CMTSOLUTION, miniSEED and CSV."""

@@ -1,0 +1,1 @@
+"""Figures of results, and the helper processes that draw them."""

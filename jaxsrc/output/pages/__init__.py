@@ -1,0 +1,1 @@
+"""HTML pages, and the tables that they share with the terminal."""
