@@ -1,4 +1,4 @@
-"""Other solvers for `jaxsrc.methods.scardec._reference.Reference`, against which speed is measured."""
+"""Other solvers for the NumPy reference, against which speed is measured."""
 
 import numpy as np
 from scipy import fft, linalg

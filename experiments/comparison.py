@@ -12,7 +12,7 @@ import jaxsrc
 from experiments.common import DATA, table
 from experiments.events import solved
 from jaxsrc._settings import Comparing, Reading
-from jaxsrc.compare._compare import compare
+from jaxsrc.compare import comparison_of
 from jaxsrc.records._events import read_solutions
 from jaxsrc.results._result import as_solution
 
@@ -28,7 +28,7 @@ def illapel(methods=("scardec", "wphase", "cmt")):
         *((m, [as_solution(solved(m, "illapel2015"))]) for m in methods),
         ("wrong", [wrong]),
     ]
-    return compare(
+    return comparison_of(
         files, Comparing(records=DATA / "events" / "illapel2015" / "long_period")
     ).findings
 
@@ -37,7 +37,7 @@ def tohoku_peaks():
     """How far each tall observed peak at 1–4 mHz lies from a predicted one, in µHz."""
     (path,) = (DATA / "solutions" / "scardec").glob("*20110311*/CMTSOLUTION")
     settings = Comparing(records=DATA / "reference" / "long_records")
-    (row,) = compare(
+    (row,) = comparison_of(
         [("GCMT", read_solutions(path))], settings, Reading(ground_motion="acceleration")
     ).curves["normal_modes"]
     spectra = [np.nan_to_num(u) * (row["x"] > 1) for u in (row["observed"], row["predicted"][0])]

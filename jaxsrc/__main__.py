@@ -1,6 +1,6 @@
 """`python -m jaxsrc`."""
 
-from jaxsrc.cli._main import run
+from jaxsrc.cli import run
 
 if __name__ == "__main__":
     run()

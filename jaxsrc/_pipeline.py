@@ -12,10 +12,9 @@ from jaxsrc._files import PathLike
 from jaxsrc._options import take
 
 if TYPE_CHECKING:
-    from jaxsrc.records._records import Records
-    from jaxsrc.records._selection import Screened
-    from jaxsrc.results._result import Result
-    from jaxsrc.source._event import Event
+    from jaxsrc.records import Records, Screened
+    from jaxsrc.results import Result
+    from jaxsrc.source import Event
 
 METHODS: dict[str, tuple[type[Any], ...]] = {
     "scardec": (_settings.ScardecSettings, _settings.Search),
@@ -29,8 +28,8 @@ METHODS: dict[str, tuple[type[Any], ...]] = {
 
 def stated_event(origin: _settings.Origin) -> "Event | None":
     """The event that the options give, if they give one."""
-    from jaxsrc.records._events import read_event
-    from jaxsrc.source._event import Event, parse_time
+    from jaxsrc.records import read_event
+    from jaxsrc.source import Event, parse_time
 
     if origin.event and origin.origin:
         raise InputError("Both --event and --origin are given. Keep one.")
@@ -53,9 +52,7 @@ def with_magnitude(event: "Event", origin: _settings.Origin) -> "Event":
 
 
 def load(paths: Sequence[PathLike], values: Mapping[str, Any]) -> tuple["Records", "Event"]:
-    from jaxsrc.records._events import read_entries
-    from jaxsrc.records._origin import centroid_warning
-    from jaxsrc.records._records import read_records
+    from jaxsrc.records import centroid_warning, read_entries, read_records
 
     origin = take(_settings.Origin, values)
     event = stated_event(origin)
@@ -67,7 +64,7 @@ def load(paths: Sequence[PathLike], values: Mapping[str, Any]) -> tuple["Records
 
 def screen(method: str, paths: Sequence[PathLike], values: Mapping[str, Any]) -> "Screened":
     """The traces that a method would begin with."""
-    module = importlib.import_module(f"jaxsrc.methods.{method}._prepare")
+    module = importlib.import_module(f"jaxsrc.methods.{method}")
     return module.screen(*load(paths, values), take(METHODS[method][0], values))
 
 

@@ -16,7 +16,7 @@ from experiments import greens as experiment
 from experiments.common import GCMT, kagan, real_event
 from experiments.events import solved
 from jaxsrc._settings import Comparing, Reading
-from jaxsrc.compare._compare import compare
+from jaxsrc.compare import comparison_of
 from jaxsrc.records._events import read_solutions
 from tests.test_parsers import CMTSOLUTION
 
@@ -143,7 +143,9 @@ def test_body_waves_from_the_users_synthetics(data, tmp_path):
         trace.write(str(tmp_path / path.name), "SAC")
     files = [("GCMT", read_solutions(data / "solutions/illapel2015_gcmt.CMTSOLUTION"))]
     settings = Comparing(records=sem, synthetics=tmp_path, include=sites, convolve=False)
-    scores = compare(files, settings, Reading(ground_motion="displacement")).findings["body_waves"]
+    scores = comparison_of(files, settings, Reading(ground_motion="displacement")).findings[
+        "body_waves"
+    ]
     assert scores["scores"]["GCMT"]["Z"]["waveform_misfit"] == pytest.approx(0.25, abs=1e-3)
 
 
@@ -204,7 +206,7 @@ def test_synthetics_of_a_step_are_convolved_with_the_solutions_function(cli, tmp
         settings = Comparing(
             records=tmp_path / "long", synthetics=tmp_path / "step", convolve=convolve
         )
-        found = compare(
+        found = comparison_of(
             [("a", read_solutions(tmp_path / "long.txt"))],
             settings,
             Reading(ground_motion="displacement"),

@@ -12,7 +12,7 @@ import xarray
 from obspy.io.quakeml.core import _validate
 
 import jaxsrc
-from jaxsrc.output import _report
+from jaxsrc.output.pages import _report
 from jaxsrc.records._events import read_solutions
 
 STORED = Path(__file__).parent / "stored"

@@ -142,7 +142,8 @@ def test_data_flows_one_way():
 
 def test_reading_and_drawing_need_no_jax():
     script = (
-        "import sys, jaxsrc.records._gather, jaxsrc.records._fetch, jaxsrc.output.figures._warm_up\n"
+        "import sys, jaxsrc.records._gather, jaxsrc.records._fetch\n"
+        "import jaxsrc.output.figures._warm_up, jaxsrc.output.pages._report\n"
         "assert 'jax' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

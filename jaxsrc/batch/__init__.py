@@ -1,1 +1,5 @@
 """Many events or many candidates, on one machine or on a Dask cluster (private)."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -7,12 +7,9 @@ import jax
 
 from jaxsrc._progress import track
 from jaxsrc.batch import _cluster
-from jaxsrc.methods.scardec._map import Candidates, evaluate_shard, fingerprint
-from jaxsrc.methods.scardec._problem import Problem
-from jaxsrc.methods.scardec._search import search
-from jaxsrc.output._map import MapFolder
-from jaxsrc.results._assembly import run_record
-from jaxsrc.results._store import event_record
+from jaxsrc.methods.scardec import Candidates, Problem, evaluate_shard, fingerprint, search
+from jaxsrc.output import MapFolder
+from jaxsrc.results import event_record, run_record
 
 
 def make_map(

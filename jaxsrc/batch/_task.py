@@ -15,9 +15,8 @@ from jaxsrc import _pipeline
 from jaxsrc._errors import InputError, reason_of
 from jaxsrc._options import take
 from jaxsrc._settings import MODE_MODELS, Reading
-from jaxsrc.records._scan import list_files
-from jaxsrc.results._result import Result
-from jaxsrc.results._store import RESULT_FILE, read_record
+from jaxsrc.records import list_files
+from jaxsrc.results import RESULT_FILE, Result, read_record
 
 DONE, SKIPPED = "done", "skipped"
 

@@ -14,7 +14,7 @@ from jaxtyping import Bool, Complex, Float
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from jaxsrc.solvers._active_set import positive_solution
+from jaxsrc.solvers import positive_solution
 
 _ROUGHNESS, _DAMPING = 1e-3, 1e-5
 """Of the Gram matrix's diagonal: enough to keep it definite, and too little to cost moment."""

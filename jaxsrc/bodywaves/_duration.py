@@ -7,12 +7,9 @@ from jaxtyping import Float
 from scipy import fft
 
 from jaxsrc._series import Series, band_pass
-from jaxsrc.earth._taup import arrival_s
-from jaxsrc.records._correction import LEAST_LEAD_S, levelled
-from jaxsrc.records._faults import Window
-from jaxsrc.records._responses import Rejected, Response
-from jaxsrc.records._sensors import Sensor
-from jaxsrc.source._scaling import half_duration_s, seismic_moment
+from jaxsrc.earth import arrival_s
+from jaxsrc.records import LEAST_LEAD_S, Rejected, Response, Sensor, Window, levelled
+from jaxsrc.source import half_duration_s, seismic_moment
 
 LONGEST_S = 250.0
 """Past this, phases that are not modelled overlap the ones that are."""

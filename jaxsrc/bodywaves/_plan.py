@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxsrc._errors import InputError
 from jaxsrc._settings import BodyWaveSettings
-from jaxsrc.greens._sampling import LEAD_SAMPLES, gaussian_sigma_s
-from jaxsrc.results._quality import Grader
+from jaxsrc.greens import LEAD_SAMPLES, gaussian_sigma_s
+from jaxsrc.results import Grader
 
 DISTANCE_RANGES_DEG = {"P": (30.0, 90.0), "SH": (30.0, 95.0)}
 TIMING_ERROR_S = {"P": 3.0, "SH": 6.0}

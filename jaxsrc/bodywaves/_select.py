@@ -15,23 +15,29 @@ from jaxsrc._series import butterworth
 from jaxsrc._settings import BodyWaveSettings
 from jaxsrc.bodywaves import _duration
 from jaxsrc.bodywaves._plan import DISTANCE_RANGES_DEG, TIMING_ERROR_S, Plan, make_plan
-from jaxsrc.earth._geometry import great_circle
-from jaxsrc.earth._rays import PP_FROM_DEG, ray_paths
-from jaxsrc.earth._taup import arrival_s
-from jaxsrc.greens._places import ellipticity_delays_s
-from jaxsrc.greens._sampling import HIGH_PASS_POLES
-from jaxsrc.records import _selection
-from jaxsrc.records._correction import FLAT_TO, LEAST_LEAD_S, to_displacement
-from jaxsrc.records._faults import Window
-from jaxsrc.records._gather import Gathered, Reach, gather
-from jaxsrc.records._ledger import Ledger
-from jaxsrc.records._records import Records
-from jaxsrc.records._responses import Rejected
-from jaxsrc.records._selection import Trace
-from jaxsrc.records._sensors import Sensor
-from jaxsrc.results._quality import check_size
-from jaxsrc.source._event import Event
-from jaxsrc.source._scaling import moment_magnitude
+from jaxsrc.earth import PP_FROM_DEG, arrival_s, great_circle, ray_paths
+from jaxsrc.greens import HIGH_PASS_POLES, ellipticity_delays_s
+from jaxsrc.records import (
+    FLAT_TO,
+    LEAST_LEAD_S,
+    Gathered,
+    Ledger,
+    Reach,
+    Records,
+    Rejected,
+    Screened,
+    Sensor,
+    Trace,
+    Window,
+    gather,
+    one_per_site,
+    require_clear,
+    signal_to_noise,
+    to_displacement,
+    without_outliers,
+)
+from jaxsrc.results import check_size
+from jaxsrc.source import Event, moment_magnitude
 
 COMPONENTS = {"P": "Z", "SH": "T"}
 WAVES = {"Z": "P", "T": "SH"}
@@ -58,9 +64,9 @@ class Chosen(NamedTuple):
     picks: _duration.Picks | None
     ledger: Ledger
 
-    def screened_for(self, method: str) -> _selection.Screened:
+    def screened_for(self, method: str) -> Screened:
         sigma_s = self.plan.sigma_s if self.plan else 1.0
-        return _selection.Screened(self.traces, self.ledger, WAVES, method, sigma_s)
+        return Screened(self.traces, self.ledger, WAVES, method, sigma_s)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -82,10 +88,8 @@ class Survey:
         chosen = []
         for wave in COMPONENTS:
             traces = list(_windowed(self.sensors, wave, event, plan, settings.earth_model, ledger))
-            traces = _selection.without_outliers(
-                traces, 1 / _AMPLITUDE_FACTOR, _AMPLITUDE_FACTOR, ledger
-            )
-            chosen += _thinned(_selection.one_per_site(traces, ledger, quiet_enough=20), ledger)
+            traces = without_outliers(traces, 1 / _AMPLITUDE_FACTOR, _AMPLITUDE_FACTOR, ledger)
+            chosen += _thinned(one_per_site(traces, ledger, quiet_enough=20), ledger)
         return Chosen(chosen, plan, picks, ledger)
 
 
@@ -285,9 +289,9 @@ def _measured(
         noise = smooth.rms(quiet - _NOISE_S, quiet)
     else:
         noise = _IN_BAND * recorded.rms(-np.inf, before_p)
-    ratio = _selection.signal_to_noise(amplitude, noise)
+    ratio = signal_to_noise(amplitude, noise)
     ledger.signal_to_noise |= dict.fromkeys(motion.channels, ratio)
-    _selection.require_clear(ratio, LEAST_SIGNAL_TO_NOISE)
+    require_clear(ratio, LEAST_SIGNAL_TO_NOISE)
     trace = Trace(sensor, component, motion.channels, series, window.start_s, end, amplitude, ratio)
     if motion.shortened:
         ledger.remarks[trace.id] = f"its window was shortened ({motion.shortened})"

@@ -8,9 +8,9 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxsrc.bodywaves._plan import Plan
 from jaxsrc.bodywaves._select import WAVES
-from jaxsrc.greens._sampling import LEAD_SAMPLES, Band
-from jaxsrc.records._selection import Trace
-from jaxsrc.solvers._shapes import bucket
+from jaxsrc.greens import LEAD_SAMPLES, Band
+from jaxsrc.records import Trace
+from jaxsrc.solvers import bucket
 
 LENGTHS = (96, 192, 384)
 _DEPTH_MARGIN_KM = 10.0

@@ -1,1 +1,5 @@
 """The centroid search that the W phase and the body-wave CMT share (private)."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

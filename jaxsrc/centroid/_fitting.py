@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Complex, Float
 from scipy import fft
 
-from jaxsrc.earth._units import MOMENT_UNIT_NM
-from jaxsrc.source._moment_rate import triangle_spectrum
+from jaxsrc.earth import MOMENT_UNIT_NM
+from jaxsrc.source import triangle_spectrum
 
 STEP_S = 8.0
 TIMES_S = STEP_S * np.arange(288)

@@ -10,10 +10,9 @@ from scipy import fft, linalg
 
 from jaxsrc._series import band_pass
 from jaxsrc.centroid._fitting import DEVIATORIC, STEP_S, TIMES_S, Observations
-from jaxsrc.earth._geometry import great_circle
-from jaxsrc.earth._modes import Modes
-from jaxsrc.greens._modes import elementary_seismograms, step_responses, tensor_weights
-from jaxsrc.solvers._compiling import stored_jit
+from jaxsrc.earth import Modes, great_circle
+from jaxsrc.greens import elementary_seismograms, step_responses, tensor_weights
+from jaxsrc.solvers import stored_jit
 
 FREQUENCY_HZ = fft.rfftfreq(4096, STEP_S)
 """Where a source's spectrum is wanted."""

@@ -20,16 +20,14 @@ from jaxsrc.centroid._greens import Steps
 from jaxsrc.centroid._search import Grid
 from jaxsrc.centroid._traces import trace_misfits
 from jaxsrc.centroid._uncertainty import Candidate, bootstrap, formal_errors
-from jaxsrc.earth._taup import arrival_s
-from jaxsrc.records._gains import GAIN_ONLY
-from jaxsrc.records._ledger import Ledger
-from jaxsrc.records._selection import Trace
-from jaxsrc.results._assembly import assemble, run_record, trace_arrays
-from jaxsrc.results._quality import Grader
-from jaxsrc.results._result import Result
-from jaxsrc.source._event import Event, Solution
-from jaxsrc.source._intervals import GAIN_ONLY_ERROR, ModelError
-from jaxsrc.source._mechanism import (
+from jaxsrc.earth import arrival_s
+from jaxsrc.records import GAIN_ONLY, Ledger, Trace
+from jaxsrc.results import Grader, Result, assemble, run_record, trace_arrays
+from jaxsrc.source import (
+    GAIN_ONLY_ERROR,
+    Event,
+    ModelError,
+    Solution,
     best_double_couple,
     tensor_matrix,
 )

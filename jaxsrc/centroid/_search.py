@@ -9,8 +9,8 @@ from jaxtyping import Float
 from jaxsrc._progress import track
 from jaxsrc.centroid._fitting import Fit, Observations, misfits_with_triangles, solve, with_triangle
 from jaxsrc.centroid._greens import Greens
-from jaxsrc.earth._geometry import shifted
-from jaxsrc.source._event import Event
+from jaxsrc.earth import shifted
+from jaxsrc.source import Event
 
 SHALLOWEST_KM = 12.0
 _FARTHEST_KM = 700.0

@@ -7,8 +7,8 @@ from jaxtyping import Float
 
 from jaxsrc._series import ramp
 from jaxsrc.centroid._fitting import TIMES_S, Observations
-from jaxsrc.earth._geometry import azimuth_weights
-from jaxsrc.records._selection import Trace
+from jaxsrc.earth import azimuth_weights
+from jaxsrc.records import Trace
 
 
 def observe(

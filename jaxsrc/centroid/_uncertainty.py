@@ -6,13 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc import source
 from jaxsrc.centroid._fitting import DEVIATORIC, STEP_S, Centroid, Fit, Observations
 from jaxsrc.centroid._search import Grid
-from jaxsrc.earth._geometry import KM_PER_DEGREE
-from jaxsrc.earth._units import MOMENT_UNIT_NM
-from jaxsrc.source import _intervals
-from jaxsrc.source._mechanism import best_double_couple, nearest_spelling, scalar_moment
-from jaxsrc.source._scaling import moment_magnitude, rupture_length_km
+from jaxsrc.earth import KM_PER_DEGREE, MOMENT_UNIT_NM
+from jaxsrc.source import (
+    best_double_couple,
+    moment_magnitude,
+    nearest_spelling,
+    rupture_length_km,
+    scalar_moment,
+)
 
 PLACE_ERROR_KM = 25.0
 """How far the 3-D Earth moves a centroid that is found in a 1-D one."""
@@ -63,11 +67,11 @@ def bootstrap(
     grid: Grid | None,
     best: Centroid,
     tensor_nm: Float[np.ndarray, "6"],
-    error: _intervals.ModelError,
+    error: source.ModelError,
 ) -> tuple[dict[str, Any], Float[np.ndarray, "sample 5"]]:
     """Intervals, and the samples behind them. Each resample picks its own depth and time."""
     rng, plane = np.random.default_rng(0), best_double_couple(tensor_nm)
-    misfits, tensors = _refitted(observations, candidates, _intervals.redrawn(sites, rng))
+    misfits, tensors = _refitted(observations, candidates, source.redrawn(sites, rng))
     centroids = np.array([candidate.centroid for candidate in candidates])
 
     def samples_of(picks: np.ndarray) -> Float[np.ndarray, "draw 5"]:
@@ -76,20 +80,20 @@ def bootstrap(
         sizes = moment_magnitude(scalar_moment(chosen))
         return np.column_stack([angles, centroids[picks, 2], sizes])
 
-    picks = (misfits * _intervals.depth_skew(rng)(centroids[:, 2])).argmin(axis=1)
+    picks = (misfits * source.depth_skew(rng)(centroids[:, 2])).argmin(axis=1)
     skewed, mw = samples_of(picks), moment_magnitude(scalar_moment(tensor_nm))
     if grid is None:
         error = error._replace(depth_km=_HELD_DEPTH_ERROR_KM)
-    samples = _intervals.jitter(skewed, plane, error, rng)
+    samples = source.jitter(skewed, plane, error, rng)
 
     count = len(samples)
     time_error_s = np.hypot(_TIME_ERROR_S, _TIME_ERROR_SHARE * best.time_shift_s)
     times = np.resize(centroids[picks, 3], count) + rng.normal(0, time_error_s, count)
     more = {"time_shift_s": times, **_places(grid, best, mw, count, rng)}
     return {
-        "intervals": _intervals.intervals(samples, **more),
-        "bootstrap_alone": _intervals.intervals(samples_of(misfits.argmin(axis=1))),
-        "rival": _intervals.rival(skewed, plane),
+        "intervals": source.intervals(samples, **more),
+        "bootstrap_alone": source.intervals(samples_of(misfits.argmin(axis=1))),
+        "rival": source.rival(skewed, plane),
         "note": "From resampling the stations, with the error of the 1-D Earth added.",
     }, samples
 
@@ -103,7 +107,7 @@ def _places(
     east /= max(np.cos(np.radians(best.latitude)), 0.05)
     if grid:
         level = np.flatnonzero(grid.depth_km == best.depth_km)
-        likelihood = _intervals.likelihood(grid.misfit[level], _intervals.MISFIT_ERROR / 3)
+        likelihood = source.likelihood(grid.misfit[level], source.MISFIT_ERROR / 3)
         nodes = rng.choice(level, count, p=likelihood / likelihood.sum())
         north += grid.latitude[nodes] - best.latitude
         east += (grid.longitude[nodes] - best.longitude + 180) % 360 - 180

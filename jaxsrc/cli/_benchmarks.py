@@ -17,9 +17,8 @@ def benchmark(values: Values) -> int:
     It prints a Markdown table to paste into a report, and fails if the device's answers are wrong.
     """
     use_device(take(Computing, values).device)
-    from jaxsrc.methods.scardec._benchmark import TRACES, UNKNOWNS, measure
-    from jaxsrc.solvers._devices import default_platform, local_mesh
-    from jaxsrc.solvers._kernels import described
+    from jaxsrc.methods.scardec import TRACES, UNKNOWNS, measure
+    from jaxsrc.solvers import default_platform, described, local_mesh
 
     found, devices = measure(), local_mesh().devices
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in ("jaxsrc", "jax"))

@@ -43,10 +43,9 @@ def batch(values: Values, *folders: str) -> int:
 
     Run the same command again to do only what is unfinished or has changed.
     """
-    from jaxsrc.batch import _cluster, _local
-    from jaxsrc.batch._task import DONE, SKIPPED, Task
-    from jaxsrc.output._catalog import write_catalog
-    from jaxsrc.records._events import read_solutions
+    from jaxsrc.batch import DONE, SKIPPED, Task, run_locally, run_on_cluster
+    from jaxsrc.output import write_catalog
+    from jaxsrc.records import read_solutions
 
     options, device = take(Batching, values), take(Computing, values).device
     own = fields_of(Reading, *METHODS[options.method])
@@ -72,9 +71,9 @@ def batch(values: Values, *folders: str) -> int:
     tasks = [Task(place, out / place.name, options.method, settings, report) for place in places]
 
     if address := values.get("scheduler"):
-        outcomes = _cluster.run_on_cluster(tasks, device, address)
+        outcomes = run_on_cluster(tasks, device, address)
     else:
-        outcomes = _local.run_locally(tasks, device, options.workers)
+        outcomes = run_locally(tasks, device, options.workers)
     counts, failures = collections.Counter[str](), {}
     for task, outcome in track(outcomes, "Earthquakes", len(tasks)):
         counts[outcome] += 1

@@ -18,9 +18,9 @@ def compare(values: Values, *paths: str) -> None:
 
     A SOLUTION is a result's folder or result.json, or a CMTSOLUTION, QuakeML, ndk or SCARDEC file.
     """
-    from jaxsrc.compare import _compare
-    from jaxsrc.output._comparison import comparison_tables, write_comparison
-    from jaxsrc.results._store import read_any_solutions
+    from jaxsrc.compare import comparison_of
+    from jaxsrc.output import comparison_tables, write_comparison
+    from jaxsrc.results import read_any_solutions
 
     settings = take(Comparing, values)
     if settings.synthetics and not settings.records:
@@ -35,7 +35,7 @@ def compare(values: Values, *paths: str) -> None:
         ],
     )
     use_device(take(Computing, values).device)
-    found = _compare.compare(files, settings, take(Reading, values))
+    found = comparison_of(files, settings, take(Reading, values))
     write_comparison(out, *found)
     for table in comparison_tables(found.findings):
         click.echo(table.title)

@@ -17,7 +17,7 @@ from jaxsrc.cli._commands import Cluster, Computing, Reporting, Values, command,
 from jaxsrc.cli._printing import print_result, print_table
 
 if TYPE_CHECKING:
-    from jaxsrc.results._result import Result
+    from jaxsrc.results import Result
 
 
 _SELDOM_USED = ("numpy.f2py", "numpy.testing", "obspy.signal", "scipy.interpolate", "scipy.linalg")
@@ -28,7 +28,7 @@ def run_method(method: str, values: Values, paths: Sequence[str], out: Path) -> 
     # The command has the process to itself unless a program has called `main`.
     if click.get_current_context().obj:
         if take(Reporting, values).report:
-            from jaxsrc.output.figures._painters import start_painters
+            from jaxsrc.output.figures import start_painters
 
             start_painters()
         for package in _SELDOM_USED:
@@ -80,9 +80,9 @@ def map_misfit(values: Values, *paths: str) -> None:
 
     Run the same command again to resume.
     """
-    from jaxsrc.batch._map import make_map
-    from jaxsrc.methods.scardec._map import Candidates
-    from jaxsrc.output._map import MAP_FILE
+    from jaxsrc.batch import make_map
+    from jaxsrc.methods.scardec import Candidates
+    from jaxsrc.output import MAP_FILE
     from jaxsrc.scardec import prepare
 
     out, device = out_folder(values, paths), take(Computing, values).device
@@ -114,8 +114,8 @@ class Redrawing(Checked):
 @command(Redrawing, arguments="RESULT")
 def report(values: Values, *paths: str) -> None:
     """Redraw a saved result's figures and report, without its records."""
-    from jaxsrc.output._save import save_result
-    from jaxsrc.results._store import load_result
+    from jaxsrc.output import save_result
+    from jaxsrc.results import load_result
 
     if len(paths) > 1:
         raise click.UsageError("Give one result.")

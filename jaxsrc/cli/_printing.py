@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from jaxsrc.results._result import Result
+    from jaxsrc.results import Result
 
 _MOST_WARNINGS = 12
 
@@ -29,7 +29,7 @@ def print_warnings(warnings: Sequence[str]) -> None:
 
 
 def print_result(result: "Result", out: Path) -> None:
-    from jaxsrc.output.pages._tables import headline, result_tables
+    from jaxsrc.output.pages import headline, result_tables
 
     print_table((), headline(result))
     for table in result_tables(result):

@@ -20,7 +20,7 @@ from jaxsrc.cli._commands import Values, command, fields_of, out_folder, refuse_
 from jaxsrc.cli._printing import print_table, print_warnings
 
 if TYPE_CHECKING:
-    from jaxsrc.source._event import Event
+    from jaxsrc.source import Event
 
 
 _SCREENING = tuple(method for method in METHODS if method != "joint")
@@ -38,8 +38,8 @@ def check(values: Values, *paths: str) -> None:
 
     With --out, also write the table and a record section.
     """
-    from jaxsrc.output._check import HEADER, channel_rows, write_check
-    from jaxsrc.records._selection import require_enough
+    from jaxsrc.output import HEADER, channel_rows, write_check
+    from jaxsrc.records import require_enough
 
     method = take(Checking, values).method
     own = fields_of(METHODS[method][0])
@@ -66,14 +66,19 @@ def fetch(values: Values) -> int:
     A catalogue given as --event fills one folder an event. Run it again to resume, to complete
     short records, or to take a revised origin.
     """
-    from jaxsrc.records import _fdsn, _fetch
-    from jaxsrc.records._events import read_entries
+    from jaxsrc.records import (
+        Refused,
+        ServiceError,
+        base_url,
+        look_up_event,
+        read_entries,
+    )
 
     origin, options = take(Origin, values), take(Fetching, values)
     if sum(map(bool, (origin.event, origin.origin, options.event_id))) != 1:
         raise InputError("Name the earthquake once: give --origin, --event or --event-id.")
     out = out_folder({key: value for key, value in values.items() if key != "event"})
-    _fdsn.base_url(options.provider)
+    base_url(options.provider)
     events = (
         list(dict.fromkeys(entry.event for entry in read_entries(origin.event)))
         if origin.event
@@ -82,12 +87,12 @@ def fetch(values: Values) -> int:
     try:
         if len(events) < 2:
             event = _pipeline.stated_event(origin) or _pipeline.with_magnitude(
-                _fetch.look_up_event(options), origin
+                look_up_event(options), origin
             )
             return _fetch_one(event, out, options)
-    except _fdsn.Refused as error:
+    except Refused as error:
         raise InputError(f"The data centre refused the request. {error}") from None
-    except _fdsn.ServiceError as error:
+    except ServiceError as error:
         raise click.ClickException(
             f"The data centre failed: {error} Run again to resume."
         ) from None
@@ -96,10 +101,10 @@ def fetch(values: Values) -> int:
         twins = names[:index].count(name)
         try:
             status |= _fetch_one(event, out / (f"{name}_{twins + 1}" if twins else name), options)
-        except (InputError, _fdsn.ServiceError) as error:
+        except (InputError, ServiceError) as error:
             click.echo(f"{name} failed: {error}")
             status = 1
-            if not isinstance(error, InputError | _fdsn.Refused):
+            if not isinstance(error, InputError | Refused):
                 click.echo("The data centre seems to be down. Run again to resume.")
                 break
     return status
@@ -107,8 +112,8 @@ def fetch(values: Values) -> int:
 
 def _folder_name(event: "Event", out: Path) -> str:
     """By the origin time; or that of an earlier run, if the catalogue has been revised since."""
-    from jaxsrc.records._events import read_event
-    from jaxsrc.source._event import same_earthquake
+    from jaxsrc.records import read_event
+    from jaxsrc.source import same_earthquake
 
     own = f"{event.time:%Y%m%d_%H%M%S}"
     for seconds in sorted(range(-30, 31), key=abs):
@@ -120,12 +125,12 @@ def _folder_name(event: "Event", out: Path) -> str:
 
 
 def _fetch_one(event: "Event", folder: Path, options: Fetching) -> int:
-    from jaxsrc.records import _fetch
+    from jaxsrc.records import COMPLETED, DOWNLOADED, THERE, USABLE, fetch_event
 
     _record_origin(event, make_folder(folder) / "event.xml")
-    outcomes = _fetch.fetch_event(event, folder, options)
+    outcomes = fetch_event(event, folder, options)
     for outcome, names in outcomes.items():
-        whole = outcome in (_fetch.DOWNLOADED, _fetch.COMPLETED, _fetch.THERE)
+        whole = outcome in (DOWNLOADED, COMPLETED, THERE)
         click.echo(
             f"{folder}: {len(names)} sensors {outcome}"
             + ("" if whole else f" ({listing(names, 20)})")
@@ -134,7 +139,7 @@ def _fetch_one(event: "Event", folder: Path, options: Fetching) -> int:
         click.echo("Run the same command again to fetch what failed.")
         return 1
     refusals = [outcome for outcome in outcomes if outcome.startswith("refused")]
-    if not outcomes.keys() & set(_fetch.USABLE):
+    if not outcomes.keys() & set(USABLE):
         raise InputError(
             f"{options.provider} {refusals[0]}"
             if refusals
@@ -146,9 +151,9 @@ def _fetch_one(event: "Event", folder: Path, options: Fetching) -> int:
 
 def _record_origin(event: "Event", path: Path) -> None:
     """Write the folder's event file, or bring it up to a catalogue's revision."""
-    from jaxsrc.output.exchange._quakeml import event_catalog, write_quakeml
-    from jaxsrc.records._events import read_event
-    from jaxsrc.source._event import same_earthquake
+    from jaxsrc.output.exchange import event_catalog, write_quakeml
+    from jaxsrc.records import read_event
+    from jaxsrc.source import same_earthquake
 
     if path.exists():
         there = read_event(path)

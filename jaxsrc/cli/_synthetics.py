@@ -47,9 +47,9 @@ def synth(values: Values) -> None:
     """Write synthetic displacement in metres as miniSEED: Z, N and E from the origin time on."""
     import obspy
 
-    from jaxsrc.output.exchange._formats import write_miniseed
-    from jaxsrc.results._store import read_any_solutions
-    from jaxsrc.synth._sources import read_stations, synthesise
+    from jaxsrc.output.exchange import write_miniseed
+    from jaxsrc.results import read_any_solutions
+    from jaxsrc.synth import read_stations, synthesise
 
     options = take(Synthesis, values)
     if not options.source or not options.stations:
@@ -87,18 +87,17 @@ def demo(values: Values) -> None:
     """Make a synthetic great earthquake, invert its raw records and write the report."""
     import numpy as np
 
-    from jaxsrc.output.exchange._formats import write_event_folder
-    from jaxsrc.source._mechanism import kagan_angle, plane_text
-    from jaxsrc.source._moment_rate import describe
-    from jaxsrc.synth import _scenario
+    from jaxsrc.output.exchange import write_event_folder
+    from jaxsrc.source import describe, kagan_angle, plane_text
+    from jaxsrc.synth import GLOBAL_STATIONS, Flaws, Rupture, record
 
     out = out_folder(values)
     use_device(take(Computing, values).device)
-    truth = _scenario.Rupture((215.0, 22.0, 95.0), 8.2, 26.0, duration_s=75.0)
+    truth = Rupture((215.0, 22.0, 95.0), 8.2, 26.0, duration_s=75.0)
     click.echo("Making the records of a synthetic earthquake.", err=True)
-    flaws = _scenario.Flaws(noise_m_s=1e-7, coda=0.1, gain=0.1, timing_s=0.7)
-    stream, inventory = _scenario.record(
-        truth, _scenario.GLOBAL_STATIONS, np.random.default_rng(0), flaws, broad_band=True
+    flaws = Flaws(noise_m_s=1e-7, coda=0.1, gain=0.1, timing_s=0.7)
+    stream, inventory = record(
+        truth, GLOBAL_STATIONS, np.random.default_rng(0), flaws, broad_band=True
     )
     write_event_folder(out / "records", truth.event, stream, inventory)
     result = run_method("scardec", values, [str(out / "records")], out)

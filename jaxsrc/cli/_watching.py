@@ -15,11 +15,11 @@ def watch(values: Values) -> int:
     Every version is kept beside index.html. Stop it at any time, and run it again to go on. It is
     an aid to research, and no warning system.
     """
-    from jaxsrc.watch import _watcher
+    from jaxsrc.watch import sleep, watching
 
     out, options = out_folder(values), take(Watching, values)
     use_device(take(Computing, values).device)
-    with _watcher.watching(out, values, take(Reporting, values).report, click.echo) as watcher:
+    with watching(out, values, take(Reporting, values).report, click.echo) as watcher:
         if options.once:
             return 0 if watcher.round() else 1
         click.echo(
@@ -27,4 +27,4 @@ def watch(values: Values) -> int:
         )
         while True:
             watcher.round()
-            _watcher.sleep(options.poll_s)
+            sleep(options.poll_s)

@@ -1,1 +1,5 @@
 """Solutions against each other and against records (private)."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

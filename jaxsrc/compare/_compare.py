@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 from jaxsrc._settings import Comparing, Reading
 from jaxsrc.compare import _sources
 from jaxsrc.compare._slab import beside_slab
-from jaxsrc.records._events import read_solutions
-from jaxsrc.records._records import read_records
-from jaxsrc.source._event import Solution, match
-from jaxsrc.source._mechanism import kagan_angle
+from jaxsrc.records import read_records, read_solutions
+from jaxsrc.source import Solution, kagan_angle, match
 
 
 class Comparison(NamedTuple):
@@ -20,7 +18,7 @@ class Comparison(NamedTuple):
     curves: dict[str, list[dict[str, Any]]]
 
 
-def compare(
+def comparison_of(
     files: Sequence[tuple[str, list[Solution]]],
     settings: Comparing,
     reading: Reading = Reading(),  # noqa: B008

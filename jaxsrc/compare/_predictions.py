@@ -9,16 +9,20 @@ from jaxtyping import Float
 
 from jaxsrc._progress import track
 from jaxsrc._series import Series
-from jaxsrc.earth._modes import Modes
-from jaxsrc.greens._modes import FLAT_TO
-from jaxsrc.records import _selection
-from jaxsrc.records._correction import to_displacement
-from jaxsrc.records._faults import Window
-from jaxsrc.records._ledger import Ledger
-from jaxsrc.records._selection import Trace
-from jaxsrc.records._sensors import Sensor
-from jaxsrc.source._event import Solution
-from jaxsrc.synth._modes import station_seismograms
+from jaxsrc.earth import Modes
+from jaxsrc.greens import FLAT_TO
+from jaxsrc.records import (
+    Ledger,
+    Sensor,
+    Trace,
+    Window,
+    one_per_site,
+    signal_to_noise,
+    to_displacement,
+    without_outliers,
+)
+from jaxsrc.source import Solution
+from jaxsrc.synth import station_seismograms
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,9 +53,7 @@ def observe(
         for component in test.components
         for trace in _first_whole(test, sensor, component, quiet_until(sensor), ledger)
     ]
-    return _selection.one_per_site(
-        _selection.without_outliers(traces, 1 / 20, 20, ledger), ledger, 20
-    )
+    return one_per_site(without_outliers(traces, 1 / 20, 20, ledger), ledger, 20)
 
 
 def _first_whole(
@@ -69,7 +71,7 @@ def _first_whole(
         with ledger.noting(ids):
             series, channels, _ = sensor.motion(component, window, correct)
             amplitude = series.rms(window.start_s, window.end_s)
-            ratio = _selection.signal_to_noise(amplitude, series.rms(-np.inf, quiet_until_s))
+            ratio = signal_to_noise(amplitude, series.rms(-np.inf, quiet_until_s))
             span = (window.start_s, series.end_s)
             yield Trace(sensor, component, channels, series, *span, amplitude, ratio)
             return

@@ -9,7 +9,7 @@ from scipy import fft
 
 from jaxsrc._series import Series
 from jaxsrc.compare._predictions import Test
-from jaxsrc.records._selection import Trace
+from jaxsrc.records import Trace
 
 SPECTRUM_HZ = (1e-4, 4e-3)
 _NOISE_BAND_HZ = 3e-4

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxsrc._files import PathLike
-from jaxsrc.earth._slabs import Slab, slabs_under
-from jaxsrc.source._event import Solution
-from jaxsrc.source._mechanism import fault_vectors, other_plane
+from jaxsrc.earth import Slab, slabs_under
+from jaxsrc.source import Solution, fault_vectors, other_plane
 
 _INTERFACE_KM, _NEAR_KM, _NEAR_DEG = 70.0, 25.0, 35.0
 """A thrust is on the interface of a slab this shallow if it is this near in depth and tilt."""

@@ -8,10 +8,16 @@ from typing import Any
 import numpy as np
 
 from jaxsrc._errors import InputError
-from jaxsrc.source._event import Solution, match
-from jaxsrc.source._mechanism import kagan_angle, nearest_spelling, other_plane, wrap_degrees
-from jaxsrc.source._moment_rate import describe
-from jaxsrc.source._scaling import moment_magnitude
+from jaxsrc.source import (
+    Solution,
+    describe,
+    kagan_angle,
+    match,
+    moment_magnitude,
+    nearest_spelling,
+    other_plane,
+    wrap_degrees,
+)
 
 _DAY_S = 86400.0
 

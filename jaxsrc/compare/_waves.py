@@ -14,16 +14,9 @@ from jaxsrc._series import Series, band_pass, butterworth, ramp
 from jaxsrc._settings import Comparing, Selection
 from jaxsrc.compare._predictions import Test, observe, predict
 from jaxsrc.compare._scores import MEASURES, Predicted
-from jaxsrc.earth._geometry import KM_PER_DEGREE
-from jaxsrc.earth._modes import normal_modes
-from jaxsrc.earth._taup import arrival_s
-from jaxsrc.records._faults import Window
-from jaxsrc.records._gather import Reach, gather
-from jaxsrc.records._ledger import Ledger
-from jaxsrc.records._records import Records, read_records
-from jaxsrc.records._selection import Trace
-from jaxsrc.records._sensors import Sensor
-from jaxsrc.source._event import Event, Solution
+from jaxsrc.earth import KM_PER_DEGREE, arrival_s, normal_modes
+from jaxsrc.records import Ledger, Reach, Records, Sensor, Trace, Window, gather, read_records
+from jaxsrc.source import Event, Solution
 
 _HOUR_S = 3600.0
 

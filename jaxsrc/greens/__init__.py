@@ -2,4 +2,18 @@
 
 import lazy_loader as _lazy
 
-__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
+# The stub lists what the rest of jaxsrc may import. Only the names below are public.
+__getattr__ = _lazy.attach_stub(__name__, __file__)[0]
+__all__ = [
+    "Modes",
+    "RayPaths",
+    "Structure",
+    "mode_seismograms",
+    "normal_modes",
+    "ray_paths",
+    "ray_spectra",
+]  # noqa: F822
+
+
+def __dir__() -> list[str]:
+    return __all__

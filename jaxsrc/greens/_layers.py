@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Float
 
-from jaxsrc.earth._crust import Crust
+from jaxsrc.earth import Crust
 
 SEDIMENT = (3.2, 1.6, 2.2)
 """vp, vs and density."""

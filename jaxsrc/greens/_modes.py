@@ -12,10 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxsrc.earth._modes import Modes
-from jaxsrc.earth._modes import normal_modes as normal_modes
-from jaxsrc.earth._units import MOMENT_UNIT_NM
-from jaxsrc.source._mechanism import rotate_to_azimuth
+from jaxsrc.earth import MOMENT_UNIT_NM, Modes
+from jaxsrc.earth import normal_modes as normal_modes
+from jaxsrc.source import rotate_to_azimuth
 
 FLAT_TO = 0.75
 """The share of the highest frequency up to which a sum is whole. Above it the modes fade out."""

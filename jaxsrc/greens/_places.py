@@ -8,12 +8,19 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._settings import RayModel
-from jaxsrc.earth import _crust1
-from jaxsrc.earth._crust import Crust
-from jaxsrc.earth._ellipticity import ellipticity_s
-from jaxsrc.earth._geometry import RADIUS_KM, travel
-from jaxsrc.earth._oceans import ocean_share
-from jaxsrc.earth._rays import RayPaths, ray_paths
+from jaxsrc.earth import (
+    CRYSTALLINE,
+    RADIUS_KM,
+    SEDIMENTS,
+    WATER,
+    Crust,
+    RayPaths,
+    columns,
+    ellipticity_s,
+    ocean_share,
+    ray_paths,
+    travel,
+)
 from jaxsrc.greens._layers import SEDIMENT
 from jaxsrc.greens._rays import Structure
 
@@ -40,7 +47,7 @@ def local_structure(latitude: float, longitude: float, model: RayModel) -> Struc
     if model.source_crust:
         source = Crust.read(model.source_crust)
     elif model.crust1:
-        column = _crust1.columns(model.crust1, *place)[0]
+        column = columns(model.crust1, *place)[0]
         source = Crust.from_layers([row for row in column if row[0] >= _THINNEST_KM])
     else:
         water_km = _SEA_AT_SOURCE_KM * ocean_share(*place, _SOURCE_RADIUS_KM)[0]
@@ -63,12 +70,12 @@ def _columns(
             return (1 - share) * _CONTINENT + share * _ISLAND
         share = ocean_share(*places, _BOUNCE_RADIUS_KM)[:, None]
         return (1 - share) * _CONTINENT + share * _SEA_FLOOR
-    thickness, vp = np.moveaxis(_crust1.columns(model.crust1, *places)[..., :2], -1, 0)
-    soft = _crust1.SEDIMENTS
+    thickness, vp = np.moveaxis(columns(model.crust1, *places)[..., :2], -1, 0)
+    soft = SEDIMENTS
     # As much of our one sediment as takes P equally long to cross.
     sediment = (thickness[:, soft] / np.maximum(vp[:, soft], 1)).sum(axis=1) * SEDIMENT[0]
-    water = thickness[:, _crust1.WATER] * (not is_station)
-    return np.column_stack([thickness[:, _crust1.CRYSTALLINE].sum(axis=1), water, sediment])
+    water = thickness[:, WATER] * (not is_station)
+    return np.column_stack([thickness[:, CRYSTALLINE].sum(axis=1), water, sediment])
 
 
 def ellipticity_delays_s(

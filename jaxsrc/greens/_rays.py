@@ -14,14 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Complex, Float
 
-from jaxsrc.earth._crust import Crust
-from jaxsrc.earth._geometry import RADIUS_KM
-from jaxsrc.earth._rays import MANTLE_DEPTHS_KM, RayPaths
-from jaxsrc.earth._rays import ray_paths as ray_paths
-from jaxsrc.earth._units import MOMENT_UNIT_NM
+from jaxsrc.earth import MANTLE_DEPTHS_KM, MOMENT_UNIT_NM, RADIUS_KM, Crust, RayPaths
+from jaxsrc.earth import ray_paths as ray_paths
 from jaxsrc.greens import _layers
-from jaxsrc.solvers._compiling import is_traced
-from jaxsrc.source._mechanism import rotate_to_azimuth
+from jaxsrc.solvers import is_traced
+from jaxsrc.source import rotate_to_azimuth
 
 T_STAR_S = (1.0, 4.0)
 _TAIL_S = 60.0

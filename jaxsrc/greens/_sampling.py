@@ -8,11 +8,10 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Complex, Float, Int
 
 from jaxsrc._series import butterworth
-from jaxsrc.earth._rays import RayPaths
+from jaxsrc.earth import RayPaths
 from jaxsrc.greens._layers import delay_operator
 from jaxsrc.greens._rays import Structure, family_spectra, radiation_weights
-from jaxsrc.solvers._compiling import stored_jit
-from jaxsrc.solvers._shapes import take_rows
+from jaxsrc.solvers import stored_jit, take_rows
 
 HIGH_PASS_POLES = 6
 LEAD_SAMPLES = 3

@@ -10,16 +10,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxsrc.output._save import output_folder
-from jaxsrc.output.exchange._csv import write_csv
-from jaxsrc.output.exchange._quakeml import quakeml_catalog, write_quakeml
-from jaxsrc.output.figures._catalogue import Picture
-from jaxsrc.output.figures._drawing import BLUE, GREY, panels
-from jaxsrc.output.pages._page import write_page
-from jaxsrc.output.pages._tables import Link, Table
-from jaxsrc.results._result import Result
-from jaxsrc.results._store import event_record, load_result
-from jaxsrc.source._event import Solution, match
-from jaxsrc.source._mechanism import kagan_angle, nearest_spelling, plane_text
+from jaxsrc.output.exchange import quakeml_catalog, write_csv, write_quakeml
+from jaxsrc.output.figures import BLUE, GREY, Picture, panels
+from jaxsrc.output.pages import Link, Table, write_page
+from jaxsrc.results import Result, event_record, load_result
+from jaxsrc.source import Solution, kagan_angle, match, nearest_spelling, plane_text
 
 FORMAT_VERSION = 1
 _SOURCE = ("strike", "dip", "rake", "depth_km", "mw")

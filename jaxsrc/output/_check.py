@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from jaxsrc.output._save import output_folder
-from jaxsrc.output.exchange._csv import write_csv
-from jaxsrc.output.figures._drawing import GREY, INK, panels, style
-from jaxsrc.records._ledger import Ledger
-from jaxsrc.records._selection import Trace
+from jaxsrc.output.exchange import write_csv
+from jaxsrc.output.figures import GREY, INK, panels, style
+from jaxsrc.records import Ledger, Trace
 
 HEADER = ("channel", "distance_deg", "azimuth_deg", "signal_to_noise", "verdict")
 

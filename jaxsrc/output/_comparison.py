@@ -9,14 +9,20 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxsrc.output._save import output_folder
-from jaxsrc.output.figures._catalogue import Picture
-from jaxsrc.output.figures._common import place_label
-from jaxsrc.output.figures._drawing import BLUE, GREY, INK, Stack, beach_ball, panels, power_of_ten
-from jaxsrc.output.pages._page import write_page
-from jaxsrc.output.pages._tables import Table
-from jaxsrc.results._store import event_record, write_json
-from jaxsrc.source._event import Solution
-from jaxsrc.source._mechanism import TENSOR_ELEMENTS, plane_text
+from jaxsrc.output.figures import (
+    BLUE,
+    GREY,
+    INK,
+    Picture,
+    Stack,
+    beach_ball,
+    panels,
+    place_label,
+    power_of_ten,
+)
+from jaxsrc.output.pages import Table, write_page
+from jaxsrc.results import event_record, write_json
+from jaxsrc.source import TENSOR_ELEMENTS, Solution, plane_text
 
 FORMAT_VERSION = 1
 _MOST_ROWS = 12

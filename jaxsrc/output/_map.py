@@ -16,9 +16,8 @@ from matplotlib.figure import Figure
 from jaxsrc._errors import InputError
 from jaxsrc._files import OUTPUT_MARK, atomic, locked, make_folder
 from jaxsrc.output._save import output_folder
-from jaxsrc.output.figures._drawing import BLUE, RED, panels, style
-from jaxsrc.output.figures._scardec import AXIS_LABELS
-from jaxsrc.source._mechanism import nearest_spelling, shallower_plane
+from jaxsrc.output.figures import AXIS_LABELS, BLUE, RED, panels, style
+from jaxsrc.source import nearest_spelling, shallower_plane
 
 FORMAT_VERSION = 1
 MAP_FILE = "map.nc"

@@ -7,9 +7,8 @@ from pathlib import Path
 from jaxsrc._errors import InputError
 from jaxsrc._files import OUTPUT_MARK, PathLike, staged
 from jaxsrc._progress import stage
-from jaxsrc.output.exchange._formats import write_exchange_files
-from jaxsrc.results._result import Result
-from jaxsrc.results._store import RESULT_FILE, read_record, write_result
+from jaxsrc.output.exchange import write_exchange_files
+from jaxsrc.results import RESULT_FILE, Result, read_record, write_result
 
 
 @contextlib.contextmanager
@@ -30,7 +29,7 @@ def save_result(result: Result, folder: PathLike, report: bool, figure_format: s
             write_result(part, scratch / name)
         write_exchange_files(result, scratch)
         if report:
-            from jaxsrc.output.pages._report import write_report
+            from jaxsrc.output.pages import write_report
 
             write_report(result, scratch, figure_format)
         write_result(result, scratch)

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from jaxsrc.records._solution_files import Entry
-from jaxsrc.source._event import Event, parse_time
+from jaxsrc.source import Event, parse_time
 
 _COLUMNS = {
     "time": ("time", "origintime", "datetime", "timeutc"),

@@ -10,9 +10,7 @@ import numpy as np
 from jaxsrc._files import xml_bytes
 from jaxsrc.records._obspy import exclusively, plugin
 from jaxsrc.records._solution_files import Entry
-from jaxsrc.source._event import Event, Solution
-from jaxsrc.source._mechanism import TENSOR_ELEMENTS, scalar_moment
-from jaxsrc.source._scaling import half_duration_s
+from jaxsrc.source import TENSOR_ELEMENTS, Event, Solution, half_duration_s, scalar_moment
 
 
 def quakeml(text: str) -> Iterator[Entry]:

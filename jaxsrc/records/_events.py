@@ -9,7 +9,7 @@ from jaxsrc._errors import InputError
 from jaxsrc._files import PathLike, read_text
 from jaxsrc.records import _event_lists, _event_xml, _solution_files
 from jaxsrc.records._solution_files import Entry
-from jaxsrc.source._event import Event, Solution
+from jaxsrc.source import Event, Solution
 
 HEAD_CHARACTERS = 8192
 """How much of a file tells its format."""

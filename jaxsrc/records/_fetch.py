@@ -13,7 +13,7 @@ from jaxsrc._errors import InputError
 from jaxsrc._files import atomic, clear_leftovers, decode, make_folder, safe_name
 from jaxsrc._progress import track
 from jaxsrc._settings import Fetching, Providing
-from jaxsrc.earth._geometry import great_circle
+from jaxsrc.earth import great_circle
 from jaxsrc.records import _event_xml, _fdsn
 from jaxsrc.records._events import only_event
 from jaxsrc.records._fdsn import Centre, Refused, ServiceError
@@ -27,7 +27,7 @@ from jaxsrc.records._sites import (
     well_spread,
 )
 from jaxsrc.records._solution_files import Entry
-from jaxsrc.source._event import Event
+from jaxsrc.source import Event
 
 RETRY_WAITS_S = (1.0, 4.0, 15.0, 45.0)
 DOWNLOADED, COMPLETED, THERE = "downloaded", "completed", "already there"

@@ -12,7 +12,7 @@ import numpy as np
 from jaxsrc._errors import InputError
 from jaxsrc._series import Series
 from jaxsrc._settings import Selection
-from jaxsrc.earth._geometry import great_circle
+from jaxsrc.earth import great_circle
 from jaxsrc.records import _contradictions, _faults, _gains, _samples
 from jaxsrc.records._ledger import Caveat, Ledger
 from jaxsrc.records._metadata import Metadata
@@ -20,7 +20,7 @@ from jaxsrc.records._records import Piece, Records
 from jaxsrc.records._responses import Rejected, Response, already_corrected, sampled
 from jaxsrc.records._sensors import Channel, Sensor
 from jaxsrc.records._sizes import p_excess
-from jaxsrc.source._event import Event
+from jaxsrc.source import Event
 
 _SIZE_DISTANCES_DEG = (15.0, 100.0)
 """Where a P wave is simple enough to tell the records' unit."""

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._files import listing
-from jaxsrc.earth._geometry import great_circle
+from jaxsrc.earth import great_circle
 from jaxsrc.records._epochs import Epoch, header_epoch
 from jaxsrc.records._gains import Gain
 from jaxsrc.records._ledger import Caveat, Ledger

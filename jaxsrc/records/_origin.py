@@ -11,7 +11,7 @@ from jaxsrc._files import listing, read_text
 from jaxsrc.records._events import parse_entries
 from jaxsrc.records._scan import File
 from jaxsrc.records._waveforms import Waveforms
-from jaxsrc.source._event import Event, same_earthquake
+from jaxsrc.source import Event, same_earthquake
 
 _ADVICE = "Give --event FILE or --origin TIME LAT LON DEPTH_KM."
 _P_WITHIN_S = 900.0

@@ -9,7 +9,7 @@ from jaxsrc._errors import InputError
 from jaxsrc.records._epochs import Epoch, stated_axis, valid_place
 from jaxsrc.records._responses import PolesAndZeros
 from jaxsrc.records._waveforms import channel_id
-from jaxsrc.source._event import parse_time
+from jaxsrc.source import parse_time
 
 KEYWORD = re.compile(r"^[ \t]*+(ZEROS|POLES|CONSTANT)[ \t]++[-+.\d]", re.IGNORECASE | re.MULTILINE)
 _MOST_ROOTS = 200

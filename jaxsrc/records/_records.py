@@ -16,7 +16,7 @@ from jaxsrc._series import Series
 from jaxsrc._settings import Reading
 from jaxsrc.records import _asdf, _epochs, _events, _inventories, _origin, _scan, _waveforms
 from jaxsrc.records._waveforms import Waveforms
-from jaxsrc.source._event import Event
+from jaxsrc.source import Event
 
 
 class Piece(NamedTuple):

@@ -22,7 +22,7 @@ from jaxsrc.records._responses import (
     already_corrected,
 )
 from jaxsrc.records._sizes import Fit, fit_as
-from jaxsrc.source._event import Event
+from jaxsrc.source import Event
 
 _SAC_MOTIONS = {6: "displacement", 7: "velocity", 8: "acceleration"}
 _OBSPY_OUTPUT = re.compile(r"remove_response\(.{0,300}?output='(DISP|VEL|ACC)'")

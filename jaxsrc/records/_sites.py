@@ -10,10 +10,10 @@ from jaxtyping import Float
 
 from jaxsrc._errors import InputError
 from jaxsrc._settings import Fetching
-from jaxsrc.earth._geometry import great_circle
+from jaxsrc.earth import great_circle
 from jaxsrc.records._fdsn import Centre
 from jaxsrc.records._obspy import exclusively, plugin
-from jaxsrc.source._event import Event
+from jaxsrc.source import Event
 
 BANDS = ("BH", "HH", "LH")
 _GLOBAL_NETWORKS = "II,IU,IC,G,GE,CU,GT,MN"

@@ -9,10 +9,9 @@ from jaxtyping import Float
 from scipy import fft
 
 from jaxsrc._series import Series, ramp
-from jaxsrc.earth._taup import arrival_s
+from jaxsrc.earth import arrival_s
 from jaxsrc.records._responses import Response
-from jaxsrc.source._event import Event
-from jaxsrc.source._scaling import half_duration_s, seismic_moment
+from jaxsrc.source import Event, half_duration_s, seismic_moment
 
 OCTAVES_HZ = np.array([0.02, 0.04, 0.08, 0.16, 0.32])
 """The middle of each band in which amplitudes are compared."""

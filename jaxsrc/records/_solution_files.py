@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsrc._errors import check_range
-from jaxsrc.source._event import Event, Solution
-from jaxsrc.source._mechanism import TENSOR_ELEMENTS, moment_tensor
+from jaxsrc.source import TENSOR_ELEMENTS, Event, Solution, moment_tensor
 
 # Quantifiers are possessive throughout, so that no text makes a match go back over itself.
 _NUMBER = r"[-+]?(?:\d++\.?+\d*+|\.\d++)(?:[eEdD][-+]?\d++)?+"

@@ -9,11 +9,11 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.records._ledger import Ledger
+from jaxsrc.records import Ledger
 from jaxsrc.results._quality import Grader, check_size
 from jaxsrc.results._result import Result, plain
-from jaxsrc.solvers._devices import local_mesh
-from jaxsrc.source._event import Solution
+from jaxsrc.solvers import local_mesh
+from jaxsrc.source import Solution
 
 
 def assemble(

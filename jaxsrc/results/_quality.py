@@ -3,8 +3,8 @@
 from typing import Any
 
 from jaxsrc._errors import InputError
-from jaxsrc.earth._geometry import azimuthal_gap
-from jaxsrc.source._event import Event
+from jaxsrc.earth import azimuthal_gap
+from jaxsrc.source import Event
 
 _MOST_MAGNITUDES_OFF = 1.75
 """First magnitudes of slow and giant earthquakes are up to 1.5 too small. A wrong unit of length

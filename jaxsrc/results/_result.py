@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxsrc._files import PathLike
-from jaxsrc.earth._geometry import shifted
-from jaxsrc.source._event import Event, Solution
-from jaxsrc.source._mechanism import other_plane
-from jaxsrc.source._scaling import moment_magnitude
+from jaxsrc.earth import shifted
+from jaxsrc.source import Event, Solution, moment_magnitude, other_plane
 
 METHOD_NAMES = {
     "joint": "Joint solution",
@@ -74,7 +72,7 @@ class Result:
 
     def save(self, folder: PathLike, *, report: bool = True) -> None:
         """Write `result.json`, the exchange formats and, unless told not to, figures and report."""
-        from jaxsrc.output._save import save_result
+        from jaxsrc.output import save_result
 
         save_result(self, folder, report)
 

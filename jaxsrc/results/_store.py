@@ -12,9 +12,9 @@ import numpy as np
 
 from jaxsrc._errors import InputError
 from jaxsrc._files import PathLike, read_text
-from jaxsrc.records._events import read_solutions
+from jaxsrc.records import read_solutions
 from jaxsrc.results._result import METHOD_PHRASES, Result, as_solution, plain
-from jaxsrc.source._event import Event, Solution
+from jaxsrc.source import Event, Solution
 
 FORMAT_VERSION = 1
 RESULT_FILE = "result.json"

@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 from scipy import fft
 
 from jaxsrc._series import ramp
-from jaxsrc.greens._sampling import gaussian_sigma_s
+from jaxsrc.greens import gaussian_sigma_s
 
 _WATER_LEVEL = 0.5
 """Of a kernel's power over an octave. A rupture that spans depths fills a point's notches."""

@@ -11,10 +11,14 @@ from jaxsrc.rupture._fronts import Fitted, Fronts, Trial, fit_all
 from jaxsrc.rupture._spread import FASTEST_KM_S, PLACES, Spread, spread_along
 from jaxsrc.rupture._validation import FOLDS, cross_validated, dealt, sides_shown
 from jaxsrc.rupture._waves import Waves
-from jaxsrc.source._intervals import redrawn
-from jaxsrc.source._mechanism import fault_vectors, other_plane, wrap_degrees
-from jaxsrc.source._moment_rate import release_times
-from jaxsrc.source._scaling import rupture_length_km
+from jaxsrc.source import (
+    fault_vectors,
+    other_plane,
+    redrawn,
+    release_times,
+    rupture_length_km,
+    wrap_degrees,
+)
 
 _FLOOR = 0.02
 """What rays leave unexplained even in a 1-D Earth."""

@@ -9,9 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxsrc.rupture._waves import LAGS, Waves, pulses
-from jaxsrc.solvers._batching import Batched
-from jaxsrc.solvers._deconvolution import Penalty, penalty_matrix
-from jaxsrc.solvers._pivoting import Dense, solve_positive
+from jaxsrc.solvers import Batched, Dense, Penalty, penalty_matrix, solve_positive
 
 _AZIMUTHS_DEG, _SPEEDS_KM_S = np.arange(0, 180, 20.0), np.geomspace(0.7, 5.0, 7)
 _ROW_BYTES = 300_000

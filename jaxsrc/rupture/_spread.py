@@ -8,8 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxsrc.rupture._fronts import PRICE, Fitted, Trial
 from jaxsrc.rupture._waves import Waves, pulses
-from jaxsrc.solvers._active_set import positive_solution
-from jaxsrc.solvers._compiling import stored_jit
+from jaxsrc.solvers import positive_solution, stored_jit
 
 FASTEST_KM_S = 5.5
 PLACES = 13

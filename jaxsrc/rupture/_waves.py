@@ -9,13 +9,10 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxsrc._series import Series
-from jaxsrc.bodywaves._plan import TIMING_ERROR_S, Plan
-from jaxsrc.bodywaves._windows import Windows, cut_windows
-from jaxsrc.earth._rays import RayPaths, slowness_vectors_s_km
-from jaxsrc.earth._units import MOMENT_UNIT_NM
-from jaxsrc.greens._rays import Structure
-from jaxsrc.greens._sampling import Band, family_traces
-from jaxsrc.records._selection import Trace
+from jaxsrc.bodywaves import TIMING_ERROR_S, Plan, Windows, cut_windows
+from jaxsrc.earth import MOMENT_UNIT_NM, RayPaths, slowness_vectors_s_km
+from jaxsrc.greens import Band, Structure, family_traces
+from jaxsrc.records import Trace
 
 _UNKNOWNS, _LENGTH = 48, 96
 _LEAST_STEP_S, _STEP_IN_SIGMAS = 1.5, 1.1

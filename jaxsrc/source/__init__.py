@@ -1,1 +1,5 @@
 """Events, mechanisms, tensors, scaling laws and moment-rate functions (private)."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -7,10 +7,9 @@ from jaxtyping import Float
 from scipy import fft
 
 from jaxsrc._series import Series, ramp
-from jaxsrc.earth._geometry import great_circle
-from jaxsrc.earth._modes import Modes
-from jaxsrc.greens._modes import mode_seismograms
-from jaxsrc.source._event import Solution
+from jaxsrc.earth import Modes, great_circle
+from jaxsrc.greens import mode_seismograms
+from jaxsrc.source import Solution
 from jaxsrc.synth._rays import to_north_east
 
 _TIMES, _STATIONS = 512, 64

@@ -12,15 +12,18 @@ from scipy import fft
 
 from jaxsrc._series import ramp
 from jaxsrc._settings import RayModel
-from jaxsrc.earth._geometry import RADIUS_KM, great_circle
-from jaxsrc.earth._rays import RayPaths
-from jaxsrc.earth._units import MOMENT_UNIT_NM
-from jaxsrc.greens._layers import delay_operator
-from jaxsrc.greens._places import local_paths, local_structure
-from jaxsrc.greens._rays import Structure, family_spectra, radiation_weights
-from jaxsrc.greens._sampling import take_paths
-from jaxsrc.records._stations import Station
-from jaxsrc.source._event import Solution
+from jaxsrc.earth import MOMENT_UNIT_NM, RADIUS_KM, RayPaths, great_circle
+from jaxsrc.greens import (
+    Structure,
+    delay_operator,
+    family_spectra,
+    local_paths,
+    local_structure,
+    radiation_weights,
+    take_paths,
+)
+from jaxsrc.records import Station
+from jaxsrc.source import Solution
 
 _LEAD_S = 200.0
 _CHUNK = 8

@@ -12,15 +12,17 @@ from scipy import fft, signal
 
 from jaxsrc._series import Series
 from jaxsrc._settings import RayModel
-from jaxsrc.earth._geometry import great_circle, travel
-from jaxsrc.earth._taup import arrival_s
-from jaxsrc.greens._rays import Structure
-from jaxsrc.records._responses import PolesAndZeros
-from jaxsrc.records._stations import Station
-from jaxsrc.source._event import Event
-from jaxsrc.source._mechanism import fault_vectors, moment_tensor
-from jaxsrc.source._moment_rate import triangle_spectrum
-from jaxsrc.source._scaling import half_duration_s, seismic_moment
+from jaxsrc.earth import arrival_s, great_circle, travel
+from jaxsrc.greens import Structure
+from jaxsrc.records import PolesAndZeros, Station
+from jaxsrc.source import (
+    Event,
+    fault_vectors,
+    half_duration_s,
+    moment_tensor,
+    seismic_moment,
+    triangle_spectrum,
+)
 from jaxsrc.synth._rays import Patches, ray_seismograms
 
 _PATCHES = 12

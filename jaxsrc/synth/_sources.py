@@ -11,12 +11,9 @@ from jaxsrc._errors import InputError
 from jaxsrc._files import PathLike, read_text
 from jaxsrc._progress import track
 from jaxsrc._settings import ModeModel, RayModel
-from jaxsrc.earth._geometry import great_circle
-from jaxsrc.earth._modes import normal_modes
-from jaxsrc.earth._rays import DISTANCE_RANGE_DEG
-from jaxsrc.records._records import scan
-from jaxsrc.records._stations import Station, parse_stations
-from jaxsrc.source._event import Solution
+from jaxsrc.earth import DISTANCE_RANGE_DEG, great_circle, normal_modes
+from jaxsrc.records import Station, parse_stations, scan
+from jaxsrc.source import Solution
 from jaxsrc.synth._modes import station_seismograms
 from jaxsrc.synth._rays import Patches, ray_seismograms
 

@@ -4,12 +4,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from jaxsrc.output._save import output_folder
-from jaxsrc.output.exchange._quakeml import region_of
-from jaxsrc.output.pages._page import write_page
-from jaxsrc.output.pages._tables import Link, Table
-from jaxsrc.results._result import METHOD_NAMES
-from jaxsrc.source._mechanism import plane_text
+from jaxsrc.output import output_folder
+from jaxsrc.output.exchange import region_of
+from jaxsrc.output.pages import Link, Table, write_page
+from jaxsrc.results import METHOD_NAMES
+from jaxsrc.source import plane_text
 from jaxsrc.watch._state import Followed, State, Version
 
 _HEADER = ("Version", "Minutes", "Mw", "Strike/dip/rake", "Depth (km)", "Grade", "From")

@@ -9,10 +9,10 @@ from typing import Any
 
 from jaxsrc._errors import InputError
 from jaxsrc._files import atomic, read_text, safe_name
-from jaxsrc.earth._geometry import great_circle
-from jaxsrc.records._solution_files import Entry
-from jaxsrc.results._store import write_json
-from jaxsrc.source._event import Event, same_earthquake
+from jaxsrc.earth import great_circle
+from jaxsrc.records import Entry
+from jaxsrc.results import write_json
+from jaxsrc.source import Event, same_earthquake
 
 FORMAT_VERSION = 1
 STATE_FILE = "watch.json"

@@ -12,16 +12,19 @@ from jaxsrc._errors import InputError, reason_of
 from jaxsrc._files import atomic, locked, make_folder
 from jaxsrc._options import take
 from jaxsrc._settings import Fetching, JointSettings, Search, Watching
-from jaxsrc.methods.joint._invert import solve
-from jaxsrc.methods.joint._methods import check_files
-from jaxsrc.output.exchange._quakeml import event_catalog, write_quakeml
-from jaxsrc.records import _fetch
-from jaxsrc.records._fdsn import Refused, ServiceError, base_url
-from jaxsrc.records._records import read_records
-from jaxsrc.results._result import Result
-from jaxsrc.results._store import load_result
-from jaxsrc.source._intervals import PARAMETERS
-from jaxsrc.source._mechanism import plane_text
+from jaxsrc.methods.joint import check_files, solve
+from jaxsrc.output.exchange import event_catalog, write_quakeml
+from jaxsrc.records import (
+    USABLE,
+    Refused,
+    ServiceError,
+    base_url,
+    fetch_event,
+    read_records,
+    recent_events,
+)
+from jaxsrc.results import Result, load_result
+from jaxsrc.source import PARAMETERS, plane_text
 from jaxsrc.watch._announce import announce, words_of
 from jaxsrc.watch._index import write_index
 from jaxsrc.watch._state import STATE_FILE, Followed, State, Version, load_state, save_state
@@ -73,7 +76,7 @@ class Watcher:
         asked, least = now(), self.options.min_magnitude
         start = max(self.state.since - _HOUR_S, self.state.polled - _REVISIONS_S)
         try:
-            entries = _fetch.recent_events(self.options, start, least - _DOWNGRADE)
+            entries = recent_events(self.options, start, least - _DOWNGRADE)
         except ServiceError as error:
             if isinstance(error, Refused) and not (self.out / STATE_FILE).exists():
                 raise InputError(f"The event service refused the request. {error}") from None
@@ -135,9 +138,9 @@ class Watcher:
     def _fetch(self, one: Followed, folder: Path, wants_all: bool) -> None:
         with atomic(folder / "event.xml") as scratch:
             write_quakeml(event_catalog(one.event), scratch)
-        outcomes = _fetch.fetch_event(one.event, folder, take(Fetching, self.values | {"hours": 1}))
+        outcomes = fetch_event(one.event, folder, take(Fetching, self.values | {"hours": 1}))
         failures = [outcome for outcome in outcomes if outcome.startswith("failed: ")]
-        if failures and (wants_all or not outcomes.keys() & set(_fetch.USABLE)):
+        if failures and (wants_all or not outcomes.keys() & set(USABLE)):
             raise ServiceError(failures[0].removeprefix("failed: "))
 
     def _earlier(self, one: Followed) -> list[Path]:

@@ -8,34 +8,37 @@ from jaxtyping import Float
 
 from jaxsrc._progress import stage
 from jaxsrc._settings import CmtSettings
-from jaxsrc.centroid._fitting import (
+from jaxsrc.centroid import (
     DEVIATORIC,
+    FREQUENCY_HZ,
     STEP_S,
     TIMES_S,
+    Candidate,
     Centroid,
     Fit,
+    Greens,
     Observations,
+    Outcome,
+    Solved,
+    centroid_result,
+    depth_grid,
+    observe,
+    scan_time_shift,
+    search_centroid,
     with_triangle,
 )
-from jaxsrc.centroid._greens import FREQUENCY_HZ, Greens
-from jaxsrc.centroid._outcome import Outcome, Solved, centroid_result
-from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
-from jaxsrc.centroid._traces import observe
-from jaxsrc.centroid._uncertainty import Candidate
-from jaxsrc.earth._units import MOMENT_UNIT_NM
+from jaxsrc.earth import MOMENT_UNIT_NM
 from jaxsrc.methods.cmt._prepare import FADE_S, GREAT_BAND_HZ, GREAT_MW, Band, Problem
-from jaxsrc.records._ledger import Ledger
-from jaxsrc.records._selection import Trace, require_enough
-from jaxsrc.results._quality import Grader
-from jaxsrc.results._result import Result
-from jaxsrc.source._intervals import ModelError
-from jaxsrc.source._mechanism import scalar_moment
-from jaxsrc.source._moment_rate import triangle_spectrum
-from jaxsrc.source._scaling import (
+from jaxsrc.records import Ledger, Trace, require_enough
+from jaxsrc.results import Grader, Result
+from jaxsrc.source import (
+    ModelError,
     half_duration_s,
     moment_magnitude,
     rupture_length_km,
+    scalar_moment,
     seismic_moment,
+    triangle_spectrum,
 )
 
 MODEL_ERROR = ModelError(rotation_deg=8.0, depth_km=8.0, mw=0.04)

@@ -7,18 +7,26 @@ import functools
 from jaxsrc._progress import stage, track
 from jaxsrc._series import band_pass
 from jaxsrc._settings import CmtSettings
-from jaxsrc.centroid._greens import Steps
-from jaxsrc.earth._geometry import KM_PER_DEGREE
-from jaxsrc.earth._modes import normal_modes
-from jaxsrc.earth._taup import arrival_s
-from jaxsrc.records import _selection
-from jaxsrc.records._correction import LEAST_LEAD_S, to_displacement
-from jaxsrc.records._faults import Window
-from jaxsrc.records._gather import Gathered, Reach, gather
-from jaxsrc.records._records import Records
-from jaxsrc.records._selection import Trace
-from jaxsrc.records._sensors import Sensor
-from jaxsrc.source._event import Event
+from jaxsrc.centroid import Steps
+from jaxsrc.earth import KM_PER_DEGREE, arrival_s, normal_modes
+from jaxsrc.records import (
+    LEAST_LEAD_S,
+    Gathered,
+    Reach,
+    Records,
+    Screened,
+    Sensor,
+    Trace,
+    Window,
+    gather,
+    one_per_site,
+    require_clear,
+    require_enough,
+    signal_to_noise,
+    to_displacement,
+    without_outliers,
+)
+from jaxsrc.source import Event
 
 Settings = CmtSettings
 Band = tuple[float, float]
@@ -40,7 +48,7 @@ class Problem:
     _event: Event
     _settings: CmtSettings
     _steps: Steps
-    _bands: dict[Band, _selection.Screened]
+    _bands: dict[Band, Screened]
 
 
 def _end_s(distance_deg: float) -> float:
@@ -55,9 +63,7 @@ def reach(event: Event) -> Reach:
     )
 
 
-def _in_bands(
-    gathered: Gathered, event: Event, bands: list[Band]
-) -> dict[Band, _selection.Screened]:
+def _in_bands(gathered: Gathered, event: Event, bands: list[Band]) -> dict[Band, Screened]:
     found = {}
     for band in bands:
         traces, ledger = [], copy.deepcopy(gathered.ledger)
@@ -66,13 +72,13 @@ def _in_bands(
                 with ledger.noting(sensor.ids(component)):
                     traces.append(_trace(sensor, component, event, band))
         ledger.signal_to_noise |= {id_: t.signal_to_noise for t in traces for id_ in t.channels}
-        traces = _selection.without_outliers(traces, 1 / 15, 15, ledger)
-        traces = _selection.one_per_site(traces, ledger, quiet_enough=20)
-        found[band] = _selection.Screened(traces, ledger, {c: c for c in "ZRT"}, "the CMT")
+        traces = without_outliers(traces, 1 / 15, 15, ledger)
+        traces = one_per_site(traces, ledger, quiet_enough=20)
+        found[band] = Screened(traces, ledger, {c: c for c in "ZRT"}, "the CMT")
     return found
 
 
-def screen(records: Records, event: Event, settings: CmtSettings) -> _selection.Screened:
+def screen(records: Records, event: Event, settings: CmtSettings) -> Screened:
     """In the band of the preliminary magnitude."""
     band = settings.band_hz or (GREAT_BAND_HZ if (event.magnitude or 0) >= GREAT_MW else BAND_HZ)
     return _in_bands(gather(records, event, settings, reach(event)), event, [band])[band]
@@ -92,7 +98,7 @@ def problem_of(
     with stage("reading"):
         found = _in_bands(gathered, event, bands)
         traces, ledger, _, name, _ = found[bands[0]]
-        _selection.require_enough(traces, ledger, name)
+        require_enough(traces, ledger, name)
     return Problem(event, settings, steps or Steps(normal_modes(settings.mode_model)), found)
 
 
@@ -110,7 +116,7 @@ def _trace(sensor: Sensor, component: str, event: Event, band_hz: tuple[float, f
     )
     series, channels, _ = sensor.motion(component, Window(p - LEAST_LEAD_S, p + 300, end), correct)
     amplitude = series.rms(p, end)
-    ratio = _selection.signal_to_noise(amplitude, series.rms(p - 500, p))
-    _selection.require_clear(ratio, _LEAST_SIGNAL_TO_NOISE)
+    ratio = signal_to_noise(amplitude, series.rms(p - 500, p))
+    require_clear(ratio, _LEAST_SIGNAL_TO_NOISE)
     # Nothing but noise comes before P, so the window fades in just ahead of it.
     return Trace(sensor, component, channels, series, p - FADE_S, series.end_s, amplitude, ratio)

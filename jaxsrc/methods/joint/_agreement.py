@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsrc.methods.joint._fitter import own_source
-from jaxsrc.results._result import METHOD_PHRASES, Result
-from jaxsrc.source._intervals import RIVAL_DEG, spelled
-from jaxsrc.source._mechanism import kagan_angle
+from jaxsrc.results import METHOD_PHRASES, Result
+from jaxsrc.source import RIVAL_DEG, kagan_angle, spelled
 
 _BEYOND = {1: 7.9, 3: 12.8}
 """χ² that one pair in 200 exceeds, which is where two equal 95 % intervals part."""

@@ -7,9 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Complex, Float
 
-from jaxsrc.centroid._greens import FREQUENCY_HZ
-from jaxsrc.centroid._search import depth_grid
-from jaxsrc.centroid._uncertainty import PLACE_ERROR_KM
+from jaxsrc.centroid import FREQUENCY_HZ, PLACE_ERROR_KM, depth_grid
 from jaxsrc.methods.joint._methods import Findings
 from jaxsrc.methods.joint._objective import (
     LEAST_MISFIT,
@@ -20,12 +18,16 @@ from jaxsrc.methods.joint._objective import (
     long_period_terms,
 )
 from jaxsrc.methods.joint._tables import tabulate
-from jaxsrc.results._result import Result, as_solution
-from jaxsrc.solvers._batching import Batched
-from jaxsrc.source._intervals import ModelError, spelled
-from jaxsrc.source._mechanism import moment_tensor
-from jaxsrc.source._moment_rate import describe
-from jaxsrc.source._scaling import moment_magnitude, rupture_length_km
+from jaxsrc.results import Result, as_solution
+from jaxsrc.solvers import Batched
+from jaxsrc.source import (
+    ModelError,
+    describe,
+    moment_magnitude,
+    moment_tensor,
+    rupture_length_km,
+    spelled,
+)
 
 DRAWS = 512
 SHARED_ERROR = ModelError(rotation_deg=2.5, depth_km=4.0, mw=0.02)

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from jaxsrc._progress import stage
 from jaxsrc._settings import JointSettings, Search, Seeded
-from jaxsrc.earth._geometry import shifted
+from jaxsrc.earth import shifted
 from jaxsrc.methods.joint import _views
 from jaxsrc.methods.joint._agreement import disagreements
 from jaxsrc.methods.joint._fitter import SHARED_ERROR, Fitter
@@ -16,24 +16,33 @@ from jaxsrc.methods.joint._methods import Findings, run_methods
 from jaxsrc.methods.joint._objective import COLUMNS, Errors, costs
 from jaxsrc.methods.joint._posterior import Posterior, sample
 from jaxsrc.methods.joint._problem import Problem, host_errors, problem_of
-from jaxsrc.methods.scardec._describe import described
-from jaxsrc.methods.scardec._search import fit_of
-from jaxsrc.methods.scardec._stacking import stacked
-from jaxsrc.records._ledger import Ledger
-from jaxsrc.records._records import Records
-from jaxsrc.results._assembly import assemble, joined_trace_arrays, run_record
-from jaxsrc.results._quality import Grader
-from jaxsrc.results._result import METHOD_NAMES, METHOD_PHRASES, Result, plain
-from jaxsrc.source import _intervals
-from jaxsrc.source._event import Event, Solution
-from jaxsrc.source._intervals import spelled
-from jaxsrc.source._mechanism import (
+from jaxsrc.methods.scardec import described, fit_of, stacked
+from jaxsrc.records import Ledger, Records
+from jaxsrc.results import (
+    METHOD_NAMES,
+    METHOD_PHRASES,
+    Grader,
+    Result,
+    assemble,
+    joined_trace_arrays,
+    plain,
+    run_record,
+)
+from jaxsrc.source import (
+    PARAMETERS,
+    Event,
+    Solution,
+    intervals,
+    jitter,
     kagan_angle,
+    median_source,
     moment_tensor,
     other_plane,
+    rival,
+    seismic_moment,
+    spelled,
     wrap_degrees,
 )
-from jaxsrc.source._scaling import seismic_moment
 
 _R_HAT_LIMITS = (1.1, 1.3, 2.0)
 _SHARED_PARAMETERS = 5
@@ -79,7 +88,7 @@ def _summaries(found: Findings, answer: Solution | Result) -> list[dict[str, Any
             "reason": found.absent.get(name),
         }
         if own := found.results.get(name):
-            row |= {key: getattr(own, key) for key in (*_intervals.PARAMETERS, "misfit")}
+            row |= {key: getattr(own, key) for key in (*PARAMETERS, "misfit")}
             row |= {"grade": own.quality["grade"], "traces": len(own.used)}
             row["kagan_deg"] = kagan_angle(own.moment_tensor_nm, answer.moment_tensor_nm)
         rows.append(row)
@@ -124,13 +133,13 @@ def _uncertainty(
     best: Float[np.ndarray, "8"],
     wider: float,
 ) -> tuple[dict[str, Any], Float[np.ndarray, "sample 5"]]:
-    event, rival = fitter.found.event, _intervals.rival(samples[:, :5], best[:3])
+    event, other = fitter.found.event, rival(samples[:, :5], best[:3])
     steeper = np.append(other_plane(best[:3]), best[3:])
     samples = spelled(steeper + wider * (spelled(samples, steeper[:3]) - steeper), best[:3])
-    drawn = _intervals.jitter(samples[:, :5], best[:3], SHARED_ERROR, np.random.default_rng(0), 1)
+    drawn = jitter(samples[:, :5], best[:3], SHARED_ERROR, np.random.default_rng(0), 1)
     latitude, longitude = shifted(event.latitude, event.longitude, *samples[:, 5:7].T)
     middle = shifted(event.latitude, event.longitude, *best[5:7])[1]
-    spans = _intervals.intervals(
+    spans = intervals(
         drawn,
         latitude=latitude,
         longitude=middle + wrap_degrees(longitude - middle),
@@ -141,8 +150,8 @@ def _uncertainty(
         note += f" Widened {wider:.1f} times, as the data sets differ by more than those."
     return {
         "intervals": spans,
-        "bootstrap_alone": _intervals.intervals(samples[:, :5]),
-        "rival": rival,
+        "bootstrap_alone": intervals(samples[:, :5]),
+        "rival": other,
         "note": note,
     }, drawn
 
@@ -191,7 +200,7 @@ def _graded(
 
 def _joined(fitter: Fitter, errors: Errors, posterior: Posterior, seed: int) -> Result:
     assert fitter.body
-    found, best = fitter.found, _intervals.median_source(posterior.samples)
+    found, best = fitter.found, median_source(posterior.samples)
     event, terms, moment = found.event, fitter.terms(best[None]), seismic_moment(best[4])
     (own_costs,) = np.maximum(costs(errors, terms, best[4:5]), 0)
     tension = 2 * own_costs.sum() / (_SHARED_PARAMETERS * (len(found.members) - 1))

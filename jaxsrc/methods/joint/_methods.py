@@ -8,21 +8,15 @@ from jaxsrc._errors import InputError
 from jaxsrc._options import take
 from jaxsrc._progress import stage
 from jaxsrc._settings import CmtSettings, JointSettings, ScardecSettings, Search, WPhaseSettings
-from jaxsrc.bodywaves import _select
-from jaxsrc.bodywaves._duration import LONGEST_S
-from jaxsrc.centroid._outcome import Outcome
-from jaxsrc.earth._radial import radial_model
-from jaxsrc.greens._places import local_structure
-from jaxsrc.methods.cmt import _invert as cmt_invert
-from jaxsrc.methods.cmt import _prepare as cmt_prepare
-from jaxsrc.methods.scardec import _invert as scardec_invert
-from jaxsrc.methods.scardec._prepare import sized
-from jaxsrc.methods.wphase import _invert as wphase_invert
-from jaxsrc.methods.wphase import _prepare as wphase_prepare
-from jaxsrc.records._gather import gather_for_all
-from jaxsrc.records._records import Records
-from jaxsrc.results._result import METHOD_NAMES, Result
-from jaxsrc.source._event import Event
+from jaxsrc.bodywaves import LONGEST_S, reach, survey_of
+from jaxsrc.centroid import Outcome
+from jaxsrc.earth import radial_model
+from jaxsrc.greens import local_structure
+from jaxsrc.methods import cmt, scardec, wphase
+from jaxsrc.methods.scardec import sized
+from jaxsrc.records import Records, gather_for_all
+from jaxsrc.results import METHOD_NAMES, Result
+from jaxsrc.source import Event
 
 
 @dataclasses.dataclass(eq=False)
@@ -33,7 +27,7 @@ class Findings:
     settings: JointSettings
     options: Search
     channels: list[str]
-    body: scardec_invert.Outcome | None = None
+    body: scardec.Outcome | None = None
     long: dict[str, Outcome] = dataclasses.field(default_factory=dict)
     """Of `wphase` and `cmt`."""
     absent: dict[str, str] = dataclasses.field(default_factory=dict)
@@ -73,15 +67,15 @@ def run_methods(
     found, own = Findings(event, settings, options, records.ids), _own_settings(settings)
     check_files(settings)
     reaches = [
-        _select.reach(event, own[0]),
-        wphase_prepare.reach(event, own[1]),
-        cmt_prepare.reach(event),
+        reach(event, own[0]),
+        wphase.reach(event, own[1]),
+        cmt.reach(event),
     ]
     with stage("reading"):
         for_body, for_wphase, for_cmt = gather_for_all(records, event, settings, reaches)
     with found.trying("wphase"):
-        problem = wphase_prepare.problem_of(for_wphase, event, own[1])
-        found.long["wphase"] = wphase_invert.outcome(problem)
+        problem = wphase.problem_of(for_wphase, event, own[1])
+        found.long["wphase"] = wphase.outcome(problem)
     first = found.results["wphase"] if found.grade("wphase") <= "C" else None
     lasts_s = 2 * first.time_shift_s if first else 0.0
 
@@ -91,20 +85,18 @@ def run_methods(
                 f"The W phase puts the source's duration near {lasts_s:.0f} s, and SCARDEC holds "
                 f"up to {LONGEST_S:.0f} s."
             )
-        survey = _select.survey_of(for_body, event, own[0], round(first.mw, 1) if first else None)
-        found.body = scardec_invert.outcome(sized(survey, lasts_s)[0], options)
+        survey = survey_of(for_body, event, own[0], round(first.mw, 1) if first else None)
+        found.body = scardec.outcome(sized(survey, lasts_s)[0], options)
 
     with found.trying("cmt"):
-        if first and first.mw >= cmt_invert.GIANT_MW:
+        if first and first.mw >= cmt.GIANT_MW:
             raise InputError(
                 f"At Mw {first.mw:.1f} the rupture is no point source for these waves."
             )
         if settings.subtract:
             raise InputError("An earlier earthquake is subtracted from the W phase alone.")
         steps = found.long["wphase"].steps if found.long else None
-        found.long["cmt"] = cmt_invert.outcome(
-            cmt_prepare.problem_of(for_cmt, event, own[2], steps)
-        )
+        found.long["cmt"] = cmt.outcome(cmt.problem_of(for_cmt, event, own[2], steps))
     _choose_members(found)
     return found
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from jaxsrc.greens._sampling import depth_stencil
-from jaxsrc.methods.scardec._objective import split_sources
+from jaxsrc.greens import depth_stencil
+from jaxsrc.methods.scardec import split_sources
 
 AnyArray: TypeAlias = Any
 """NumPy's on the host, and JAX's under a transformation."""

@@ -15,10 +15,8 @@ from jaxsrc._progress import track
 from jaxsrc.methods.joint import _objective
 from jaxsrc.methods.joint._fitter import DRAWS, Fitter
 from jaxsrc.methods.joint._objective import AnyArray, Errors, LongPeriods, Terms
-from jaxsrc.solvers._shapes import bucket
-from jaxsrc.solvers._walking import Convergence, convergence, jumps_between, nearest, walk
-from jaxsrc.source._intervals import spelled
-from jaxsrc.source._mechanism import moment_tensor, other_plane, shallower_plane
+from jaxsrc.solvers import Convergence, bucket, convergence, jumps_between, nearest, walk
+from jaxsrc.source import moment_tensor, other_plane, shallower_plane, spelled
 
 _WALKERS, _STEPS = 64, 300
 _REFINEMENTS, _NEW_CELLS = 2, 1024

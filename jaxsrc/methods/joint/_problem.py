@@ -13,16 +13,14 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc._settings import JointSettings, Search
+from jaxsrc.methods import scardec
 from jaxsrc.methods.joint import _objective
 from jaxsrc.methods.joint._fitter import Fitter, errors_of, fitter_of
 from jaxsrc.methods.joint._methods import Findings, run_methods
 from jaxsrc.methods.joint._objective import AFTER_DEPTH, Errors, LongPeriods, Terms
-from jaxsrc.methods.scardec import _problem as scardec
-from jaxsrc.records._records import Records
-from jaxsrc.solvers._batching import in_chunks
-from jaxsrc.solvers._compiling import is_traced
-from jaxsrc.source._event import Event
-from jaxsrc.source._scaling import moment_magnitude
+from jaxsrc.records import Records
+from jaxsrc.solvers import in_chunks, is_traced
+from jaxsrc.source import Event, moment_magnitude
 
 Settings = JointSettings
 _CHUNK = 256

@@ -6,15 +6,11 @@ import numpy as np
 from jaxtyping import Complex, Float
 
 from jaxsrc._progress import track
-from jaxsrc.centroid._fitting import TIMES_S
-from jaxsrc.centroid._greens import FREQUENCY_HZ, Greens, paths_from
-from jaxsrc.centroid._outcome import Outcome
-from jaxsrc.centroid._search import scan_time_shift
-from jaxsrc.earth._geometry import offset_km, shifted
-from jaxsrc.earth._units import MOMENT_UNIT_NM
+from jaxsrc.centroid import FREQUENCY_HZ, TIMES_S, Greens, Outcome, paths_from, scan_time_shift
+from jaxsrc.earth import MOMENT_UNIT_NM, offset_km, shifted
 from jaxsrc.methods.joint._objective import LongPeriods
-from jaxsrc.solvers._shapes import bucket
-from jaxsrc.source._event import Event
+from jaxsrc.solvers import bucket
+from jaxsrc.source import Event
 
 _PLACES, _DELAYS = np.arange(-5, 6), np.arange(-4, 5)
 _STEPS_A_CYCLE = 12.5

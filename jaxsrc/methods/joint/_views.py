@@ -5,15 +5,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.centroid._fitting import deviatoric_weights
-from jaxsrc.centroid._greens import Greens
-from jaxsrc.centroid._outcome import Outcome, fitted_traces
-from jaxsrc.earth._units import MOMENT_UNIT_NM
+from jaxsrc.centroid import Greens, Outcome, deviatoric_weights, fitted_traces
+from jaxsrc.earth import MOMENT_UNIT_NM
 from jaxsrc.methods.joint._fitter import Fitter
 from jaxsrc.methods.joint._objective import Errors, costs, likeliest_mw
 from jaxsrc.methods.joint._tables import delayed
-from jaxsrc.source._event import Solution
-from jaxsrc.source._mechanism import moment_tensor, scalar_moment, tensor_elements, tensor_matrix
+from jaxsrc.source import Solution, moment_tensor, scalar_moment, tensor_elements, tensor_matrix
 
 _MIDDLE_EIGENVALUES = np.linspace(-0.5, 0.5, 101)
 """Over the largest: from one compensated linear vector dipole to the other."""

@@ -15,14 +15,13 @@ from scipy import fft
 
 from jaxsrc._progress import track
 from jaxsrc._series import butterworth
-from jaxsrc.greens._sampling import HIGH_PASS_POLES, LEAD_SAMPLES, Band
+from jaxsrc.greens import HIGH_PASS_POLES, LEAD_SAMPLES, Band
 from jaxsrc.methods.scardec._objective import Table, make_table
 from jaxsrc.methods.scardec._problem import DEPTH_NODES, batched, traceable_fit
 from jaxsrc.methods.scardec._reference import Reference, radiation
 from jaxsrc.methods.scardec._search import explore
-from jaxsrc.solvers._batching import BLOCK
-from jaxsrc.solvers._devices import islands
-from jaxsrc.source._mechanism import kagan_angle
+from jaxsrc.solvers import BLOCK, islands
+from jaxsrc.source import kagan_angle
 
 TRACES, UNKNOWNS, _SAMPLES = 32, 24, 64
 TRUTH = np.array([215.0, 22.0, 95.0, 26.0])

@@ -8,25 +8,26 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._progress import stage
-from jaxsrc.bodywaves._windows import Windows
-from jaxsrc.earth._rays import material_at
-from jaxsrc.greens._sampling import take_paths
+from jaxsrc.bodywaves import Windows
+from jaxsrc.earth import material_at
+from jaxsrc.greens import take_paths
 from jaxsrc.methods.scardec._functions import Functions, broad_band_functions
 from jaxsrc.methods.scardec._objective import Fit
 from jaxsrc.methods.scardec._outliers import predict
 from jaxsrc.methods.scardec._problem import Problem
 from jaxsrc.methods.scardec._search import Searched
 from jaxsrc.methods.scardec._stacking import Stacked
-from jaxsrc.results._assembly import trace_arrays
-from jaxsrc.rupture._energy import radiated_energy
-from jaxsrc.rupture._estimate import Point, Rupture, fit_rupture
-from jaxsrc.rupture._physics import source_physics
-from jaxsrc.rupture._waves import waves_of
-from jaxsrc.solvers._devices import meanwhile
-from jaxsrc.solvers._shapes import bucket, take_rows
-from jaxsrc.source import _moment_rate
-from jaxsrc.source._mechanism import moment_tensor, other_plane
-from jaxsrc.source._scaling import moment_magnitude
+from jaxsrc.results import trace_arrays
+from jaxsrc.rupture import Point, Rupture, fit_rupture, radiated_energy, source_physics, waves_of
+from jaxsrc.solvers import bucket, meanwhile, take_rows
+from jaxsrc.source import (
+    describe,
+    moment_magnitude,
+    moment_tensor,
+    other_plane,
+    smooth_pulses,
+    tsunami_criteria,
+)
 
 _TRACES = (32, 48, 80)
 """The few sizes that the rupture's code is compiled for."""
@@ -52,7 +53,7 @@ def described(
     plan, moment = problem._notes.plan, common.moment_nm
     weights = np.asarray(searched.table.weights)[: len(problem.ids)]
     rows = np.flatnonzero(weights)
-    times, rates = _moment_rate.smooth_pulses(
+    times, rates = smooth_pulses(
         np.asarray(problem.function_times_s)[rows],
         np.asarray(fit.functions[rows]) * moment,
         plan.sigma_s,
@@ -92,14 +93,14 @@ def described(
     shallowest_km = min(best[3], spans["depth_km"][0])
     details = {
         "plan": dataclasses.asdict(plan),
-        "source_time_function": _moment_rate.describe(functions.time_s, functions.average_nm_s)
+        "source_time_function": describe(functions.time_s, functions.average_nm_s)
         | {
             "stations": [problem.ids[index] for index in functions.rows],
             "representative": problem.ids[functions.rows[functions.representative]],
         },
         "rupture": rupture.about,
         "source_physics": physics,
-        "tsunami": _moment_rate.tsunami_criteria(
+        "tsunami": tsunami_criteria(
             best[:3],
             shallowest_km,
             common.time_s,
@@ -134,7 +135,7 @@ def _rupture(
     point = Point(
         best[:3],
         moment_magnitude(common.moment_nm),
-        _moment_rate.describe(common.time_s, common.rate_nm_s)["centroid_time_s"],
+        describe(common.time_s, common.rate_nm_s)["centroid_time_s"],
         float(np.median(fit.residual[given > 0])),
     )
     sites = [problem.ids[row].rsplit(".", 2)[0] for row in rows]

@@ -8,18 +8,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 from scipy import ndimage
 
-from jaxsrc.bodywaves._plan import TIMING_ERROR_S
-from jaxsrc.bodywaves._windows import Windows
-from jaxsrc.earth._rays import RayPaths
-from jaxsrc.earth._units import MOMENT_UNIT_NM
-from jaxsrc.greens._rays import Structure, radiation_weights
-from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
+from jaxsrc.bodywaves import TIMING_ERROR_S, Windows
+from jaxsrc.earth import MOMENT_UNIT_NM, RayPaths
+from jaxsrc.greens import Band, Structure, elementary_traces, radiation_weights, take_paths
 from jaxsrc.methods.scardec._problem import Problem
-from jaxsrc.rupture._energy import Broad
-from jaxsrc.solvers._compiling import stored_jit
-from jaxsrc.solvers._deconvolution import deconvolve
-from jaxsrc.solvers._shapes import padded_rows, take_rows
-from jaxsrc.source._mechanism import moment_tensor
+from jaxsrc.rupture import Broad
+from jaxsrc.solvers import deconvolve, padded_rows, stored_jit, take_rows
+from jaxsrc.source import moment_tensor
 
 _ROUGHNESS = 0.3
 

@@ -8,23 +8,24 @@ import numpy as np
 
 from jaxsrc._progress import stage
 from jaxsrc._settings import Search
-from jaxsrc.bodywaves._duration import ENVELOPE_START_S
+from jaxsrc.bodywaves import ENVELOPE_START_S
 from jaxsrc.methods.scardec import _search, _uncertainty
 from jaxsrc.methods.scardec._describe import described
 from jaxsrc.methods.scardec._functions import Functions
 from jaxsrc.methods.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
 from jaxsrc.methods.scardec._problem import Notes, Problem
 from jaxsrc.methods.scardec._stacking import stacked
-from jaxsrc.records._gains import GAIN_ONLY
-from jaxsrc.results._assembly import assemble, run_record
-from jaxsrc.results._quality import Grader
-from jaxsrc.results._result import Result
-from jaxsrc.solvers._batching import BLOCK
-from jaxsrc.solvers._devices import islands
-from jaxsrc.source._event import Solution
-from jaxsrc.source._intervals import ModelError, median_source
-from jaxsrc.source._mechanism import moment_tensor, shallower_plane
-from jaxsrc.source._scaling import moment_magnitude
+from jaxsrc.records import GAIN_ONLY
+from jaxsrc.results import Grader, Result, assemble, run_record
+from jaxsrc.solvers import BLOCK, islands
+from jaxsrc.source import (
+    ModelError,
+    Solution,
+    median_source,
+    moment_magnitude,
+    moment_tensor,
+    shallower_plane,
+)
 
 
 def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 
 from jaxsrc.methods.scardec._objective import Table
 from jaxsrc.methods.scardec._problem import Problem, batched
-from jaxsrc.source._scaling import moment_magnitude
+from jaxsrc.source import moment_magnitude
 
 AXES = ("strike", "dip", "rake", "depth_km")
 SHARD = 8192

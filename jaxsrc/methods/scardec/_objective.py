@@ -7,12 +7,18 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxsrc.earth._units import MOMENT_UNIT_NM
-from jaxsrc.greens._sampling import Band, at_sources, depth_stencil
-from jaxsrc.solvers._compiling import stored_jit
-from jaxsrc.solvers._deconvolution import Gram, Penalty, backward, penalty_matrix
-from jaxsrc.solvers._pivoting import solve_positive, solve_with_total
-from jaxsrc.source._mechanism import moment_tensor
+from jaxsrc.earth import MOMENT_UNIT_NM
+from jaxsrc.greens import Band, at_sources, depth_stencil
+from jaxsrc.solvers import (
+    Gram,
+    Penalty,
+    backward,
+    penalty_matrix,
+    solve_positive,
+    solve_with_total,
+    stored_jit,
+)
+from jaxsrc.source import moment_tensor
 
 SIMILARITY_WEIGHTS = (2.0, 1.0)
 """a of equation 12, for P and SH."""

@@ -4,10 +4,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsrc.earth._geometry import RADIUS_KM
+from jaxsrc.earth import RADIUS_KM
 from jaxsrc.methods.scardec._objective import Fit, Table, kernels
 from jaxsrc.methods.scardec._problem import Problem
-from jaxsrc.solvers._compiling import stored_jit
+from jaxsrc.solvers import stored_jit
 
 _LEAST_CLOCK_ERROR_S = 12.0
 _PLAIN_CLOCK_ERROR_S = 20.0

@@ -9,24 +9,30 @@ import numpy as np
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc._settings import BodyWaveSettings, ScardecSettings
-from jaxsrc.bodywaves._duration import LONGEST_S
-from jaxsrc.bodywaves._plan import MAGNITUDE_TOLERANCE, Plan
-from jaxsrc.bodywaves._select import WAVES, Chosen, Survey, ray_depth_km, select, survey
-from jaxsrc.bodywaves._windows import LENGTHS, Windows, cut_windows, depth_nodes
-from jaxsrc.earth._geometry import azimuth_weights
-from jaxsrc.greens._places import local_paths, local_structure
-from jaxsrc.greens._rays import Structure
-from jaxsrc.greens._sampling import Band, gaussian_sigma_s
+from jaxsrc.bodywaves import (
+    LENGTHS,
+    LONGEST_S,
+    MAGNITUDE_TOLERANCE,
+    WAVES,
+    Chosen,
+    Plan,
+    Survey,
+    Windows,
+    cut_windows,
+    depth_nodes,
+    ray_depth_km,
+    select,
+    survey,
+)
+from jaxsrc.earth import azimuth_weights
+from jaxsrc.greens import Band, Structure, gaussian_sigma_s, local_paths, local_structure
 from jaxsrc.methods.scardec import _stacking
 from jaxsrc.methods.scardec._problem import DEPTH_NODES, Notes, Problem, tabulated
-from jaxsrc.records._correction import FLAT_TO
-from jaxsrc.records._records import Records
-from jaxsrc.records._selection import Screened, Trace, require_enough
-from jaxsrc.results._quality import check_size
-from jaxsrc.rupture._waves import rupture_windows
-from jaxsrc.solvers._shapes import bucket
-from jaxsrc.source._event import Event
-from jaxsrc.source._scaling import moment_magnitude
+from jaxsrc.records import FLAT_TO, Records, Screened, Trace, require_enough
+from jaxsrc.results import check_size
+from jaxsrc.rupture import rupture_windows
+from jaxsrc.solvers import bucket
+from jaxsrc.source import Event, moment_magnitude
 
 Settings = ScardecSettings
 _MOST_RESIZINGS = 6

@@ -15,19 +15,22 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc._settings import BodyWaveSettings
-from jaxsrc.bodywaves._duration import Picks
-from jaxsrc.bodywaves._plan import Plan
-from jaxsrc.bodywaves._windows import LENGTHS, Windows
-from jaxsrc.earth._rays import RayPaths
-from jaxsrc.greens._rays import Structure
-from jaxsrc.greens._sampling import Band, elementary_traces, take_paths
+from jaxsrc.bodywaves import LENGTHS, Picks, Plan, Windows
+from jaxsrc.earth import RayPaths
+from jaxsrc.greens import Band, Structure, elementary_traces, take_paths
 from jaxsrc.methods.scardec._objective import Fit, Table, evaluate, make_table
-from jaxsrc.records._ledger import Ledger
-from jaxsrc.solvers._batching import Batched, chunk_rows, in_chunks
-from jaxsrc.solvers._compiling import is_traced
-from jaxsrc.solvers._devices import local_mesh
-from jaxsrc.solvers._shapes import bucket, padded_rows, take_rows
-from jaxsrc.source._event import Event
+from jaxsrc.records import Ledger
+from jaxsrc.solvers import (
+    Batched,
+    bucket,
+    chunk_rows,
+    in_chunks,
+    is_traced,
+    local_mesh,
+    padded_rows,
+    take_rows,
+)
+from jaxsrc.source import Event
 
 DEPTH_NODES = 56
 _FITTED_LENGTHS = (64, *LENGTHS)

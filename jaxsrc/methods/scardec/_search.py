@@ -12,17 +12,14 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsrc._errors import InputError
-from jaxsrc.bodywaves._common import robust_weights
+from jaxsrc.bodywaves import robust_weights
 from jaxsrc.methods.scardec import _outliers
 from jaxsrc.methods.scardec._objective import Fit, Table, wave_shares
 from jaxsrc.methods.scardec._prepare import wave_weights
 from jaxsrc.methods.scardec._problem import Problem, batched, tabulated, traceable_fit
-from jaxsrc.records._ledger import Ledger
-from jaxsrc.solvers._batching import BLOCK, Batched
-from jaxsrc.solvers._compiling import stored_jit
-from jaxsrc.solvers._devices import islands
-from jaxsrc.solvers._neighbourhood import Ensemble, neighbourhood_search
-from jaxsrc.source._mechanism import kagan_angle, other_plane, shallower_plane, standard_plane
+from jaxsrc.records import Ledger
+from jaxsrc.solvers import BLOCK, Batched, Ensemble, islands, neighbourhood_search, stored_jit
+from jaxsrc.source import kagan_angle, other_plane, shallower_plane, standard_plane
 
 PERIODIC = (True, False, True, False)
 REFINED_MINIMA = 4
@@ -194,7 +191,7 @@ def polish(
     table: Table, ensemble: Ensemble, steps: int = REFINEMENT_STEPS
 ) -> Float[np.ndarray, "4"]:
     """The best source that gradients reach from the ensemble's best few minima."""
-    from jaxsrc.solvers._refinement import refine  # Optax is slow to import.
+    from jaxsrc.solvers import refine  # Optax is slow to import.
 
     # The angles need no bounds: any three numbers are a mechanism.
     bounds = np.array([(-np.inf, np.inf)] * 3 + [ensemble.bounds[3]])

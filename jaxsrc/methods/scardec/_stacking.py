@@ -6,16 +6,23 @@ import jax
 import numpy as np
 from jaxtyping import Complex, Float
 
-from jaxsrc.bodywaves import _common
-from jaxsrc.bodywaves._duration import LONGEST_S
-from jaxsrc.bodywaves._plan import TIMING_ERROR_S
-from jaxsrc.greens._rays import radiation_weights
-from jaxsrc.greens._sampling import LEAD_SAMPLES
+from jaxsrc.bodywaves import (
+    LONGEST_S,
+    TIMING_ERROR_S,
+    State,
+    Stations,
+    best_tensor,
+    fit,
+    needed_length,
+    with_function,
+    with_stations,
+)
+from jaxsrc.greens import LEAD_SAMPLES, radiation_weights
 from jaxsrc.methods.scardec._objective import Table
 from jaxsrc.methods.scardec._problem import Problem
-from jaxsrc.records._gains import UNNAMED, USUAL_SENSORS, Pendulum, sensor_change
-from jaxsrc.solvers._compiling import stored_jit
-from jaxsrc.source._mechanism import moment_tensor
+from jaxsrc.records import UNNAMED, USUAL_SENSORS, Pendulum, sensor_change
+from jaxsrc.solvers import stored_jit
+from jaxsrc.source import moment_tensor
 
 _DEVIATORIC = np.array(
     [[1, -1, 0, 0, 0, 0], np.array([1, 1, -2, 0, 0, 0]) / 3**0.5, *np.eye(6)[3:]]
@@ -57,7 +64,7 @@ class _Host:
         self._index = samples[:, None] - 1 - np.arange(self.table.data.shape[0])
         step, is_sh = self.plan.step_s, self.table.is_sh[self.rows]
         first_s = np.asarray(problem.function_times_s)[self.rows, 0]
-        self.stations = _common.Stations(
+        self.stations = Stations(
             self._forward(self.table.data),
             self._index >= 0,
             self.table.weights[self.rows].astype(float),
@@ -87,7 +94,7 @@ class _Host:
 
     def stacked(self, kernels: np.ndarray, length: int) -> Stacked:
         """Without any price or penalty, from a function of this many samples."""
-        pulses_nm = _common.fit(self.stations, kernels, length).function * self.table.moment_unit_nm
+        pulses_nm = fit(self.stations, kernels, length).function * self.table.moment_unit_nm
         times_s = _START_S + self.plan.step_s * np.arange(length)
         return Stacked(float(pulses_nm.sum()), times_s, pulses_nm / self.plan.step_s)
 
@@ -118,9 +125,7 @@ def pilot(problem: Problem, table: Table, unnamed: set[str]) -> Pilot:
     waves = [rows for rows in (is_sh, ~is_sh) if rows.sum() >= _LEAST_OF_A_WAVE] or [is_sh | True]
     allowed = host.length(host.plan.duration_s)
     length = min(
-        _common.needed_length(
-            stations.subset(rows), kernels[rows], state.subset(rows), allowed, longest
-        )
+        needed_length(stations.subset(rows), kernels[rows], state.subset(rows), allowed, longest)
         for rows in waves
     )
 
@@ -132,13 +137,13 @@ def pilot(problem: Problem, table: Table, unnamed: set[str]) -> Pilot:
 
 
 def _alternate(
-    stations: _common.Stations, elements: np.ndarray, function: np.ndarray, length: int
-) -> tuple[_common.State, Complex[np.ndarray, "trace f"]]:
-    state = _common.State.first(stations, function)
+    stations: Stations, elements: np.ndarray, function: np.ndarray, length: int
+) -> tuple[State, Complex[np.ndarray, "trace f"]]:
+    state = State.first(stations, function)
     for _ in range(_PILOT_ROUNDS):
-        kernels = _common.best_tensor(stations, elements, state)
-        state = _common.with_function(stations, kernels, state, length, priced=True)
-        state = _common.with_stations(stations, kernels, state)
+        kernels = best_tensor(stations, elements, state)
+        state = with_function(stations, kernels, state, length, priced=True)
+        state = with_stations(stations, kernels, state)
     return state, kernels
 
 
@@ -167,10 +172,8 @@ def _kinds(
     changes = np.array([sensor_change(frequency_hz, kind) for kind in (*USUAL_SENSORS, UNNAMED)])
     choice = np.full(codes.size, -1)
     for _ in range(_PILOT_ROUNDS if sensors else 0):
-        state = _common.fit(stations, kernels * changes[choice], length, rounds=2)
-        tried = [
-            _common.with_stations(stations, kernels * change, state) for change in changes[:-1]
-        ]
+        state = fit(stations, kernels * changes[choice], length, rounds=2)
+        tried = [with_stations(stations, kernels * change, state) for change in changes[:-1]]
         worse = np.log([one.residuals for one in tried])
         for code in sensors:
             choice[codes == code] = worse[:, codes == code].sum(axis=1).argmin()

@@ -9,22 +9,21 @@ from jaxtyping import Array, Float
 from jaxsrc.methods.scardec._objective import Table, combine, sets_moment, wave_shares
 from jaxsrc.methods.scardec._problem import Problem
 from jaxsrc.methods.scardec._search import Searched
-from jaxsrc.solvers._batching import Batched
-from jaxsrc.solvers._compiling import stored_jit
-from jaxsrc.solvers._devices import islands
-from jaxsrc.source._intervals import (
+from jaxsrc.solvers import Batched, islands, stored_jit
+from jaxsrc.source import (
     GAIN_ONLY_ERROR,
     REPLICATES,
     ModelError,
     depth_skew,
     intervals,
     jitter,
+    moment_magnitude,
+    other_plane,
     redrawn,
     rival,
+    shallower_plane,
     spelled,
 )
-from jaxsrc.source._mechanism import other_plane, shallower_plane
-from jaxsrc.source._scaling import moment_magnitude
 
 ACCEPTABLE = 1.1
 _CLOUD = 1024

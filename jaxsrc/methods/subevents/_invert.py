@@ -10,25 +10,24 @@ import numpy as np
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc._settings import Seeded
-from jaxsrc.bodywaves._select import WAVES, ray_depth_km
-from jaxsrc.earth._geometry import shifted
-from jaxsrc.earth._units import MOMENT_UNIT_NM
+from jaxsrc.bodywaves import WAVES, ray_depth_km
+from jaxsrc.earth import MOMENT_UNIT_NM, shifted
 from jaxsrc.methods import scardec
 from jaxsrc.methods.subevents._objective import MOST_NEGATIVE, Subevent, joint_design, owners
 from jaxsrc.methods.subevents._prepare import Problem
 from jaxsrc.methods.subevents._search import Chain, Search
-from jaxsrc.results._assembly import assemble, run_record, trace_arrays
-from jaxsrc.results._quality import Grader
-from jaxsrc.results._result import Result
-from jaxsrc.source._event import Event, Solution
-from jaxsrc.source._mechanism import (
+from jaxsrc.results import Grader, Result, assemble, run_record, trace_arrays
+from jaxsrc.source import (
+    Event,
+    Solution,
     best_double_couple,
+    describe,
+    moment_magnitude,
     moment_tensor,
     scalar_moment,
+    smooth_pulses,
     standard_plane,
 )
-from jaxsrc.source._moment_rate import describe, smooth_pulses
-from jaxsrc.source._scaling import moment_magnitude
 
 
 def invert(problem: Problem, *, seed: int = 0) -> Result:

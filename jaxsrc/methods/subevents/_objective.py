@@ -11,12 +11,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 from scipy import fft
 
-from jaxsrc.greens._layers import delay_operator
-from jaxsrc.greens._sampling import at_sources
-from jaxsrc.solvers._batching import Batched
-from jaxsrc.solvers._linear import damped_least_squares, strip_pulses
-from jaxsrc.solvers._pivoting import Dense, solve_positive
-from jaxsrc.source._mechanism import moment_tensor
+from jaxsrc.greens import at_sources, delay_operator
+from jaxsrc.solvers import Batched, Dense, damped_least_squares, solve_positive, strip_pulses
+from jaxsrc.source import moment_tensor
 
 MOST_NEGATIVE = 0.2
 """The share of negative moment rate past which a minimum is not accepted."""

@@ -10,21 +10,25 @@ from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
 from jaxsrc._series import ramp
 from jaxsrc._settings import BodyWaveSettings, SubeventSettings
-from jaxsrc.bodywaves._plan import Plan
-from jaxsrc.bodywaves._select import WAVES, Survey, ray_depth_km, survey
-from jaxsrc.bodywaves._windows import LENGTHS, cut_windows, depth_nodes
-from jaxsrc.earth._rays import slowness_vectors_s_km
-from jaxsrc.greens._places import local_paths, local_structure
-from jaxsrc.greens._sampling import Band, take_paths, timed_traces
+from jaxsrc.bodywaves import (
+    LENGTHS,
+    WAVES,
+    Plan,
+    Survey,
+    cut_windows,
+    depth_nodes,
+    ray_depth_km,
+    survey,
+)
+from jaxsrc.earth import slowness_vectors_s_km
+from jaxsrc.greens import Band, local_paths, local_structure, take_paths, timed_traces
 from jaxsrc.methods import scardec
-from jaxsrc.methods.scardec._prepare import sized
+from jaxsrc.methods.scardec import sized
 from jaxsrc.methods.subevents._objective import MOST_SHIFT, Table
-from jaxsrc.records._ledger import Ledger
-from jaxsrc.records._records import Records
-from jaxsrc.records._selection import Screened, Trace, require_enough
-from jaxsrc.results._store import read_any_solutions
-from jaxsrc.solvers._shapes import padded_rows
-from jaxsrc.source._event import Event
+from jaxsrc.records import Ledger, Records, Screened, Trace, require_enough
+from jaxsrc.results import read_any_solutions
+from jaxsrc.solvers import padded_rows
+from jaxsrc.source import Event
 
 Settings = SubeventSettings
 _DEPTH_NODES = 80

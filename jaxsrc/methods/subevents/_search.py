@@ -10,8 +10,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import ndimage, signal
 
-from jaxsrc.bodywaves._common import best_lags
-from jaxsrc.bodywaves._plan import TIMING_ERROR_S
+from jaxsrc.bodywaves import TIMING_ERROR_S, best_lags
 from jaxsrc.methods.subevents._objective import (
     MOST_SHIFT,
     Subevent,
@@ -21,11 +20,9 @@ from jaxsrc.methods.subevents._objective import (
     owners,
     trials,
 )
-from jaxsrc.rupture._spread import FASTEST_KM_S
-from jaxsrc.solvers._batching import BLOCK
-from jaxsrc.solvers._devices import islands
-from jaxsrc.solvers._neighbourhood import neighbourhood_search
-from jaxsrc.source._mechanism import moment_tensor, standard_plane, tensor_matrix, wrap_degrees
+from jaxsrc.rupture import FASTEST_KM_S
+from jaxsrc.solvers import BLOCK, islands, neighbourhood_search
+from jaxsrc.source import moment_tensor, standard_plane, tensor_matrix, wrap_degrees
 
 _LEAST_GAIN = 0.1
 """The share of what is unexplained that one more subevent must explain."""

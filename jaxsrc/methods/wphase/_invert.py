@@ -10,23 +10,35 @@ import numpy as np
 
 from jaxsrc._errors import InputError
 from jaxsrc._progress import stage
-from jaxsrc.centroid._fitting import Centroid, solve, with_triangle
-from jaxsrc.centroid._greens import FREQUENCY_HZ, Greens
-from jaxsrc.centroid._outcome import Outcome, Solved, centroid_result
-from jaxsrc.centroid._search import depth_grid, scan_time_shift, search_centroid
-from jaxsrc.centroid._traces import observe, trace_misfits
-from jaxsrc.centroid._uncertainty import Candidate
-from jaxsrc.earth._geometry import azimuthal_gap
+from jaxsrc.centroid import (
+    FREQUENCY_HZ,
+    Candidate,
+    Centroid,
+    Greens,
+    Outcome,
+    Solved,
+    centroid_result,
+    depth_grid,
+    observe,
+    scan_time_shift,
+    search_centroid,
+    solve,
+    trace_misfits,
+    with_triangle,
+)
+from jaxsrc.earth import azimuthal_gap
 from jaxsrc.methods.wphase._magnitude import half_duration_s, preliminary_magnitude
 from jaxsrc.methods.wphase._prepare import BANDS_HZ, Band, Problem, band_for, median_screened
-from jaxsrc.records._ledger import Ledger
-from jaxsrc.records._selection import Trace, require_enough
-from jaxsrc.results._quality import Grader
-from jaxsrc.results._result import Result
-from jaxsrc.source._intervals import ModelError
-from jaxsrc.source._mechanism import best_double_couple, scalar_moment
-from jaxsrc.source._moment_rate import triangle_spectrum
-from jaxsrc.source._scaling import moment_magnitude, seismic_moment
+from jaxsrc.records import Ledger, Trace, require_enough
+from jaxsrc.results import Grader, Result
+from jaxsrc.source import (
+    ModelError,
+    best_double_couple,
+    moment_magnitude,
+    scalar_moment,
+    seismic_moment,
+    triangle_spectrum,
+)
 
 MODEL_ERROR = ModelError(rotation_deg=4.0, depth_km=5.0, mw=0.04)
 MISFIT_LIMITS = (3.0, 2.0, 1.0)

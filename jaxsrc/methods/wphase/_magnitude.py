@@ -5,15 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxsrc.centroid._fitting import deviatoric_weights, with_triangle
-from jaxsrc.centroid._greens import Greens
-from jaxsrc.centroid._traces import observe
-from jaxsrc.earth._geometry import travel
-from jaxsrc.earth._units import MOMENT_UNIT_NM
-from jaxsrc.records._selection import Trace
-from jaxsrc.source._event import Event
-from jaxsrc.source._mechanism import moment_tensor
-from jaxsrc.source._scaling import moment_magnitude
+from jaxsrc.centroid import Greens, deviatoric_weights, observe, with_triangle
+from jaxsrc.earth import MOMENT_UNIT_NM, travel
+from jaxsrc.records import Trace
+from jaxsrc.source import Event, moment_magnitude, moment_tensor
 
 _MEGATHRUST = (0.0, 15.0, 90.0)
 _AZIMUTHS_DEG = np.arange(0.0, 360.0, 45.0)

@@ -11,26 +11,31 @@ from jaxsrc._errors import InputError
 from jaxsrc._progress import stage, track
 from jaxsrc._series import Series, band_pass
 from jaxsrc._settings import WPhaseSettings
-from jaxsrc.centroid._greens import Steps
-from jaxsrc.earth._modes import Modes, normal_modes
-from jaxsrc.earth._taup import arrival_s
-from jaxsrc.records._faults import Window, clean_stretch
-from jaxsrc.records._gather import Gathered, Reach, gather
-from jaxsrc.records._ledger import Ledger
-from jaxsrc.records._records import Records
-from jaxsrc.records._recursive import fit_seismometer, recursive_displacement
-from jaxsrc.records._responses import Rejected, Response
-from jaxsrc.records._selection import (
+from jaxsrc.centroid import Steps
+from jaxsrc.earth import Modes, arrival_s, normal_modes
+from jaxsrc.records import (
+    Channel,
+    Gathered,
+    Ledger,
+    Reach,
+    Records,
+    Rejected,
+    Response,
     Screened,
+    Sensor,
     Trace,
+    Window,
     best_of_each,
+    clean_stretch,
+    fit_seismometer,
+    gather,
+    recursive_displacement,
     require_enough,
     without_outliers,
 )
-from jaxsrc.records._sensors import Channel, Sensor
-from jaxsrc.results._store import read_any_solutions
-from jaxsrc.source._event import Event, Solution
-from jaxsrc.synth._modes import station_seismograms
+from jaxsrc.results import read_any_solutions
+from jaxsrc.source import Event, Solution
+from jaxsrc.synth import station_seismograms
 
 Settings = WPhaseSettings
 Band = tuple[float, float]

@@ -11,10 +11,9 @@ import obspy
 
 from jaxsrc._files import safe_name, staged
 from jaxsrc.output.exchange._quakeml import event_catalog, quakeml_catalog, region_of, write_quakeml
-from jaxsrc.records._obspy import exclusively, plugin
-from jaxsrc.results._result import Result, as_solution, fit_steps_s
-from jaxsrc.source._event import Event, Solution
-from jaxsrc.source._mechanism import TENSOR_ELEMENTS
+from jaxsrc.records import exclusively, plugin
+from jaxsrc.results import Result, as_solution, fit_steps_s
+from jaxsrc.source import TENSOR_ELEMENTS, Event, Solution
 
 _DYNE_CM = 1e7
 

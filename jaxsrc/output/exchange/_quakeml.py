@@ -9,10 +9,9 @@ import obspy
 from obspy.core import event as quakeml
 
 from jaxsrc._files import safe_name
-from jaxsrc.records._obspy import plugin
-from jaxsrc.results._result import Result
-from jaxsrc.source._event import Event
-from jaxsrc.source._mechanism import TENSOR_ELEMENTS
+from jaxsrc.records import plugin
+from jaxsrc.results import Result
+from jaxsrc.source import TENSOR_ELEMENTS, Event
 
 
 @functools.cache

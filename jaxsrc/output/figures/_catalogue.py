@@ -5,7 +5,7 @@ import pkgutil
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from jaxsrc.results._result import Result
+from jaxsrc.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

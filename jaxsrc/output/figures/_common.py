@@ -19,7 +19,7 @@ from jaxsrc.output.figures._drawing import (
     panels,
     power_of_ten,
 )
-from jaxsrc.results._result import METHOD_NAMES, Result, as_solution, fit_steps_s
+from jaxsrc.results import METHOD_NAMES, Result, as_solution, fit_steps_s
 
 
 def place_label(trace: dict[str, Any]) -> str:

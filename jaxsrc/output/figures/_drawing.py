@@ -15,7 +15,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from jaxsrc.source._mechanism import tensor_matrix
+from jaxsrc.source import tensor_matrix
 
 INK, RED, BLUE, GREY, ORANGE = "#1a1a1a", "#c1272d", "#1f5fa8", "#9a9a9a", "#e08214"
 _STYLE: Any = {

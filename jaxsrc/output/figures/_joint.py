@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from jaxsrc.output.figures._drawing import BLUE, GREY, INK, ORANGE, RED, beach_ball, panels
-from jaxsrc.results._result import METHOD_NAMES, Result
-from jaxsrc.source._mechanism import plane_text
+from jaxsrc.results import METHOD_NAMES, Result
+from jaxsrc.source import plane_text
 
 _COLOURS = {"joint": INK, "scardec": RED, "wphase": ORANGE, "cmt": BLUE}
 _REGIONS = (1.15, 3.0)

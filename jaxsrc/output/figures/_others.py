@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxsrc.output.figures._drawing import BLUE, GREY, INK, RED, beach_ball, panels, power_of_ten
-from jaxsrc.results._result import Result
-from jaxsrc.source._mechanism import wrap_degrees
+from jaxsrc.results import Result
+from jaxsrc.source import wrap_degrees
 
 
 def centroid_search(result: Result) -> Figure:

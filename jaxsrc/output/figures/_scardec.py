@@ -6,8 +6,8 @@ from matplotlib.ticker import FormatStrFormatter, NullLocator
 
 from jaxsrc.output.figures._common import place_label
 from jaxsrc.output.figures._drawing import BLUE, GREY, INK, RED, Stack, panels, power_of_ten
-from jaxsrc.results._result import Result
-from jaxsrc.source._mechanism import nearest_spelling
+from jaxsrc.results import Result
+from jaxsrc.source import nearest_spelling
 
 AXIS_LABELS = ("Strike (°)", "Dip (°)", "Rake (°)", "Depth (km)")
 

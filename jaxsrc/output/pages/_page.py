@@ -8,8 +8,7 @@ from typing import Any
 
 import jinja2
 
-from jaxsrc.output.figures._catalogue import Picture
-from jaxsrc.output.figures._painters import paint
+from jaxsrc.output.figures import Picture, paint
 from jaxsrc.output.pages import _tables
 
 

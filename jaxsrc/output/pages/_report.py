@@ -3,11 +3,11 @@
 import json
 from pathlib import Path
 
-from jaxsrc.output.exchange._quakeml import region_of
-from jaxsrc.output.figures._catalogue import pictures_of
+from jaxsrc.output.exchange import region_of
+from jaxsrc.output.figures import pictures_of
 from jaxsrc.output.pages import _tables
 from jaxsrc.output.pages._page import write_page
-from jaxsrc.results._result import METHOD_NAMES, Result
+from jaxsrc.results import METHOD_NAMES, Result
 
 
 # Each figure is drawn for the results that hold the array that it needs. Its function is

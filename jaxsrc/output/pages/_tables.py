@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from jaxsrc.results._result import METHOD_NAMES, Result
-from jaxsrc.source._mechanism import plane_text
+from jaxsrc.results import METHOD_NAMES, Result
+from jaxsrc.source import plane_text
 
 _GRADES = {"A": "good", "B": "fair", "C": "doubtful", "D": "do not trust"}
 _PARAMETERS = (

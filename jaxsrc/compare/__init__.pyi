@@ -1,0 +1,1 @@
+from ._compare import comparison_of as comparison_of

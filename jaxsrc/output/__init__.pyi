@@ -1,0 +1,10 @@
+from ._catalog import write_catalog as write_catalog
+from ._check import HEADER as HEADER
+from ._check import channel_rows as channel_rows
+from ._check import write_check as write_check
+from ._comparison import comparison_tables as comparison_tables
+from ._comparison import write_comparison as write_comparison
+from ._map import MAP_FILE as MAP_FILE
+from ._map import MapFolder as MapFolder
+from ._save import output_folder as output_folder
+from ._save import save_result as save_result

@@ -1,0 +1,15 @@
+from ._catalogue import Picture as Picture
+from ._catalogue import pictures_of as pictures_of
+from ._common import place_label as place_label
+from ._drawing import BLUE as BLUE
+from ._drawing import GREY as GREY
+from ._drawing import INK as INK
+from ._drawing import RED as RED
+from ._drawing import Stack as Stack
+from ._drawing import beach_ball as beach_ball
+from ._drawing import panels as panels
+from ._drawing import power_of_ten as power_of_ten
+from ._drawing import style as style
+from ._painters import paint as paint
+from ._painters import start_painters as start_painters
+from ._scardec import AXIS_LABELS as AXIS_LABELS

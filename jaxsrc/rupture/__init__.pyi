@@ -1,0 +1,9 @@
+from ._energy import Broad as Broad
+from ._energy import radiated_energy as radiated_energy
+from ._estimate import Point as Point
+from ._estimate import Rupture as Rupture
+from ._estimate import fit_rupture as fit_rupture
+from ._physics import source_physics as source_physics
+from ._spread import FASTEST_KM_S as FASTEST_KM_S
+from ._waves import rupture_windows as rupture_windows
+from ._waves import waves_of as waves_of

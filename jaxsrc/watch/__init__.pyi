@@ -1,0 +1,2 @@
+from ._watcher import sleep as sleep
+from ._watcher import watching as watching
