@@ -224,8 +224,8 @@ def centroids():
 
     records, event = real_event("loyalty2017")
     problem, band = jaxsrc.wphase.prepare(records, event), (0.004, 0.01)
-    observations = observe(problem._traces[band][:128], band, False)
-    greens, data = Greens(problem._steps, band), observations.measure(observations.data_m)
+    observations = observe(problem._prepared.traces[band][:128], band, False)
+    greens, data = Greens(problem._prepared.steps, band), observations.measure(observations.data_m)
     places = np.random.default_rng(0).normal([event.latitude, event.longitude], 0.5, (2048, 2))
     fast = len(places) / seconds(lambda: greens.misfits(observations, data[None], 20.0, places))
 

@@ -19,7 +19,7 @@ from experiments import qssp
 from experiments.common import table
 from jaxsrc._series import butterworth
 from jaxsrc.earth import _corrections
-from jaxsrc.earth._rays import FAMILIES, PP_FROM_DEG
+from jaxsrc.earth._rays import FAMILIES, PP_FROM_DEG, rays_of
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.earth._units import MOMENT_UNIT_NM
 from jaxsrc.greens._rays import family_spectra, radiation_weights, tail_operator
@@ -64,7 +64,9 @@ def case_of(wave, depth_km, model="prem"):
     weights = np.asarray(radiation_weights(TENSORS[wave], 0.0, wave == "SH"))
     legs = []
     for leg in np.eye(3):
-        alone = eqx.tree_at(lambda p: p._spreading_s, paths, paths._spreading_s * leg)
+        alone = eqx.tree_at(
+            lambda p: rays_of(p).spreading_s, paths, rays_of(paths).spreading_s * leg
+        )
         spectra = jax.jit(family_spectra)(
             alone, qssp.structure(), np.array([depth_km]), qssp.FREQUENCY
         )
@@ -77,8 +79,8 @@ def case_of(wave, depth_km, model="prem"):
         later = "SS" if wave == "SH" else "PPP" if with_pp else "PP"
         ends.append(arrival_s(model, later, distance, depth_km) - 8)
         for family in (0, 2) if with_pp else (0,):
-            if not paths._spreading_s[row, family, 1 : 3 if wave == "P" else 2].all():
-                lag = paths._lag_s[row, family, 0] + 0.7 * paths._lag_s[-1, 0, 1]
+            if not rays_of(paths).spreading_s[row, family, 1 : 3 if wave == "P" else 2].all():
+                lag = rays_of(paths).lag_s[row, family, 0] + 0.7 * rays_of(paths).lag_s[-1, 0, 1]
                 ends[-1] = min(ends[-1], paths.arrival_s[row] + max(lag, 40))
     ours = np.stack(legs, axis=3) * shaping / MOMENT_UNIT_NM
     return Case(wave, depth_km, paths, ours, theirs, np.array(ends))
@@ -100,7 +102,7 @@ def _corrected(case, tables):
     total, band = 0, qssp.FREQUENCY < 0.13
     dispersion = np.log(np.maximum(qssp.FREQUENCY[band], 1e-6)) / np.pi
     for family, phase in enumerate(FAMILIES[case.wave]):
-        factor, at = 1, case.paths._surface_deg[:, family, :, None]
+        factor, at = 1, rays_of(case.paths).surface_deg[:, family, :, None]
         if phase in tables:
             gain, t_star, rate = (np.interp(at, KNOTS[phase], row) for row in tables[phase])
             factor = np.exp(gain + OMEGA[band] * t_star * (1j * dispersion - 0.5))
@@ -146,9 +148,13 @@ def ratios(case, band):
     found = {}
     for family, phase in enumerate(FAMILIES[case.wave]):
         for row, distance in enumerate(qssp.distances_deg()):
-            lags = case.paths.arrival_s[row] + case.paths._lag_s[row, family]
+            lags = case.paths.arrival_s[row] + rays_of(case.paths).lag_s[row, family]
             start, end = lags[0] - 10, min(lags.max() + 40, case.ends_s[row])
-            if phase != "PcP" and case.paths._spreading_s[row, family, 0] and end > start + 35:
+            if (
+                phase != "PcP"
+                and rays_of(case.paths).spreading_s[row, family, 0]
+                and end > start + 35
+            ):
                 inside = (start < qssp.TIMES_S) & (end > qssp.TIMES_S)
                 sizes = [np.linalg.norm(u[:, row, inside]) for u in (ours, theirs)]
                 found[phase, distance] = sizes[0] / sizes[1]

@@ -52,13 +52,13 @@ def with_magnitude(event: "Event", origin: _settings.Origin) -> "Event":
 
 
 def load(paths: Sequence[PathLike], values: Mapping[str, Any]) -> tuple["Records", "Event"]:
-    from jaxsrc.records import centroid_warning, read_entries, read_records
+    from jaxsrc.records import centroid_warning, index_of, read_entries, read_records
 
     origin = take(_settings.Origin, values)
     event = stated_event(origin)
     records = read_records(paths, **dataclasses.asdict(take(_settings.Reading, values)))
     if origin.event and read_entries(origin.event)[0].at_centroid:
-        records._warn(centroid_warning(origin.event))
+        index_of(records).warn(centroid_warning(origin.event))
     return records, event or with_magnitude(records.event(), origin)
 
 

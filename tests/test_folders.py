@@ -282,7 +282,7 @@ def test_an_unreadable_folder_is_named(folder, monkeypatch):
 
 
 def test_files_that_are_named_one_by_one_raise_no_warning(folder):
-    assert not jaxsrc.read_records(sorted(usual(folder).path.rglob("*.*")))._warnings
+    assert not jaxsrc.read_records(sorted(usual(folder).path.rglob("*.*")))._index.warnings
 
 
 def test_of_a_long_sac_file_only_the_span_is_read(folder, clean, cli, monkeypatch):

@@ -8,6 +8,7 @@ from experiments import greens as experiment
 from jaxsrc import greens
 from jaxsrc.earth import _modes
 from jaxsrc.earth._radial import parse_mineos, radial_model
+from jaxsrc.earth._rays import rays_of
 from jaxsrc.greens import _layers
 
 FREQUENCY = np.fft.rfftfreq(4096)
@@ -16,7 +17,7 @@ FREQUENCY = np.fft.rfftfreq(4096)
 @pytest.mark.parametrize("depth", [20, 150, 600])
 def test_ray_times_match_taup(depth):
     paths = greens.ray_paths(["P", "SH"], [70, 70], [0, 0], depth)
-    ours = paths.arrival_s[:, None, None] + paths._lag_s
+    ours = paths.arrival_s[:, None, None] + rays_of(paths).lag_s
     names = {
         "P": (0, 0, 0),
         "pP": (0, 0, 1),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxsrc.records._records import scan
+from jaxsrc.records._index import scan
 from tests.test_parsers import CMTSOLUTION, EVENT_LISTS, NDK, POLE_ZERO, SCARDEC
 
 STARTS = (CMTSOLUTION, NDK, SCARDEC, POLE_ZERO, *EVENT_LISTS, "ONE XX 10 20 0 0\n", "")

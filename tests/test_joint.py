@@ -19,7 +19,7 @@ from jaxsrc.earth._geometry import shifted
 from jaxsrc.methods.joint import _posterior
 from jaxsrc.methods.joint._agreement import disagreements
 from jaxsrc.output.exchange._formats import write_event_folder
-from jaxsrc.records._records import Records
+from jaxsrc.records._index import Index
 from jaxsrc.solvers import _walking
 from tests.test_output import assert_same
 
@@ -151,10 +151,10 @@ def test_a_tensor_that_is_no_double_couple_is_noticed():
 
 
 def test_until_uses_nothing_later_and_the_files_are_read_once(raw, monkeypatch):
-    stream, loads, load = raw[0].copy(), [], Records._load
+    stream, loads, load = raw[0].copy(), [], Index.load
     for trace in stream:
         trace.data[1500 + 20 * 60 + 1 :] = 0
-    monkeypatch.setattr(Records, "_load", lambda *a: loads.append(1) or load(*a))
+    monkeypatch.setattr(Index, "load", lambda *a: loads.append(1) or load(*a))
     settings = dataclasses.replace(SETTINGS, until_min=20)
     early, blind = (
         jaxsrc.solve(jaxsrc.Records.from_obspy(one, raw[1]), EVENT, settings)

@@ -17,7 +17,7 @@ from experiments.baselines import landweber, reference
 from experiments.common import random_sources
 from jaxsrc.methods.scardec import _benchmark, _invert, _reference, _search, _uncertainty
 from jaxsrc.methods.scardec._objective import evaluate
-from jaxsrc.methods.scardec._problem import tabulated
+from jaxsrc.methods.scardec._problem import geometry_of, tabulated
 from jaxsrc.solvers import _batching, _neighbourhood
 from tests.conftest import THRUST
 
@@ -57,7 +57,7 @@ def test_a_tensor_at_any_scale_is_its_double_couple(problem):
 
 
 def test_gradients_are_finite_where_things_are_singular(problem):
-    azimuth = float(problem._paths.azimuth_deg[0])
+    azimuth = float(geometry_of(problem).paths.azimuth_deg[0])
     # Flat and vertical planes, a station on a node, an interface, the Moho, and off the table.
     sources = np.array(
         [

@@ -7,6 +7,7 @@ import jaxsrc
 from jaxsrc._settings import RayModel
 from jaxsrc.earth import _crust1
 from jaxsrc.earth._oceans import ocean_share
+from jaxsrc.earth._rays import rays_of
 from jaxsrc.greens._places import local_paths, local_structure
 
 
@@ -24,8 +25,8 @@ def test_only_what_lies_at_sea_gets_water():
     assert inland.source_crust.water[0] == 0 and at_sea.source_crust.water[0] > 2.5
     # From Japan, PP bounces in Siberia or in the Pacific.
     paths = local_paths(["P", "P"], np.full(2, 70.0), azimuths, (38, 142, 20), model, at_sea)
-    (_, dry, _), (thin, wet, _) = paths._sites[:, 1]
-    assert dry < 0.2 and wet > 4 and thin < 0.3 and not paths._sites[:, 0, 1].any()
+    (_, dry, _), (thin, wet, _) = rays_of(paths).sites[:, 1]
+    assert dry < 0.2 and wet > 4 and thin < 0.3 and not rays_of(paths).sites[:, 0, 1].any()
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,7 @@ def test_ellipticity_is_that_of_ellipticipy(wave, family, distance, azimuth, lat
     place = ([wave], np.array([distance]), np.array([azimuth]))
     flat = local_paths(*place, (latitude, 0, 0.1), RayModel(), jaxsrc.greens.Structure())
     sphere = jaxsrc.greens.ray_paths(*place, 0.1)
-    ours, plain = (p.arrival_s[0] + p._lag_s[0, family, 0] for p in (flat, sphere))
+    ours, plain = (p.arrival_s[0] + rays_of(p).lag_s[0, family, 0] for p in (flat, sphere))
     assert ours - plain == pytest.approx(late_s, abs=0.1)
 
 

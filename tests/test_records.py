@@ -18,6 +18,7 @@ from experiments.common import real_event
 from experiments.faults import spoil
 from jaxsrc.bodywaves._select import select
 from jaxsrc.earth._geometry import travel
+from jaxsrc.methods.scardec._problem import geometry_of
 from jaxsrc.records import _scan, _waveforms
 from jaxsrc.records._stations import Station
 from jaxsrc.scardec import Settings
@@ -53,7 +54,9 @@ def test_illapel_in_each_form_gives_the_clean_problem(illapel, form, tmp_path):
     problem = jaxsrc.scardec.prepare(jaxsrc.read_records(tmp_path), event)
     assert problem.ids == clean.ids and len(clean.ids) == 8
     assert problem._notes.plan == clean._notes.plan
-    np.testing.assert_allclose(problem._paths.arrival_s, clean._paths.arrival_s, atol=0.01)
+    np.testing.assert_allclose(
+        geometry_of(problem).paths.arrival_s, geometry_of(clean).paths.arrival_s, atol=0.01
+    )
     errors = np.abs(problem.data_m - clean.data_m).max(axis=1) / np.abs(clean.data_m).max(axis=1)
     assert errors.max() < 2e-3
 
@@ -218,7 +221,7 @@ def test_broken_files_are_named_and_the_rest_read(folder, recorded, tmp_path):
     records = jaxsrc.read_records(tmp_path)
     assert len(records.ids) == 24
     for name in ("cut.sac", "empty", "cut.mseed", "cut.xml", "cut.gz", "pipe"):
-        assert any(str(tmp_path / name) in warning for warning in records._warnings), name
+        assert any(str(tmp_path / name) in warning for warning in records._index.warnings), name
 
 
 class Trap:

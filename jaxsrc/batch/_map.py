@@ -7,7 +7,14 @@ import jax
 
 from jaxsrc._progress import track
 from jaxsrc.batch import _cluster
-from jaxsrc.methods.scardec import Candidates, Problem, evaluate_shard, fingerprint, search
+from jaxsrc.methods.scardec import (
+    Candidates,
+    Problem,
+    evaluate_shard,
+    fingerprint,
+    notes_of,
+    search,
+)
 from jaxsrc.output import MapFolder
 from jaxsrc.results import event_record, run_record
 
@@ -36,7 +43,7 @@ def make_map(
         used, ledger = searched.account(problem)
         rejected, warnings = ledger.account(used)
         about = {
-            "event": event_record(problem._notes.event),
-            "run": run_record(problem._notes.settings, seed=candidates.seed),
+            "event": event_record(notes_of(problem).event),
+            "run": run_record(notes_of(problem).settings, seed=candidates.seed),
         }
         return folder.finish(about | {"used": used, "rejected": rejected, "warnings": warnings})

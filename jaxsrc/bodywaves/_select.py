@@ -15,7 +15,7 @@ from jaxsrc._series import butterworth
 from jaxsrc._settings import BodyWaveSettings
 from jaxsrc.bodywaves import _duration
 from jaxsrc.bodywaves._plan import DISTANCE_RANGES_DEG, TIMING_ERROR_S, Plan, make_plan
-from jaxsrc.earth import PP_FROM_DEG, arrival_s, great_circle, ray_paths
+from jaxsrc.earth import PP_FROM_DEG, arrival_s, great_circle, ray_paths, rays_of
 from jaxsrc.greens import HIGH_PASS_POLES, ellipticity_delays_s
 from jaxsrc.records import (
     FLAT_TO,
@@ -198,7 +198,7 @@ def _source_duration(
         model = settings.earth_model
         paths = ray_paths(["P"], [70.0], [0.0], event.depth_km, earth_model=model)
         measured, picks = _duration.measure_duration(
-            sensors, model, event.depth_km, magnitude, paths._lag_s[0, 0, 1]
+            sensors, model, event.depth_km, magnitude, rays_of(paths).lag_s[0, 0, 1]
         )
         if measured and measured > _duration.LONGEST_S:
             raise InputError(
@@ -233,7 +233,7 @@ def _windowed(
     azimuths = np.array([sensor.azimuth_deg for sensor in sensors] + [0.0])
     late_s = ellipticity_delays_s(paths, distances, azimuths, event.latitude)[:, 0]
     # By family (direct, off the core, PP): whether it has a depth phase, and the arrivals.
-    reflected, lags_s = paths._spreading_s[:, :, 1] != 0, paths._lag_s
+    reflected, lags_s = rays_of(paths).spreading_s[:, :, 1] != 0, rays_of(paths).lag_s
     for index, sensor in enumerate(track(sensors, f"Correcting {wave}")):
         with ledger.noting(sensor.ids(component)):
             if not sensor.ids(component):

@@ -81,7 +81,7 @@ def map_misfit(values: Values, *paths: str) -> None:
     Run the same command again to resume.
     """
     from jaxsrc.batch import make_map
-    from jaxsrc.methods.scardec import Candidates
+    from jaxsrc.methods.scardec import Candidates, notes_of
     from jaxsrc.output import MAP_FILE
     from jaxsrc.scardec import prepare
 
@@ -89,7 +89,7 @@ def map_misfit(values: Values, *paths: str) -> None:
     address, options = take(Cluster, values).scheduler, take(Mapping, values)
     use_device("cpu" if address else device)
     problem = prepare(*_pipeline.load(paths, values), take(ScardecSettings, values))
-    depths, seed = problem._notes.plan.depth_range_km, take(Seeded, values).seed
+    depths, seed = notes_of(problem).plan.depth_range_km, take(Seeded, values).seed
     candidates = Candidates(options.candidates, options.layout, depths, seed)
     summary = make_map(problem, candidates, out, device, address)
     best, spans = summary["best"], summary["within_10_percent"]

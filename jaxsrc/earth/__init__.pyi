@@ -1,4 +1,5 @@
 from ._crust import Crust as Crust
+from ._crust import slices_of as slices_of
 from ._crust1 import CRYSTALLINE as CRYSTALLINE
 from ._crust1 import SEDIMENTS as SEDIMENTS
 from ._crust1 import WATER as WATER
@@ -13,7 +14,9 @@ from ._geometry import offset_km as offset_km
 from ._geometry import shifted as shifted
 from ._geometry import travel as travel
 from ._modes import Modes as Modes
+from ._modes import Shapes as Shapes
 from ._modes import normal_modes as normal_modes
+from ._modes import shapes_of as shapes_of
 from ._oceans import ocean_share as ocean_share
 from ._radial import radial_model as radial_model
 from ._rays import DISTANCE_RANGE_DEG as DISTANCE_RANGE_DEG
@@ -22,6 +25,7 @@ from ._rays import PP_FROM_DEG as PP_FROM_DEG
 from ._rays import RayPaths as RayPaths
 from ._rays import material_at as material_at
 from ._rays import ray_paths as ray_paths
+from ._rays import rays_of as rays_of
 from ._rays import slowness_vectors_s_km as slowness_vectors_s_km
 from ._slabs import Slab as Slab
 from ._slabs import slabs_under as slabs_under

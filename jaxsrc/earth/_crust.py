@@ -95,3 +95,7 @@ def _check_layer(number: int, row: list[float]) -> None:
         if not (number == 1 and vs == row[2] == 0):
             advice = "Only the first layer may be water, and vp comes before vs."
             check_range(f"Layer {number}'s vs in km/s", vs, 0.1, vp / 1.2, advice)
+
+
+def slices_of(crust: Crust) -> tuple[int, ...]:
+    return crust._slices

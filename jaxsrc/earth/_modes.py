@@ -1,5 +1,7 @@
 """The catalogue of normal modes: computed once for a model, and kept in a cache."""
 
+from typing import NamedTuple
+
 import equinox as eqx
 import numpy as np
 import threadpoolctl
@@ -49,6 +51,19 @@ class Modes(eqx.Module):
             np.minimum(self.highest_hz, highest_hz),
             int(self.degree[rows].max()) + 1,
         )
+
+
+class Shapes(NamedTuple):
+    """What `Modes` keeps to itself, with the same meanings."""
+
+    surface: Float[np.ndarray, "2 2 row mode"]
+    strain: Float[np.ndarray, "element node 4 row mode"]
+    depth_km: Float[np.ndarray, "element node"]
+    degrees: int
+
+
+def shapes_of(modes: Modes) -> Shapes:
+    return Shapes(modes._surface, modes._strain, modes._depth_km, modes._degrees)
 
 
 def normal_modes(model: PathLike = "prem", highest_hz: float = HIGHEST_HZ) -> Modes:

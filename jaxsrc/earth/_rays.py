@@ -1,6 +1,7 @@
 """Ray tables: the rays from one source depth to a set of stations, worked out outside jit."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import equinox as eqx
 import numpy as np
@@ -19,6 +20,30 @@ PP_FROM_DEG = 60.0
 MANTLE_DEPTHS_KM = np.arange(0.0, 901.0, 2.5)
 
 
+class Rays(NamedTuple):
+    """What `RayPaths` keeps to itself, by trace, family and leg."""
+
+    slowness_s_rad: Float[np.ndarray, "trace 3 3"]
+    delay_s: Float[np.ndarray, "trace 3 3"]
+    """Each ray's plane wave at the surface above the source, after the direct ray's."""
+    lag_s: Float[np.ndarray, "trace 3 3"]
+    """Each ray's arrival after the direct ray's."""
+    spreading_s: Float[np.ndarray, "trace 3 3"]
+    """sqrt(p |dp/dΔ| / sin Δ), times the core's reflection coefficient."""
+    extra_t_star_s: Float[np.ndarray, "trace 3 3"]
+    """Attenuation beyond the usual: by distance, and on the stretch above the source."""
+    tail_per_s: Float[np.ndarray, "trace 3 3"]
+    """How much of its own integral each ray carries: the term of order 1/ω."""
+    surface_deg: Float[np.ndarray, "trace 3 3"]
+    """How far each ray would reach from a source at the surface."""
+    sites: Float[np.ndarray, "trace 2 3"]
+    """How the crust at the station and at PP's bounce differs from the receiver crust: a factor
+    for its thickness, and more km of water and of sediment.
+    """
+    mantle: Float[np.ndarray, "3 depth"]
+    """vp, vs and density at `MANTLE_DEPTHS_KM`, with the mantle carried up through the crust."""
+
+
 class RayPaths(eqx.Module):
     """The rays of each trace: three families, each leaving the source by three legs.
 
@@ -32,31 +57,17 @@ class RayPaths(eqx.Module):
     azimuth_deg: Float[np.ndarray, " trace"]
     arrival_s: Float[np.ndarray, " trace"]
     """Travel time of the direct wave, from which the Green's functions count time."""
-    _slowness_s_rad: Float[np.ndarray, "trace 3 3"]
-    _delay_s: Float[np.ndarray, "trace 3 3"]
-    """Each ray's plane wave at the surface above the source, after the direct ray's."""
-    _lag_s: Float[np.ndarray, "trace 3 3"]
-    """Each ray's arrival after the direct ray's."""
-    _spreading_s: Float[np.ndarray, "trace 3 3"]
-    """sqrt(p |dp/dΔ| / sin Δ), times the core's reflection coefficient."""
-    _extra_t_star_s: Float[np.ndarray, "trace 3 3"]
-    """Attenuation beyond the usual: by distance, and on the stretch above the source."""
-    _tail_per_s: Float[np.ndarray, "trace 3 3"]
-    """How much of its own integral each ray carries: the term of order 1/ω."""
-    _surface_deg: Float[np.ndarray, "trace 3 3"]
-    """How far each ray would reach from a source at the surface."""
-    _sites: Float[np.ndarray, "trace 2 3"]
-    """How the crust at the station and at PP's bounce differs from the receiver crust: a factor
-    for its thickness, and more km of water and of sediment.
-    """
-    _mantle: Float[np.ndarray, "3 depth"]
-    """vp, vs and density at `MANTLE_DEPTHS_KM`, with the mantle carried up through the crust."""
+    _rays: Rays
+
+
+def rays_of(paths: RayPaths) -> Rays:
+    return paths._rays
 
 
 def slowness_vectors_s_km(paths: RayPaths, depth_km: float) -> Float[np.ndarray, "trace family 2"]:
     """North and east: how much earlier each family comes from a source that lies 1 km that way."""
     toward = np.radians(np.asarray(paths.azimuth_deg))[:, None]
-    slowness = np.asarray(paths._slowness_s_rad)[:, :, 0] / (RADIUS_KM - depth_km)
+    slowness = np.asarray(rays_of(paths).slowness_s_rad)[:, :, 0] / (RADIUS_KM - depth_km)
     return np.stack([slowness * np.cos(toward), slowness * np.sin(toward)], axis=-1)
 
 
@@ -65,7 +76,10 @@ def material_at(paths: RayPaths, crust: Crust, depth_km: float) -> Float[np.ndar
     bases = crust.water[0] + np.cumsum(crust.thickness_km)
     if depth_km > bases[-1]:
         return np.array(
-            [np.interp(depth_km, MANTLE_DEPTHS_KM, row) for row in np.asarray(paths._mantle)]
+            [
+                np.interp(depth_km, MANTLE_DEPTHS_KM, row)
+                for row in np.asarray(rays_of(paths).mantle)
+            ]
         )
     depths = np.column_stack([bases - crust.thickness_km, bases]).ravel()
     rows = (crust.vp_km_s, crust.vs_km_s, crust.density_g_cm3)
@@ -103,15 +117,17 @@ def ray_paths(
         is_sh=is_sh,
         azimuth_deg=np.asarray(azimuth_deg, dtype=float),
         arrival_s=lag[:, 0, 0],
-        _slowness_s_rad=slowness,
-        _delay_s=delay - delay[:, :1, :1],
-        _lag_s=lag - lag[:, :1, :1],
-        _spreading_s=spreading,
-        _extra_t_star_s=t_star,
-        _tail_per_s=tail,
-        _surface_deg=surface,
-        _sites=np.tile([1.0, 0.0, 0.0], (distance.size, 2, 1)),
-        _mantle=_taup.profile(earth_model, np.maximum(MANTLE_DEPTHS_KM, 35.0)),
+        _rays=Rays(
+            slowness_s_rad=slowness,
+            delay_s=delay - delay[:, :1, :1],
+            lag_s=lag - lag[:, :1, :1],
+            spreading_s=spreading,
+            extra_t_star_s=t_star,
+            tail_per_s=tail,
+            surface_deg=surface,
+            sites=np.tile([1.0, 0.0, 0.0], (distance.size, 2, 1)),
+            mantle=_taup.profile(earth_model, np.maximum(MANTLE_DEPTHS_KM, 35.0)),
+        ),
     )
 
 

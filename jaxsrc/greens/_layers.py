@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Float
 
-from jaxsrc.earth import Crust
+from jaxsrc.earth import Crust, slices_of
 
 SEDIMENT = (3.2, 1.6, 2.2)
 """vp, vs and density."""
@@ -35,7 +35,7 @@ class Stack(NamedTuple):
 
 
 def slice_crust(crust: Crust) -> Stack:
-    counts = np.array(crust._slices)
+    counts = np.array(slices_of(crust))
     layer = np.repeat(np.arange(counts.size), counts)
     middle = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
     ends = jnp.stack([crust.vp_km_s, crust.vs_km_s, crust.density_g_cm3], axis=-1)[layer]

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxsrc.earth import MOMENT_UNIT_NM, Modes
+from jaxsrc.earth import MOMENT_UNIT_NM, Modes, Shapes, shapes_of
 from jaxsrc.earth import normal_modes as normal_modes
 from jaxsrc.source import rotate_to_azimuth
 
@@ -32,15 +32,15 @@ def step_responses(
     return jnp.sin(jnp.pi / 2 * fade) ** 2 * (1 - jnp.cos(2 * jnp.pi * frequency * time) * decay)
 
 
-def _strain_at(modes: Modes, depth_km: Float[Array, ""]) -> Float[Array, "4 row mode"]:
+def _strain_at(shapes: Shapes, depth_km: Float[Array, ""]) -> Float[Array, "4 row mode"]:
     """By the polynomial of the element that holds the depth. An interface counts as below."""
-    table = jnp.asarray(modes._depth_km)
+    table = jnp.asarray(shapes.depth_km)
     depth_km = jnp.where(depth_km < table[-1, -1], table[-1, -1], depth_km)
     element = jnp.minimum((table[:, -1] > depth_km + 1e-3).sum(), len(table) - 1)
     nodes, same = table[element], np.eye(table.shape[1], dtype=bool)
     factors = (depth_km - nodes) / jnp.where(same, 1, nodes[:, None] - nodes)
     return _einsum(
-        "n,nkrm->krm", jnp.where(same, 1, factors).prod(axis=1), jnp.asarray(modes._strain)[element]
+        "n,nkrm->krm", jnp.where(same, 1, factors).prod(axis=1), jnp.asarray(shapes.strain)[element]
     )
 
 
@@ -75,15 +75,16 @@ def elementary_seismograms(
 
     `responses` may be `step_responses` after any filter. `tensor_weights` mixes the ten.
     """
-    strain = _strain_at(modes, jnp.asarray(depth_km))
-    drive = (modes._surface[int(seismometer)][:, None] * strain).transpose(3, 2, 0, 1)
+    shapes = shapes_of(modes)
+    strain = _strain_at(shapes, jnp.asarray(depth_km))
+    drive = (shapes.surface[int(seismometer)][:, None] * strain).transpose(3, 2, 0, 1)
     # Written out: as thousands of tiny matrix products this takes four times as long.
     terms = (one[..., None] * responses[:, None, None, m] for m, one in enumerate(drive))
     by_row = functools.reduce(jnp.add, terms)
-    summed = _summed_by(modes.toroidal * modes._degrees + modes.degree, by_row, 2 * modes._degrees)
+    summed = _summed_by(modes.toroidal * shapes.degrees + modes.degree, by_row, 2 * shapes.degrees)
     spheroidal, toroidal = jnp.split(summed, 2)
     p0, p1, p2, slope0, slope1, slope2, side1, side2 = _legendre(
-        jnp.asarray(distance_deg), modes._degrees
+        jnp.asarray(distance_deg), shapes.degrees
     )
 
     def over_degree(angular: list[Array], series: Float[Array, "degree k time"]) -> list[Array]:

@@ -19,6 +19,7 @@ from jaxsrc.earth import (
     ellipticity_s,
     ocean_share,
     ray_paths,
+    rays_of,
     travel,
 )
 from jaxsrc.greens._layers import SEDIMENT
@@ -86,8 +87,8 @@ def ellipticity_delays_s(
 ) -> Float[np.ndarray, "trace 3"]:
     """Of each family of rays."""
     speed = np.where(paths.is_sh, *_UPPER_MANTLE_KM_S[::-1])[:, None]
-    takeoff = np.arcsin(np.minimum(paths._slowness_s_rad[:, :, 0] * speed / RADIUS_KM, 1))
-    time_s = paths.arrival_s[:, None] + paths._lag_s[:, :, 0]
+    takeoff = np.arcsin(np.minimum(rays_of(paths).slowness_s_rad[:, :, 0] * speed / RADIUS_KM, 1))
+    time_s = paths.arrival_s[:, None] + rays_of(paths).lag_s[:, :, 0]
     distance, azimuth = distance_deg[:, None], azimuth_deg[:, None]
     late_s = ellipticity_s(time_s, takeoff, distance, azimuth, latitude)
     late_s[:, 2] = sum(
@@ -114,18 +115,18 @@ def local_paths(
         / [receiver.thickness_km.sum(), 1, 1]
         for share in (1, 0.5)
     )
-    station = paths._sites[:, 0] if model.receiver_crust else station
+    station = rays_of(paths).sites[:, 0] if model.receiver_crust else station
     bounce[:, 1] -= receiver.water[0]
 
     late_s = ellipticity_delays_s(paths, distance_deg, azimuth_deg, latitude)
     relative_s = (late_s - late_s[:, :1])[..., None]
     return eqx.tree_at(
-        lambda p: (p.arrival_s, p._delay_s, p._lag_s, p._sites),
+        lambda p: (p.arrival_s, rays_of(p).delay_s, rays_of(p).lag_s, rays_of(p).sites),
         paths,
         (
             paths.arrival_s + late_s[:, 0],
-            paths._delay_s + relative_s,
-            paths._lag_s + relative_s,
+            rays_of(paths).delay_s + relative_s,
+            rays_of(paths).lag_s + relative_s,
             np.stack([station, bounce], axis=1),
         ),
     )

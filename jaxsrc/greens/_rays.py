@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Complex, Float
 
-from jaxsrc.earth import MANTLE_DEPTHS_KM, MOMENT_UNIT_NM, RADIUS_KM, Crust, RayPaths
+from jaxsrc.earth import MANTLE_DEPTHS_KM, MOMENT_UNIT_NM, RADIUS_KM, Crust, RayPaths, rays_of
 from jaxsrc.earth import ray_paths as ray_paths
 from jaxsrc.greens import _layers
 from jaxsrc.solvers import is_traced
@@ -158,22 +158,26 @@ def family_spectra(
     Also returns how much earlier than from the surface the direct wave arrives from each depth.
     """
     omega, is_sh = 2 * jnp.pi * frequency_hz, jnp.asarray(paths.is_sh)[:, None, None, None]
-    mantle, sites = jnp.asarray(paths._mantle), jnp.asarray(paths._sites)
+    mantle, sites = jnp.asarray(rays_of(paths).mantle), jnp.asarray(rays_of(paths).sites)
     rays = jax.vmap(functools.partial(_one_ray, structure, mantle, depth_km, omega))(
-        jnp.ravel(paths._slowness_s_rad), jnp.repeat(paths.is_sh, 9), jnp.repeat(sites[:, 0], 9, 0)
+        jnp.ravel(rays_of(paths).slowness_s_rad),
+        jnp.repeat(paths.is_sh, 9),
+        jnp.repeat(sites[:, 0], 9, 0),
     )
     motion, waves, index, strain, time, rise = (x.reshape(-1, 3, 3, *x.shape[1:]) for x in rays)
     bounce = jax.vmap(functools.partial(_bounce, structure.receiver_crust, mantle, omega))(
-        jnp.ravel(paths._slowness_s_rad[:, 2]), jnp.repeat(sites[:, 1], 3, 0)
+        jnp.ravel(rays_of(paths).slowness_s_rad[:, 2]), jnp.repeat(sites[:, 1], 3, 0)
     ).reshape(-1, 1, 3, omega.size)
 
     t_star = jnp.where(is_sh, structure.t_star_s[1], structure.t_star_s[0])
-    t_star = t_star * _PASSES_THROUGH_MANTLE[:, None, None] + paths._extra_t_star_s[..., None]
+    t_star = (
+        t_star * _PASSES_THROUGH_MANTLE[:, None, None] + rays_of(paths).extra_t_star_s[..., None]
+    )
     # Constant Q, with the dispersion that makes it causal; travel times hold at 1 Hz.
     dispersion = -t_star / jnp.pi * jnp.log(jnp.maximum(omega, 1e-6) / (2 * jnp.pi))
-    along = _layers.delay_operator(omega, paths._delay_s[..., None] + dispersion)
-    along *= paths._spreading_s[..., None] * jnp.exp(-omega * t_star / 2)
-    along *= tail_operator(omega, paths._tail_per_s[..., None])
+    along = _layers.delay_operator(omega, rays_of(paths).delay_s[..., None] + dispersion)
+    along *= rays_of(paths).spreading_s[..., None] * jnp.exp(-omega * t_star / 2)
+    along *= tail_operator(omega, rays_of(paths).tail_per_s[..., None])
     along *= jnp.where(is_sh | radial, motion[..., 0, :], -motion[..., 1, :])
     # PP touches a caustic, which advances every frequency by a quarter cycle.
     along *= jnp.where(np.arange(3)[:, None, None] == 2, 1j * bounce, 1)

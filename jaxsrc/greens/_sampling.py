@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Complex, Float, Int
 
 from jaxsrc._series import butterworth
-from jaxsrc.earth import RayPaths
+from jaxsrc.earth import RayPaths, rays_of
 from jaxsrc.greens._layers import delay_operator
 from jaxsrc.greens._rays import Structure, family_spectra, radiation_weights
 from jaxsrc.solvers import stored_jit, take_rows
@@ -33,8 +33,10 @@ def gaussian_sigma_s(corner_hz: float) -> float:
 
 
 def take_paths(paths: RayPaths, rows: np.ndarray) -> RayPaths:
-    rest = take_rows(eqx.tree_at(lambda tree: tree._mantle, paths, None), rows)
-    return eqx.tree_at(lambda tree: tree._mantle, rest, paths._mantle, is_leaf=lambda x: x is None)
+    rest = take_rows(eqx.tree_at(lambda tree: rays_of(tree).mantle, paths, None), rows)
+    return eqx.tree_at(
+        lambda tree: rays_of(tree).mantle, rest, rays_of(paths).mantle, is_leaf=lambda x: x is None
+    )
 
 
 def _spectra(
@@ -51,8 +53,10 @@ def _spectra(
     # the Nyquist frequency, so the sum runs on a finer grid, as the data's filter did.
     frequency = jnp.arange(int(0.8 * _WINDOWS * length)) / (_WINDOWS * length * band.step_s)
     omega = 2 * jnp.pi * frequency
-    in_window = paths._lag_s < (length + 8) * band.step_s
-    paths = eqx.tree_at(lambda tree: tree._spreading_s, paths, paths._spreading_s * in_window)
+    in_window = rays_of(paths).lag_s < (length + 8) * band.step_s
+    paths = eqx.tree_at(
+        lambda tree: rays_of(tree).spreading_s, paths, rays_of(paths).spreading_s * in_window
+    )
     families, rise_s = family_spectra(paths, structure, jnp.asarray(depth_km), frequency)
     shaping = butterworth(frequency, band.highpass_hz, HIGH_PASS_POLES)
     shaping *= delay_operator(omega, LEAD_SAMPLES * jnp.asarray(band.step_s))

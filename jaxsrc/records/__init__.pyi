@@ -26,13 +26,14 @@ from ._gather import Gathered as Gathered
 from ._gather import Reach as Reach
 from ._gather import gather as gather
 from ._gather import gather_for_all as gather_for_all
+from ._index import scan as scan
 from ._ledger import Ledger as Ledger
 from ._obspy import exclusively as exclusively
 from ._obspy import plugin as plugin
 from ._origin import centroid_warning as centroid_warning
 from ._records import Records as Records
+from ._records import index_of as index_of
 from ._records import read_records as read_records
-from ._records import scan as scan
 from ._recursive import fit_seismometer as fit_seismometer
 from ._recursive import recursive_displacement as recursive_displacement
 from ._responses import PolesAndZeros as PolesAndZeros

@@ -14,9 +14,10 @@ from jaxsrc._series import Series
 from jaxsrc._settings import Selection
 from jaxsrc.earth import great_circle
 from jaxsrc.records import _contradictions, _faults, _gains, _samples
+from jaxsrc.records._index import Index, Piece
 from jaxsrc.records._ledger import Caveat, Ledger
 from jaxsrc.records._metadata import Metadata
-from jaxsrc.records._records import Piece, Records
+from jaxsrc.records._records import Records, index_of
 from jaxsrc.records._responses import Rejected, Response, already_corrected, sampled
 from jaxsrc.records._sensors import Channel, Sensor
 from jaxsrc.records._sizes import p_excess
@@ -83,12 +84,13 @@ def gather_for_all(
     records: Records, event: Event, selection: Selection, reaches: Sequence[Reach]
 ) -> list[Gathered]:
     """The sensors of each of several methods, from one reading of the files."""
-    ledger = Ledger(records.ids, list(records._warnings))
+    index = index_of(records)
+    ledger = Ledger(records.ids, list(index.warnings))
     for pattern in (*selection.include, *selection.exclude):
         if not any(matches(channel, (pattern,)) for channel in records.ids):
             ledger.warn(f"The pattern {pattern!r} matches no channel.")
     ends = [end for reach in reaches for end in reach.distances_deg]
-    known = dict(_described(records, event, selection, (min(ends), max(ends)), ledger))
+    known = dict(_described(index, event, selection, (min(ends), max(ends)), ledger))
     until_s = np.inf
     if selection.until_min:
         until_s = 60 * selection.until_min
@@ -98,30 +100,30 @@ def gather_for_all(
         distance = ledger.geometry[id_][0]
         times = [t for reach in reaches if reach.holds(distance) for t in reach.span_s(distance)]
         spans[id_] = (min(times), min(max(times), until_s))
-    read = list(_read(records, event, known, spans, ledger))
+    read = list(_read(index, event, known, spans, ledger))
     return [_within(reach, read, copy.deepcopy(ledger)) for reach in reaches]
 
 
 def _read(
-    records: Records,
+    index: Index,
     event: Event,
     known: dict[str, _Described],
     spans_s: dict[str, tuple[float, float]],
     ledger: Ledger,
 ) -> Iterator[_Read]:
     """Each channel whose samples and unit can be told."""
-    pieces, notes = records._load(event, spans_s)
+    pieces, notes = index.load(event, spans_s)
     ledger.warnings += notes
     forms: dict[_samples.Form, dict[str, _Loaded]] = defaultdict(dict)
     for id_, described in known.items():
         with ledger.noting([id_]):
-            form, loaded = _joined(id_, pieces.pop(id_), described.metadata, records, ledger)
+            form, loaded = _joined(id_, pieces.pop(id_), described.metadata, index, ledger)
             forms[form][id_] = loaded
 
     for form, members in forms.items():
         try:
             unit, caveats = _samples.read_as(
-                form, records._declared, _evidence(form, members, records, event, ledger)
+                form, index.declared, _evidence(form, members, index, event, ledger)
             )
         except Rejected as error:
             if len(members) > sum(map(len, forms.values())) / 2:
@@ -173,16 +175,16 @@ def _require_distance(distance_deg: float, range_deg: tuple[float, float]) -> No
 
 
 def _described(
-    records: Records,
+    index: Index,
     event: Event,
     selection: Selection,
     distance_range_deg: tuple[float, float],
     ledger: Ledger,
 ) -> Iterator[tuple[str, _Described]]:
     """Each channel that is wanted, and has a place and an axis."""
-    for channel in records.ids:
+    for channel in sorted(index.headers):
         with ledger.noting([channel]):
-            metadata = Metadata(records, channel, event.timestamp, ledger)
+            metadata = Metadata(index, channel, event.timestamp, ledger)
             place = metadata.place()
             distance, azimuth, back = map(
                 float, great_circle(event.latitude, event.longitude, *place)
@@ -197,15 +199,15 @@ def _described(
 
 
 def _joined(
-    id_: str, pieces: list[Piece], metadata: Metadata, records: Records, ledger: Ledger
+    id_: str, pieces: list[Piece], metadata: Metadata, index: Index, ledger: Ledger
 ) -> tuple[_samples.Form, _Loaded]:
     """One copy of a channel's samples, with the response that it has if they are counts."""
     try:
-        stated = None if records._declared.ground_motion else metadata.instrument()
+        stated = None if index.declared.ground_motion else metadata.instrument()
         lacking = Rejected("no response")
     except Rejected as error:
         stated, lacking = None, error
-    form, pieces, copies = _samples.one_copy(pieces, records._declared, stated is not None)
+    form, pieces, copies = _samples.one_copy(pieces, index.declared, stated is not None)
     if copies:
         ledger.note(copies, id_)
     raw, faults = _faults.join([(piece.series, piece.label) for piece in pieces])
@@ -227,14 +229,14 @@ def _instrument(id_: str, stated: Response | _gains.Gain, nyquist_hz: float) -> 
 
 
 def _evidence(
-    form: _samples.Form, members: dict[str, _Loaded], records: Records, event: Event, ledger: Ledger
+    form: _samples.Form, members: dict[str, _Loaded], index: Index, event: Event, ledger: Ledger
 ) -> _samples.Evidence:
     responses = {
         id_: loaded.instrument.response
         for id_, loaded in members.items()
         if isinstance(loaded.instrument, _Instrument)
     }
-    declared, excesses = records._declared, {}
+    declared, excesses = index.declared, {}
     plain_counts = form.whole and not (form.motion or declared.ground_motion or declared.units)
     near, far = _SIZE_DISTANCES_DEG
     for id_, loaded in members.items():

@@ -10,8 +10,8 @@ from jaxsrc._files import listing
 from jaxsrc.earth import great_circle
 from jaxsrc.records._epochs import Epoch, header_epoch
 from jaxsrc.records._gains import Gain
+from jaxsrc.records._index import Index
 from jaxsrc.records._ledger import Caveat, Ledger
-from jaxsrc.records._records import Records
 from jaxsrc.records._responses import Rejected, Response
 
 _NAMED_AXES = {"Z": (0.0, -90.0), "N": (0.0, 0.0), "E": (90.0, 0.0)}
@@ -55,25 +55,25 @@ def _fits(pattern: str, channel: str, wildcard: str = "*") -> bool:
 
 
 class Metadata:
-    def __init__(self, records: Records, channel: str, origin: float, ledger: Ledger) -> None:
+    def __init__(self, index: Index, channel: str, origin: float, ledger: Ledger) -> None:
         self._channel, self._ledger = channel, ledger
         source, header = min(
-            records._headers[channel],
+            index.headers[channel],
             key=lambda pair: abs(pair[1].stats.starttime.timestamp - origin),
         )
         time = max(origin, header.stats.starttime.timestamp)
         self._header = header_epoch(header, channel, source.label)
-        at_station = records._epochs.get(channel.split(".")[1], [])
+        at_station = index.epochs.get(channel.split(".")[1], [])
         self._open = [epoch for epoch in at_station if epoch.start <= time < epoch.end]
-        self._name = self._completed_name(records)
+        self._name = self._completed_name(index)
         self._ever = [epoch for epoch in at_station if _fits(epoch.id, self._name)]
 
-    def _completed_name(self, records: Records) -> str:
+    def _completed_name(self, index: Index) -> str:
         """The id in the metadata: the record's own, or the only one that fills its blank codes."""
         described = {epoch.id for epoch in self._open if not epoch.id.endswith("*")}
         if not any(_fits(name, self._channel) for name in described):
             fitting = {name for name in described if _fits(self._channel, name, wildcard="")}
-            if len(fitting) == 1 and not fitting & records._headers.keys():
+            if len(fitting) == 1 and not fitting & index.headers.keys():
                 self._ledger.note(_CODES_COMPLETED, self._channel)
                 return fitting.pop()
         return self._channel

@@ -12,8 +12,8 @@ from jaxtyping import Float
 
 from jaxsrc._files import listing
 from jaxsrc._settings import Reading
+from jaxsrc.records._index import Piece
 from jaxsrc.records._ledger import Caveat
-from jaxsrc.records._records import Piece
 from jaxsrc.records._responses import (
     GROUND_MOTIONS,
     METRES,

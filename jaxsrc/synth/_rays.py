@@ -12,7 +12,7 @@ from scipy import fft
 
 from jaxsrc._series import ramp
 from jaxsrc._settings import RayModel
-from jaxsrc.earth import MOMENT_UNIT_NM, RADIUS_KM, RayPaths, great_circle
+from jaxsrc.earth import MOMENT_UNIT_NM, RADIUS_KM, RayPaths, great_circle, rays_of
 from jaxsrc.greens import (
     Structure,
     delay_operator,
@@ -73,7 +73,7 @@ def _summed(
     waves = (spectra[:, :, :-1] * jnp.moveaxis(weights, 0, -1)[:, None, ..., None]).sum(axis=3)
     azimuth = jnp.deg2rad(paths.azimuth_deg)[:, None, None]
     closer_km = north * jnp.cos(azimuth) + east * jnp.sin(azimuth)
-    early = closer_km * paths._slowness_s_rad[:, :, :1] / (RADIUS_KM - depth_km)
+    early = closer_km * rays_of(paths).slowness_s_rad[:, :, :1] / (RADIUS_KM - depth_km)
     early += (rise_s[:, :-1] - rise_s[:, -1:])[:, None]
     return (waves * rates * delay_operator(2 * jnp.pi * frequency, -early[..., None])).sum(
         axis=(1, 2)

@@ -20,15 +20,15 @@ from jaxsrc.synth._rays import Patches, ray_seismograms
 
 def read_stations(path: PathLike, time: datetime) -> list[Station]:
     """Each station once; from metadata, at its place at `time` if it was open then."""
-    records = scan([path])
-    epochs = [epoch for group in records._epochs.values() for epoch in group if epoch.place]
+    index = scan([path])
+    epochs = [epoch for group in index.epochs.values() for epoch in group if epoch.place]
     epochs.sort(key=lambda epoch: epoch.start <= time.timestamp() < epoch.end)
     places = {tuple(epoch.id.split(".")[:2]): epoch.place for epoch in epochs if epoch.place}
     stations = [Station(network, code, *place) for (network, code), place in sorted(places.items())]
     if not stations:
         text = read_text(path)
         if text.lstrip().startswith("<"):
-            raise InputError(f"{path} holds no stations. {' '.join(records._warnings)}")
+            raise InputError(f"{path} holds no stations. {' '.join(index.warnings)}")
         stations = parse_stations(text, str(path))
     for station in stations:
         if not re.fullmatch(r"[A-Z0-9]{1,2}\.[A-Z0-9]{1,5}", f"{station.network}.{station.code}"):

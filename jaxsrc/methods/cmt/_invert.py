@@ -28,7 +28,15 @@ from jaxsrc.centroid import (
     with_triangle,
 )
 from jaxsrc.earth import MOMENT_UNIT_NM
-from jaxsrc.methods.cmt._prepare import FADE_S, GREAT_BAND_HZ, GREAT_MW, Band, Problem
+from jaxsrc.methods.cmt._prepare import (
+    FADE_S,
+    GREAT_BAND_HZ,
+    GREAT_MW,
+    Band,
+    Prepared,
+    Problem,
+    prepared_of,
+)
 from jaxsrc.records import Ledger, Trace, require_enough
 from jaxsrc.results import Grader, Result
 from jaxsrc.source import (
@@ -54,11 +62,11 @@ _WORST_TRACE = 4.0
 
 def invert(problem: Problem) -> Result:
     """The deviatoric tensor and the centroid that best explain the spectra."""
-    return outcome(problem).result
+    return outcome(prepared_of(problem)).result
 
 
-def outcome(problem: Problem) -> Outcome:
-    event, settings = problem._event, problem._settings
+def outcome(given: Prepared) -> Outcome:
+    event, settings = given.event, given.settings
     depths = depth_grid(event, settings.depth_range_km)
     hypocentre = (
         event.latitude,
@@ -66,13 +74,13 @@ def outcome(problem: Problem) -> Outcome:
         float(np.clip(event.depth_km, depths[0], depths[-1])),
     )
     with stage("search"):
-        for band, screened in problem._bands.items():
+        for band, screened in given.bands.items():
             observations = _as_spectra(screened.traces, band, settings)
-            steps = Greens(problem._steps, band)
+            steps = Greens(given.steps, band)
             design = steps.design(observations, *hypocentre)
             first = first_magnitude(observations, design)
             size, shifts, fit = _sized(observations, design, first)
-            longer = problem._bands.get(GREAT_BAND_HZ)
+            longer = given.bands.get(GREAT_BAND_HZ)
             if (
                 size < GREAT_MW - _SHORTFALL_MW
                 or not longer
@@ -91,7 +99,7 @@ def outcome(problem: Problem) -> Outcome:
         )
         variants = np.concatenate([turned.real, turned.imag], axis=-1)
         coarse = max(rupture_length_km(size) / 6, 20.0)
-        greens = Greens(problem._steps, band, triangle_spectrum(FREQUENCY_HZ, half, half))
+        greens = Greens(given.steps, band, triangle_spectrum(FREQUENCY_HZ, half, half))
         grid = search_centroid(greens, observations, variants, event, depths, coarse)
 
         step, rough = shifts[1] - shifts[0], shifts[grid.variant[grid.misfit.argmin()]]
@@ -130,7 +138,7 @@ def outcome(problem: Problem) -> Outcome:
         event,
         settings,
         solved,
-        problem._steps,
+        given.steps,
         ledger,
         grader,
         details,

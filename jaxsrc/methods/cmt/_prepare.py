@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import functools
+from typing import NamedTuple
 
 from jaxsrc._progress import stage, track
 from jaxsrc._series import band_pass
@@ -41,14 +42,24 @@ _DISTANCES_DEG = (25.0, 95.0)
 _LEAST_SIGNAL_TO_NOISE = 2.0
 
 
+class Prepared(NamedTuple):
+    """What a `Problem` holds."""
+
+    event: Event
+    settings: CmtSettings
+    steps: Steps
+    bands: dict[Band, Screened]
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """One earthquake's long-period body waves, made by `prepare` for `invert`."""
 
-    _event: Event
-    _settings: CmtSettings
-    _steps: Steps
-    _bands: dict[Band, Screened]
+    _prepared: Prepared
+
+
+def prepared_of(problem: Problem) -> Prepared:
+    return problem._prepared
 
 
 def _end_s(distance_deg: float) -> float:
@@ -88,18 +99,20 @@ def prepare(records: Records, event: Event, settings: CmtSettings | None = None)
     """Screen and correct the Z, R and T records between 25° and 95°."""
     settings = settings or CmtSettings()
     with stage("reading"):
-        return problem_of(gather(records, event, settings, reach(event)), event, settings)
+        return Problem(
+            prepared_from(gather(records, event, settings, reach(event)), event, settings)
+        )
 
 
-def problem_of(
+def prepared_from(
     gathered: Gathered, event: Event, settings: CmtSettings, steps: Steps | None = None
-) -> Problem:
+) -> Prepared:
     bands = [settings.band_hz] if settings.band_hz else [BAND_HZ, GREAT_BAND_HZ]
     with stage("reading"):
         found = _in_bands(gathered, event, bands)
         traces, ledger, _, name, _ = found[bands[0]]
         require_enough(traces, ledger, name)
-    return Problem(event, settings, steps or Steps(normal_modes(settings.mode_model)), found)
+    return Prepared(event, settings, steps or Steps(normal_modes(settings.mode_model)), found)
 
 
 def _trace(sensor: Sensor, component: str, event: Event, band_hz: tuple[float, float]) -> Trace:

@@ -15,7 +15,7 @@ from jaxsrc.methods.joint._fitter import SHARED_ERROR, Fitter
 from jaxsrc.methods.joint._methods import Findings, run_methods
 from jaxsrc.methods.joint._objective import COLUMNS, Errors, costs
 from jaxsrc.methods.joint._posterior import Posterior, sample
-from jaxsrc.methods.joint._problem import Problem, host_errors, problem_of
+from jaxsrc.methods.joint._problem import Problem, host_errors, notes_of, problem_of
 from jaxsrc.methods.scardec import described, fit_of, stacked
 from jaxsrc.records import Ledger, Records
 from jaxsrc.results import (
@@ -69,12 +69,12 @@ def solve(
 
 def invert(problem: Problem, *, seed: int = 0) -> Result:
     """Sample the joint posterior and report its median; or let the only method stand alone."""
-    fitter, options = problem._notes.fitter, Seeded(seed=seed)
+    fitter, options = notes_of(problem).fitter, Seeded(seed=seed)
     if len(problem.methods) == 1:
         return _alone(fitter.found)
     with stage("joint fit"):
         errors = host_errors(problem)
-        posterior = sample(fitter, errors, problem._notes.centroid, options.seed)
+        posterior = sample(fitter, errors, notes_of(problem).centroid, options.seed)
         return _joined(fitter, errors, posterior, options.seed)
 
 

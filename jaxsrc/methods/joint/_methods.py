@@ -74,8 +74,8 @@ def run_methods(
     with stage("reading"):
         for_body, for_wphase, for_cmt = gather_for_all(records, event, settings, reaches)
     with found.trying("wphase"):
-        problem = wphase.problem_of(for_wphase, event, own[1])
-        found.long["wphase"] = wphase.outcome(problem)
+        prepared = wphase.prepared_from(for_wphase, event, own[1])
+        found.long["wphase"] = wphase.outcome(prepared)
     first = found.results["wphase"] if found.grade("wphase") <= "C" else None
     lasts_s = 2 * first.time_shift_s if first else 0.0
 
@@ -96,7 +96,7 @@ def run_methods(
         if settings.subtract:
             raise InputError("An earlier earthquake is subtracted from the W phase alone.")
         steps = found.long["wphase"].steps if found.long else None
-        found.long["cmt"] = cmt.outcome(cmt.problem_of(for_cmt, event, own[2], steps))
+        found.long["cmt"] = cmt.outcome(cmt.prepared_from(for_cmt, event, own[2], steps))
     _choose_members(found)
     return found
 

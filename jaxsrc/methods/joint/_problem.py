@@ -70,6 +70,10 @@ class Problem(eqx.Module):
         return f"<joint problem of {', '.join(self.methods)}>"
 
 
+def notes_of(problem: Problem) -> Notes:
+    return problem._notes
+
+
 def _weighted(problem: Problem) -> Errors:
     return problem._errors._replace(weight=problem.weights)
 

@@ -16,6 +16,7 @@ from ._prepare import screen as screen
 from ._prepare import sized as sized
 from ._problem import Problem as Problem
 from ._problem import entry as entry
+from ._problem import notes_of as notes_of
 from ._search import fit_of as fit_of
 from ._search import search as search
 from ._stacking import stacked as stacked

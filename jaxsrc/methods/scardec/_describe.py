@@ -14,7 +14,7 @@ from jaxsrc.greens import take_paths
 from jaxsrc.methods.scardec._functions import Functions, broad_band_functions
 from jaxsrc.methods.scardec._objective import Fit
 from jaxsrc.methods.scardec._outliers import predict
-from jaxsrc.methods.scardec._problem import Problem
+from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
 from jaxsrc.methods.scardec._search import Searched
 from jaxsrc.methods.scardec._stacking import Stacked
 from jaxsrc.results import trace_arrays
@@ -50,7 +50,7 @@ def described(
     seed: int,
 ) -> Described:
     """The fits, the functions, the rupture and its physics. `spans` are the 68 % intervals."""
-    plan, moment = problem._notes.plan, common.moment_nm
+    plan, moment = notes_of(problem).plan, common.moment_nm
     weights = np.asarray(searched.table.weights)[: len(problem.ids)]
     rows = np.flatnonzero(weights)
     times, rates = smooth_pulses(
@@ -120,15 +120,15 @@ def _rupture(
     common: Stacked,
     seed: int,
 ) -> Rupture:
-    given, windows = np.asarray(searched.table.weights, float), problem._rupture_band
+    given, windows = np.asarray(searched.table.weights, float), geometry_of(problem).rupture_band
     rows = np.arange(bucket(len(problem.ids), _TRACES))
     weights, rows = np.pad(given, (0, rows.size))[rows], np.minimum(rows, len(problem.ids) - 1)
     data, samples, allowed = take_rows((windows.data_m, windows.samples, windows.allowed), rows)
     waves = waves_of(
         Windows(data, samples, allowed, windows.band),
-        take_paths(problem._paths, rows),
+        take_paths(geometry_of(problem).paths, rows),
         problem.structure,
-        problem._notes.plan,
+        notes_of(problem).plan,
         common.moment_nm * moment_tensor(best[:3]),
         best[3],
     )
@@ -152,7 +152,7 @@ def _physics(
     seed: int,
 ) -> dict[str, Any]:
     rng, crust = np.random.default_rng(seed), jax.device_get(problem.structure.source_crust)
-    material = material_at(problem._paths, crust, best[3])
+    material = material_at(geometry_of(problem).paths, crust, best[3])
     rate = np.stack([functions.time_s, functions.average_nm_s])
     energy = radiated_energy(functions.broad, rate, material, rng)
     plane = other_plane(best[:3]) if rupture.about["favoured_plane"] == 2 else best[:3]

@@ -11,7 +11,7 @@ from scipy import ndimage
 from jaxsrc.bodywaves import TIMING_ERROR_S, Windows
 from jaxsrc.earth import MOMENT_UNIT_NM, RayPaths
 from jaxsrc.greens import Band, Structure, elementary_traces, radiation_weights, take_paths
-from jaxsrc.methods.scardec._problem import Problem
+from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
 from jaxsrc.rupture import Broad
 from jaxsrc.solvers import deconvolve, padded_rows, stored_jit, take_rows
 from jaxsrc.source import moment_tensor
@@ -58,10 +58,10 @@ def broad_band_functions(
     problem: Problem, source: Float[np.ndarray, "4"], moment_nm: float, used: np.ndarray
 ) -> Functions:
     """Deconvolve the P traces again in their widest band, each to the same moment."""
-    windows = jax.device_get(problem._broad_band)
+    windows = jax.device_get(geometry_of(problem).broad_band)
     kept = np.flatnonzero(used[: len(windows.samples)])
     rows = kept[padded_rows(kept.size)]
-    paths = take_paths(problem._paths, rows)
+    paths = take_paths(geometry_of(problem).paths, rows)
     data, samples, allowed, sigma = take_rows(
         (windows.data_m, windows.samples, windows.allowed, windows.band.sigma_s), rows
     )
@@ -82,7 +82,7 @@ def broad_band_functions(
     ) * (moment_nm / step)
     time = (np.arange(rates.shape[1]) - margin) * step - TIMING_ERROR_S["P"]
     # Directivity shifts a long source's functions further than travel-time errors do.
-    reach = max(TIMING_ERROR_S["P"], 0.05 * problem._notes.plan.duration_s)
+    reach = max(TIMING_ERROR_S["P"], 0.05 * notes_of(problem).plan.duration_s)
     aligned = _aligned(rates, int(reach / step))
     average = aligned.mean(axis=0)
     sharpest = sigma[: kept.size] <= 1.5 * sigma.min()
@@ -91,7 +91,7 @@ def broad_band_functions(
         np.asarray(x)[: kept.size] for x in (data, kernels, samples, sigma)
     )
     t_star_s = float(np.asarray(problem.structure.t_star_s)[0])
-    broad = Broad(data, kernel, samples, sigma, step, problem._notes.plan.highpass_hz, t_star_s)
+    broad = Broad(data, kernel, samples, sigma, step, notes_of(problem).plan.highpass_hz, t_star_s)
     return Functions(time, rates, average, kept, int(distance.argmin()), broad)
 
 

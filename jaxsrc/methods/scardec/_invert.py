@@ -13,7 +13,7 @@ from jaxsrc.methods.scardec import _search, _uncertainty
 from jaxsrc.methods.scardec._describe import described
 from jaxsrc.methods.scardec._functions import Functions
 from jaxsrc.methods.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
-from jaxsrc.methods.scardec._problem import Notes, Problem
+from jaxsrc.methods.scardec._problem import Notes, Problem, notes_of
 from jaxsrc.methods.scardec._stacking import stacked
 from jaxsrc.records import GAIN_ONLY
 from jaxsrc.results import Grader, Result, assemble, run_record
@@ -49,7 +49,7 @@ class Outcome(NamedTuple):
 
 
 def outcome(problem: Problem, options: Search) -> Outcome:
-    notes, seed = problem._notes, options.seed
+    notes, seed = notes_of(problem), options.seed
     with stage("search"):
         searched = _search.search(problem, seed)
     with stage("uncertainty"):

@@ -4,9 +4,9 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsrc.earth import RADIUS_KM
+from jaxsrc.earth import RADIUS_KM, rays_of
 from jaxsrc.methods.scardec._objective import Fit, Table, kernels
-from jaxsrc.methods.scardec._problem import Problem
+from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
 from jaxsrc.solvers import stored_jit
 
 _LEAST_CLOCK_ERROR_S = 12.0
@@ -29,7 +29,7 @@ def predict(
     )
     observed, predicted = [], []
     for index, (row, count) in enumerate(
-        zip(np.asarray(problem.data_m), np.asarray(problem._samples), strict=True)
+        zip(np.asarray(problem.data_m), np.asarray(geometry_of(problem).samples), strict=True)
     ):
         observed.append(row[:count].astype(float))
         shape = np.convolve(backward[:count, index][::-1], functions[index])[:count]
@@ -39,9 +39,9 @@ def predict(
 
 def _clock_errors_s(problem: Problem, fit: Fit, used: np.ndarray) -> Float[np.ndarray, " trace"]:
     """How much later each function's centre is than any one moving source can make it."""
-    count, paths = len(used), problem._paths
+    count, paths = len(used), geometry_of(problem).paths
     centres = (fit.functions[:count] * np.asarray(problem.function_times_s)).sum(axis=1)
-    slowness = np.asarray(paths._slowness_s_rad)[:, 0, 0] / RADIUS_KM
+    slowness = np.asarray(rays_of(paths).slowness_s_rad)[:, 0, 0] / RADIUS_KM
     azimuth = np.radians(np.asarray(paths.azimuth_deg))
     design = np.stack(
         [
@@ -99,7 +99,7 @@ def find(problem: Problem, table: Table, source: np.ndarray, fit: Fit, room: int
     errors = _clock_errors_s(problem, fit, used)
     tolerance = max(_LEAST_CLOCK_ERROR_S, 7 * np.median(np.abs(errors[used])))
     mistimed = used & (np.abs(errors) > tolerance)
-    plan = problem._notes.plan
+    plan = notes_of(problem).plan
     causes, delays = zip(*map(_diagnosis, observed, predicted, [plan.step_s] * count), strict=True)
     # A long function can hide a wrong clock from its centre, but not from the waveform.
     slipped = used & (np.abs(delays) >= max(_PLAIN_CLOCK_ERROR_S, 0.2 * plan.duration_s))

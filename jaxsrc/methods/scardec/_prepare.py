@@ -24,10 +24,17 @@ from jaxsrc.bodywaves import (
     select,
     survey,
 )
-from jaxsrc.earth import azimuth_weights
+from jaxsrc.earth import azimuth_weights, rays_of
 from jaxsrc.greens import Band, Structure, gaussian_sigma_s, local_paths, local_structure
 from jaxsrc.methods.scardec import _stacking
-from jaxsrc.methods.scardec._problem import DEPTH_NODES, Notes, Problem, tabulated
+from jaxsrc.methods.scardec._problem import (
+    DEPTH_NODES,
+    Geometry,
+    Notes,
+    Problem,
+    notes_of,
+    tabulated,
+)
 from jaxsrc.records import FLAT_TO, Records, Screened, Trace, require_enough
 from jaxsrc.results import check_size
 from jaxsrc.rupture import rupture_windows
@@ -69,7 +76,7 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
         with stage("sizing"):
             unnamed = {s.code for s in found.sensors if any(c.unnamed for c in s.channels)}
             pilot = _stacking.pilot(problem, tabulated(problem)[0], unnamed)
-        plan, mw = problem._notes.plan, round(float(moment_magnitude(pilot.moment_nm)), 1)
+        plan, mw = notes_of(problem).plan, round(float(moment_magnitude(pilot.moment_nm)), 1)
         check_size(mw, event)
         wanted_s = min(_ROOM * pilot.end_s, pilot.end_s + _MOST_ROOM_S, LONGEST_S)
         too_short = not settings.duration_s and wanted_s > _WORTH_LENGTHENING * plan.duration_s
@@ -94,7 +101,7 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
                 f"but the windows cannot be chosen again for that: {error}"
             )
             break
-    notes = problem._notes
+    notes = notes_of(problem)
     if event.magnitude and abs(notes.plan.magnitude - event.magnitude) > MAGNITUDE_TOLERANCE:
         notes.ledger.warnings.insert(
             0,
@@ -131,13 +138,17 @@ def _problem(
         weights=wave_weights(azimuths, paths.is_sh, np.ones(len(traces), bool)),  # type: ignore[arg-type]
         structure=structure,
         function_times_s=first[:, None] + plan.step_s * np.arange(plan.unknowns),
-        _paths=paths,
-        _samples=windows.samples,
-        _allowed=windows.allowed,
-        _band=windows.band,
-        _depth_km=depth_nodes(*plan.depth_range_km, DEPTH_NODES),  # type: ignore[arg-type]
-        _broad_band=_broad_band(traces[: waves.count("P")], plan, paths._lag_s[:, 0, 2].max()),
-        _rupture_band=rupture_windows(traces, plan, paths._lag_s[:, 0].max()),
+        _geometry=Geometry(
+            paths=paths,
+            samples=windows.samples,
+            allowed=windows.allowed,
+            band=windows.band,
+            depth_km=depth_nodes(*plan.depth_range_km, DEPTH_NODES),  # type: ignore[arg-type]
+            broad_band=_broad_band(
+                traces[: waves.count("P")], plan, rays_of(paths).lag_s[:, 0, 2].max()
+            ),
+            rupture_band=rupture_windows(traces, plan, rays_of(paths).lag_s[:, 0].max()),
+        ),
         _notes=Notes(event, settings, plan, described, ledger, picks),
     )
     return jax.device_put(jax.tree.map(np.asarray, problem))

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -50,6 +50,18 @@ class Notes:
     """Why the plan may not suit the earthquake."""
 
 
+class Geometry(NamedTuple):
+    """The rays and the windows of a problem, which a user does not change."""
+
+    paths: RayPaths
+    samples: Int[Array, " trace"]
+    allowed: Bool[Array, "trace n"]
+    band: Band
+    depth_km: Float[Array, " depth"]
+    broad_band: Windows
+    rupture_band: Windows
+
+
 class Problem(eqx.Module):
     """One earthquake's traces and rays, made by `prepare`. Change it with `equinox.tree_at`.
 
@@ -64,13 +76,7 @@ class Problem(eqx.Module):
     structure: Structure
     function_times_s: Float[Array, "trace n"]
     """When each trace's source time function may release moment, after its predicted arrival."""
-    _paths: RayPaths
-    _samples: Int[Array, " trace"]
-    _allowed: Bool[Array, "trace n"]
-    _band: Band
-    _depth_km: Float[Array, " depth"]
-    _broad_band: Windows
-    _rupture_band: Windows
+    _geometry: Geometry
     _notes: Notes = eqx.field(static=True)
 
     @property
@@ -104,14 +110,23 @@ class Problem(eqx.Module):
         return f"<SCARDEC problem of {len(self._notes.traces)} traces>"
 
 
+def geometry_of(problem: Problem) -> Geometry:
+    return problem._geometry
+
+
+def notes_of(problem: Problem) -> Notes:
+    return problem._notes
+
+
 def _tabulate(problem: Problem) -> Table:
-    count, n = problem._allowed.shape
+    geometry = problem._geometry
+    count, n = geometry.allowed.shape
     rows = padded_rows(count)
-    paths = take_paths(problem._paths, rows)
+    paths = take_paths(geometry.paths, rows)
     data, samples, allowed, weights = take_rows(
-        (problem.data_m, problem._samples, problem._allowed, problem.weights), rows
+        (problem.data_m, geometry.samples, geometry.allowed, problem.weights), rows
     )
-    band, depths = problem._band, problem._depth_km
+    band, depths = geometry.band, geometry.depth_km
     greens = elementary_traces(paths, problem.structure, depths, band, data.shape[1])
     # The rest of a window's room is for the high-pass to ring out in.
     length = data.shape[1] if is_traced(samples) else bucket(int(samples.max()), _FITTED_LENGTHS)

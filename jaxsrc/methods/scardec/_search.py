@@ -16,7 +16,7 @@ from jaxsrc.bodywaves import robust_weights
 from jaxsrc.methods.scardec import _outliers
 from jaxsrc.methods.scardec._objective import Fit, Table, wave_shares
 from jaxsrc.methods.scardec._prepare import wave_weights
-from jaxsrc.methods.scardec._problem import Problem, batched, tabulated, traceable_fit
+from jaxsrc.methods.scardec._problem import Problem, batched, notes_of, tabulated, traceable_fit
 from jaxsrc.records import Ledger
 from jaxsrc.solvers import BLOCK, Batched, Ensemble, islands, neighbourhood_search, stored_jit
 from jaxsrc.source import kagan_angle, other_plane, shallower_plane, standard_plane
@@ -64,9 +64,9 @@ class Searched(NamedTuple):
 
     def account(self, problem: Problem) -> tuple[list[dict[str, Any]], Ledger]:
         """The traces used, and the ledger with the reasons for dropping the others."""
-        ledger, used = copy.deepcopy(problem._notes.ledger), []
+        ledger, used = copy.deepcopy(notes_of(problem).ledger), []
         weights = np.asarray(self.table.weights)
-        for index, trace in enumerate(problem._notes.traces):
+        for index, trace in enumerate(notes_of(problem).traces):
             if weights[index] > 0:
                 used.append(trace)
             else:

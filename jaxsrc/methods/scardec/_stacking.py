@@ -19,7 +19,7 @@ from jaxsrc.bodywaves import (
 )
 from jaxsrc.greens import LEAD_SAMPLES, radiation_weights
 from jaxsrc.methods.scardec._objective import Table
-from jaxsrc.methods.scardec._problem import Problem
+from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
 from jaxsrc.records import UNNAMED, USUAL_SENSORS, Pendulum, sensor_change
 from jaxsrc.solvers import stored_jit
 from jaxsrc.source import moment_tensor
@@ -58,9 +58,9 @@ class _Host:
     """A table's used traces, with time running forward."""
 
     def __init__(self, problem: Problem, table: Table) -> None:
-        self.table, self.plan = jax.device_get(table), problem._notes.plan
+        self.table, self.plan = jax.device_get(table), notes_of(problem).plan
         self.rows = np.flatnonzero(self.table.weights > 0)
-        samples = np.asarray(problem._samples)[self.rows]
+        samples = np.asarray(geometry_of(problem).samples)[self.rows]
         self._index = samples[:, None] - 1 - np.arange(self.table.data.shape[0])
         step, is_sh = self.plan.step_s, self.table.is_sh[self.rows]
         first_s = np.asarray(problem.function_times_s)[self.rows, 0]

@@ -14,7 +14,7 @@ from jaxsrc.bodywaves import WAVES, ray_depth_km
 from jaxsrc.earth import MOMENT_UNIT_NM, shifted
 from jaxsrc.methods import scardec
 from jaxsrc.methods.subevents._objective import MOST_NEGATIVE, Subevent, joint_design, owners
-from jaxsrc.methods.subevents._prepare import Problem
+from jaxsrc.methods.subevents._prepare import Problem, prepared_of
 from jaxsrc.methods.subevents._search import Chain, Search
 from jaxsrc.results import Grader, Result, assemble, run_record, trace_arrays
 from jaxsrc.source import (
@@ -32,20 +32,21 @@ from jaxsrc.source import (
 
 def invert(problem: Problem, *, seed: int = 0) -> Result:
     """The subevents, in `details["subevents"]`, and the source that they add up to."""
-    options, settings, plan = Seeded(seed=seed), problem._settings, problem._plan
-    ledger, table = copy.deepcopy(problem._ledger), problem._table
+    given = prepared_of(problem)
+    options, settings, plan = Seeded(seed=seed), given.settings, given.plan
+    ledger, table = copy.deepcopy(given.ledger), given.table
     times = plan.support_s("P")[0] + plan.step_s * np.arange(plan.unknowns)
-    keep = np.ones(len(problem._traces), bool)
+    keep = np.ones(len(given.traces), bool)
     with stage("search"):
-        if isinstance(problem._start, np.ndarray):
-            plane, doubt = problem._start, None
+        if isinstance(given.start, np.ndarray):
+            plane, doubt = given.start, None
         else:
-            found = scardec.invert(problem._start, seed=seed)
+            found = scardec.invert(given.start, seed=seed)
             plane = np.array([found.strike, found.dip, found.rake])
             doubt = found.uncertainty["rival"]
-            dropped = set(problem._start.ids) - {trace["id"] for trace in found.used}
+            dropped = set(given.start.ids) - {trace["id"] for trace in found.used}
             reasons = {entry["id"]: entry["reason"] for entry in found.rejected}
-            for index, trace in enumerate(problem._traces):
+            for index, trace in enumerate(given.traces):
                 if trace.id in dropped:
                     keep[index] = False
                     ledger.reject(trace.channels, reasons.get(trace.channels[-1], "dropped"))
@@ -61,7 +62,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
             plan.step_s,
             seed,
         )
-        start = np.append(plane, [ray_depth_km(problem._event, plan), 0, 0])
+        start = np.append(plane, [ray_depth_km(given.event, plan), 0, 0])
         single = search.improved([Subevent(0, start)], 0, angles=False)
         search = search.with_delays(single)
         if settings.cuts_s:
@@ -73,9 +74,9 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
             ]
             chain, why = min(chains, key=lambda one: search.fit(one).score), "the cuts were given"
         else:
-            noise = 1.5 * np.mean([trace.signal_to_noise**-2 for trace in problem._traces])
+            noise = 1.5 * np.mean([trace.signal_to_noise**-2 for trace in given.traces])
             samples = (
-                2 * plan.lowpass_hz * sum(trace.end_s - trace.start_s for trace in problem._traces)
+                2 * plan.lowpass_hz * sum(trace.end_s - trace.start_s for trace in given.traces)
             )
             chain, why = search.grow(
                 search.refit(single, False), settings.max_subevents, float(noise), samples
@@ -83,30 +84,27 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         chain = search.refit(chain, not settings.cuts_s) if len(chain) > 2 else chain
         fit, alone = search.fit(chain), search.fit(single)
 
-    unit, owner = problem._unit * MOMENT_UNIT_NM, owners(table, chain)
+    unit, owner = given.unit * MOMENT_UNIT_NM, owners(table, chain)
     pulses = np.asarray(fit.function, float) * unit
     time, rates = smooth_pulses(
         times, np.array([pulses * (owner == k) for k in range(len(chain))]), plan.sigma_s
     )
     parts = [
-        _described(problem._event, part, times, pulses * (owner == k), plan.step_s)
+        _described(given.event, part, times, pulses * (owner == k), plan.step_s)
         for k, part in enumerate(chain)
     ]
     moments = np.array([part["m0_nm"] for part in parts])
     tensor = np.sum([part["moment_tensor_nm"] for part in parts], axis=0)
     measures = describe(times, pulses)
 
-    traces = [trace for trace, kept in zip(problem._traces, keep, strict=True) if kept]
+    traces = [trace for trace, kept in zip(given.traces, keep, strict=True) if kept]
     used = [
         t.describe(WAVES[t.component]) | {"arrival_s": t.start_s - plan.start_s(WAVES[t.component])}
         for t in traces
     ]
     predicted = np.tensordot(fit.function, joint_design(search.table, chain), 1)
     observed_m, predicted_m = (
-        [
-            u[table.window[:, i] > 0, i] * problem._norms_m[i] / weights[i]
-            for i in np.flatnonzero(keep)
-        ]
+        [u[table.window[:, i] > 0, i] * given.norms_m[i] / weights[i] for i in np.flatnonzero(keep)]
         for u in (table.data, predicted)
     )
     arrays = trace_arrays(
@@ -143,10 +141,10 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         "plan": dataclasses.asdict(plan),
     }
     source = Solution(
-        problem._event,
+        given.event,
         tensor,
-        problem._event.latitude,
-        problem._event.longitude,
+        given.event.latitude,
+        given.event.longitude,
         float(np.average([part["depth_km"] for part in parts], weights=moments)),
         measures["centroid_time_s"],
         measures["duration_s"] / 2,

@@ -1,7 +1,7 @@
 """P and SH windows, and Green's functions that keep each depth's true arrival time."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -36,20 +36,30 @@ _IN_SLAB_KM = 70.0
 _NAME = "a search for subevents"
 
 
+class Prepared(NamedTuple):
+    """What a `Problem` holds."""
+
+    event: Event
+    settings: SubeventSettings
+    plan: Plan
+    traces: list[Trace]
+    ledger: Ledger
+    table: Table
+    norms_m: np.ndarray
+    unit: float
+    """The moment of a unit pulse, in `MOMENT_UNIT_NM`."""
+    start: np.ndarray | scardec.Problem
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """One earthquake's body waves and starting mechanism, made by `prepare` for `invert`."""
 
-    _event: Event
-    _settings: SubeventSettings
-    _plan: Plan
-    _traces: list[Trace]
-    _ledger: Ledger
-    _table: Table
-    _norms_m: np.ndarray
-    _unit: float
-    """The moment of a unit pulse, in `MOMENT_UNIT_NM`."""
-    _start: np.ndarray | scardec.Problem
+    _prepared: Prepared
+
+
+def prepared_of(problem: Problem) -> Prepared:
+    return problem._prepared
 
 
 def _shared(settings: SubeventSettings) -> dict[str, Any]:
@@ -86,9 +96,8 @@ def prepare(records: Records, event: Event, settings: SubeventSettings | None = 
             f"A --cut lies past the source's {plan.duration_s:.0f} s. Give a longer --duration."
         )
     with stage("tables"):
-        return Problem(
-            event, settings, plan, traces, ledger, *_tabulate(traces, plan, event, settings), first
-        )
+        tables = _tabulate(traces, plan, event, settings)
+    return Problem(Prepared(event, settings, plan, traces, ledger, *tables, first))
 
 
 def _tabulate(

@@ -28,7 +28,15 @@ from jaxsrc.centroid import (
 )
 from jaxsrc.earth import azimuthal_gap
 from jaxsrc.methods.wphase._magnitude import half_duration_s, preliminary_magnitude
-from jaxsrc.methods.wphase._prepare import BANDS_HZ, Band, Problem, band_for, median_screened
+from jaxsrc.methods.wphase._prepare import (
+    BANDS_HZ,
+    Band,
+    Prepared,
+    Problem,
+    band_for,
+    median_screened,
+    prepared_of,
+)
 from jaxsrc.records import Ledger, Trace, require_enough
 from jaxsrc.results import Grader, Result
 from jaxsrc.source import (
@@ -52,19 +60,19 @@ InBand = Callable[[Band], Greens]
 
 def invert(problem: Problem) -> Result:
     """The best level of the 90° data set. `details["levels"]` holds the earlier ones too."""
-    return outcome(problem).result
+    return outcome(prepared_of(problem)).result
 
 
-def outcome(problem: Problem) -> Outcome:
-    event, grader = problem._event, Grader()
+def outcome(given: Prepared) -> Outcome:
+    event, grader = given.event, Grader()
     levels: list[dict[str, Any]] = []
     with stage("search"):
-        steps = functools.lru_cache(1)(functools.partial(Greens, problem._steps))
-        magnitude = _first_magnitude(problem, steps, levels)
+        steps = functools.lru_cache(1)(functools.partial(Greens, given.steps))
+        magnitude = _first_magnitude(given, steps, levels)
         for reach in (50.0, 90.0):
-            ledger = copy.deepcopy(problem._ledger)
+            ledger = copy.deepcopy(given.ledger)
             try:
-                solved = _at_hypocentre(problem, steps, reach, magnitude, ledger)
+                solved = _at_hypocentre(given, steps, reach, magnitude, ledger)
             except InputError:
                 if reach == 90:
                     raise
@@ -72,7 +80,7 @@ def outcome(problem: Problem) -> Outcome:
             levels.append(_level(2, reach, solved))
             gap = azimuthal_gap([trace.sensor.azimuth_deg for trace in solved.traces])
             if len(solved.traces) >= _LEAST_FOR_SEARCH and gap <= _WIDEST_GAP_DEG:
-                solved = _at_centroid(problem, steps, solved)
+                solved = _at_centroid(given, steps, solved)
                 levels.append(_level(3, reach, solved))
             magnitude = levels[-1]["mw"]
     if solved.grid is None:
@@ -81,7 +89,7 @@ def outcome(problem: Problem) -> Outcome:
             f"The centroid was held at the hypocentre: a search needs {_LEAST_FOR_SEARCH} "
             f"traces and a gap under {_WIDEST_GAP_DEG:.0f}°.",
         )
-    lost = 1 - len(solved.traces) / len(problem._traces[solved.observations.band_hz])
+    lost = 1 - len(solved.traces) / len(given.traces[solved.observations.band_hz])
     grader.rate(
         lost,
         (0.5, 0.6, 0.75),
@@ -94,9 +102,9 @@ def outcome(problem: Problem) -> Outcome:
     return centroid_result(
         "wphase",
         event,
-        problem._settings,
+        given.settings,
         solved,
-        problem._steps,
+        given.steps,
         ledger,
         grader,
         details,
@@ -120,37 +128,35 @@ def _level(level: int, reach_deg: float, solved: Solved) -> dict[str, Any]:
     }
 
 
-def _first_depth_km(problem: Problem) -> float:
-    depths = depth_grid(problem._event, problem._settings.depth_range_km)
-    return float(np.clip(problem._event.depth_km, depths[0], depths[-1]))
+def _first_depth_km(given: Prepared) -> float:
+    depths = depth_grid(given.event, given.settings.depth_range_km)
+    return float(np.clip(given.event.depth_km, depths[0], depths[-1]))
 
 
-def _first_magnitude(problem: Problem, steps: InBand, levels: list[dict[str, Any]]) -> float:
+def _first_magnitude(given: Prepared, steps: InBand, levels: list[dict[str, Any]]) -> float:
     band = BANDS_HZ[8.0]
-    verticals = [trace for trace in problem._traces[band] if trace.component == "Z"]
+    verticals = [trace for trace in given.traces[band] if trace.component == "Z"]
     for reach in (50.0, 90.0):
         traces = median_screened(verticals, reach, Ledger([], []))
         if len(traces) >= 3:
             # A megathrust is the yardstick, and near the surface it would radiate too little.
-            depth = max(_first_depth_km(problem), 20.0)
-            magnitude = preliminary_magnitude(traces, steps(band), problem._event, depth)
+            depth = max(_first_depth_km(given), 20.0)
+            magnitude = preliminary_magnitude(traces, steps(band), given.event, depth)
             levels.append({"level": 1, "reach_deg": reach, "mw": magnitude, "traces": len(traces)})
             return magnitude
-    raise InputError(
-        f"The W phase needs three vertical traces. Add more. {problem._ledger.digest()}"
-    )
+    raise InputError(f"The W phase needs three vertical traces. Add more. {given.ledger.digest()}")
 
 
 def _time_shift(
     solved_traces: list[Trace],
-    problem: Problem,
+    given: Prepared,
     band: Band,
     design: np.ndarray,
     place: tuple[float, float, float],
     longest_s: float,
 ) -> Solved:
     """The half duration is taken to equal the time shift, as the waves cannot resolve it."""
-    observations = observe(solved_traces, band, problem._settings.azimuth_weights)
+    observations = observe(solved_traces, band, given.settings.azimuth_weights)
     stride = np.ceil(longest_s / 40)
     rough, _, coarse = scan_time_shift(observations, design, np.arange(1, longest_s, stride), float)
     shifts = np.arange(max(rough - stride, 1), min(rough + stride, coarse[0, -1]) + 0.5)
@@ -166,20 +172,20 @@ def _time_shift(
 
 
 def _at_hypocentre(
-    problem: Problem, steps: InBand, reach_deg: float, magnitude: float, ledger: Ledger
+    given: Prepared, steps: InBand, reach_deg: float, magnitude: float, ledger: Ledger
 ) -> Solved:
     """The second level. It is done again if its own magnitude calls for another band."""
-    event, tried = problem._event, []
-    place = (event.latitude, event.longitude, _first_depth_km(problem))
+    event, tried = given.event, []
+    place = (event.latitude, event.longitude, _first_depth_km(given))
     reasons = dict(ledger.reasons)
-    while (band := problem._settings.band_hz or band_for(magnitude)) not in tried:
+    while (band := given.settings.band_hz or band_for(magnitude)) not in tried:
         tried.append(band)
         ledger.reasons = dict(reasons)
-        traces = median_screened(problem._traces[band], reach_deg, ledger)
+        traces = median_screened(given.traces[band], reach_deg, ledger)
         require_enough(traces, ledger, "the W phase")
         design = steps(band).design(observe(traces, band, False), *place)
         longest = max(4 * half_duration_s(seismic_moment(magnitude)), 80)
-        solved = _time_shift(traces, problem, band, design, place, longest)
+        solved = _time_shift(traces, given, band, design, place, longest)
         fit, shift = solved.fit, solved.centroid.time_shift_s
         observations = solved.observations
         for limit in MISFIT_LIMITS:
@@ -191,24 +197,22 @@ def _at_hypocentre(
             kept = np.flatnonzero(misfits <= limit)
             traces, design = [traces[index] for index in kept], design[:, kept]
             require_enough(traces, ledger, "the W phase")
-            observations = observe(traces, band, problem._settings.azimuth_weights)
+            observations = observe(traces, band, given.settings.azimuth_weights)
             fit = solve(observations, with_triangle(design, shift, shift))
-        solved = _time_shift(traces, problem, band, design, place, longest)
+        solved = _time_shift(traces, given, band, design, place, longest)
         magnitude = moment_magnitude(scalar_moment(solved.fit.tensor_nm))
     return solved
 
 
-def _at_centroid(problem: Problem, steps: InBand, start: Solved) -> Solved:
+def _at_centroid(given: Prepared, steps: InBand, start: Solved) -> Solved:
     """The third level: the same traces, at the best place and then at its best time."""
     observations, band = start.observations, start.observations.band_hz
-    greens = Greens(problem._steps, band, triangle_spectrum(FREQUENCY_HZ, *start.centroid[3:]))
-    depths = depth_grid(problem._event, problem._settings.depth_range_km)
+    greens = Greens(given.steps, band, triangle_spectrum(FREQUENCY_HZ, *start.centroid[3:]))
+    depths = depth_grid(given.event, given.settings.depth_range_km)
     data = observations.measure(observations.data_m)[None]
-    grid = search_centroid(greens, observations, data, problem._event, depths, _COARSE_KM)
+    grid = search_centroid(greens, observations, data, given.event, depths, _COARSE_KM)
     design = steps(band).design(observations, *grid.best)
-    solved = _time_shift(
-        start.traces, problem, band, design, grid.best, start.time_curve[0, -1] + 1
-    )
+    solved = _time_shift(start.traces, given, band, design, grid.best, start.time_curve[0, -1] + 1)
     others = tuple(
         Candidate(Centroid(*grid.place(node), *start.centroid[3:]), design)
         for node, design in grid.leaders.items()

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
@@ -52,15 +53,25 @@ _LEAST_NOISE_S = 2000.0
 _LEAD_S = 3600.0
 
 
+class Prepared(NamedTuple):
+    """What a `Problem` holds."""
+
+    event: Event
+    settings: WPhaseSettings
+    steps: Steps
+    traces: dict[Band, list[Trace]]
+    ledger: Ledger
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """One earthquake's W-phase traces, made by `prepare` for `invert`."""
 
-    _event: Event
-    _settings: WPhaseSettings
-    _steps: Steps
-    _traces: dict[Band, list[Trace]]
-    _ledger: Ledger
+    _prepared: Prepared
+
+
+def prepared_of(problem: Problem) -> Prepared:
+    return problem._prepared
 
 
 def band_for(magnitude: float) -> Band:
@@ -141,10 +152,10 @@ def prepare(records: Records, event: Event, settings: WPhaseSettings | None = No
     settings = settings or WPhaseSettings()
     with stage("reading"):
         gathered = gather(records, event, settings, reach(event, settings))
-    return problem_of(gathered, event, settings)
+    return Problem(prepared_from(gathered, event, settings))
 
 
-def problem_of(gathered: Gathered, event: Event, settings: WPhaseSettings) -> Problem:
+def prepared_from(gathered: Gathered, event: Event, settings: WPhaseSettings) -> Prepared:
     earlier = _earlier_solutions(settings, event)
     with stage("reading"):
         traces, ledger = _in_each_band(gathered, event, settings, earlier)
@@ -158,7 +169,7 @@ def problem_of(gathered: Gathered, event: Event, settings: WPhaseSettings) -> Pr
             f"The waves of the Mw {solution.mw:.1f} earthquake at "
             f"{solution.event.time:%Y-%m-%d %H:%M:%S} were subtracted."
         )
-    return Problem(event, settings, Steps(modes), traces, ledger)
+    return Prepared(event, settings, Steps(modes), traces, ledger)
 
 
 def _earlier_solutions(settings: WPhaseSettings, event: Event) -> list[Solution]:
