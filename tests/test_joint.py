@@ -125,11 +125,11 @@ def test_disagreement_is_put_in_words(answer):
         moment_tensor_nm=jaxsrc.moment_tensor([wphase.strike + 45, wphase.dip, wphase.rake]),
         arrays={"samples": wphase.arrays["samples"] + turn},
     )
-    found = {conflict.about: conflict for conflict in disagreements([scardec, other])}
-    assert {about: conflict.grade for about, conflict in found.items()} == dict.fromkeys(
+    found = {conflict["about"]: conflict for conflict in disagreements([scardec, other])}
+    assert {about: conflict["grade"] for about, conflict in found.items()} == dict.fromkeys(
         ["mechanism", "mw"], "C"
     )
-    assert re.search(r"by SCARDEC and 8\.\d\d by the W phase", found["mw"].text)
+    assert re.search(r"by SCARDEC and 8\.\d\d by the W phase", found["mw"]["text"])
 
 
 def test_walkers_that_have_not_met_lower_the_grade(joint, monkeypatch):

@@ -2,11 +2,12 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc._keys import Details, UsedTrace
 from jaxsrc._settings import CentroidSettings
 from jaxsrc.centroid._fitting import (
     STEP_S,
@@ -75,15 +76,14 @@ class Outcome(NamedTuple):
 
 def fitted_traces(
     solved: Solved, event: Event, predicted_m: Float[np.ndarray, "trace time"]
-) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
+) -> tuple[list[UsedTrace], dict[str, np.ndarray]]:
     """A result's `used`, and its arrays of traces."""
     observations = solved.observations
     used = [
-        trace.describe(trace.component)
-        | {
-            "arrival_s": arrival_s("prem", "P", trace.sensor.distance_deg, event.depth_km),
-            "residual": misfit,
-        }
+        trace.describe(
+            trace.component, arrival_s("prem", "P", trace.sensor.distance_deg, event.depth_km)
+        )
+        | {"residual": misfit}
         for trace, misfit in zip(
             solved.traces, trace_misfits(observations, predicted_m), strict=True
         )
@@ -104,7 +104,7 @@ def centroid_result(
     steps: Steps,
     ledger: Ledger,
     grader: Grader,
-    details: dict[str, Any],
+    details: Details,
     error: ModelError,
     half_duration_s: Callable[[float], float],
 ) -> Outcome:
@@ -140,7 +140,7 @@ def centroid_result(
         grader.depth(centroid.depth_km, grid.depth_km.min(), grid.depth_km.max(), 0.1)
         arrays["centroid_grid"] = np.array(grid[:4], dtype=np.float32)
     sizes = np.abs(np.linalg.eigvalsh(tensor_matrix(fit.tensor_nm)))
-    about = {
+    about: Details = {
         "double_couple_share": 1 - 2 * sizes.min() / sizes.max(),
         "centroids_tried": len(grid.misfit) if grid else 1,
     }

@@ -1,12 +1,13 @@
 """How well a centroid and its tensor are known: a bootstrap over stations, and model error."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxsrc import source
+from jaxsrc._keys import Uncertainty
 from jaxsrc.centroid._fitting import DEVIATORIC, STEP_S, Centroid, Fit, Observations
 from jaxsrc.centroid._search import Grid
 from jaxsrc.earth import KM_PER_DEGREE, MOMENT_UNIT_NM
@@ -32,12 +33,12 @@ class Candidate(NamedTuple):
     design: Float[np.ndarray, "5 trace time"]
 
 
-def formal_errors(observations: Observations, fit: Fit) -> dict[str, Any]:
+def formal_errors(observations: Observations, fit: Fit) -> Uncertainty:
     """At the best centroid, counting two independent samples for each cycle of the bandwidth."""
     independent = 2 * np.ptp(observations.band_hz) * STEP_S * (observations.window > 0).sum()
     covariance = fit.misfit / max(independent - 5, 1) * np.linalg.pinv(fit.normal_matrix)
     return {
-        "covariance_nm2": DEVIATORIC.T @ covariance @ DEVIATORIC * MOMENT_UNIT_NM**2,
+        "covariance_nm2": (DEVIATORIC.T @ covariance @ DEVIATORIC * MOMENT_UNIT_NM**2).tolist(),
         "condition_number": np.linalg.cond(fit.normal_matrix),
     }
 
@@ -68,7 +69,7 @@ def bootstrap(
     best: Centroid,
     tensor_nm: Float[np.ndarray, "6"],
     error: source.ModelError,
-) -> tuple[dict[str, Any], Float[np.ndarray, "sample 5"]]:
+) -> tuple[Uncertainty, Float[np.ndarray, "sample 5"]]:
     """Intervals, and the samples behind them. Each resample picks its own depth and time."""
     rng, plane = np.random.default_rng(0), best_double_couple(tensor_nm)
     misfits, tensors = _refitted(observations, candidates, source.redrawn(sites, rng))

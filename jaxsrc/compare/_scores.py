@@ -41,8 +41,12 @@ def _rows(
     predicted: Predicted,
 ) -> list[dict[str, Any]]:
     return [
-        trace.describe(trace.component)
-        | {"x": axes[i], "observed": observed[i], "predicted": [each[i] for each in predicted]}
+        {
+            **trace.describe(trace.component, trace.start_s),
+            "x": axes[i],
+            "observed": observed[i],
+            "predicted": [each[i] for each in predicted],
+        }
         for i, trace in enumerate(traces)
     ]
 

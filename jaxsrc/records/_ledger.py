@@ -5,9 +5,10 @@ import dataclasses
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jaxsrc._files import listing
+from jaxsrc._keys import Rejection, UsedTrace
 from jaxsrc.records._responses import Rejected
 
 _TELLING_SHARE = 1 / 3
@@ -40,7 +41,7 @@ class Ledger:
     def note(self, caveat: Caveat, channel: str) -> None:
         self.caveats.setdefault(caveat, []).append(channel)
 
-    def share(self, caveat: Caveat, used: list[dict[str, Any]]) -> float:
+    def share(self, caveat: Caveat, used: list[UsedTrace]) -> float:
         """Of the traces used, how many have a caveat."""
         noted = set(self.caveats.get(caveat, ()))
         return sum(not noted.isdisjoint(trace["channels"]) for trace in used) / max(len(used), 1)
@@ -48,7 +49,7 @@ class Ledger:
     def _sentence(self, caveat: Caveat) -> str:
         return caveat.text.replace("{}", listing(self.caveats[caveat]))
 
-    def findings(self, used: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    def findings(self, used: list[UsedTrace]) -> list[tuple[str, str]]:
         """The grade and the reason of each caveat that a result rests on."""
         return [
             (caveat.grade, self._sentence(caveat))
@@ -82,7 +83,7 @@ class Ledger:
                 self.reject(channels, f"needs {error.channel}, which is unusable ({error})")
             self.reject(channels, str(error))
 
-    def rejected(self, used: Iterable[str]) -> list[dict[str, str]]:
+    def rejected(self, used: Iterable[str]) -> list[Rejection]:
         """Every channel that is not among those used, with its reason."""
         unused = sorted(set(self.channels) - set(used))
         return [
@@ -90,7 +91,7 @@ class Ledger:
             for channel in unused
         ]
 
-    def account(self, used: list[dict[str, Any]]) -> tuple[list[dict[str, str]], list[str]]:
+    def account(self, used: list[UsedTrace]) -> tuple[list[Rejection], list[str]]:
         """A result's `rejected` and `warnings`, given its `used`."""
         channels = (channel for trace in used for channel in trace["channels"])
         return self.rejected(channels), self.warnings_for(trace["id"] for trace in used)

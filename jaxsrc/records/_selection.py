@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxsrc._errors import InputError
+from jaxsrc._keys import UsedTrace
 from jaxsrc._series import Series
 from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._responses import Rejected
@@ -30,15 +31,18 @@ class Trace:
     def id(self) -> str:
         return self.channels[0] if len(self.channels) == 1 else self.sensor.code + self.component
 
-    def describe(self, wave: str) -> dict[str, Any]:
+    def describe(self, wave: str, arrival_s: float) -> UsedTrace:
         """The entry in a result's `used` list."""
-        place = ("latitude", "longitude", "distance_deg", "azimuth_deg")
         return {
             "id": self.id,
             "wave": wave,
             "channels": list(self.channels),
-            **{key: getattr(self.sensor, key) for key in place},
+            "latitude": self.sensor.latitude,
+            "longitude": self.sensor.longitude,
+            "distance_deg": self.sensor.distance_deg,
+            "azimuth_deg": self.sensor.azimuth_deg,
             "signal_to_noise": self.signal_to_noise,
+            "arrival_s": arrival_s,
         }
 
 

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc._keys import Details, Uncertainty, UsedTrace
 from jaxsrc.records import Ledger
 from jaxsrc.results._quality import Grader, check_size
 from jaxsrc.results._result import Result, plain
@@ -22,11 +23,11 @@ def assemble(
     plane: Float[np.ndarray, "3"],
     *,
     misfit: float,
-    used: list[dict[str, Any]],
+    used: list[UsedTrace],
     ledger: Ledger,
     grader: Grader,
-    uncertainty: dict[str, Any],
-    details: dict[str, Any],
+    uncertainty: Uncertainty,
+    details: Details,
     run: dict[str, Any],
     arrays: dict[str, np.ndarray],
     parts: dict[str, Result] | None = None,

@@ -1,8 +1,7 @@
 """A solution's grade, and the reasons for it."""
 
-from typing import Any
-
 from jaxsrc._errors import InputError
+from jaxsrc._keys import Quality, Rival, Uncertainty, UsedTrace
 from jaxsrc.earth import azimuthal_gap
 from jaxsrc.source import Event
 
@@ -41,7 +40,7 @@ class Grader:
         if passed := sum(value > limit for limit in limits):
             self.note("ABCD"[passed], reason)
 
-    def coverage(self, used: list[dict[str, Any]]) -> None:
+    def coverage(self, used: list[UsedTrace]) -> None:
         sites = len({tuple(entry["id"].split(".")[:2]) for entry in used})
         gap = azimuthal_gap([entry["azimuth_deg"] for entry in used])
         self.rate(-sites, (-10, -7, -5), f"Only {sites} stations were used. Add more.")
@@ -59,7 +58,7 @@ class Grader:
                     f"{side}. --depth-range moves the bound.",
                 )
 
-    def rival(self, other: dict[str, Any] | None) -> None:
+    def rival(self, other: Rival | None) -> None:
         if other:
             self.rate(
                 other["share"],
@@ -69,14 +68,14 @@ class Grader:
                 f"well: such a one is best for {other['share']:.0%} of the resampled stations.",
             )
 
-    def uncertainty(self, found: dict[str, Any]) -> None:
+    def uncertainty(self, found: Uncertainty) -> None:
         """Judge a rival source, and the width of the magnitude's interval."""
         self.rival(found["rival"])
         low, high = found["intervals"]["95"]["mw"]
         reason = f"The magnitude is poorly known: between {low:.2f} and {high:.2f}."
         self.rate((high - low) / 2, _MW_HALF_WIDTHS, reason)
 
-    def quality(self) -> dict[str, Any]:
+    def quality(self) -> Quality:
         findings = sorted(self._findings, key=lambda finding: finding[0], reverse=True)
         grade = findings[0][0] if findings else "A"
         return {"grade": grade, "reasons": [reason for _, reason in findings]}

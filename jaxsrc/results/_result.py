@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxsrc._files import PathLike
+from jaxsrc._keys import Details, Quality, Rejection, Uncertainty, UsedTrace
 from jaxsrc.earth import shifted
 from jaxsrc.source import Event, Solution, moment_magnitude, other_plane
 
@@ -42,12 +43,12 @@ class Result:
     """Of the centroid, after the origin time."""
     half_duration_s: float
     misfit: float
-    quality: dict[str, Any]
-    uncertainty: dict[str, Any]
-    used: list[dict[str, Any]]
-    rejected: list[dict[str, str]]
+    quality: Quality
+    uncertainty: Uncertainty
+    used: list[UsedTrace]
+    rejected: list[Rejection]
     warnings: list[str]
-    details: dict[str, Any] = dataclasses.field(repr=False)
+    details: Details = dataclasses.field(repr=False)
     """What only this method finds."""
     run: dict[str, Any] = dataclasses.field(repr=False)
     """Settings, seed, versions and device."""
@@ -93,13 +94,19 @@ def as_solution(result: Result, name: str = "") -> Solution:
 
 
 def _centroid_nearby(result: Result) -> tuple[float, float] | None:
-    rupture, parts = result.details.get("rupture", {}), result.details.get("subevents", [])
-    if result.method == "scardec" and rupture.get("resolved") and "centroid_offset" in rupture:
-        parts = [rupture["centroid_offset"] | {"m0_nm": 1}]
-    if not parts or "north_km" not in parts[0]:
+    rupture, parts = result.details.get("rupture"), result.details.get("subevents", [])
+    if (
+        result.method == "scardec"
+        and rupture
+        and rupture["resolved"]
+        and "centroid_offset" in rupture
+    ):
+        offset = [rupture["centroid_offset"]["north_km"], rupture["centroid_offset"]["east_km"]]
+    elif parts and "north_km" in parts[0]:
+        offsets = [(part["north_km"], part["east_km"]) for part in parts]
+        offset = np.average(offsets, axis=0, weights=[part["m0_nm"] for part in parts]).tolist()
+    else:
         return None
-    offsets = [(part["north_km"], part["east_km"]) for part in parts]
-    offset = np.average(offsets, axis=0, weights=[part["m0_nm"] for part in parts])
     latitude, longitude = shifted(result.latitude, result.longitude, *offset)
     return float(latitude), float(longitude)
 

@@ -1,11 +1,12 @@
 """Radiated energy, from the spectra of the P waves."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy import fft
 
+from jaxsrc._keys import EnergyBand
 from jaxsrc._series import ramp
 from jaxsrc.greens import gaussian_sigma_s
 
@@ -35,7 +36,7 @@ class Broad(NamedTuple):
 class Energy(NamedTuple):
     joules: float
     samples: Float[np.ndarray, " draw"]
-    about: dict[str, Any]
+    about: EnergyBand
 
 
 def _one_station(broad: Broad, row: int, lowest_hz: float) -> tuple[float, float]:
@@ -87,5 +88,5 @@ def radiated_energy(
     missing = float(np.median(above * scale / each))
     error = np.hypot(_MODEL_ERROR, _EXTRAPOLATION_ERROR * missing)
     drawn = np.median(rng.choice(each, (_DRAWS, each.size)), axis=1)
-    about = {"stations": rows.size, "highest_hz": top_hz, "extrapolated_share": missing}
+    about: EnergyBand = {"stations": rows.size, "highest_hz": top_hz, "extrapolated_share": missing}
     return Energy(float(np.median(each)), drawn * np.exp(rng.normal(0, error, _DRAWS)), about)

@@ -1,17 +1,19 @@
 """Which way a rupture ran, how fast and how far, and whether the stations can tell."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc._keys import RuptureDetails
 from jaxsrc.rupture._fronts import Fitted, Fronts, Trial, fit_all
 from jaxsrc.rupture._spread import FASTEST_KM_S, PLACES, Spread, spread_along
 from jaxsrc.rupture._validation import FOLDS, cross_validated, dealt, sides_shown
 from jaxsrc.rupture._waves import Waves
 from jaxsrc.source import (
+    estimate,
     fault_vectors,
     other_plane,
     redrawn,
@@ -53,7 +55,7 @@ class Point(NamedTuple):
 
 
 class Rupture(NamedTuple):
-    about: dict[str, Any]
+    about: RuptureDetails
     spread: Spread
 
 
@@ -97,10 +99,6 @@ def _fits_in(
     across = np.abs(np.cos(toward) * normal[0] + np.sin(toward) * normal[1]) * speed_km_s
     plunging = np.sqrt(np.maximum(FASTEST_KM_S**2 - speed_km_s**2, 0)) * abs(normal[2])
     return float(np.mean(across <= plunging + speed_km_s * np.sin(np.radians(_PLANE_ERROR_DEG))))
-
-
-def _estimate(value: float, samples: Float[np.ndarray, " draw"]) -> dict[str, Any]:
-    return {"value": float(value), "interval_95": np.percentile(samples, [2.5, 97.5]).tolist()}
 
 
 def _resampled_costs(
@@ -168,7 +166,7 @@ def fit_rupture(
     draws = _drawn(fronts, sides, running_s, costs)
     azimuth, speed, length, offset = (column[0] for column in draws)
     azimuths, speeds, lengths, offsets = _with_model_error(draws, sides, best, trial, rng)
-    heading = _estimate(azimuth, azimuths)
+    heading = estimate(azimuth, azimuths)
     resolved = bool(
         sides_shown(gains)
         and len(set(names)) >= _LEAST_SITES
@@ -178,19 +176,19 @@ def fit_rupture(
     planes = [_fits_in(one, azimuths, speeds) for one in (source.plane, other_plane(source.plane))]
     decided = resolved and max(planes) >= _LIKELY and min(planes) <= _RULED_OUT
     spread = spread_along(trial, best, azimuth, _line_km(length, sides))
-    about = {
+    about: RuptureDetails = {
         "resolved": resolved,
         "style": "bilateral" if sides == 2 else "unilateral",
-        "style_support": np.mean(fronts.sides[costs.argmin(axis=1)] == sides),
+        "style_support": float(np.mean(fronts.sides[costs.argmin(axis=1)] == sides)),
         "azimuth_deg": heading,
-        "speed_km_s": _estimate(speed, speeds),
-        "length_km": _estimate(length, lengths),
+        "speed_km_s": estimate(speed, speeds),
+        "length_km": estimate(length, lengths),
         "misfit_reduction": float(1 - np.exp(costs[0, row] - costs[0, 0])),
         "cross_validation": {name: gain._asdict() for name, gain in gains.items()},
         "plane_support": planes,
         "favoured_plane": int(np.argmax(planes)) + 1 if decided else None,
         "centroid_offset": {
-            "distance_km": _estimate(offset, offsets),
+            "distance_km": estimate(offset, offsets),
             "north_km": offset * np.cos(np.radians(azimuth)),
             "east_km": offset * np.sin(np.radians(azimuth)),
         },

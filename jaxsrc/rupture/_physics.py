@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc._keys import Derived, RuptureDetails, SourcePhysics
 from jaxsrc.rupture._energy import Energy
+from jaxsrc.source import estimate
 
 _CORNER_TIMES_DURATION, _RADIUS_TIMES_CORNER = 0.6, 0.32
 """The second over the shear speed, for a crack that breaks at 0.9 of it."""
@@ -21,9 +23,8 @@ _ASSUMPTIONS = {
 }
 
 
-def _entry(key: str, value: float, samples: Float[np.ndarray, " draw"]) -> dict[str, Any]:
-    ends = np.percentile(samples, [2.5, 97.5])
-    return {key: {"value": value, "interval_95": ends, "assumes": _ASSUMPTIONS[key]}}
+def _entry(key: str, value: float, samples: Float[np.ndarray, " draw"]) -> Derived:
+    return {**estimate(value, samples), "assumes": _ASSUMPTIONS[key]}
 
 
 def _crack_mpa(moment_nm: Any, radius_km: Any) -> Any:
@@ -37,10 +38,10 @@ def source_physics(
     mw_error: float,
     duration_s: float,
     vs_km_s: float,
-    rupture: dict[str, Any],
+    rupture: RuptureDetails,
     source: Float[np.ndarray, "4"],
     rng: np.random.Generator,
-) -> dict[str, Any]:
+) -> SourcePhysics:
     """`source` has the dip of the plane that is taken to have broken."""
 
     def scatter(error: float) -> Float[np.ndarray, " draw"]:
@@ -49,12 +50,21 @@ def source_physics(
     moments = moment_nm * scatter(1.5 * np.log(10) * mw_error)
     radius = _RADIUS_TIMES_CORNER * vs_km_s * duration_s / _CORNER_TIMES_DURATION
     drops = _crack_mpa(moments, radius * scatter(_RADIUS_ERROR))
-    found = _entry("radiated_energy_j", energy.joules, energy.samples)
-    found["radiated_energy_j"] |= energy.about
-    found |= _entry("energy_over_moment", energy.joules / moment_nm, energy.samples / moments)
-    found |= _entry("stress_drop_from_duration_mpa", _crack_mpa(moment_nm, radius), drops)
+    found: SourcePhysics = {
+        "radiated_energy_j": {
+            **_entry("radiated_energy_j", energy.joules, energy.samples),
+            **energy.about,
+        },
+        "energy_over_moment": _entry(
+            "energy_over_moment", energy.joules / moment_nm, energy.samples / moments
+        ),
+        "stress_drop_from_duration_mpa": _entry(
+            "stress_drop_from_duration_mpa", _crack_mpa(moment_nm, radius), drops
+        ),
+        "stress_drop_from_size_mpa": None,
+    }
     if not rupture["resolved"]:
-        return found | {"stress_drop_from_size_mpa": None}
+        return found
 
     length, (low, high) = rupture["length_km"]["value"], rupture["length_km"]["interval_95"]
     _, dip, _, depth_km = source
@@ -62,4 +72,5 @@ def source_physics(
     radius = np.sqrt(length * width / np.pi)
     radii = radius * np.sqrt(scatter(np.log(high / low) / 4) * scatter(_WIDTH_ERROR))
     drop, drops = _crack_mpa(moment_nm, radius), _crack_mpa(moments, radii)
-    return found | _entry("stress_drop_from_size_mpa", drop, drops)
+    found["stress_drop_from_size_mpa"] = _entry("stress_drop_from_size_mpa", drop, drops)
+    return found

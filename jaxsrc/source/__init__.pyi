@@ -10,6 +10,7 @@ from ._intervals import REPLICATES as REPLICATES
 from ._intervals import RIVAL_DEG as RIVAL_DEG
 from ._intervals import ModelError as ModelError
 from ._intervals import depth_skew as depth_skew
+from ._intervals import estimate as estimate
 from ._intervals import intervals as intervals
 from ._intervals import jitter as jitter
 from ._intervals import likelihood as likelihood

@@ -1,11 +1,12 @@
 """Intervals of a source's parameters, from samples of it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc._keys import Estimate, Rival, Spans, angles
 from jaxsrc.source._mechanism import (
     angles_of,
     fault_vectors,
@@ -66,18 +67,20 @@ def depth_skew(
     return lambda depth_km: np.exp(size * np.cos(wavenumber * depth_km.astype("f4") + phase))
 
 
-def rival(
-    samples: Float[np.ndarray, "sample 5"], plane: Float[np.ndarray, "3"]
-) -> dict[str, Any] | None:
+def rival(samples: Float[np.ndarray, "sample 5"], plane: Float[np.ndarray, "3"]) -> Rival | None:
     """The typical one of the resamples whose best source is another, and their share."""
-    angles = kagan_angle(samples[:, :3], plane)
-    far = np.flatnonzero(angles > RIVAL_DEG)
+    apart = kagan_angle(samples[:, :3], plane)
+    far = np.flatnonzero(apart > RIVAL_DEG)
     if far.size < _LEAST_RIVAL_SHARE * len(samples):
         return None
-    middle = far[np.argsort(angles[far])[far.size // 2]]
-    source = [*shallower_plane(samples[middle, :3]), *samples[middle, 3:]]
-    about = {"kagan_deg": angles[middle], "share": far.size / len(samples)}
-    return dict(zip(PARAMETERS, source, strict=True)) | about
+    middle = far[np.argsort(apart[far])[far.size // 2]]
+    return {
+        **angles(shallower_plane(samples[middle, :3])),
+        "depth_km": samples[middle, 3],
+        "mw": samples[middle, 4],
+        "kagan_deg": apart[middle],
+        "share": far.size / len(samples),
+    }
 
 
 def spelled(sources: Float[np.ndarray, "*batch k"], plane: Float[np.ndarray, "3"]) -> np.ndarray:
@@ -97,7 +100,7 @@ def median_source(samples: Float[np.ndarray, "sample k"]) -> Float[np.ndarray, "
 
 def intervals(
     samples: Float[np.ndarray, "sample 5"], **more: Float[np.ndarray, " sample"]
-) -> dict[str, dict[str, list[float]]]:
+) -> dict[str, Spans]:
     """Central 68 % and 95 % intervals. The angles must be unwrapped by `nearest_spelling`."""
     found = {}
     for level in (68, 95):
@@ -129,6 +132,10 @@ def jitter(
         inward = np.cross(turn, across) * np.sinc(half_turns / 2) ** 2 / 2
         return np.asarray(vector + across * np.sinc(half_turns) + inward)
 
-    angles = angles_of(*map(turned, fault_vectors(samples[:, :3])))
+    planes = angles_of(*map(turned, fault_vectors(samples[:, :3])))
     rest = samples[:, 3:] + rng.normal(0, error[1:], (len(samples), 2))
-    return np.column_stack([nearest_spelling(angles, plane), np.maximum(rest, 0)])
+    return np.column_stack([nearest_spelling(planes, plane), np.maximum(rest, 0)])
+
+
+def estimate(value: float, samples: Float[np.ndarray, " draw"]) -> Estimate:
+    return {"value": float(value), "interval_95": np.percentile(samples, [2.5, 97.5]).tolist()}

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc._keys import Criterion, RadiatedEnergy, Timing, Tsunami
 from jaxsrc.source._mechanism import other_plane
 from jaxsrc.source._scaling import half_duration_s, moment_magnitude
 
@@ -48,9 +49,7 @@ def release_times(
     return np.interp(shares, released / np.maximum(rate, 0).sum(), time_s)
 
 
-def describe(
-    time_s: Float[np.ndarray, " time"], rate: Float[np.ndarray, " time"]
-) -> dict[str, float]:
+def describe(time_s: Float[np.ndarray, " time"], rate: Float[np.ndarray, " time"]) -> Timing:
     """Duration, centroid time and peak of an evenly sampled function.
 
     The duration is that of the triangle which takes as long to go from 10 % to 90 % of its
@@ -70,8 +69,8 @@ def tsunami_criteria(
     time_s: Float[np.ndarray, " time"],
     rate: Float[np.ndarray, " time"],
     m0_nm: float,
-    energy: dict[str, Any] | None = None,
-) -> dict[str, Any]:
+    energy: RadiatedEnergy | None = None,
+) -> Tsunami:
     """Is this a large, shallow thrust that is long and weak for its moment (Lentas et al. 2013)?
 
     Two of three signs must show: a long duration, a low peak and, where the records' band allows,
@@ -81,22 +80,22 @@ def tsunami_criteria(
     applies = any(dip < 40 and 45 <= rake <= 135 for _, dip, rake in (plane, other_plane(plane)))
     mw = float(moment_magnitude(m0_nm))
 
-    def criterion(value: float, limit: float, below: bool = False) -> dict[str, Any]:
+    def criterion(value: float, limit: float, below: bool = False) -> Criterion:
         return {"value": value, "limit": limit, "met": bool((value < limit) == below)}
 
-    needs = {
-        "mw": criterion(mw, TSUNAMI_MW),
-        "depth_km": criterion(depth_km, TSUNAMI_DEPTH_KM, True),
-    }
-    signs = {
-        "duration_ratio": criterion(measures["duration_s"] / (2 * half), TSUNAMI_FACTOR),
-        "peak_deficit_ratio": criterion(
-            m0_nm / half / measures["peak_moment_rate_nm_s"], TSUNAMI_FACTOR
-        ),
-    }
+    needs = criterion(mw, TSUNAMI_MW), criterion(depth_km, TSUNAMI_DEPTH_KM, True)
+    signs = [
+        criterion(measures["duration_s"] / (2 * half), TSUNAMI_FACTOR),
+        criterion(m0_nm / half / measures["peak_moment_rate_nm_s"], TSUNAMI_FACTOR),
+    ]
     if energy and energy["highest_hz"] >= _ENERGY_BAND_HZ:
-        signs["log_energy_over_moment"] = criterion(
-            np.log10(energy["value"] / m0_nm), TSUNAMI_THETA, True
-        )
-    flagged = all(x["met"] for x in needs.values()) and sum(x["met"] for x in signs.values()) >= 2
-    return {"flagged": applies and flagged, "shallow_dipping_thrust": applies} | needs | signs
+        signs.append(criterion(np.log10(energy["value"] / m0_nm), TSUNAMI_THETA, True))
+    found: Tsunami = {
+        "flagged": applies and all(x["met"] for x in needs) and sum(x["met"] for x in signs) >= 2,
+        "shallow_dipping_thrust": applies,
+        "mw": needs[0],
+        "depth_km": needs[1],
+        "duration_ratio": signs[0],
+        "peak_deficit_ratio": signs[1],
+    }
+    return {**found, "log_energy_over_moment": signs[2]} if signs[2:] else found

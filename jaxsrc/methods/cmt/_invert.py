@@ -6,6 +6,7 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc._keys import Details
 from jaxsrc._progress import stage
 from jaxsrc._settings import CmtSettings
 from jaxsrc.centroid import (
@@ -127,7 +128,7 @@ def outcome(given: Prepared) -> Outcome:
             "Take Mw from jaxsrc invert or jaxsrc wphase.",
         )
     error = MODEL_ERROR.plus(_LONG_SOURCE_ERROR, great)
-    details = {
+    details: Details = {
         "first_magnitude": first,
         "band_hz": observations.band_hz,
         "variance_reduction": 1 - fit.misfit,

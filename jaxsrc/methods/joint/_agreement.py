@@ -2,10 +2,10 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
+from jaxsrc._keys import Conflict
 from jaxsrc.methods.joint._fitter import own_source
 from jaxsrc.results import METHOD_PHRASES, Result
 from jaxsrc.source import RIVAL_DEG, kagan_angle, spelled
@@ -15,14 +15,7 @@ _BEYOND = {1: 7.9, 3: 12.8}
 _GRAVE_MW, _GRAVE_KM = 0.2, 40.0
 
 
-class Disagreement(NamedTuple):
-    methods: tuple[str, str]
-    about: str
-    grade: str
-    text: str
-
-
-def disagreements(results: list[Result]) -> Iterator[Disagreement]:
+def disagreements(results: list[Result]) -> Iterator[Conflict]:
     for first, second in itertools.combinations(results, 2):
         plane = np.array(first.auxiliary_plane)
         apart = np.subtract(*(spelled(np.array(own_source(r)), plane) for r in (first, second)))
@@ -58,4 +51,4 @@ def disagreements(results: list[Result]) -> Iterator[Disagreement]:
             gap = apart[columns]
             if gap @ np.linalg.solve(spread[columns, columns], gap) > _BEYOND[gap.size]:
                 pair = (first.method, second.method)
-                yield Disagreement(pair, about, "C" if grave else "B", text)
+                yield Conflict(methods=pair, about=about, grade="C" if grave else "B", text=text)

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Complex, Float
 
+from jaxsrc._keys import Timing
 from jaxsrc.centroid import FREQUENCY_HZ, PLACE_ERROR_KM, depth_grid
 from jaxsrc.methods.joint._methods import Findings
 from jaxsrc.methods.joint._objective import (
@@ -50,7 +51,7 @@ class Fitter:
     found: Findings
     spectrum: Complex[np.ndarray, " f"]
     """Of the moment rate that the long periods are fitted with."""
-    timing: dict[str, float]
+    timing: Timing
     """Its `describe`."""
     table: LongPeriods | None
     bounds: Float[np.ndarray, "8 2"]
@@ -110,7 +111,11 @@ def fitter_of(found: Findings) -> Fitter:
     sets = [found.long[name] for name in found.members if name in found.long]
     first = found.results[found.members[0]]
     source, depths = as_solution(first), found.settings.depth_range_km
-    timing = {"centroid_time_s": first.time_shift_s, "duration_s": 2 * first.half_duration_s}
+    timing: Timing = {
+        "centroid_time_s": first.time_shift_s,
+        "duration_s": 2 * first.half_duration_s,
+        "peak_moment_rate_nm_s": source.rate_function[1].max(),
+    }
     if first.method == "scardec":
         source = dataclasses.replace(source, moment_rate=first.arrays["common_moment_rate"])
         timing, depths = describe(*source.rate_function), first.details["plan"]["depth_range_km"]

@@ -6,6 +6,15 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc._keys import (
+    Conflict,
+    Details,
+    JointDetails,
+    MethodSummary,
+    Uncertainty,
+    UsedTrace,
+    angles,
+)
 from jaxsrc._progress import stage
 from jaxsrc._settings import JointSettings, Search, Seeded
 from jaxsrc.earth import shifted
@@ -29,7 +38,6 @@ from jaxsrc.results import (
     run_record,
 )
 from jaxsrc.source import (
-    PARAMETERS,
     Event,
     Solution,
     intervals,
@@ -78,17 +86,18 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         return _joined(fitter, errors, posterior, options.seed)
 
 
-def _summaries(found: Findings, answer: Solution | Result) -> list[dict[str, Any]]:
+def _summaries(found: Findings, answer: Solution | Result) -> list[MethodSummary]:
     """Each method beside the answer."""
     rows = []
     for name in ("scardec", "wphase", "cmt"):
-        row: dict[str, Any] = {
+        row: MethodSummary = {
             "method": name,
             "in_answer": name in found.members,
             "reason": found.absent.get(name),
         }
         if own := found.results.get(name):
-            row |= {key: getattr(own, key) for key in (*PARAMETERS, "misfit")}
+            row |= {**angles((own.strike, own.dip, own.rake)), "depth_km": own.depth_km}
+            row |= {"mw": own.mw, "misfit": own.misfit}
             row |= {"grade": own.quality["grade"], "traces": len(own.used)}
             row["kagan_deg"] = kagan_angle(own.moment_tensor_nm, answer.moment_tensor_nm)
         rows.append(row)
@@ -107,7 +116,7 @@ def _run(found: Findings) -> dict[str, Any]:
 
 def _alone(found: Findings) -> Result:
     own = found.results[found.members[0]]
-    details: dict[str, Any] = own.details | {
+    details: Details = own.details | {
         "methods": plain(_summaries(found, own)),
         "joint": None,
     }
@@ -132,7 +141,7 @@ def _uncertainty(
     samples: Float[np.ndarray, "sample 8"],
     best: Float[np.ndarray, "8"],
     wider: float,
-) -> tuple[dict[str, Any], Float[np.ndarray, "sample 5"]]:
+) -> tuple[Uncertainty, Float[np.ndarray, "sample 5"]]:
     event, other = fitter.found.event, rival(samples[:, :5], best[:3])
     steeper = np.append(other_plane(best[:3]), best[3:])
     samples = spelled(steeper + wider * (spelled(samples, steeper[:3]) - steeper), best[:3])
@@ -173,8 +182,8 @@ def _ledger(found: Findings) -> Ledger:
 
 
 def _graded(
-    fitter: Fitter, used: list[dict[str, Any]], posterior: Posterior
-) -> tuple[Grader, list[dict[str, Any]]]:
+    fitter: Fitter, used: list[UsedTrace], posterior: Posterior
+) -> tuple[Grader, list[Conflict]]:
     found, grader = fitter.found, Grader()
     grader.coverage(used)
     # Joining data sets makes up for what one of them lacks, but not for what all do.
@@ -184,7 +193,7 @@ def _graded(
         grader.note(grade, f"No method is graded above {name}. {soundest.quality['reasons'][0]}")
     conflicts = list(disagreements([found.results[name] for name in found.members]))
     for conflict in conflicts:
-        grader.note(conflict.grade, conflict.text)
+        grader.note(conflict["grade"], conflict["text"])
     r_hat = posterior.convergence.r_hat
     grader.rate(
         r_hat,
@@ -195,7 +204,7 @@ def _graded(
     depths, (low, high) = posterior.samples[:, 3], fitter.bounds[3]
     # Samples never lie on a bound, but they crowd against it.
     grader.depth(np.median(depths), low, high, max(0.8 * depths.std(), _ON_BOUND_KM))
-    return grader, [conflict._asdict() for conflict in conflicts]
+    return grader, conflicts
 
 
 def _joined(fitter: Fitter, errors: Errors, posterior: Posterior, seed: int) -> Result:
@@ -231,7 +240,7 @@ def _joined(fitter: Fitter, errors: Errors, posterior: Posterior, seed: int) -> 
         for trace in traces
     ]
     grader, conflicts = _graded(fitter, used, posterior)
-    about = {
+    about: JointDetails = {
         "misfits": dict(zip(found.members, terms.misfit[0], strict=True)),
         "magnitudes": dict(zip(found.members, terms.mw[0], strict=True)),
         "weights": dict(zip(found.members, errors.weight, strict=True)),
@@ -239,7 +248,11 @@ def _joined(fitter: Fitter, errors: Errors, posterior: Posterior, seed: int) -> 
         "widened": wider,
         "disagreements": conflicts,
         "non_double_couple": _views.non_double_couple(fitter, errors, best),
-        "sampling": posterior.convergence._asdict() | {"evaluations": posterior.evaluations},
+        "sampling": {
+            "r_hat": posterior.convergence.r_hat,
+            "effective_samples": posterior.convergence.effective_samples,
+            "evaluations": posterior.evaluations,
+        },
     }
     return assemble(
         "joint",

@@ -1,10 +1,9 @@
 """The joint source as each data set sees it: fits, the dip–moment plane, and other tensors."""
 
-from typing import Any
-
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc._keys import NonDoubleCouple, UsedTrace
 from jaxsrc.centroid import Greens, Outcome, deviatoric_weights, fitted_traces
 from jaxsrc.earth import MOMENT_UNIT_NM
 from jaxsrc.methods.joint._fitter import Fitter
@@ -20,7 +19,7 @@ _NEEDED_COST, _INTERVAL_COST = 3.32, 1.92
 
 def long_period_fits(
     one: Outcome, fitter: Fitter, source: Solution, delay_s: float
-) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
+) -> tuple[list[UsedTrace], dict[str, np.ndarray]]:
     """The `used` entries and the trace arrays of one long-period set."""
     observations = one.solved.observations
     greens = Greens(one.steps, observations.band_hz, delayed(fitter.spectrum, delay_s))
@@ -48,7 +47,7 @@ def dip_moment_plane(
 
 def non_double_couple(
     fitter: Fitter, errors: Errors, best: Float[np.ndarray, "8"]
-) -> dict[str, Any]:
+) -> NonDoubleCouple:
     """What the long periods make of other eigenvalues on the best source's principal axes."""
     axes, middle = np.linalg.eigh(tensor_matrix(moment_tensor(best[:3])))[1], _MIDDLE_EIGENVALUES
     values = np.column_stack([-1 - np.minimum(middle, 0), middle, 1 - np.maximum(middle, 0)])
@@ -62,5 +61,5 @@ def non_double_couple(
         "share": shares[cost.argmin()],
         "interval_95": [likely.min(), likely.max()],
         "needed": bool(gain > _NEEDED_COST),
-        "unit_tensor": tensors[cost.argmin()] / scalar_moment(tensors[cost.argmin()]),
+        "unit_tensor": (tensors[cost.argmin()] / scalar_moment(tensors[cost.argmin()])).tolist(),
     }

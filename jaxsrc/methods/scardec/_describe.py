@@ -1,12 +1,13 @@
 """What the body waves say of a source whose mechanism, depth and moment are settled."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc._keys import Details, SourcePhysics, Spans, UsedTrace
 from jaxsrc._progress import stage
 from jaxsrc.bodywaves import Windows
 from jaxsrc.earth import material_at
@@ -34,8 +35,8 @@ _TRACES = (32, 48, 80)
 
 
 class Described(NamedTuple):
-    used: list[dict[str, Any]]
-    details: dict[str, Any]
+    used: list[UsedTrace]
+    details: Details
     arrays: dict[str, np.ndarray]
     functions: Functions
 
@@ -46,7 +47,7 @@ def described(
     best: Float[np.ndarray, "4"],
     fit: Fit,
     common: Stacked,
-    spans: dict[str, list[float]],
+    spans: Spans,
     seed: int,
 ) -> Described:
     """The fits, the functions, the rupture and its physics. `spans` are the 68 % intervals."""
@@ -64,11 +65,11 @@ def described(
         functions = broad_band.result()
         physics = _physics(problem, best, common, functions, rupture, spans, seed)
 
-    used: list[dict[str, Any]] = [
+    used: list[UsedTrace] = [
         trace
         | {
-            "residual": fit.residual[index],
-            "moment_nm": fit.station_moment_nm[index],
+            "residual": float(fit.residual[index]),
+            "moment_nm": float(fit.station_moment_nm[index]),
             "weight": weights[index],
         }
         for trace, index in zip(searched.account(problem)[0], rows, strict=True)
@@ -91,10 +92,10 @@ def described(
         arrays["rupture_moment_nm"] = shares * moment
     # The depth of a long, shallow source is poorly known, and must not hide a slow one.
     shallowest_km = min(best[3], spans["depth_km"][0])
-    details = {
+    details: Details = {
         "plan": dataclasses.asdict(plan),
-        "source_time_function": describe(functions.time_s, functions.average_nm_s)
-        | {
+        "source_time_function": {
+            **describe(functions.time_s, functions.average_nm_s),
             "stations": [problem.ids[index] for index in functions.rows],
             "representative": problem.ids[functions.rows[functions.representative]],
         },
@@ -148,9 +149,9 @@ def _physics(
     common: Stacked,
     functions: Functions,
     rupture: Rupture,
-    spans: dict[str, list[float]],
+    spans: Spans,
     seed: int,
-) -> dict[str, Any]:
+) -> SourcePhysics:
     rng, crust = np.random.default_rng(seed), jax.device_get(problem.structure.source_crust)
     material = material_at(geometry_of(problem).paths, crust, best[3])
     rate = np.stack([functions.time_s, functions.average_nm_s])

@@ -1,11 +1,12 @@
 """SCARDEC from a prepared problem to its result: figure 4 of Vallée et al. (2011)."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from jaxsrc._keys import UsedTrace
 from jaxsrc._progress import stage
 from jaxsrc._settings import Search
 from jaxsrc.bodywaves import ENVELOPE_START_S
@@ -74,7 +75,7 @@ def outcome(problem: Problem, options: Search) -> Outcome:
     details["search"] = {
         "evaluations": len(searched.ensemble.values),
         "generation_size": BLOCK * islands(),
-        "misfit": fits[0].misfit,
+        "misfit": float(fits[0].misfit),
     }
     arrays |= maps | {
         "samples": samples.astype(np.float32),
@@ -128,7 +129,7 @@ def _pick_arrays(notes: Notes) -> dict[str, np.ndarray]:
 
 def _graded(
     notes: Notes,
-    used: list[dict[str, Any]],
+    used: list[UsedTrace],
     dropped: int,
     best: np.ndarray,
     mw: float,

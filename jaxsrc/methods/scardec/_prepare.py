@@ -130,7 +130,7 @@ def _problem(
     windows = cut_windows(traces, plan, band, plan.unknowns, LENGTHS)
     first = np.array([plan.support_s(wave)[0] for wave in waves])
     described = [
-        trace.describe(wave) | {"arrival_s": trace.start_s - plan.start_s(wave)}
+        trace.describe(wave, trace.start_s - plan.start_s(wave))
         for trace, wave in zip(traces, waves, strict=True)
     ]
     problem = Problem(

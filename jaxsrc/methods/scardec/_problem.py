@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxsrc._errors import InputError
+from jaxsrc._keys import UsedTrace
 from jaxsrc._progress import stage
 from jaxsrc._settings import BodyWaveSettings
 from jaxsrc.bodywaves import LENGTHS, Picks, Plan, Windows
@@ -43,7 +44,7 @@ class Notes:
     event: Event
     settings: BodyWaveSettings
     plan: Plan
-    traces: list[dict[str, Any]]
+    traces: list[UsedTrace]
     ledger: Ledger
     picks: Picks | None
     doubts: list[str] = dataclasses.field(default_factory=list)

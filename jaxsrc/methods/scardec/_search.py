@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsrc._errors import InputError
+from jaxsrc._keys import UsedTrace
 from jaxsrc.bodywaves import robust_weights
 from jaxsrc.methods.scardec import _outliers
 from jaxsrc.methods.scardec._objective import Fit, Table, wave_shares
@@ -62,7 +63,7 @@ class Searched(NamedTuple):
     """Of each point of the ensemble."""
     dropped: dict[int, str]
 
-    def account(self, problem: Problem) -> tuple[list[dict[str, Any]], Ledger]:
+    def account(self, problem: Problem) -> tuple[list[UsedTrace], Ledger]:
         """The traces used, and the ledger with the reasons for dropping the others."""
         ledger, used = copy.deepcopy(notes_of(problem).ledger), []
         weights = np.asarray(self.table.weights)

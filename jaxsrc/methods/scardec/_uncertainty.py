@@ -1,11 +1,12 @@
 """How well a source is known: the paper's dip–depth map, and a bootstrap over stations."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxsrc._keys import Spans, Uncertainty
 from jaxsrc.methods.scardec._objective import Table, combine, sets_moment, wave_shares
 from jaxsrc.methods.scardec._problem import Problem
 from jaxsrc.methods.scardec._search import Searched
@@ -43,7 +44,7 @@ def dip_depth_map(
     best: Float[np.ndarray, "4"],
     best_mw: float,
     depth_range_km: Float[np.ndarray, "2"],
-) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+) -> tuple[Spans, dict[str, np.ndarray]]:
     """Misfit and Mw within 15° and 30 km of the best source (section 2.4.2), and their ranges."""
     dips = np.unique(np.clip(best[1] + np.arange(-15, 16), 0, 90))
     depths = np.unique(np.clip(best[3] + np.arange(-30, 31, 2), *depth_range_km))
@@ -142,11 +143,11 @@ def resampled(searched: Searched, problem: Problem, seed: int) -> Resamples:
 
 def spread_around(
     best: Float[np.ndarray, "4"], mw: float, resamples: Resamples, error: ModelError, seed: int
-) -> tuple[dict[str, Any], Float[np.ndarray, "sample 5"]]:
+) -> tuple[Uncertainty, Float[np.ndarray, "sample 5"]]:
     """Intervals, and the samples behind them, whose magnitudes are moved to a median of `mw`."""
     alone, skewed = (spelled(drawn, best[:3]) for drawn in resamples)
     for drawn in (alone, skewed):
         drawn[:, 4] += mw - np.median(drawn[:, 4])
     samples = jitter(skewed, best[:3], error, np.random.default_rng([seed, 1]))
-    found = {"intervals": intervals(samples), "bootstrap_alone": intervals(alone)}
+    found: Uncertainty = {"intervals": intervals(samples), "bootstrap_alone": intervals(alone)}
     return found | {"rival": rival(skewed, best[:3])}, samples

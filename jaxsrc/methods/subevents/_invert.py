@@ -2,12 +2,12 @@
 
 import copy
 import dataclasses
-from typing import Any
 
 import jax
 import numpy as np
 
 from jaxsrc._errors import InputError
+from jaxsrc._keys import Details, SubeventDetails, angles
 from jaxsrc._progress import stage
 from jaxsrc._settings import Seeded
 from jaxsrc.bodywaves import WAVES, ray_depth_km
@@ -99,8 +99,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
 
     traces = [trace for trace, kept in zip(given.traces, keep, strict=True) if kept]
     used = [
-        t.describe(WAVES[t.component]) | {"arrival_s": t.start_s - plan.start_s(WAVES[t.component])}
-        for t in traces
+        t.describe(WAVES[t.component], t.start_s - plan.start_s(WAVES[t.component])) for t in traces
     ]
     predicted = np.tensordot(fit.function, joint_design(search.table, chain), 1)
     observed_m, predicted_m = (
@@ -133,11 +132,11 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         "--deconvolution positive.",
     )
     grader.rival(doubt)
-    details = {
+    details: Details = {
         "subevents": parts,
         "stopped_because": why,
-        "single_source_misfit": alone.misfit,
-        "start": plane,
+        "single_source_misfit": float(alone.misfit),
+        "start": plane.tolist(),
         "plan": dataclasses.asdict(plan),
     }
     source = Solution(
@@ -171,7 +170,7 @@ def _curves(search: Search, chain: Chain, axis: int) -> np.ndarray:
 
 def _described(
     event: Event, part: Subevent, times_s: np.ndarray, pulses_nm: np.ndarray, step_s: float
-) -> dict[str, Any]:
+) -> SubeventDetails:
     moment = pulses_nm.sum()
     if not moment > 0:
         raise InputError(
@@ -179,6 +178,7 @@ def _described(
             "Check the starting mechanism, and leave out any --cut there."
         )
     measures, plane = describe(times_s, np.maximum(pulses_nm, 0)), standard_plane(part.source[:3])
+    latitude, longitude = shifted(event.latitude, event.longitude, *part.source[4:])
     return {
         "start_s": max(times_s[part.first] - step_s / 2, 0),
         "time_s": measures["centroid_time_s"],
@@ -186,15 +186,10 @@ def _described(
         "depth_km": part.source[3],
         "north_km": part.source[4],
         "east_km": part.source[5],
-        **dict(
-            zip(
-                ("latitude", "longitude"),
-                shifted(event.latitude, event.longitude, *part.source[4:]),
-                strict=True,
-            )
-        ),
-        **dict(zip(("strike", "dip", "rake"), plane, strict=True)),
+        "latitude": float(latitude),
+        "longitude": float(longitude),
+        **angles(plane),
         "m0_nm": moment,
         "mw": moment_magnitude(moment),
-        "moment_tensor_nm": moment * moment_tensor(plane),
+        "moment_tensor_nm": (moment * moment_tensor(plane)).tolist(),
     }

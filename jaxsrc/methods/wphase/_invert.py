@@ -4,11 +4,11 @@ import copy
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from jaxsrc._errors import InputError
+from jaxsrc._keys import Details, Level, angles
 from jaxsrc._progress import stage
 from jaxsrc.centroid import (
     FREQUENCY_HZ,
@@ -65,7 +65,7 @@ def invert(problem: Problem) -> Result:
 
 def outcome(given: Prepared) -> Outcome:
     event, grader = given.event, Grader()
-    levels: list[dict[str, Any]] = []
+    levels: list[Level] = []
     with stage("search"):
         steps = functools.lru_cache(1)(functools.partial(Greens, given.steps))
         magnitude = _first_magnitude(given, steps, levels)
@@ -98,7 +98,7 @@ def outcome(given: Prepared) -> Outcome:
     )
     if levels[0]["reach_deg"] > 50 or levels[1:2] and levels[1]["reach_deg"] > 50:
         ledger.warn("Too few stations lie within 50° for the early solution.")
-    details = {"levels": levels, "band_hz": solved.observations.band_hz}
+    details: Details = {"levels": levels, "band_hz": solved.observations.band_hz}
     return centroid_result(
         "wphase",
         event,
@@ -113,15 +113,19 @@ def outcome(given: Prepared) -> Outcome:
     )
 
 
-def _level(level: int, reach_deg: float, solved: Solved) -> dict[str, Any]:
+def _level(level: int, reach_deg: float, solved: Solved) -> Level:
     tensor = solved.fit.tensor_nm
     return {
         "level": level,
         "reach_deg": reach_deg,
         "mw": moment_magnitude(scalar_moment(tensor)),
-        **dict(zip(("strike", "dip", "rake"), best_double_couple(tensor), strict=True)),
-        **solved.centroid._asdict(),
-        "moment_tensor_nm": tensor,
+        **angles(best_double_couple(tensor)),
+        "latitude": solved.centroid.latitude,
+        "longitude": solved.centroid.longitude,
+        "depth_km": solved.centroid.depth_km,
+        "time_shift_s": solved.centroid.time_shift_s,
+        "half_duration_s": solved.centroid.half_duration_s,
+        "moment_tensor_nm": tensor.tolist(),
         "band_hz": solved.observations.band_hz,
         "traces": len(solved.traces),
         "misfit": solved.fit.misfit,
@@ -133,7 +137,7 @@ def _first_depth_km(given: Prepared) -> float:
     return float(np.clip(given.event.depth_km, depths[0], depths[-1]))
 
 
-def _first_magnitude(given: Prepared, steps: InBand, levels: list[dict[str, Any]]) -> float:
+def _first_magnitude(given: Prepared, steps: InBand, levels: list[Level]) -> float:
     band = BANDS_HZ[8.0]
     verticals = [trace for trace in given.traces[band] if trace.component == "Z"]
     for reach in (50.0, 90.0):

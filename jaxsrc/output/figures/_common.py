@@ -1,12 +1,13 @@
 """The figures that every result has."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxsrc._keys import UsedTrace
 from jaxsrc.output.figures._drawing import (
     BLUE,
     GREY,
@@ -22,7 +23,7 @@ from jaxsrc.output.figures._drawing import (
 from jaxsrc.results import METHOD_NAMES, Result, as_solution, fit_steps_s
 
 
-def place_label(trace: dict[str, Any]) -> str:
+def place_label(trace: Mapping[str, Any]) -> str:
     return f"az {trace['azimuth_deg']:.0f}°  Δ {trace['distance_deg']:.0f}°"
 
 
@@ -96,7 +97,7 @@ def station_map(result: Result) -> Figure:
     return figure
 
 
-def wave_label(trace: dict[str, Any]) -> str:
+def wave_label(trace: UsedTrace) -> str:
     """In a joint result, the long periods go by their method and not by their component."""
     method = trace.get("method", "scardec")
     return str(trace["wave"]) if method == "scardec" else METHOD_NAMES[method]

@@ -13,11 +13,15 @@ _REGIONS = (1.15, 3.0)
 """The costs above the least that bound 68 % and 95 % of two parameters."""
 
 
+def _members(result: Result) -> list[str]:
+    return [one["method"] for one in result.details["methods"] if one["in_answer"]]
+
+
 def mechanisms(result: Result) -> Figure:
     shown = [result, *result.parts.values()]
     figure, axes = panels(2.0 * len(shown), 2.2, columns=len(shown))
     for panel, one in zip(axes, shown, strict=True):
-        left_out = one is not result and one.method not in result.details["joint"]["misfits"]
+        left_out = one is not result and one.method not in _members(result)
         beach_ball(panel, one.moment_tensor_nm, GREY if left_out else _COLOURS[one.method])
         plane = plane_text((one.strike, one.dip, one.rake))
         panel.set_title(
@@ -31,7 +35,7 @@ def mechanisms(result: Result) -> Figure:
 def dip_and_moment(result: Result) -> Figure:
     figure, (axes,) = panels(6.2, 4.8, margins_in=(0.65, 0.8, 0.15, 0.15))
     dips, sizes, each = (result.arrays[f"plane_{key}"] for key in ("dip", "mw", "cost"))
-    costs = dict(zip(result.details["joint"]["misfits"], each, strict=True))
+    costs = dict(zip(_members(result), each, strict=True))
     costs["joint"] = each.sum(axis=0)
     axes.plot(*result.arrays["samples"][:600, [1, 4]].T, ".", color=GREY, markersize=2)
     for name, cost in costs.items():

@@ -3,6 +3,19 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from jaxsrc._keys import (
+    Angles,
+    Estimate,
+    JointDetails,
+    Level,
+    MethodSummary,
+    RuptureDetails,
+    SomeSource,
+    SourcePhysics,
+    SubeventDetails,
+    TimeFunction,
+    Tsunami,
+)
 from jaxsrc.results import METHOD_NAMES, Result
 from jaxsrc.source import plane_text
 
@@ -72,11 +85,11 @@ def result_tables(result: Result) -> Iterator[Table]:
         ]
         yield Table("Uncertainty", ["", "Best", *columns], rows, result.uncertainty.get("note", ""))
     for key, make in _DETAILS.items():
-        if result.details.get(key):
-            yield make(result.details[key])
+        if about := result.details.get(key):
+            yield make(about)
 
 
-def _function(about: dict[str, Any]) -> Table:
+def _function(about: TimeFunction) -> Table:
     rows = [
         ("Duration", f"{about['duration_s']:.1f} s"),
         ("Centroid time", f"{about['centroid_time_s']:.1f} s"),
@@ -86,11 +99,11 @@ def _function(about: dict[str, Any]) -> Table:
     return Table("Average source time function", (), rows)
 
 
-def _estimate(label: str, entry: dict[str, Any], spec: str) -> tuple[str, str, str]:
+def _estimate(label: str, entry: Estimate, spec: str) -> tuple[str, str, str]:
     return label, f"{entry['value']:{spec}}", _span(entry["interval_95"], spec)
 
 
-def _rupture(about: dict[str, Any]) -> Table:
+def _rupture(about: RuptureDetails) -> Table:
     if not about["resolved"]:
         note = "The data cannot tell which way the rupture ran, nor on which nodal plane."
         return Table("Rupture", (), [], note)
@@ -116,16 +129,16 @@ def _rupture(about: dict[str, Any]) -> Table:
     return Table("Rupture", ("", "Best", "95 % interval"), rows, f"{style} {verdict} {caution}")
 
 
-def _physics(about: dict[str, Any]) -> Table:
+def _physics(about: SourcePhysics) -> Table:
     rows = [
-        (*_estimate(label, about[key], spec), about[key]["assumes"])
-        for key, label, spec in (
-            ("radiated_energy_j", "Radiated energy (J)", ".1e"),
-            ("energy_over_moment", "Energy over moment", ".1e"),
-            ("stress_drop_from_duration_mpa", "Stress drop by duration (MPa)", ".2g"),
-            ("stress_drop_from_size_mpa", "Stress drop by size (MPa)", ".2g"),
+        (*_estimate(label, entry, spec), entry["assumes"])
+        for entry, label, spec in (
+            (about["radiated_energy_j"], "Radiated energy (J)", ".1e"),
+            (about["energy_over_moment"], "Energy over moment", ".1e"),
+            (about["stress_drop_from_duration_mpa"], "Stress drop by duration (MPa)", ".2g"),
+            (about["stress_drop_from_size_mpa"], "Stress drop by size (MPa)", ".2g"),
         )
-        if about[key]
+        if entry
     ]
     energy = about["radiated_energy_j"]
     note = (
@@ -135,18 +148,18 @@ def _physics(about: dict[str, Any]) -> Table:
     return Table("Energy and stress drop", ("", "Best", "95 % interval", "Assumes"), rows, note)
 
 
-def _tsunami(about: dict[str, Any]) -> Table:
+def _tsunami(about: Tsunami) -> Table:
     rows = [
         ("Thrust dipping under 40°", "", "", "yes" if about["shallow_dipping_thrust"] else "no")
     ]
-    for key, label, sense in (
-        ("mw", "Mw", "≥"),
-        ("depth_km", "Depth (km)", "<"),
-        ("duration_ratio", "Duration over the usual", "≥"),
-        ("peak_deficit_ratio", "Usual peak rate over this one's", "≥"),
-        ("log_energy_over_moment", "Logarithm of energy over moment", "<"),
+    for entry, label, sense in (
+        (about.get("mw"), "Mw", "≥"),
+        (about.get("depth_km"), "Depth (km)", "<"),
+        (about.get("duration_ratio"), "Duration over the usual", "≥"),
+        (about.get("peak_deficit_ratio"), "Usual peak rate over this one's", "≥"),
+        (about.get("log_energy_over_moment"), "Logarithm of energy over moment", "<"),
     ):
-        if not (entry := about.get(key)):
+        if not entry:
             continue
         rows.append(
             (
@@ -165,7 +178,7 @@ def _tsunami(about: dict[str, Any]) -> Table:
     return Table(title, ("Criterion", "Value", "Needs", "Met"), rows, note)
 
 
-def _levels(levels: list[dict[str, Any]]) -> Table:
+def _levels(levels: list[Level]) -> Table:
     rows = []
     for level in levels:
         row = [
@@ -195,15 +208,15 @@ def _levels(levels: list[dict[str, Any]]) -> Table:
     return Table("Output levels", header, rows)
 
 
-def _angles(source: dict[str, Any]) -> str:
-    return plane_text([source[key] for key in ("strike", "dip", "rake")])
+def _angles(source: Angles | SomeSource) -> str:
+    return plane_text((source["strike"], source["dip"], source["rake"]))
 
 
-def _subevents(parts: list[dict[str, Any]]) -> Table:
+def _subevents(parts: list[SubeventDetails]) -> Table:
     rows = [
         (
             number,
-            *(f"{part[key]:.1f}" for key in ("time_s", "duration_s", "depth_km")),
+            *(f"{x:.1f}" for x in (part["time_s"], part["duration_s"], part["depth_km"])),
             *(f"{part.get(key, 0):.0f}" for key in ("north_km", "east_km")),
             _angles(part),
             f"{part['m0_nm']:.2e}",
@@ -228,10 +241,10 @@ def _subevents(parts: list[dict[str, Any]]) -> Table:
     )
 
 
-def _methods(methods: list[dict[str, Any]]) -> Table:
+def _methods(methods: list[MethodSummary]) -> Table:
     rows = []
     for one in methods:
-        row = [METHOD_NAMES[one["method"]], "yes" if one["in_answer"] else "no"]
+        row: list[Any] = [METHOD_NAMES[one["method"]], "yes" if one["in_answer"] else "no"]
         if "mw" in one:
             row += [f"{one['mw']:.2f}", _angles(one), f"{one['depth_km']:.0f}"]
             row += [f"{one['kagan_deg']:.0f}", one["traces"], one["grade"]]
@@ -240,7 +253,7 @@ def _methods(methods: list[dict[str, Any]]) -> Table:
     return Table("Methods", (*header, "Grade"), rows)
 
 
-def _joint(about: dict[str, Any]) -> Table:
+def _joint(about: JointDetails) -> Table:
     other, sampling = about["non_double_couple"], about["sampling"]
     rows = [
         (METHOD_NAMES[name], f"{misfit:.3f}", f"{about['magnitudes'][name]:.2f}")

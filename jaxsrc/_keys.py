@@ -1,0 +1,246 @@
+"""The dictionaries of a result, as `result.json` holds them. `docs/output.md` gives the meanings.
+
+A key that a result of an earlier release lacks is `NotRequired`.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NotRequired, TypedDict
+
+Spans = dict[str, list[float]]
+"""The two ends of each parameter's interval."""
+
+
+class UsedTrace(TypedDict):
+    id: str
+    wave: str
+    channels: list[str]
+    latitude: float
+    longitude: float
+    distance_deg: float
+    azimuth_deg: float
+    signal_to_noise: float
+    arrival_s: float
+    residual: NotRequired[float]
+    moment_nm: NotRequired[float]
+    weight: NotRequired[float]
+    method: NotRequired[str]
+
+
+class Rejection(TypedDict):
+    id: str
+    reason: str
+
+
+class Quality(TypedDict):
+    grade: str
+    reasons: list[str]
+
+
+class Angles(TypedDict):
+    strike: float
+    dip: float
+    rake: float
+
+
+class SomeSource(TypedDict, total=False):
+    strike: float
+    dip: float
+    rake: float
+    depth_km: float
+    misfit: float
+
+
+class Rival(Angles):
+    depth_km: float
+    mw: float
+    kagan_deg: float
+    share: float
+
+
+class Uncertainty(TypedDict, total=False):
+    intervals: dict[str, Spans]
+    bootstrap_alone: dict[str, Spans]
+    rival: Rival | None
+    note: str
+    within_10_percent: Spans
+    covariance_nm2: list[list[float]]
+    condition_number: float
+
+
+class Estimate(TypedDict):
+    value: float
+    interval_95: list[float]
+
+
+class Derived(Estimate):
+    assumes: str
+
+
+class EnergyBand(TypedDict):
+    stations: int
+    highest_hz: float
+    extrapolated_share: float
+
+
+class RadiatedEnergy(Derived, EnergyBand):
+    pass
+
+
+class SourcePhysics(TypedDict):
+    radiated_energy_j: RadiatedEnergy
+    energy_over_moment: Derived
+    stress_drop_from_duration_mpa: Derived
+    stress_drop_from_size_mpa: Derived | None
+
+
+class CentroidOffset(TypedDict):
+    distance_km: Estimate
+    north_km: float
+    east_km: float
+
+
+class RuptureDetails(TypedDict):
+    resolved: bool
+    style: str
+    style_support: float
+    azimuth_deg: Estimate
+    speed_km_s: Estimate
+    length_km: Estimate
+    misfit_reduction: float
+    cross_validation: NotRequired[dict[str, dict[str, float]]]
+    plane_support: list[float]
+    favoured_plane: int | None
+    centroid_offset: NotRequired[CentroidOffset]
+    second_moments: NotRequired[dict[str, float]]
+
+
+class Criterion(TypedDict):
+    value: float
+    limit: float
+    met: bool
+
+
+class Tsunami(TypedDict):
+    flagged: bool
+    shallow_dipping_thrust: bool
+    mw: Criterion
+    depth_km: Criterion
+    duration_ratio: Criterion
+    peak_deficit_ratio: Criterion
+    log_energy_over_moment: NotRequired[Criterion]
+
+
+class Timing(TypedDict):
+    duration_s: float
+    centroid_time_s: float
+    peak_moment_rate_nm_s: float
+
+
+class TimeFunction(Timing):
+    stations: list[str]
+    representative: str
+
+
+class SearchDetails(TypedDict):
+    evaluations: int
+    generation_size: int
+    misfit: float
+
+
+class Level(SomeSource):
+    """Of the W phase. The first has a magnitude alone."""
+
+    level: int
+    reach_deg: float
+    mw: float
+    traces: int
+    latitude: NotRequired[float]
+    longitude: NotRequired[float]
+    time_shift_s: NotRequired[float]
+    half_duration_s: NotRequired[float]
+    moment_tensor_nm: NotRequired[list[float]]
+    band_hz: NotRequired[Sequence[float]]
+
+
+class SubeventDetails(Angles):
+    start_s: float
+    time_s: float
+    duration_s: float
+    depth_km: float
+    north_km: NotRequired[float]
+    east_km: NotRequired[float]
+    latitude: NotRequired[float]
+    longitude: NotRequired[float]
+    m0_nm: float
+    mw: float
+    moment_tensor_nm: list[float]
+
+
+class MethodSummary(SomeSource):
+    method: str
+    in_answer: bool
+    reason: str | None
+    mw: NotRequired[float]
+    grade: NotRequired[str]
+    traces: NotRequired[int]
+    kagan_deg: NotRequired[float]
+
+
+class Conflict(TypedDict):
+    methods: Sequence[str]
+    about: str
+    grade: str
+    text: str
+
+
+class NonDoubleCouple(TypedDict):
+    share: float
+    interval_95: list[float]
+    needed: bool
+    unit_tensor: list[float]
+
+
+class Sampling(TypedDict):
+    r_hat: float
+    effective_samples: float
+    evaluations: int
+
+
+class JointDetails(TypedDict):
+    misfits: dict[str, float]
+    magnitudes: dict[str, float]
+    weights: dict[str, float]
+    source: dict[str, float]
+    widened: float
+    disagreements: list[Conflict]
+    non_double_couple: NonDoubleCouple
+    sampling: Sampling
+
+
+class Details(TypedDict, total=False):
+    """Each method has some of these."""
+
+    plan: dict[str, Any]
+    source_time_function: TimeFunction
+    rupture: RuptureDetails
+    source_physics: SourcePhysics
+    tsunami: Tsunami
+    search: SearchDetails
+    methods: list[MethodSummary]
+    joint: JointDetails | None
+    levels: list[Level]
+    band_hz: Sequence[float]
+    double_couple_share: float
+    centroids_tried: int
+    first_magnitude: float
+    variance_reduction: float
+    subevents: list[SubeventDetails]
+    stopped_because: str
+    single_source_misfit: float
+    start: list[float]
+
+
+def angles(plane: Any) -> Angles:
+    """From three numbers."""
+    strike, dip, rake = map(float, plane)
+    return {"strike": strike, "dip": dip, "rake": rake}
