@@ -7,6 +7,9 @@ from . import subevents as subevents
 from . import wphase as wphase
 from ._device import use_device as use_device
 from ._errors import InputError as InputError
+from ._tasks import compare_solutions as compare_solutions
+from ._tasks import map_misfit as map_misfit
+from ._tasks import synthesise as synthesise
 from .earth import Crust as Crust
 from .methods.joint import solve as solve
 from .records import Records as Records

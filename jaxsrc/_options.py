@@ -86,3 +86,10 @@ def take(kind: type[T], values: Mapping[str, Any]) -> T:
     """One group of settings, from the values that belong to it."""
     names = {field.name for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
     return kind(**{name: value for name, value in values.items() if name in names})
+
+
+def only_of(values: Mapping[str, Any], kind: type[Any], without: Iterable[str] = ()) -> None:
+    """Refuse any keyword that is not of this group of settings."""
+    names = {field.name for field in dataclasses.fields(kind)} - set(without)
+    for name in sorted(values.keys() - names):
+        raise InputError(f"There is no option {name!r} here. {suggestion(name, names)}")

@@ -226,6 +226,33 @@ class Comparing(ModeModel, Selection):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class Mapping(Checked):
+    candidates: int = option(100_000, "How many sources to evaluate.", int, limits=(1, 10**9))
+    layout: str = option(
+        "sample", "Uniform over orientations, or a regular grid.", str, choices=("sample", "grid")
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Synthesis(Checked):
+    source: str | None = option(
+        None, "CMTSOLUTION or any other solution. Several entries are summed.", os.PathLike
+    )
+    stations: str | None = option(None, "StationXML or a SPECFEM STATIONS file.", os.PathLike)
+    method: str = option(
+        "rays",
+        "Body waves from rays, or whole seismograms from modes.",
+        str,
+        choices=("rays", "modes"),
+    )
+    seismometer: bool = option(
+        False, "With modes, add the tilt and gravity that an instrument feels.", bool
+    )
+    length_s: float = option(3600.0, "Length in s.", limits=(60, 864_000), flag="length")
+    step_s: float = option(1.0, "Sampling interval in s.", limits=(0.1, 20), flag="step")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Seeded(Checked):
     seed: int = option(0, "Seed of the random numbers.", int, limits=(0, 2**32 - 1))
 

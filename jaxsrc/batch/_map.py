@@ -6,6 +6,7 @@ from typing import Any
 import jax
 
 from jaxsrc._progress import track
+from jaxsrc._settings import Mapping
 from jaxsrc.batch import _cluster
 from jaxsrc.methods.scardec import (
     Candidates,
@@ -20,9 +21,11 @@ from jaxsrc.results import event_record, run_record
 
 
 def make_map(
-    problem: Problem, candidates: Candidates, out: Path, device: str, address: str | None
+    problem: Problem, options: Mapping, seed: int, out: Path, device: str, address: str | None
 ) -> dict[str, Any]:
     """Compute the shards that `out` lacks, and join them. Returns the map's summary."""
+    depths = notes_of(problem).plan.depth_range_km
+    candidates = Candidates(options.candidates, options.layout, depths, seed)
     folder = MapFolder(out, candidates, fingerprint(problem, candidates))
     with folder.claimed() as summary:
         if summary is not None:

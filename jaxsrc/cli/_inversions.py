@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
@@ -12,19 +11,18 @@ from jaxsrc._device import use_device
 from jaxsrc._options import Checked, option, take
 from jaxsrc._pipeline import METHODS
 from jaxsrc._processes import defer_import
-from jaxsrc._settings import Origin, Reading, ScardecSettings, Seeded
+from jaxsrc._settings import Mapping, Origin, Reading, ScardecSettings, Seeded
 from jaxsrc.cli._commands import Cluster, Computing, Reporting, Values, command, out_folder
 from jaxsrc.cli._printing import print_result, print_table
-
-if TYPE_CHECKING:
-    from jaxsrc.results import Result
-
 
 _SELDOM_USED = ("numpy.f2py", "numpy.testing", "obspy.signal", "scipy.interpolate", "scipy.linalg")
 """SciPy, JAX and ObsPy's evalresp take seconds to import these, and use next to nothing of them."""
 
 
-def run_method(method: str, values: Values, paths: Sequence[str], out: Path) -> "Result":
+def run_method(
+    method: str, values: Values, paths: Sequence[str], out: Path, noted: Values | None = None
+) -> None:
+    """`noted` joins the record of the run, once the search is over."""
     # The command has the process to itself unless a program has called `main`.
     if click.get_current_context().obj:
         if take(Reporting, values).report:
@@ -35,9 +33,9 @@ def run_method(method: str, values: Values, paths: Sequence[str], out: Path) -> 
             defer_import(package)
     use_device(take(Computing, values).device)
     result = _pipeline.begin(method, paths, values)()
+    result = dataclasses.replace(result, run=result.run | (noted or {}))
     result.save(out, report=take(Reporting, values).report)
     print_result(result, out)
-    return result
 
 
 def _register(name: str, method: str, summary: str) -> None:
@@ -54,14 +52,6 @@ _register("invert", "scardec", "SCARDEC: mechanism, depth, moment and source tim
 _register("wphase", "wphase", "W-phase centroid moment tensor, for earthquakes up to the greatest.")
 _register("cmt", "cmt", "Centroid moment tensor from long-period body waves, by grid search.")
 _register("subevents", "subevents", "Subevents with their own depth and mechanism.")
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Mapping(Checked):
-    candidates: int = option(100_000, "How many sources to evaluate.", int, limits=(1, 10**9))
-    layout: str = option(
-        "sample", "Uniform over orientations, or a regular grid.", str, choices=("sample", "grid")
-    )
 
 
 @command(
@@ -81,7 +71,6 @@ def map_misfit(values: Values, *paths: str) -> None:
     Run the same command again to resume.
     """
     from jaxsrc.batch import make_map
-    from jaxsrc.methods.scardec import Candidates, notes_of
     from jaxsrc.output import MAP_FILE
     from jaxsrc.scardec import prepare
 
@@ -89,9 +78,7 @@ def map_misfit(values: Values, *paths: str) -> None:
     address, options = take(Cluster, values).scheduler, take(Mapping, values)
     use_device("cpu" if address else device)
     problem = prepare(*_pipeline.load(paths, values), take(ScardecSettings, values))
-    depths, seed = notes_of(problem).plan.depth_range_km, take(Seeded, values).seed
-    candidates = Candidates(options.candidates, options.layout, depths, seed)
-    summary = make_map(problem, candidates, out, device, address)
+    summary = make_map(problem, options, take(Seeded, values).seed, out, device, address)
     best, spans = summary["best"], summary["within_10_percent"]
     click.echo(
         f"Of {summary['candidates']} candidates, {summary['acceptable']} lie within 10 % of the "

@@ -21,22 +21,24 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
-def print_warnings(warnings: Sequence[str]) -> None:
-    for warning in warnings[:_MOST_WARNINGS]:
+def print_warnings(warnings: Sequence[str], most: int = _MOST_WARNINGS) -> None:
+    for warning in warnings[:most]:
         click.echo(f"Warning: {warning}")
-    if len(warnings) > _MOST_WARNINGS:
-        click.echo(f"There are {len(warnings) - _MOST_WARNINGS} more warnings in the output.")
+    if (more := len(warnings) - most) > 0:
+        counted = "is 1 more warning" if more == 1 else f"are {more} more warnings"
+        click.echo(f"There {counted} in the output.")
 
 
 def print_result(result: "Result", out: Path) -> None:
-    from jaxsrc.output.pages import headline, result_tables
+    from jaxsrc.output.pages import headline, leading_warnings, result_tables
 
     print_table((), headline(result))
     for table in result_tables(result):
-        if table.title in ("Methods", "Output levels", "Subevents"):
+        if table.title in ("The truth", "Methods", "Output levels", "Subevents"):
             click.echo()
             print_table(table.header, table.rows)
-    print_warnings(result.warnings)
+    leading, rest = leading_warnings(result)
+    print_warnings(leading + rest, len(leading))
     click.echo(
         f"Wrote {out / ('report.html' if (out / 'report.html').exists() else 'result.json')}"
     )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from jaxsrc._settings import Comparing, Reading
 from jaxsrc.compare import _sources
 from jaxsrc.compare._slab import beside_slab
-from jaxsrc.records import read_records, read_solutions
+from jaxsrc.records import Records, read_records, read_solutions
 from jaxsrc.source import Solution, kagan_angle, match
 
 
@@ -22,9 +22,13 @@ def comparison_of(
     files: Sequence[tuple[str, list[Solution]]],
     settings: Comparing,
     reading: Reading = Reading(),  # noqa: B008
+    records: Records | None = None,
 ) -> Comparison:
+    """With `records`, or else with those that the settings name."""
+    if settings.records and not records:
+        records = read_records(settings.records, **dataclasses.asdict(reading))
     only_catalogues = all(len({one.event for one in found}) > 1 for _, found in files)
-    if settings.slab and only_catalogues and not (settings.records or settings.catalog):
+    if settings.slab and only_catalogues and not (records or settings.catalog):
         entries = _sources.every_entry(files)
         slab = beside_slab(entries, settings.slab)
         return Comparison(
@@ -44,7 +48,7 @@ def comparison_of(
     }
     if settings.slab:
         findings["slab"] = beside_slab(moved, settings.slab)
-    if settings.slab or settings.records:
+    if settings.slab or records:
         findings["warnings"] += moves
     if settings.catalog:
         catalog = read_solutions(settings.catalog)
@@ -52,11 +56,9 @@ def comparison_of(
             match(solutions[0].event, catalog) or solutions[0], catalog
         )
     curves: dict[str, Any] = {}
-    if settings.records:
+    if records:
         from jaxsrc.compare._waves import against_records
 
-        scores, curves = against_records(
-            moved, read_records(settings.records, **dataclasses.asdict(reading)), settings
-        )
+        scores, curves = against_records(moved, records, settings)
         findings |= scores | {"warnings": findings["warnings"] + scores["warnings"]}
     return Comparison(solutions, findings, curves)

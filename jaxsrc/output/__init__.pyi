@@ -6,5 +6,8 @@ from ._comparison import comparison_tables as comparison_tables
 from ._comparison import write_comparison as write_comparison
 from ._map import MAP_FILE as MAP_FILE
 from ._map import MapFolder as MapFolder
+from ._notebook import event_of as event_of
+from ._notebook import figure_of as figure_of
+from ._notebook import html_of as html_of
 from ._save import output_folder as output_folder
 from ._save import save_result as save_result

@@ -1,7 +1,7 @@
 """What every method returns."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +9,10 @@ from jaxsrc._files import PathLike
 from jaxsrc._keys import Details, Quality, Rejection, Uncertainty, UsedTrace
 from jaxsrc.earth import shifted
 from jaxsrc.source import Event, Solution, moment_magnitude, other_plane
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from obspy.core.event import Event as ObspyEvent
 
 METHOD_NAMES = {
     "joint": "Joint solution",
@@ -73,9 +77,25 @@ class Result:
 
     def save(self, folder: PathLike, *, report: bool = True) -> None:
         """Write `result.json`, the exchange formats and, unless told not to, figures and report."""
-        from jaxsrc.output import save_result
+        _output().save_result(self, folder, report)
 
-        save_result(self, folder, report)
+    def plot(self, name: str = "summary") -> "Figure":
+        """One figure of the report, named as its file in `figures/` is, such as "fits"."""
+        return _output().figure_of(self, name)
+
+    def to_obspy(self) -> "ObspyEvent":
+        """What `solution.xml` holds: hypocentre, centroid, magnitude and mechanism."""
+        return _output().event_of(self)
+
+    def _repr_html_(self) -> str:
+        return str(_output().html_of(self))
+
+
+def _output() -> Any:
+    """The one import against the flow of data, made only when a result is shown or saved."""
+    from jaxsrc import output
+
+    return output
 
 
 def as_solution(result: Result, name: str = "") -> Solution:

@@ -4,4 +4,4 @@ from ._scenario import Flaws as Flaws
 from ._scenario import Rupture as Rupture
 from ._scenario import record as record
 from ._sources import read_stations as read_stations
-from ._sources import synthesise as synthesise
+from ._sources import station_motions as station_motions

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
+import obspy
 from jaxtyping import Float
 
 from jaxsrc._errors import InputError
@@ -12,22 +13,25 @@ from jaxsrc._files import PathLike, read_text
 from jaxsrc._progress import track
 from jaxsrc._settings import ModeModel, RayModel
 from jaxsrc.earth import DISTANCE_RANGE_DEG, great_circle, normal_modes
-from jaxsrc.records import Station, parse_stations, scan
+from jaxsrc.records import Records, Station, index_of, parse_stations, scan
 from jaxsrc.source import Solution
 from jaxsrc.synth._modes import station_seismograms
 from jaxsrc.synth._rays import Patches, ray_seismograms
 
 
-def read_stations(path: PathLike, time: datetime) -> list[Station]:
+def read_stations(path: obspy.Inventory | PathLike, time: datetime) -> list[Station]:
     """Each station once; from metadata, at its place at `time` if it was open then."""
-    index = scan([path])
+    if given := isinstance(path, obspy.Inventory):
+        index, path = index_of(Records.from_obspy(obspy.Stream(), path)), "The inventory"
+    else:
+        index = scan([path])
     epochs = [epoch for group in index.epochs.values() for epoch in group if epoch.place]
     epochs.sort(key=lambda epoch: epoch.start <= time.timestamp() < epoch.end)
     places = {tuple(epoch.id.split(".")[:2]): epoch.place for epoch in epochs if epoch.place}
     stations = [Station(network, code, *place) for (network, code), place in sorted(places.items())]
     if not stations:
-        text = read_text(path)
-        if text.lstrip().startswith("<"):
+        text = "" if given else read_text(path)
+        if given or text.lstrip().startswith("<"):
             raise InputError(f"{path} holds no stations. {' '.join(index.warnings)}")
         stations = parse_stations(text, str(path))
     for station in stations:
@@ -39,7 +43,7 @@ def read_stations(path: PathLike, time: datetime) -> list[Station]:
     return stations
 
 
-def synthesise(
+def station_motions(
     solutions: Sequence[Solution],
     stations: Sequence[Station],
     model: RayModel | ModeModel,

@@ -18,6 +18,10 @@ def _templates() -> jinja2.Environment:
     return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
 
 
+def template(name: str) -> jinja2.Template:
+    return _templates().get_template(name)
+
+
 def write_page(
     path: Path,
     title: str,
@@ -36,7 +40,7 @@ def write_page(
     for picture, file, width_in in zip(pictures, files, widths_in, strict=True):
         data = base64.b64encode(file.read_bytes()).decode()
         shown.append(picture._asdict() | {"data": data, "width": round(width_in * 110)})
-    page = _templates().get_template("page.html")
+    page = template("page.html")
     path.write_text(
         page.render(title=title, subtitle=subtitle, pictures=shown, tables=tables, **more),
         encoding="utf-8",

@@ -2,27 +2,49 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from jaxsrc.output.exchange import region_of
 from jaxsrc.output.figures import pictures_of
 from jaxsrc.output.pages import _tables
-from jaxsrc.output.pages._page import write_page
+from jaxsrc.output.pages._page import template, write_page
 from jaxsrc.results import METHOD_NAMES, Result
 
 
 # Each figure is drawn for the results that hold the array that it needs. Its function is
 # only named, since Matplotlib need not be imported where the figures are drawn by other processes.
+def _title(result: Result) -> str:
+    place = "a synthetic earthquake" if "truth" in result.run else region_of(result.event).title()
+    return f"Mw {result.mw:.2f}, {place}"
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_rounded, value))
+    return float(f"{value:.6g}") if isinstance(value, float) else value
+
+
+def card(result: Result, picture: str) -> str:
+    """The head of the report, around a PNG in base 64, to stand inside another page."""
+    leading, rest = _tables.leading_warnings(result)
+    title = f"{_title(result)} · {METHOD_NAMES.get(result.method, result.method)}"
+    about = {"facts": _tables.headline(result), "warnings": leading, "more": len(rest)}
+    return template("card.html").render(title=title, picture=picture, **about)
+
+
 def write_report(result: Result, folder: Path, figure_format: str = "") -> None:
-    event = result.event
+    event, (leading, rest) = result.event, _tables.leading_warnings(result)
     rejected = [(entry["id"], entry["reason"]) for entry in result.rejected]
     settings = [
-        (key, json.dumps(value, ensure_ascii=False))
+        (key, json.dumps(_rounded(value), ensure_ascii=False))
         for key, value in (result.run["settings"] | result.run).items()
         if key != "settings"
     ]
     write_page(
         folder / "report.html",
-        f"Mw {result.mw:.2f}, {region_of(event).title()}",
+        _title(result),
         f"{event.time:%Y-%m-%d %H:%M:%S} UTC · {event.latitude:.2f}°, {event.longitude:.2f}° · "
         f"{METHOD_NAMES.get(result.method, result.method)}",
         pictures=pictures_of(result),
@@ -30,7 +52,8 @@ def write_report(result: Result, folder: Path, figure_format: str = "") -> None:
         figure_format=figure_format,
         facts=_tables.headline(result),
         grade=result.quality["grade"],
-        warnings=result.warnings,
+        warnings=leading,
+        more_warnings=rest,
         appendix=[
             _tables.Table(f"Rejected channels ({len(rejected)})", ("Channel", "Reason"), rejected),
             _tables.Table("Settings and versions", ("Name", "Value"), settings),

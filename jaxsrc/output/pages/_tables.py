@@ -17,9 +17,10 @@ from jaxsrc._keys import (
     Tsunami,
 )
 from jaxsrc.results import METHOD_NAMES, Result
-from jaxsrc.source import plane_text
+from jaxsrc.source import kagan_angle, plane_text
 
 _GRADES = {"A": "good", "B": "fair", "C": "doubtful", "D": "do not trust"}
+_LEADING_WARNINGS = 4
 _PARAMETERS = (
     ("mw", "Mw", ".2f"),
     ("strike", "Strike (°)", ".0f"),
@@ -62,11 +63,48 @@ def headline(result: Result) -> list[tuple[str, str]]:
     ]
 
 
+def _number(value: float, spec: str) -> str:
+    """With a spec that counts significant digits, 120 is still written 120."""
+    return f"{float(f'{value:{spec}}'):g}" if spec.endswith("g") else f"{value:{spec}}"
+
+
 def _span(ends: Sequence[float] | None, spec: str) -> str:
-    return f"{ends[0]:{spec}} to {ends[1]:{spec}}" if ends else ""
+    return f"{_number(ends[0], spec)} to {_number(ends[1], spec)}" if ends else ""
+
+
+def leading_warnings(result: Result) -> tuple[list[str], list[str]]:
+    """The few that matter most, with all that lower the grade first, and the rest."""
+    ordered = list(dict.fromkeys(result.quality["reasons"] + result.warnings))
+    count = max(len(result.quality["reasons"]), _LEADING_WARNINGS)
+    return ordered[:count], ordered[count:]
+
+
+def _truth(result: Result) -> Table:
+    truth, rupture = result.run["truth"], result.details["rupture"]
+    plane = (truth["strike"], truth["dip"], truth["rake"])
+    rows = [
+        (
+            "Strike/dip/rake",
+            plane_text(plane),
+            plane_text((result.strike, result.dip, result.rake)),
+        ),
+        ("Kagan angle (°)", "", f"{kagan_angle(plane, result.moment_tensor_nm):.1f}"),
+    ]
+    for label, key, found, spec in (
+        ("Mw", "mw", result.mw, ".2f"),
+        ("Depth (km)", "depth_km", result.depth_km, ".1f"),
+        ("Centroid time (s)", "time_shift_s", result.time_shift_s, ".1f"),
+        ("Rupture azimuth (°)", "rupture_azimuth_deg", rupture["azimuth_deg"]["value"], ".0f"),
+        ("Rupture speed (km/s)", "rupture_speed_km_s", rupture["speed_km_s"]["value"], ".1f"),
+    ):
+        rows.append((label, f"{truth[key]:{spec}}", f"{found:{spec}}"))
+    note = "This earthquake never happened: jaxsrc made its records, with noise and errors added."
+    return Table("The truth", ("", "Truth", "Found"), rows, note)
 
 
 def result_tables(result: Result) -> Iterator[Table]:
+    if "truth" in result.run:
+        yield _truth(result)
     columns = {
         f"{level} % interval": spans
         for level, spans in result.uncertainty.get("intervals", {}).items()
@@ -100,7 +138,7 @@ def _function(about: TimeFunction) -> Table:
 
 
 def _estimate(label: str, entry: Estimate, spec: str) -> tuple[str, str, str]:
-    return label, f"{entry['value']:{spec}}", _span(entry["interval_95"], spec)
+    return label, _number(entry["value"], spec), _span(entry["interval_95"], spec)
 
 
 def _rupture(about: RuptureDetails) -> Table:

@@ -1,0 +1,163 @@
+"""Comparing, mapping and synthesising, as both Python and the commands call them."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import obspy
+
+from jaxsrc._errors import InputError
+from jaxsrc._files import PathLike, make_folder
+from jaxsrc._options import only_of, take
+from jaxsrc._settings import Comparing, Mapping, ModeModel, RayModel, Reading, Seeded, Synthesis
+from jaxsrc.records import Records
+from jaxsrc.results import Result, as_solution, plain, read_any_solutions
+from jaxsrc.source import Solution
+
+if TYPE_CHECKING:
+    import xarray
+
+    from jaxsrc.methods.scardec import Problem
+
+
+def _solutions(source: Result | PathLike) -> list[Solution]:
+    if isinstance(source, Result):
+        return [as_solution(source, source.method)]
+    return read_any_solutions(source)
+
+
+def compare_solutions(
+    solutions: Sequence[Result | PathLike],
+    records: Records | None = None,
+    *,
+    out: PathLike | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """Compare solutions with each other and with records, as `jaxsrc compare` does.
+
+    Args:
+        solutions: Results, or the paths of results or of solution files.
+        records: Records that the solutions are to predict.
+        out: A folder for `comparison.json` and `report.html`.
+        **options: `synthetics`, `convolve`, `catalog`, `slab`, `mode_model`, `include` and
+            `exclude`, as for the command.
+
+    Returns what `comparison.json` holds.
+    """
+    only_of(options, Comparing, without=("records",))
+    if out and Path(out, "result.json").exists():
+        raise InputError(f"{out} holds a result, whose report this would replace. Choose another.")
+    return compared(solutions, take(Comparing, options), Reading(), records, out)
+
+
+def compared(
+    solutions: Sequence[Result | PathLike],
+    settings: Comparing,
+    reading: Reading,
+    records: Records | None,
+    out: PathLike | None,
+) -> dict[str, Any]:
+    from jaxsrc.compare import comparison_of
+
+    if isinstance(solutions, str | os.PathLike | Result) or not solutions:
+        raise InputError("Give a list of one or more solutions.")
+    if settings.synthetics and not (settings.records or records):
+        raise InputError("--synthetics are compared with records. Add --records.")
+    files = [
+        (one.method if isinstance(one, Result) else str(one), _solutions(one)) for one in solutions
+    ]
+    found = comparison_of(files, settings, reading, records)
+    if out:
+        from jaxsrc.output import write_comparison
+
+        write_comparison(make_folder(Path(out)), *found)
+    return dict(plain(found.findings))
+
+
+def map_misfit(
+    problem: "Problem",
+    out: PathLike,
+    *,
+    candidates: int = Mapping.candidates,
+    layout: str = Mapping.layout,
+    seed: int = 0,
+    scheduler: str | None = None,
+) -> "xarray.Dataset":
+    """Map a SCARDEC problem's misfit into the folder `out`, as `jaxsrc map` does.
+
+    Args:
+        candidates: How many sources to evaluate.
+        layout: "sample" is uniform over orientations, and "grid" is regular.
+        scheduler: The address of a Dask scheduler to run on.
+
+    Returns `map.nc`, whose values are read on demand. A second call resumes an unfinished map.
+    """
+    import xarray
+
+    from jaxsrc.batch import make_map
+    from jaxsrc.output import MAP_FILE
+
+    options = Mapping(candidates=candidates, layout=layout)
+    make_map(problem, options, Seeded(seed=seed).seed, Path(out), "auto", scheduler)
+    return xarray.open_dataset(Path(out, MAP_FILE), engine="h5netcdf")
+
+
+def synthesise(
+    source: Result | PathLike,
+    stations: obspy.Inventory | PathLike,
+    *,
+    method: str = Synthesis.method,
+    length_s: float = Synthesis.length_s,
+    step_s: float = Synthesis.step_s,
+    seismometer: bool = False,
+    **model: Any,
+) -> obspy.Stream:
+    """Displacement in metres, Z, N and E from the origin time on, as `jaxsrc synth` makes it.
+
+    Args:
+        source: A result, or the path of one or of a solution file, whose entries are summed.
+        stations: An inventory, or the path of StationXML or of a list of stations.
+        method: "rays" for body waves, or "modes" for whole long-period seismograms.
+        seismometer: With modes, add the tilt and the gravity that an instrument feels.
+        **model: `mode_model` for modes. For rays `earth_model`, `t_star_s`, `source_crust`,
+            `receiver_crust` and `crust1`.
+
+    A station that rays cannot serve is left out with a warning.
+    """
+    options = Synthesis(method=method, length_s=length_s, step_s=step_s, seismometer=seismometer)
+    only_of(model, RayModel if method == "rays" else ModeModel)
+    stream, left_out = synthesised(source, stations, options, model)
+    for text in left_out:
+        warnings.warn(text, stacklevel=2)
+    return stream
+
+
+def synthesised(
+    source: Result | PathLike,
+    stations: obspy.Inventory | PathLike,
+    options: Synthesis,
+    values: dict[str, Any],
+) -> tuple[obspy.Stream, list[str]]:
+    from jaxsrc.synth import read_stations, station_motions
+
+    by_rays, step = options.method == "rays", options.step_s
+    if by_rays and options.seismometer:
+        raise InputError("--seismometer is no option of rays. Add --method modes.")
+    model = take(RayModel, values) if by_rays else take(ModeModel, values)
+    solutions, count = _solutions(source), round(options.length_s / step)
+    origin = min(solution.event.time for solution in solutions)
+    motions, left_out = station_motions(
+        solutions, read_stations(stations, origin), model, options.seismometer, step, count
+    )
+    band = "B" if step <= 0.1 else "M" if step < 1 else "L" if step < 10 else "V"
+    shared = {"starttime": obspy.UTCDateTime(origin), "delta": step}
+    traces = [
+        obspy.Trace(
+            row, shared | {"network": one.network, "station": one.code, "channel": f"{band}X{axis}"}
+        )
+        for one, motion in motions.items()
+        for axis, row in zip("ZNE", motion, strict=True)
+    ]
+    return obspy.Stream(traces), left_out
