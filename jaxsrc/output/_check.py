@@ -8,9 +8,10 @@ import numpy as np
 
 from jaxsrc.output._save import output_folder
 from jaxsrc.output.exchange import write_csv
-from jaxsrc.output.figures import GREY, INK, panels, style
+from jaxsrc.output.figures import GREY, INK, panels, spread_out, style
 from jaxsrc.records import Ledger, Trace
 
+_LABEL_PT = 6
 HEADER = ("channel", "distance_deg", "azimuth_deg", "signal_to_noise", "verdict")
 
 
@@ -51,24 +52,47 @@ def write_check(
         waves = {
             key: wave for key, wave in waves.items() if any(t.component == key for t in traces)
         }
-        figure, axes = panels(10, 8, columns=len(waves), sharey=True)
+        most = max(sum(t.component == key for t in traces) for key in waves)
+        height_in = max(8, 3 * most * _LABEL_PT / 72)
+        # Crowded labels can push the axis out to nearly twice the span of the traces.
+        gap = (
+            1.2
+            * _LABEL_PT
+            / 72
+            * 1.9
+            * (np.ptp([t.sensor.distance_deg for t in traces]) + 4)
+            / (height_in - 1)
+        )
+        figure, axes = panels(4 + 3 * len(waves), height_in, columns=len(waves), sharey=True)
         for panel, (component, wave) in zip(axes, waves.items(), strict=True):
             panel.set(
                 title=f"{wave}: the windows used (black)",
                 xlabel="Time after the window's start (s)",
             )
-            for trace in (trace for trace in traces if trace.component == component):
+            own = [trace for trace in traces if trace.component == component]
+            heights = spread_out(np.array([trace.sensor.distance_deg for trace in own]), gap)
+            for trace, height in zip(own, heights, strict=True):
                 shown = trace.series.smoothed(sigma_s).cut(trace.start_s - 60, trace.end_s)
                 time = shown.times_s - trace.start_s
                 level = trace.sensor.distance_deg + 2 * shown.values / np.abs(shown.values).max()
                 panel.plot(time, level, color=GREY, linewidth=0.7)
                 panel.plot(time[time >= 0], level[time >= 0], color=INK, linewidth=0.7)
-                panel.text(
-                    time[-1],
-                    trace.sensor.distance_deg,
-                    f" {trace.id}",
-                    fontsize=6,
+                panel.annotate(
+                    trace.id,
+                    (time[-1], trace.sensor.distance_deg),
+                    (1.02, height),
+                    textcoords=panel.get_yaxis_transform(),
+                    va="center",
+                    fontsize=_LABEL_PT,
                     parse_math=False,
+                    arrowprops={
+                        "arrowstyle": "-",
+                        "linewidth": 0.3,
+                        "color": GREY,
+                        "relpos": (0, 0.5),
+                    },
                 )
+                panel.update_datalim([(0, height)])
+            panel.autoscale_view()
         axes[0].set_ylabel("Distance (°)")
         figure.savefig(scratch / "record_section.png")

@@ -60,7 +60,7 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "time_shift_curve",
         "_others.centroid_search",
         "Centroid",
-        "The misfit around the best centroid.",
+        "The misfit around the best centroid. Coasts are white.",
     ),
     (
         "pick_ids",

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxsrc._keys import UsedTrace
+from jaxsrc.earth import travel
 from jaxsrc.output.figures._drawing import (
     BLUE,
     GREY,
@@ -20,6 +21,7 @@ from jaxsrc.output.figures._drawing import (
     panels,
     power_of_ten,
 )
+from jaxsrc.output.figures._maps import draw_land, place_labels
 from jaxsrc.results import METHOD_NAMES, Result, as_solution, fit_steps_s
 
 
@@ -81,18 +83,18 @@ def station_map(result: Result) -> Figure:
             label=wave,
             zorder={"s": 2.6, "o": 2.5}.get(marker, 3),
         )
-    sites = {trace["id"].split(".")[1]: trace for trace in used}
-    for name, trace in sites.items():
-        where = (np.radians(trace["azimuth_deg"]), trace["distance_deg"])
-        size = 6.5 if len(sites) < 50 else 5
-        axes.annotate(
-            name, where, (4, 3), textcoords="offset points", fontsize=size, parse_math=False
-        )
     axes.scatter(0, 0, 120, INK, marker="*", linewidths=0, label="Epicentre")
     axes.set_xticks(np.radians([0, 90, 180, 270]), ["N", "E", "S", "W"])
     axes.set_yticks([30, 60, 90], ["30°", "60°", "90°"], color=GREY)
     axes.set_ylim(0, max(100, 5 + max(trace["distance_deg"] for trace in used)))
     axes.grid(color=GREY, linewidth=0.4)
+    turn, reach = np.meshgrid(np.linspace(0, 360, 541), np.linspace(0, axes.get_ylim()[1], 130))
+    epicentre = result.event.latitude, result.event.longitude
+    draw_land(axes, np.radians(turn), reach, *travel(*epicentre, reach, turn))
+    sites = {t["id"].split(".")[1]: (np.radians(t["azimuth_deg"]), t["distance_deg"]) for t in used}
+    size_pt = 6.5 if len(sites) < 50 else 5
+    if unnamed := place_labels(axes, list(sites), np.array(list(sites.values())), size_pt):
+        figure.text(0.01, 0.99, f"No room to name {unnamed} stations", va="top", color=GREY)
     figure.legend(loc="lower center", ncols=5, columnspacing=0.8, handletextpad=0.2)
     return figure
 

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxsrc.output.figures._drawing import BLUE, GREY, INK, RED, beach_ball, panels, power_of_ten
+from jaxsrc.output.figures._maps import draw_land
 from jaxsrc.results import Result
 from jaxsrc.source import wrap_degrees
 
@@ -39,6 +40,10 @@ def centroid_search(result: Result) -> Figure:
             label="Epicentre",
         )
         plan.plot(centroid, result.latitude, "o", color=RED, label="Centroid")
+        east, north = np.meshgrid(
+            *(np.linspace(*ends, 60) for ends in (plan.get_xlim(), plan.get_ylim()))
+        )
+        draw_land(plan, east, north, north, east, filled=False)
         plan.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
         plan.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return figure
