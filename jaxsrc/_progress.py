@@ -9,6 +9,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 _visible: ContextVar[bool] = ContextVar("visible", default=False)
+_owner: ContextVar[str] = ContextVar("owner", default="")
 _seconds: ContextVar[dict[str, float] | None] = ContextVar("seconds", default=None)
 
 
@@ -22,6 +23,16 @@ def show_progress(visible: bool = True) -> Iterator[None]:
         _visible.reset(token)
 
 
+@contextlib.contextmanager
+def working_on(name: str) -> Iterator[None]:
+    """Begin the label of each bar inside this block with a name."""
+    token = _owner.set(f"{name}: ")
+    try:
+        yield
+    finally:
+        _owner.reset(token)
+
+
 def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
     """Iterate under a progress bar. Loops nested inside it draw none of their own."""
     if not _visible.get():
@@ -31,7 +42,10 @@ def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[
 
     with show_progress(False):
         yield from progress.track(
-            items, f"{label:<24}", total=total, console=console.Console(stderr=True)
+            items,
+            f"{_owner.get()}{label[0].lower() + label[1:] if _owner.get() else label}".ljust(40),
+            total=total,
+            console=console.Console(stderr=True),
         )
 
 

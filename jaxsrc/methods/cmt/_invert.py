@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc._keys import Details
-from jaxsrc._progress import stage
+from jaxsrc._progress import stage, working_on
 from jaxsrc._settings import CmtSettings
 from jaxsrc.centroid import (
     DEVIATORIC,
@@ -74,7 +74,7 @@ def outcome(given: Prepared) -> Outcome:
         event.longitude,
         float(np.clip(event.depth_km, depths[0], depths[-1])),
     )
-    with stage("search"):
+    with stage("search"), working_on("Body-wave CMT"):
         for band, screened in given.bands.items():
             observations = _as_spectra(screened.traces, band, settings)
             steps = Greens(given.steps, band)

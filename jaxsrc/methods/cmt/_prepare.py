@@ -78,7 +78,7 @@ def _in_bands(gathered: Gathered, event: Event, bands: list[Band]) -> dict[Band,
     found = {}
     for band in bands:
         traces, ledger = [], copy.deepcopy(gathered.ledger)
-        for sensor in track(gathered.sensors, "Correcting"):
+        for sensor in track(gathered.sensors, "Correcting for the body-wave CMT"):
             for component in filter(sensor.ids, "ZRT"):
                 with ledger.noting(sensor.ids(component)):
                     traces.append(_trace(sensor, component, event, band))

@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from jaxsrc._errors import InputError
 from jaxsrc._keys import UsedTrace
+from jaxsrc._progress import working_on
 from jaxsrc.bodywaves import robust_weights
 from jaxsrc.methods.scardec import _outliers
 from jaxsrc.methods.scardec._objective import Fit, Table, wave_shares
@@ -123,13 +124,18 @@ def explore(
     run: Callable[..., Ensemble] = functools.partial(
         neighbourhood_search, objective, seed=seed, islands=islands(), **_SEARCH
     )
-    ensemble = run(bounds, periodic=PERIODIC)
+    with working_on("SCARDEC, all sources" if zoom else "SCARDEC, to find bad traces"):
+        ensemble = run(bounds, periodic=PERIODIC)
     if zoom:
-        ensemble = _zoomed(ensemble, ensemble.best, run)
+        with working_on("SCARDEC, near the best"):
+            ensemble = _zoomed(ensemble, ensemble.best, run)
         # A rival's valley must be searched as well, or it would look shallower than it is.
         apart = kagan_angle(ensemble.points[:, :3], ensemble.best[:3]) > _RIVAL_FROM_DEG
         rival = ensemble.points[np.where(apart, ensemble.values, np.inf).argmin()]
-        ensemble = _zoomed(ensemble, rival, functools.partial(run, generations=_RIVAL_GENERATIONS))
+        with working_on("SCARDEC, near a rival"):
+            ensemble = _zoomed(
+                ensemble, rival, functools.partial(run, generations=_RIVAL_GENERATIONS)
+            )
     return ensemble, jax.tree.map(lambda *parts: np.concatenate(parts), *kept)
 
 

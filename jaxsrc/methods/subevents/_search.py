@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import ndimage, signal
 
+from jaxsrc._progress import working_on
 from jaxsrc.bodywaves import TIMING_ERROR_S, best_lags
 from jaxsrc.methods.subevents._objective import (
     MOST_SHIFT,
@@ -75,15 +76,16 @@ class Search:
             )
             box = source[:, None] + np.outer([45, 30, 45, 8, 0.01, 0.01], [-1, 1])
             box[3] = np.clip(box[3], *self.depth_range_km)
-            ensemble = neighbourhood_search(
-                lambda x: evaluate.block(x).score,
-                box,
-                seed=self.seed,
-                explore=1,
-                generations=5,
-                cells=8,
-                islands=islands(),
-            )
+            with working_on(f"Subevent {index + 1} of {len(chain)}"):
+                ensemble = neighbourhood_search(
+                    lambda x: evaluate.block(x).score,
+                    box,
+                    seed=self.seed,
+                    explore=1,
+                    generations=5,
+                    cells=8,
+                    islands=islands(),
+                )
             if ensemble.values.min() < found.score.min():
                 chain = _replaced(
                     chain,

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxsrc._errors import InputError
 from jaxsrc._keys import Details, Level, angles
-from jaxsrc._progress import stage
+from jaxsrc._progress import stage, working_on
 from jaxsrc.centroid import (
     FREQUENCY_HZ,
     Candidate,
@@ -66,7 +66,7 @@ def invert(problem: Problem) -> Result:
 def outcome(given: Prepared) -> Outcome:
     event, grader = given.event, Grader()
     levels: list[Level] = []
-    with stage("search"):
+    with stage("search"), working_on("W phase"):
         steps = functools.lru_cache(1)(functools.partial(Greens, given.steps))
         magnitude = _first_magnitude(given, steps, levels)
         for reach in (50.0, 90.0):

@@ -102,7 +102,7 @@ def _in_each_band(
 
     traces: dict[Band, list[Trace]] = {band: [] for band in bands}
     unjudged: set[str] = set()
-    for sensor in track(sensors, "Correcting"):
+    for sensor in track(sensors, "Correcting for the W phase"):
         sensor = _quiet_channels(sensor, first_s, ledger, unjudged)
         span = _window_s(sensor.distance_deg, event)
         correction = _Correction(first_s, first_s + span[0])
