@@ -50,6 +50,10 @@ _SAME_PLACE_DEG = 0.1
 _LEAST_QUIET_S, _AMPLE_LEAD_S, _NOISE_S = 15.0, 100.0, 300.0
 _IN_BAND = 0.5
 """Of noise that is too short to smooth. Microseisms leave little in the band but a wrong offset."""
+_GAUSSIAN_TAIL = 1.5
+"""The band's low-pass falls slowly, so a record must be true this far past its corner."""
+_DIRECT, _PP = 0, 2
+"""Among the families of rays."""
 _FAR_DEG = 70.0
 """Here the depth phases of any source are simple rays."""
 _NEAR_DEPTH_PHASE = 0.7
@@ -223,50 +227,83 @@ def _source_duration(
     return duration, "magnitude", None
 
 
+class _Arrivals(NamedTuple):
+    """At one station."""
+
+    p_s: float
+    onset_s: float
+    """Of the wave that is fitted, on the flattened Earth. The others count from it."""
+    depth_phase_s: float
+    unmodelled_s: dict[str, float]
+    """The phases at which a window must end, by name."""
+
+
+def _arrivals(
+    sensors: list[Sensor], wave: str, event: Event, plan: Plan, model: str
+) -> Callable[[int], _Arrivals]:
+    """Traces the rays to all sensors. The function returned takes a sensor's index."""
+    depth = ray_depth_km(event, plan)
+    distances = np.array([sensor.distance_deg for sensor in sensors] + [_FAR_DEG])
+    azimuths = np.array([sensor.azimuth_deg for sensor in sensors] + [0.0])
+    paths = ray_paths([wave] * distances.size, distances, 0 * distances, depth, earth_model=model)
+    flattening_s = ellipticity_delays_s(paths, distances, azimuths, event.latitude)[:, _DIRECT]
+    has_depth_phase, lags_s = rays_of(paths).spreading_s[:, :, 1] != 0, rays_of(paths).lag_s
+
+    def at(index: int) -> _Arrivals:
+        distance = sensors[index].distance_deg
+        arrival = functools.partial(
+            arrival_s, model, distance_deg=distance, depth_km=event.depth_km
+        )
+        # The hypocentre sets when the wave arrives, whatever depth is being tried.
+        onset = float(paths.arrival_s[index]) if depth == event.depth_km else arrival(wave[0])
+        onset += flattening_s[index]
+        with_pp = wave == "P" and distance >= PP_FROM_DEG
+        later = "SS" if wave == "SH" else "PPP" if with_pp else "PP"
+        unmodelled, depth_phase_s = {later: arrival(later) - onset}, lags_s[index, _DIRECT, 1]
+        # Near a deep source, a depth phase turns among the discontinuities of the mantle.
+        if not has_depth_phase[index, _DIRECT]:
+            depth_phase_s = _NEAR_DEPTH_PHASE * lags_s[-1, _DIRECT, 1]
+            unmodelled["pP" if wave == "P" else "sS"] = depth_phase_s
+        if with_pp and not has_depth_phase[index, _PP]:
+            unmodelled["pPP"] = lags_s[index, _PP, 0] + _NEAR_DEPTH_PHASE * depth_phase_s
+        return _Arrivals(arrival("P"), onset, depth_phase_s, unmodelled)
+
+    return at
+
+
+def _require_suited(sensor: Sensor, wave: str, plan: Plan) -> None:
+    if sensor.distance_deg > DISTANCE_RANGES_DEG[wave][1]:
+        raise Rejected(f"at {sensor.distance_deg:.1f}°, too far for {wave}")
+    true_up_to_hz = FLAT_TO * 0.5 / sensor.channels[0].raw.step_s
+    if true_up_to_hz < _GAUSSIAN_TAIL * plan.lowpass_hz:
+        raise Rejected(f"sampled too slowly for a band up to {plan.lowpass_hz:.3f} Hz")
+
+
+def _window(arrivals: _Arrivals, wave: str, plan: Plan) -> Window:
+    """As long as the plan wants, or until the first phase that is not modelled."""
+    first, room = min(arrivals.unmodelled_s.items(), key=lambda item: item[1])
+    least, wanted = plan.window_s(wave, arrivals.depth_phase_s)
+    if room < least:
+        raise Rejected(
+            f"{first}, which is not modelled, comes {room:.0f} s after {wave}; "
+            f"the source needs {least:.0f} s"
+        )
+    onset = arrivals.onset_s
+    return Window(onset + plan.start_s(wave), onset + least, onset + min(wanted, room))
+
+
 def _windowed(
     sensors: list[Sensor], wave: str, event: Event, plan: Plan, model: str, ledger: Ledger
 ) -> Iterator[Trace]:
     """Each sensor's trace of one wave, if it is whole, long enough and above the noise."""
-    component, depth = COMPONENTS[wave], ray_depth_km(event, plan)
-    distances = np.array([sensor.distance_deg for sensor in sensors] + [_FAR_DEG])
-    paths = ray_paths([wave] * distances.size, distances, 0 * distances, depth, earth_model=model)
-    azimuths = np.array([sensor.azimuth_deg for sensor in sensors] + [0.0])
-    late_s = ellipticity_delays_s(paths, distances, azimuths, event.latitude)[:, 0]
-    # By family (direct, off the core, PP): whether it has a depth phase, and the arrivals.
-    reflected, lags_s = rays_of(paths).spreading_s[:, :, 1] != 0, rays_of(paths).lag_s
+    component, arrivals_at = COMPONENTS[wave], _arrivals(sensors, wave, event, plan, model)
     for index, sensor in enumerate(track(sensors, f"Correcting {wave}")):
-        with ledger.noting(sensor.ids(component)):
-            if not sensor.ids(component):
-                continue
-            if sensor.distance_deg > DISTANCE_RANGES_DEG[wave][1]:
-                raise Rejected(f"at {sensor.distance_deg:.1f}°, too far for {wave}")
-            if FLAT_TO * 0.5 / sensor.channels[0].raw.step_s < 1.5 * plan.lowpass_hz:
-                raise Rejected(f"sampled too slowly for a band up to {plan.lowpass_hz:.3f} Hz")
-            arrival = functools.partial(
-                arrival_s, model, distance_deg=sensor.distance_deg, depth_km=event.depth_km
-            )
-            # The hypocentre sets when the wave arrives, whatever depth is being tried.
-            onset = float(paths.arrival_s[index]) if depth == event.depth_km else arrival(wave[0])
-            onset += late_s[index]
-            with_pp = wave == "P" and sensor.distance_deg >= PP_FROM_DEG
-            later = "SS" if wave == "SH" else "PPP" if with_pp else "PP"
-            unmodelled = {later: arrival(later) - onset}
-            # Near a deep source, a depth phase turns among the discontinuities of the mantle.
-            depth_phase_s = lags_s[index, 0, 1]
-            if not reflected[index, 0]:
-                depth_phase_s = _NEAR_DEPTH_PHASE * lags_s[-1, 0, 1]
-                unmodelled["pP" if wave == "P" else "sS"] = depth_phase_s
-            if with_pp and not reflected[index, 2]:
-                unmodelled["pPP"] = lags_s[index, 2, 0] + _NEAR_DEPTH_PHASE * depth_phase_s
-            first, room = min(unmodelled.items(), key=lambda item: item[1])
-            least, wanted = plan.window_s(wave, depth_phase_s)
-            if room < least:
-                raise Rejected(
-                    f"{first}, which is not modelled, comes {room:.0f} s after {wave}; "
-                    f"the source needs {least:.0f} s"
-                )
-            window = Window(onset + plan.start_s(wave), onset + least, onset + min(wanted, room))
-            yield _measured(sensor, component, window, arrival("P"), plan, ledger)
+        if channels := sensor.ids(component):
+            with ledger.noting(channels):
+                _require_suited(sensor, wave, plan)
+                arrivals = arrivals_at(index)
+                window = _window(arrivals, wave, plan)
+                yield _measured(sensor, component, window, arrivals.p_s, plan, ledger)
 
 
 def _measured(

@@ -1,17 +1,34 @@
 """Which traces the best source cannot explain, and what seems to be wrong with each."""
 
+from collections.abc import Sequence
+
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxsrc.earth import RADIUS_KM, rays_of
 from jaxsrc.methods.scardec._objective import Fit, Table, kernels
 from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
 from jaxsrc.solvers import stored_jit
 
-_LEAST_CLOCK_ERROR_S = 12.0
-_PLAIN_CLOCK_ERROR_S = 20.0
-_LONGEST_LAG_S = 90.0
+_FAR_WORSE, _HALF_EXPLAINED = 5.0, 0.5
+"""Times the usual residual; but a trace that is half explained is never far worse."""
+_WORSE = 1.5
+"""Where even the usual trace is unexplained, the source is at fault, and only worse ones go."""
+_LEAST_TO_JUDGE = 5
+"""With fewer traces of a wave, their median could itself be a bad one."""
+_JUST_BAD = 1.001
+"""Ranks a wrong clock after every trace that is unexplained."""
+_ALIKE = 0.7
+"""A correlation at which a prediction explains half of a trace's energy."""
+_WRONG_GAIN = 2.5
+"""Sites and the 3-D Earth seldom change an amplitude by more than two."""
+_ON_TIME_S, _LEAST_CLOCK_ERROR_S, _LONGEST_LAG_S = 4.0, 12.0, 90.0
+"""The usual error of a travel time, three times that, and the most that is looked for."""
+_CLOCK_SCATTERS = 7.0
+"""Median errors: nearly five standard deviations."""
+_PLAIN_CLOCK_ERROR_S, _DIRECTIVITY_SHARE = 20.0, 0.2
+"""Directivity alone can shift a waveform by this share of the duration allowed."""
 _kernels = stored_jit()(kernels)
 
 
@@ -65,53 +82,71 @@ def _diagnosis(observed: np.ndarray, predicted: np.ndarray, step_s: float) -> tu
     sizes = float(np.linalg.norm(observed)), max(float(np.linalg.norm(predicted)), 1e-30)
     lags = (np.arange(2 * observed.size - 1) - observed.size + 1) * step_s
     match = np.correlate(observed, predicted, "full") / (sizes[0] * sizes[1])
-    near = np.abs(lags) <= max(step_s, 4)
-    if match[near].min() < -0.7:
+    on_time = match[np.abs(lags) <= max(step_s, _ON_TIME_S)]
+    if on_time.min() < -_ALIKE:
         return ": its polarity seems reversed", 0
     best = np.where(np.abs(lags) <= _LONGEST_LAG_S, match, 0).argmax()
-    if match[best] > 0.7 and abs(lags[best]) >= _LEAST_CLOCK_ERROR_S:
+    if match[best] > _ALIKE and abs(lags[best]) >= _LEAST_CLOCK_ERROR_S:
         return f": its clock seems off by {lags[best]:+.0f} s", lags[best]
-    if match[near].max() > 0.7 and not 1 / 2.5 < sizes[0] / sizes[1] < 2.5:
-        return (
-            f": it is {sizes[0] / sizes[1]:.2g} times as large as predicted (a wrong gain, or "
-            "near a node)"
-        ), 0
+    gain = sizes[0] / sizes[1]
+    if on_time.max() > _ALIKE and not 1 / _WRONG_GAIN < gain < _WRONG_GAIN:
+        return f": it is {gain:.2g} times as large as predicted (a wrong gain, or near a node)", 0
     return "", 0
+
+
+def _badness(
+    residual: Float[np.ndarray, " trace"], waves: list[Bool[np.ndarray, " trace"]]
+) -> Float[np.ndarray, " trace"]:
+    """Over one for a trace that fits far worse than its wave's others, or than no earthquake."""
+    badness, used = np.zeros(residual.size), np.any(waves, axis=0)
+    for wave in waves:
+        usual = np.median(residual[wave if wave.sum() >= _LEAST_TO_JUDGE else used])
+        far_worse = max(_FAR_WORSE * usual, _HALF_EXPLAINED)
+        worse_than_nothing = max(1.0, _WORSE * usual)
+        badness[wave] = residual[wave] / min(far_worse, worse_than_nothing)
+    return badness
+
+
+def _usual_functions(
+    functions: Float[np.ndarray, "trace n"], waves: list[Bool[np.ndarray, " trace"]]
+) -> Float[np.ndarray, "trace n"]:
+    """For each trace, the median function of its wave, of unit area."""
+    usual = np.zeros_like(functions)
+    for wave in waves:
+        usual[wave] = np.median(functions[wave], axis=0)
+    return usual / np.maximum(usual.sum(axis=1, keepdims=True), 1e-9)
+
+
+def _wrong_clocks_s(
+    problem: Problem, fit: Fit, used: Bool[np.ndarray, " trace"], delays_s: Sequence[float]
+) -> Float[np.ndarray, " trace"]:
+    """The error of each clock that is plainly wrong, and zero for the others."""
+    errors = _clock_errors_s(problem, fit, used)
+    tolerance = max(_LEAST_CLOCK_ERROR_S, _CLOCK_SCATTERS * np.median(np.abs(errors[used])))
+    # A long function can hide a wrong clock from its centre, but not from the waveform.
+    plain_s = max(_PLAIN_CLOCK_ERROR_S, _DIRECTIVITY_SHARE * notes_of(problem).plan.duration_s)
+    by_centre = np.where(np.abs(errors) > tolerance, errors, 0)
+    return np.where(np.abs(delays_s) >= plain_s, delays_s, by_centre) * used
 
 
 def find(problem: Problem, table: Table, source: np.ndarray, fit: Fit, room: int) -> dict[int, str]:
     """The reasons for dropping up to `room` traces, worst first, by the traces' indices."""
-    count = len(problem.ids)
+    count, step_s = len(problem.ids), notes_of(problem).plan.step_s
     used, is_sh = np.asarray(table.weights)[:count] > 0, np.asarray(table.is_sh)[:count]
-    residual, common, badness = (
-        fit.residual[:count],
-        np.zeros_like(fit.functions[:count]),
-        np.zeros(count),
-    )
-    for group in (used & is_sh, used & ~is_sh):
-        if group.any():
-            common[group] = np.median(fit.functions[:count][group], axis=0)
-            typical = np.median(residual[group if group.sum() >= 5 else used])
-            # Far worse than the rest, or worse than no earthquake at all.
-            badness[group] = residual[group] / min(max(5 * typical, 0.5), max(1.0, 1.5 * typical))
-    common /= np.maximum(common.sum(axis=1, keepdims=True), 1e-9)
-    observed, predicted = predict(problem, table, source, fit, common)
-    errors = _clock_errors_s(problem, fit, used)
-    tolerance = max(_LEAST_CLOCK_ERROR_S, 7 * np.median(np.abs(errors[used])))
-    mistimed = used & (np.abs(errors) > tolerance)
-    plan = notes_of(problem).plan
-    causes, delays = zip(*map(_diagnosis, observed, predicted, [plan.step_s] * count), strict=True)
-    # A long function can hide a wrong clock from its centre, but not from the waveform.
-    slipped = used & (np.abs(delays) >= max(_PLAIN_CLOCK_ERROR_S, 0.2 * plan.duration_s))
-    errors, mistimed = np.where(slipped, delays, errors), mistimed | slipped
+    waves = [wave for wave in (used & is_sh, used & ~is_sh) if wave.any()]
+    residual, functions = np.asarray(fit.residual)[:count], np.asarray(fit.functions)[:count]
+
+    badness = _badness(residual, waves)
+    observed, predicted = predict(problem, table, source, fit, _usual_functions(functions, waves))
+    causes, delays_s = zip(*map(_diagnosis, observed, predicted, [step_s] * count), strict=True)
+    clocks_s = _wrong_clocks_s(problem, fit, used, delays_s)
+
     reasons = {}
-    for index in np.argsort(-np.maximum(badness, mistimed * 1.001))[: max(room, 0)]:
+    for index in np.argsort(-np.maximum(badness, (clocks_s != 0) * _JUST_BAD))[: max(room, 0)]:
         cause = causes[index]
         if badness[index] > 1:
             reasons[int(index)] = f"no source explains it (residual {residual[index]:.2f}){cause}"
-        elif mistimed[index]:
-            timing = (
-                f"its source time function is {errors[index]:+.0f} s out of step with the others"
-            )
-            reasons[int(index)] = timing + (cause or ": its clock may be off")
+        elif clocks_s[index]:
+            timing = f"its source time function is {clocks_s[index]:+.0f} s out of step"
+            reasons[int(index)] = f"{timing} with the others{cause or ': its clock may be off'}"
     return reasons
