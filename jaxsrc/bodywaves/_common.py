@@ -33,6 +33,10 @@ _UNMODELLED = 0.02
 _LAGS = np.linspace(-1, 1, 13)
 _GAIN_SPREAD = 0.4
 """Of the logarithm. A station much further than this from the others hardly counts."""
+_TENSOR_DAMPING = 1e-2
+"""Near the surface two elements radiate little, and would grow without bound."""
+_GAIN_LIMITS = (0.5, 2.0)
+"""What a site can do to a station's amplitude."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -91,7 +95,9 @@ class State(NamedTuple):
 
     def misfit(self, stations: Stations) -> float:
         """The geometric mean of the residuals, which one bad trace hardly moves."""
-        return float(np.exp(np.average(np.log(self.residuals + 0.02), weights=stations.weights)))
+        return float(
+            np.exp(np.average(np.log(self.residuals + _UNMODELLED), weights=stations.weights))
+        )
 
 
 def robust_weights(residuals: Float[np.ndarray, " trace"]) -> Float[np.ndarray, " trace"]:
@@ -142,7 +148,9 @@ def with_stations(
     gains = np.maximum(match / energy, 1e-3)[best]
     state = State(state.function, delays[best], gains, 1 - gains * np.maximum(match[best], 0))
     common = typical(gains, state.weights(stations))
-    return state._replace(function=state.function * common, gains=np.clip(gains / common, 0.5, 2))
+    return state._replace(
+        function=state.function * common, gains=np.clip(gains / common, *_GAIN_LIMITS)
+    )
 
 
 def best_lags(
@@ -175,8 +183,7 @@ def best_tensor(
     shapes = elements * (_delayed(stations, state) * stations.spectra(state.function))
     design = (stations.series(shapes) * roots)[:, stations.inside]
     normal = design @ design.T
-    # Near the surface two elements radiate little, and would grow without bound.
-    normal += 1e-2 * np.trace(normal) / len(normal) * np.eye(len(normal))
+    normal += _TENSOR_DAMPING * np.trace(normal) / len(normal) * np.eye(len(normal))
     mix = np.linalg.solve(normal, design @ (stations.data * roots)[stations.inside])
     return np.tensordot(mix / np.linalg.norm(mix), elements, 1)
 

@@ -18,6 +18,12 @@ ENVELOPE_START_S = -20
 _SEARCH_S = 400.0
 _MARGIN_S = 25.0
 _LEAST_STATIONS = 4
+_LEAST_RATE_HZ = 7.5
+"""Its Nyquist frequency lies a quarter above the band."""
+_LEAST_SPAN_S = 100.0
+"""A record that ends sooner after P would make a long source look short."""
+_LEAST_CLARITY, _END_LEVEL = 4.0, 0.5
+"""Of the peak over the noise, so that noise stays well under the level that marks the end."""
 
 
 class Picks(NamedTuple):
@@ -53,12 +59,12 @@ def pick_ends(sensors: list[Sensor], model: str, depth_km: float, limit_s: float
     found: dict[str, tuple[float, str, np.ndarray]] = {}
     seconds = np.arange(ENVELOPE_START_S, _SEARCH_S)
     for sensor in sensors:
-        if sensor.channels[0].raw.step_s > 1 / 7.5 or sensor.distance_deg > 90:
+        if sensor.channels[0].raw.step_s > 1 / _LEAST_RATE_HZ or sensor.distance_deg > 90:
             continue
         p, s = (arrival_s(model, phase, sensor.distance_deg, depth_km) for phase in "PS")
         span = min(_SEARCH_S, s - p, limit_s)
         try:
-            window = Window(p - LEAST_LEAD_S, p + min(span, 100) - 1, p + span)
+            window = Window(p - LEAST_LEAD_S, p + min(span, _LEAST_SPAN_S) - 1, p + span)
             motion = sensor.motion("Z", window, _high_frequencies)
         except Rejected:
             continue
@@ -67,10 +73,10 @@ def pick_ends(sensors: list[Sensor], model: str, depth_km: float, limit_s: float
         slot = np.clip(series.times_s - p - ENVELOPE_START_S, 0, None).astype(int)
         np.maximum.at(envelope, slot, np.abs(series.values))
         clarity = envelope.max() / max(envelope[seconds < -3].max(), 1e-300)
-        if clarity > max(4, found.get(sensor.site, (0,))[0]):
+        if clarity > max(_LEAST_CLARITY, found.get(sensor.site, (0,))[0]):
             found[sensor.site] = (clarity, motion.channels[0], envelope / envelope.max())
     envelopes = np.array([entry[2] for entry in found.values()]).reshape(-1, seconds.size)
-    ends = np.array([seconds[envelope > 0.5][-1] + 0.5 for envelope in envelopes])
+    ends = np.array([seconds[envelope > _END_LEVEL][-1] + 0.5 for envelope in envelopes])
     return Picks([entry[1] for entry in found.values()], envelopes, ends)
 
 

@@ -9,6 +9,7 @@ from jaxsrc._errors import InputError
 from jaxsrc._settings import BodyWaveSettings
 from jaxsrc.greens import LEAD_SAMPLES, gaussian_sigma_s
 from jaxsrc.results import Grader
+from jaxsrc.source import depths_around
 
 DISTANCE_RANGES_DEG = {"P": (30.0, 90.0), "SH": (30.0, 95.0)}
 TIMING_ERROR_S = {"P": 3.0, "SH": 6.0}
@@ -23,11 +24,19 @@ _STRETCH = {"P": 1.0, "SH": 1.15}
 _UNKNOWNS = (16, 24, 32, 48, 64)
 _STEP_IN_SIGMAS = (1.0, 1.5)
 _WIDEST_DEPTH_RANGE_KM = 200.0
+_MODERATE_MW, _GREAT_MW = 6.0, 7.8
+"""Each pair of values below is for these two sizes."""
+_WINDOW_S = (50.0, 450.0)
+"""After the depth phases."""
+_HIGHPASS_HZ, _LOWEST_HZ, _PERIOD_IN_DURATIONS = (0.0125, 0.005), 0.003, 2.5
+"""Lentas et al. (2013): stay below the source's corner frequency and above the W phase."""
+_SHALLOWEST_KM = (3.0, 12.0)
+"""The mean depth of a wide rupture cannot be very shallow; the paper's floor is 12 km."""
 
 
 def _by_size(magnitude: float, moderate: float, great: float) -> float:
     """Geometric steps from the value for Mw 6 to that for the paper's Mw 7.8 and up."""
-    return float(np.exp(np.interp(magnitude, [6.0, 7.8], np.log([moderate, great]))))
+    return float(np.exp(np.interp(magnitude, [_MODERATE_MW, _GREAT_MW], np.log([moderate, great]))))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,7 +80,7 @@ class Plan:
         least = _STRETCH[wave] * self.duration_s
         apart = depth_phase_s > least + 2 * TIMING_ERROR_S["SH"]
         least += TIMING_ERROR_S[wave] if apart else depth_phase_s
-        return least, depth_phase_s + max(_by_size(self.magnitude, 50, 450), 2 * self.duration_s)
+        return least, depth_phase_s + max(_by_size(self.magnitude, *_WINDOW_S), 2 * self.duration_s)
 
 
 def make_plan(
@@ -81,8 +90,8 @@ def make_plan(
     depth_km: float,
     settings: BodyWaveSettings,
 ) -> Plan:
-    # Lentas et al. (2013): stay below the source's corner frequency and above the W phase.
-    highpass = max(min(_by_size(magnitude, 0.0125, 0.005), 1 / (2.5 * duration_s)), 0.003)
+    below_corner = 1 / (_PERIOD_IN_DURATIONS * duration_s)
+    highpass = max(min(_by_size(magnitude, *_HIGHPASS_HZ), below_corner), _LOWEST_HZ)
     span = _STRETCH["SH"] * duration_s + 2 * TIMING_ERROR_S["SH"]
     finest, coarsest = _STEP_IN_SIGMAS
     highest = gaussian_sigma_s(1.0) * coarsest * (_UNKNOWNS[-1] - 1) / span * 0.999
@@ -97,9 +106,8 @@ def make_plan(
         )
     sigma = gaussian_sigma_s(lowpass)
     unknowns = next(n for n in _UNKNOWNS if span / (n - 1) <= coarsest * sigma)
-    # The mean depth of a wide rupture cannot be very shallow; the paper's floor is 12 km.
-    floor = _by_size(magnitude, 3, 12)
-    depths = settings.depth_range_km or (max(depth_km - 50, floor), min(depth_km + 50, 760))
+    floor = _by_size(magnitude, *_SHALLOWEST_KM)
+    depths = settings.depth_range_km or depths_around(depth_km, floor)
     if depths[1] - depths[0] > _WIDEST_DEPTH_RANGE_KM:
         raise InputError(
             f"--depth-range spans {depths[1] - depths[0]:.0f} km, more than one set of rays "

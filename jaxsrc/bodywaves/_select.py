@@ -58,6 +58,8 @@ _FAR_DEG = 70.0
 """Here the depth phases of any source are simple rays."""
 _NEAR_DEPTH_PHASE = 0.7
 """The least delay of a depth phase that leaves at a flat angle, over that of a steep one."""
+_METRE_SECONDS_A_NM = 1.6e-24
+"""Of P's area: mean radiation and spreading at 60°, halved for depth phases and the high-pass."""
 
 
 class Chosen(NamedTuple):
@@ -93,7 +95,7 @@ class Survey:
         for wave in COMPONENTS:
             traces = list(_windowed(self.sensors, wave, event, plan, settings.earth_model, ledger))
             traces = without_outliers(traces, 1 / _AMPLITUDE_FACTOR, _AMPLITUDE_FACTOR, ledger)
-            chosen += _thinned(one_per_site(traces, ledger, quiet_enough=20), ledger)
+            chosen += _thinned(one_per_site(traces, ledger), ledger)
         return Chosen(chosen, plan, picks, ledger)
 
 
@@ -178,8 +180,7 @@ def _rough_magnitude(
             areas.append(np.abs(np.cumsum(series.cut(p - 5, np.inf).values)).max() * series.step_s)
     if not areas:
         raise InputError("The event has no magnitude, and no P wave gives one. Give --magnitude.")
-    # Mean radiation and spreading at 60°, halved for the depth phases and the high-pass.
-    magnitude = round(float(moment_magnitude(np.median(areas) / 1.6e-24)), 1)
+    magnitude = round(float(moment_magnitude(np.median(areas) / _METRE_SECONDS_A_NM)), 1)
     check_size(magnitude, event)
     ledger.warn(f"The event has no magnitude; the P waves suggest {magnitude:.1f}.")
     return magnitude
@@ -200,7 +201,7 @@ def _source_duration(
     picks, why = None, f"as it is below {_duration.MEASURED_FROM_MW:g}"
     if magnitude >= _duration.MEASURED_FROM_MW:
         model = settings.earth_model
-        paths = ray_paths(["P"], [70.0], [0.0], event.depth_km, earth_model=model)
+        paths = ray_paths(["P"], [_FAR_DEG], [0.0], event.depth_km, earth_model=model)
         measured, picks = _duration.measure_duration(
             sensors, model, event.depth_km, magnitude, rays_of(paths).lag_s[0, 0, 1]
         )

@@ -34,6 +34,8 @@ from jaxsrc.source import (
 )
 
 _SHIFTS_TO_RESAMPLE = 16
+_MISFITS, _CONDITION_NUMBERS = (0.35, 0.6, 0.8), (1e3, 1e4, 1e6)
+"""Past each, the grade falls to B, C and D."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -121,11 +123,11 @@ def centroid_result(
     arrays["samples"] = samples.astype(np.float32)
 
     grader.coverage(used)
-    grader.misfit(fit.misfit, (0.35, 0.6, 0.8))
+    grader.misfit(fit.misfit, _MISFITS)
     condition = uncertainty["condition_number"]
     grader.rate(
         condition,
-        (1e3, 1e4, 1e6),
+        _CONDITION_NUMBERS,
         f"Part of the tensor is poorly resolved: the condition number is {condition:.0f}.",
     )
     shifts = solved.time_curve[0]

@@ -10,7 +10,7 @@ from jaxsrc._progress import track
 from jaxsrc.centroid._fitting import Fit, Observations, misfits_with_triangles, solve, with_triangle
 from jaxsrc.centroid._greens import Greens
 from jaxsrc.earth import shifted
-from jaxsrc.source import Event
+from jaxsrc.source import Event, depths_around
 
 SHALLOWEST_KM = 12.0
 _FARTHEST_KM = 700.0
@@ -42,10 +42,7 @@ def depth_grid(
     event: Event, depth_range_km: tuple[float, float] | None
 ) -> Float[np.ndarray, " depth"]:
     """Steps of 2 km, then 5 km from 25.5 km down, then 10 km from 50.5 km down."""
-    low, high = depth_range_km or (
-        max(event.depth_km - 50, SHALLOWEST_KM),
-        min(event.depth_km + 50, 760),
-    )
+    low, high = depth_range_km or depths_around(event.depth_km, SHALLOWEST_KM)
     return np.concatenate(
         [[low], _DEPTHS_KM[(low + 1 < _DEPTHS_KM) & (high - 1 > _DEPTHS_KM)], [high]]
     )

@@ -13,6 +13,9 @@ from jaxsrc.records._ledger import Ledger
 from jaxsrc.records._responses import Rejected
 from jaxsrc.records._sensors import Sensor
 
+_QUIET_ENOUGH = 20.0
+"""A ratio of signal to noise past which the errors of the model outweigh the noise."""
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Trace:
@@ -114,7 +117,7 @@ def best_of_each(
     return sorted(best.values(), key=lambda trace: (trace.sensor.azimuth_deg, trace.id))
 
 
-def one_per_site(traces: Sequence[Trace], ledger: Ledger, quiet_enough: float) -> list[Trace]:
+def one_per_site(traces: Sequence[Trace], ledger: Ledger) -> list[Trace]:
     """Of several sensors or rates at a site, the quietest; of those quiet enough, the fastest.
 
     One with a full response comes before any without.
@@ -124,7 +127,7 @@ def one_per_site(traces: Sequence[Trace], ledger: Ledger, quiet_enough: float) -
         lambda trace: (trace.sensor.site, trace.component),
         lambda trace: (
             not trace.sensor.gain_only,
-            min(trace.signal_to_noise, quiet_enough),
+            min(trace.signal_to_noise, _QUIET_ENOUGH),
             min(round(1 / trace.sensor.channels[0].raw.step_s), 10),
             trace.signal_to_noise,
         ),

@@ -11,6 +11,8 @@ makes 2 or more.
 """
 _RIVAL_SHARES, _MW_HALF_WIDTHS = (0.0, 0.05, 0.35), (0.15, 0.2, 0.4)
 _RECORDED_FAR_AWAY = (4.5, 10.0)
+_FEWER_SITES, _GAPS_DEG = (-10, -7, -5), (120, 180, 270)
+"""Past each, the grade falls to B, C and D. Sites count negatively."""
 
 
 def check_size(mw: float, event: Event) -> None:
@@ -43,8 +45,8 @@ class Grader:
     def coverage(self, used: list[UsedTrace]) -> None:
         sites = len({tuple(entry["id"].split(".")[:2]) for entry in used})
         gap = azimuthal_gap([entry["azimuth_deg"] for entry in used])
-        self.rate(-sites, (-10, -7, -5), f"Only {sites} stations were used. Add more.")
-        self.rate(gap, (120, 180, 270), f"The stations leave an azimuthal gap of {gap:.0f}°.")
+        self.rate(-sites, _FEWER_SITES, f"Only {sites} stations were used. Add more.")
+        self.rate(gap, _GAPS_DEG, f"The stations leave an azimuthal gap of {gap:.0f}°.")
 
     def misfit(self, misfit: float, limits: tuple[float, float, float]) -> None:
         self.rate(misfit, limits, f"The misfit is high: {misfit:.2f}, where 1 explains nothing.")

@@ -1,5 +1,6 @@
 from ._event import Event as Event
 from ._event import Solution as Solution
+from ._event import depths_around as depths_around
 from ._event import match as match
 from ._event import parse_time as parse_time
 from ._event import same_earthquake as same_earthquake

@@ -18,6 +18,8 @@ MAX_DEPTH_KM = 760.0
 _MATCH_S, _MATCH_DEG = 60.0, 3.0
 _REVISED_S, _REVISED_DEG = 30.0, 0.75
 _LONGEST_TIME_TEXT = 100
+_DEPTH_REACH_KM = 50.0
+"""How far from the hypocentre a centroid is looked for, as in the SCARDEC and W-phase papers."""
 
 
 def parse_time(text: str) -> datetime:
@@ -201,3 +203,11 @@ def match(event: Event, references: Sequence[Solution]) -> Solution | None:
         <= _MATCH_DEG
     ]
     return min(near, key=apart_s, default=None)
+
+
+def depths_around(
+    hypocentre_km: float, shallowest_km: float, down_km: float = _DEPTH_REACH_KM
+) -> tuple[float, float]:
+    """The range that a search takes unless it is given one."""
+    top_km = max(hypocentre_km - _DEPTH_REACH_KM, shallowest_km)
+    return top_km, min(hypocentre_km + down_km, MAX_DEPTH_KM)

@@ -59,6 +59,12 @@ _SHORTFALL_MW = 0.15
 _LONG_SOURCE_ERROR = ModelError(rotation_deg=4.0, depth_km=12.0, mw=0.1)
 _WORST_TRACE = 4.0
 """A trace is dropped if its residual energy is this many times the usual, and over its own."""
+_UNEXPLAINED = 0.8
+"""Of its own energy: a large trace that the source does explain in part is kept."""
+_STEPS_A_RUPTURE, _LEAST_STEP_KM, _FINER = 6, 20.0, 0.4
+"""The coarse grid then covers the rupture. The last is of the coarse step in time."""
+_EARLIEST_S, _LATEST_HALVES, _LATEST_S = -5.0, 3.0, 15.0
+"""Time shifts allow for a wrong origin time, and for a source three times as slow as usual."""
 
 
 def invert(problem: Problem) -> Result:
@@ -99,13 +105,13 @@ def outcome(given: Prepared) -> Outcome:
             2j * np.pi * _frequencies_hz(observations.band_hz) * (shifts - half)[:, None, None]
         )
         variants = np.concatenate([turned.real, turned.imag], axis=-1)
-        coarse = max(rupture_length_km(size) / 6, 20.0)
+        coarse = max(rupture_length_km(size) / _STEPS_A_RUPTURE, _LEAST_STEP_KM)
         greens = Greens(given.steps, band, triangle_spectrum(FREQUENCY_HZ, half, half))
         grid = search_centroid(greens, observations, variants, event, depths, coarse)
 
         step, rough = shifts[1] - shifts[0], shifts[grid.variant[grid.misfit.argmin()]]
-        finer = rough + 0.4 * step * np.arange(
-            (shifts[0] - rough) // (0.4 * step), (shifts[-1] - rough) // (0.4 * step) + 1
+        finer = rough + _FINER * step * np.arange(
+            (shifts[0] - rough) // (_FINER * step), (shifts[-1] - rough) // (_FINER * step) + 1
         )
         design = steps.design(observations, *grid.best)
         shift, fit, curve = scan_time_shift(observations, design, finer, lambda _: half)
@@ -157,7 +163,7 @@ def _sized(
     """
     for _ in range(_MOST_RESIZINGS):
         half = half_duration_s(seismic_moment(magnitude))
-        shifts = np.linspace(-5, 3 * half + 15, _SHIFTS)
+        shifts = np.linspace(_EARLIEST_S, _LATEST_HALVES * half + _LATEST_S, _SHIFTS)
         fit = scan_time_shift(observations, design, shifts, lambda _: half)[1]  # noqa: B023
         found = min(float(moment_magnitude(scalar_moment(fit.tensor_nm))), _LARGEST_MW)
         if abs(found - magnitude) < _SETTLED_MW:
@@ -198,7 +204,7 @@ def _explained(
         (observations.measure(u) ** 2).sum(axis=1)
         for u in (observations.data_m - predicted, observations.data_m)
     )
-    bad = (left > _WORST_TRACE * np.median(left)) & (left > 0.8 * own)
+    bad = (left > _WORST_TRACE * np.median(left)) & (left > _UNEXPLAINED * own)
     for index in np.flatnonzero(bad):
         ledger.reject(
             traces[index].channels,

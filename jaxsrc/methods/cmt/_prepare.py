@@ -40,6 +40,10 @@ _SURFACE_WAVE_KM_S = 4.7
 """Ahead of the fastest Love waves in this band."""
 _DISTANCES_DEG = (25.0, 95.0)
 _LEAST_SIGNAL_TO_NOISE = 2.0
+_AMPLITUDE_FACTOR = 15.0
+"""From the median: more than radiation and distance explain."""
+_LEAST_AFTER_P_S, _NOISE_S = 300.0, 500.0
+"""Each holds about two of the longest periods."""
 
 
 class Prepared(NamedTuple):
@@ -83,8 +87,8 @@ def _in_bands(gathered: Gathered, event: Event, bands: list[Band]) -> dict[Band,
                 with ledger.noting(sensor.ids(component)):
                     traces.append(_trace(sensor, component, event, band))
         ledger.signal_to_noise |= {id_: t.signal_to_noise for t in traces for id_ in t.channels}
-        traces = without_outliers(traces, 1 / 15, 15, ledger)
-        traces = one_per_site(traces, ledger, quiet_enough=20)
+        traces = without_outliers(traces, 1 / _AMPLITUDE_FACTOR, _AMPLITUDE_FACTOR, ledger)
+        traces = one_per_site(traces, ledger)
         found[band] = Screened(traces, ledger, {c: c for c in "ZRT"}, "the CMT")
     return found
 
@@ -127,9 +131,11 @@ def _trace(sensor: Sensor, component: str, event: Event, band_hz: tuple[float, f
         ring_s=15 / band_hz[0],
         step_s=1.0,
     )
-    series, channels, _ = sensor.motion(component, Window(p - LEAST_LEAD_S, p + 300, end), correct)
+    series, channels, _ = sensor.motion(
+        component, Window(p - LEAST_LEAD_S, p + _LEAST_AFTER_P_S, end), correct
+    )
     amplitude = series.rms(p, end)
-    ratio = signal_to_noise(amplitude, series.rms(p - 500, p))
+    ratio = signal_to_noise(amplitude, series.rms(p - _NOISE_S, p))
     require_clear(ratio, _LEAST_SIGNAL_TO_NOISE)
     # Nothing but noise comes before P, so the window fades in just ahead of it.
     return Trace(sensor, component, channels, series, p - FADE_S, series.end_s, amplitude, ratio)

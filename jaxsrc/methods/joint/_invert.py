@@ -56,6 +56,8 @@ _R_HAT_LIMITS = (1.1, 1.3, 2.0)
 _SHARED_PARAMETERS = 5
 """What each further data set must agree on: three angles, depth and magnitude."""
 _ON_BOUND_KM = 0.1
+_CROWDED = 0.8
+"""Samples never lie on a bound, but crowd against it: to within this many deviations."""
 
 
 def solve(
@@ -202,8 +204,7 @@ def _graded(
         "be wrong. See whether another --seed gives the same.",
     )
     depths, (low, high) = posterior.samples[:, 3], fitter.bounds[3]
-    # Samples never lie on a bound, but they crowd against it.
-    grader.depth(np.median(depths), low, high, max(0.8 * depths.std(), _ON_BOUND_KM))
+    grader.depth(np.median(depths), low, high, max(_CROWDED * depths.std(), _ON_BOUND_KM))
     return grader, conflicts
 
 

@@ -17,6 +17,8 @@ from jaxsrc.solvers import deconvolve, padded_rows, stored_jit, take_rows
 from jaxsrc.source import moment_tensor
 
 _ROUGHNESS = 0.3
+_DIRECTIVITY_SHARE = 0.05
+"""Of the duration: it shifts a long source's functions further than travel-time errors do."""
 
 
 class Functions(NamedTuple):
@@ -81,8 +83,7 @@ def broad_band_functions(
         ]
     ) * (moment_nm / step)
     time = (np.arange(rates.shape[1]) - margin) * step - TIMING_ERROR_S["P"]
-    # Directivity shifts a long source's functions further than travel-time errors do.
-    reach = max(TIMING_ERROR_S["P"], 0.05 * notes_of(problem).plan.duration_s)
+    reach = max(TIMING_ERROR_S["P"], _DIRECTIVITY_SHARE * notes_of(problem).plan.duration_s)
     aligned = _aligned(rates, int(reach / step))
     average = aligned.mean(axis=0)
     sharpest = sigma[: kept.size] <= 1.5 * sigma.min()

@@ -28,6 +28,11 @@ from jaxsrc.source import (
     shallower_plane,
 )
 
+_MISFITS, _DROPPED_SHARES, _LATE_SHARES = (0.3, 0.6, 0.85), (0.15, 0.28, 1), (0.12, 0.12, 0.22)
+"""Past each, the grade falls to B, C and D."""
+_LATE_FROM, _LATE_QUANTILE = 0.85, 0.25
+"""Noise piles up at the end of some stations' functions; a source cut short does so at most."""
+
 
 def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
     """Search for the source, then find its uncertainties and its source time functions.
@@ -139,10 +144,10 @@ def _graded(
     grader, plan = Grader(), notes.plan
     grader.coverage(used)
     grader.depth(best[3], *plan.depth_range_km, 0.5)
-    grader.misfit(float(fit.misfit), (0.3, 0.6, 0.85))
+    grader.misfit(float(fit.misfit), _MISFITS)
     grader.rate(
         dropped / len(notes.traces),
-        (0.15, 0.28, 1),
+        _DROPPED_SHARES,
         f"{dropped} of {len(notes.traces)} traces could not be explained and were dropped.",
     )
     if sum(trace["wave"] == "SH" for trace in used) < LEAST_SH_FOR_MOMENT:
@@ -151,12 +156,11 @@ def _graded(
             "With too few SH waves the moment was taken from P, for which dip and moment trade "
             "off. Add horizontal channels.",
         )
-    # Noise piles up at the end of some stations' functions; a source cut short does so at most.
-    late = functions.stations_nm_s[:, functions.time_s > 0.85 * plan.duration_s].sum(axis=1)
-    late = np.quantile(late / functions.stations_nm_s.sum(axis=1), 0.25)
+    late = functions.stations_nm_s[:, functions.time_s > _LATE_FROM * plan.duration_s].sum(axis=1)
+    late = np.quantile(late / functions.stations_nm_s.sum(axis=1), _LATE_QUANTILE)
     grader.rate(
         late,
-        (0.12, 0.12, 0.22),
+        _LATE_SHARES,
         f"The source seems to outlast the {plan.duration_s:.0f} s allowed: {late:.0%} of its "
         "moment comes at the very end. Give a longer --duration, or use jaxsrc wphase.",
     )

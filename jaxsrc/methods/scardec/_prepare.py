@@ -48,6 +48,8 @@ _ROOM, _MOST_ROOM_S = 1.75, 50.0
 _WORTH_LENGTHENING = 1.1
 _BROAD_BAND_HZ = 0.5
 _BROAD_BAND_UNKNOWNS = (64, 128, 256, 384)
+_BROAD_BAND_AFTER_S = 30.0
+"""Later phases are poorly modelled at these frequencies, so the window ends soon."""
 
 
 def screen(records: Records, event: Event, settings: ScardecSettings) -> Screened:
@@ -170,7 +172,6 @@ def _broad_band(traces: list[Trace], plan: Plan, depth_phase_s: float) -> Window
     sigmas = np.array([gaussian_sigma_s(corner) for corner in corners])
     step = max(1.4 * sigmas.min(), 0.5, (last - first) / (_BROAD_BAND_UNKNOWNS[-1] - 2))
     n = bucket(math.ceil((last - first) / step) + 1, _BROAD_BAND_UNKNOWNS)
-    # Later phases are poorly modelled at these frequencies, so the window ends soon.
-    longest = last + depth_phase_s + 30
+    longest = last + depth_phase_s + _BROAD_BAND_AFTER_S
     band = Band(plan.highpass_hz, np.maximum(sigmas, step / 1.9), step)
     return cut_windows(traces, plan, band, n, (256, 512), longest)

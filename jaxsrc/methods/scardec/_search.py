@@ -38,6 +38,8 @@ _SEARCH: dict[str, Any] = {
 _RIVAL_FROM_DEG, _RIVAL_GENERATIONS = 50.0, 5
 """Far enough that the box around a rival leaves the best source out."""
 _SCREENING_ROUNDS = 3
+_GOOD_FIT = 0.1
+"""A residual below which a better fit of one trace hardly counts in the robust search."""
 
 
 class Scores(NamedTuple):
@@ -86,7 +88,7 @@ def _robust_misfit(
     is_sh: Array, weights: Array, residual: Float[Array, "source trace"]
 ) -> Float[Array, " source"]:
     """A misfit to which a trace that fits twice as badly adds the same, however bad it was."""
-    return (jnp.log(residual + 0.1) * wave_shares(is_sh, weights).sum(axis=0)).sum(axis=-1)
+    return (jnp.log(residual + _GOOD_FIT) * wave_shares(is_sh, weights).sum(axis=0)).sum(axis=-1)
 
 
 def _zoomed(ensemble: Ensemble, source: np.ndarray, run: Callable[..., Ensemble]) -> Ensemble:

@@ -32,6 +32,8 @@ _CLOUD = 1024
 MODEL_ERROR = ModelError(rotation_deg=6.0, depth_km=5.0, mw=0.045)
 _DEPTH_ERROR_KM_S = 0.06
 """Of the duration allowed: the longer a source, the less its depth phases stand out."""
+_CLOUD_WIDTH = 1.5
+"""Over the resamples' own spread, so that the cloud reaches past their choices."""
 
 
 def model_error(duration_s: float, gain_only_share: float) -> ModelError:
@@ -130,7 +132,7 @@ def resampled(searched: Searched, problem: Problem, seed: int) -> Resamples:
     skews = skew(points[:, 3])
     offsets = spelled(points[picks()[1]], best[:3]) - best
     spread = offsets.T @ offsets / REPLICATES + np.eye(4)
-    cloud = best + 1.5 * rng.multivariate_normal(np.zeros(4), spread, _CLOUD * islands())
+    cloud = best + _CLOUD_WIDTH * rng.multivariate_normal(np.zeros(4), spread, _CLOUD * islands())
     cloud[:, 3] = np.clip(cloud[:, 3], *searched.ensemble.bounds[3])
     more = searched.evaluate(cloud, lambda f: (f.residual, f.dissimilarity, f.station_moment_nm))
     for whole, part in zip(

@@ -29,6 +29,11 @@ from jaxsrc.source import (
     standard_plane,
 )
 
+_MISFITS, _NEGATIVE_SHARES = (0.4, 0.65, 0.85), (0.1, MOST_NEGATIVE, 0.4)
+"""Past each, the grade falls to B, C and D."""
+_NOISE_MARGIN = 1.5
+"""A misfit this near to the noise leaves no room for another subevent."""
+
 
 def invert(problem: Problem, *, seed: int = 0) -> Result:
     """The subevents, in `details["subevents"]`, and the source that they add up to."""
@@ -74,7 +79,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
             ]
             chain, why = min(chains, key=lambda one: search.fit(one).score), "the cuts were given"
         else:
-            noise = 1.5 * np.mean([trace.signal_to_noise**-2 for trace in given.traces])
+            noise = _NOISE_MARGIN * np.mean([trace.signal_to_noise**-2 for trace in given.traces])
             samples = (
                 2 * plan.lowpass_hz * sum(trace.end_s - trace.start_s for trace in given.traces)
             )
@@ -120,14 +125,14 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
 
     grader = Grader()
     grader.coverage(used)
-    grader.misfit(float(fit.misfit), (0.4, 0.65, 0.85))
+    grader.misfit(float(fit.misfit), _MISFITS)
     plan.grade_length(grader, moment_magnitude(scalar_moment(tensor)))
     for part in parts:
         grader.depth(part["depth_km"], *plan.depth_range_km, 0.1)
     negative = np.maximum(-pulses, 0).sum() / np.abs(pulses).sum()
     grader.rate(
         negative,
-        (0.1, MOST_NEGATIVE, 0.4),
+        _NEGATIVE_SHARES,
         f"{negative:.0%} of the moment rate is negative, so the moment is too small. Try "
         "--deconvolution positive.",
     )

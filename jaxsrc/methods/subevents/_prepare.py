@@ -28,12 +28,14 @@ from jaxsrc.methods.subevents._objective import MOST_SHIFT, Table
 from jaxsrc.records import Ledger, Records, Screened, Trace, require_enough
 from jaxsrc.results import read_any_solutions
 from jaxsrc.solvers import padded_rows
-from jaxsrc.source import Event
+from jaxsrc.source import Event, depths_around
 
 Settings = SubeventSettings
 _DEPTH_NODES = 80
 _IN_SLAB_KM = 70.0
 _NAME = "a search for subevents"
+_DOWN_SLAB_KM = 110.0
+"""A rupture inside a slab can run far down it."""
 
 
 class Prepared(NamedTuple):
@@ -69,8 +71,7 @@ def _shared(settings: SubeventSettings) -> dict[str, Any]:
 def _survey(records: Records, event: Event, settings: SubeventSettings) -> Survey:
     shared, depth_km = _shared(settings), event.depth_km
     if depth_km > _IN_SLAB_KM and not settings.depth_range_km:
-        # A rupture inside a slab can run far down it.
-        shared["depth_range_km"] = (depth_km - 50, min(depth_km + 110, 760))
+        shared["depth_range_km"] = depths_around(depth_km, 0, _DOWN_SLAB_KM)
     return survey(records, event, scardec.Settings(**shared))
 
 

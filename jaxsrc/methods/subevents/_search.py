@@ -40,6 +40,12 @@ _LEAST_FOR_PLACES = 10
 _PLACES = np.linspace(-1, 1, 11)
 
 Chain = list[Subevent]
+_BOX = (45, 30, 45, 8, 0.01, 0.01)
+"""Half widths of a search for one subevent's angles and depth. Its place is held."""
+_SETTLED = 0.99
+"""A round that leaves this share of the misfit is the last."""
+_SMOOTHING_SAMPLES, _LEAST_PROMINENCE = 0.6, 0.05
+"""So that the ripple of a function is not taken for pulses."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,7 +80,7 @@ class Search:
                 trials(self.table, self.deconvolution, chain, index),
                 chain[index].source,
             )
-            box = source[:, None] + np.outer([45, 30, 45, 8, 0.01, 0.01], [-1, 1])
+            box = source[:, None] + np.outer(_BOX, [-1, 1])
             box[3] = np.clip(box[3], *self.depth_range_km)
             with working_on(f"Subevent {index + 1} of {len(chain)}"):
                 ensemble = neighbourhood_search(
@@ -155,16 +161,16 @@ class Search:
                         key=lambda c: self.fit(c).misfit,
                     )
             last, least = least, float(self.fit(chain).misfit)
-            if least > 0.99 * last:
+            if least > _SETTLED * last:
                 break
         return chain
 
     def cuts(self, chain: Chain) -> Iterator[tuple[int, bool]]:
         """The troughs inside a subevent, deepest first, and whether each parts two pulses."""
         rate = ndimage.gaussian_filter1d(
-            np.maximum(self.fit(chain).function, 0), 0.6, mode="constant"
+            np.maximum(self.fit(chain).function, 0), _SMOOTHING_SAMPLES, mode="constant"
         )
-        peaks = signal.find_peaks(np.pad(rate, 1), prominence=0.05 * rate.max())[0] - 1
+        peaks = signal.find_peaks(np.pad(rate, 1), prominence=_LEAST_PROMINENCE * rate.max())[0] - 1
         owner, troughs = owners(self.table, chain), []
         for left, right in itertools.pairwise(peaks):
             if owner[left] == owner[right]:

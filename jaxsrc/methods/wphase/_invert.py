@@ -56,6 +56,14 @@ _COARSE_KM = 40.0
 
 InBand = Callable[[Band], Greens]
 """The Green's functions of a step in moment, in a band."""
+_EARLY_DEG, _WHOLE_DEG = 50.0, 90.0
+"""The reach of the two data sets."""
+_LOST_SHARES = (0.5, 0.6, 0.75)
+"""Past each, the grade falls to B, C and D."""
+_YARDSTICK_KM = 20.0
+"""A megathrust is the yardstick, and near the surface it would radiate too little."""
+_LATEST_HALVES, _LATEST_S, _COARSE_SHIFTS = 4, 80, 40
+"""Time shifts reach far past the usual half duration, for slow earthquakes."""
 
 
 def invert(problem: Problem) -> Result:
@@ -69,12 +77,12 @@ def outcome(given: Prepared) -> Outcome:
     with stage("search"), working_on("W phase"):
         steps = functools.lru_cache(1)(functools.partial(Greens, given.steps))
         magnitude = _first_magnitude(given, steps, levels)
-        for reach in (50.0, 90.0):
+        for reach in (_EARLY_DEG, _WHOLE_DEG):
             ledger = copy.deepcopy(given.ledger)
             try:
                 solved = _at_hypocentre(given, steps, reach, magnitude, ledger)
             except InputError:
-                if reach == 90:
+                if reach == _WHOLE_DEG:
                     raise
                 continue
             levels.append(_level(2, reach, solved))
@@ -92,11 +100,11 @@ def outcome(given: Prepared) -> Outcome:
     lost = 1 - len(solved.traces) / len(given.traces[solved.observations.band_hz])
     grader.rate(
         lost,
-        (0.5, 0.6, 0.75),
+        _LOST_SHARES,
         f"Screening dropped {lost:.0%} of the traces. If another earthquake came shortly "
         "before, use --subtract.",
     )
-    if levels[0]["reach_deg"] > 50 or levels[1:2] and levels[1]["reach_deg"] > 50:
+    if levels[0]["reach_deg"] > _EARLY_DEG or levels[1:2] and levels[1]["reach_deg"] > _EARLY_DEG:
         ledger.warn("Too few stations lie within 50° for the early solution.")
     details: Details = {"levels": levels, "band_hz": solved.observations.band_hz}
     return centroid_result(
@@ -140,11 +148,10 @@ def _first_depth_km(given: Prepared) -> float:
 def _first_magnitude(given: Prepared, steps: InBand, levels: list[Level]) -> float:
     band = BANDS_HZ[8.0]
     verticals = [trace for trace in given.traces[band] if trace.component == "Z"]
-    for reach in (50.0, 90.0):
+    for reach in (_EARLY_DEG, _WHOLE_DEG):
         traces = median_screened(verticals, reach, Ledger([], []))
         if len(traces) >= 3:
-            # A megathrust is the yardstick, and near the surface it would radiate too little.
-            depth = max(_first_depth_km(given), 20.0)
+            depth = max(_first_depth_km(given), _YARDSTICK_KM)
             magnitude = preliminary_magnitude(traces, steps(band), given.event, depth)
             levels.append({"level": 1, "reach_deg": reach, "mw": magnitude, "traces": len(traces)})
             return magnitude
@@ -161,7 +168,7 @@ def _time_shift(
 ) -> Solved:
     """The half duration is taken to equal the time shift, as the waves cannot resolve it."""
     observations = observe(solved_traces, band, given.settings.azimuth_weights)
-    stride = np.ceil(longest_s / 40)
+    stride = np.ceil(longest_s / _COARSE_SHIFTS)
     rough, _, coarse = scan_time_shift(observations, design, np.arange(1, longest_s, stride), float)
     shifts = np.arange(max(rough - stride, 1), min(rough + stride, coarse[0, -1]) + 0.5)
     shift, fit, fine = scan_time_shift(observations, design, shifts, float)
@@ -188,7 +195,7 @@ def _at_hypocentre(
         traces = median_screened(given.traces[band], reach_deg, ledger)
         require_enough(traces, ledger, "the W phase")
         design = steps(band).design(observe(traces, band, False), *place)
-        longest = max(4 * half_duration_s(seismic_moment(magnitude)), 80)
+        longest = max(_LATEST_HALVES * half_duration_s(seismic_moment(magnitude)), _LATEST_S)
         solved = _time_shift(traces, given, band, design, place, longest)
         fit, shift = solved.fit, solved.centroid.time_shift_s
         observations = solved.observations

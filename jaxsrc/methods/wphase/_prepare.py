@@ -51,6 +51,8 @@ SECONDS_PER_DEGREE = 15.0
 _NOISE_S = 3 * 3600.0
 _LEAST_NOISE_S = 2000.0
 _LEAD_S = 3600.0
+_AMPLITUDE_LIMITS = (0.1, 3.0)
+"""Of the median, as in the paper."""
 
 
 class Prepared(NamedTuple):
@@ -134,7 +136,7 @@ def median_screened(traces: list[Trace], reach_deg: float, ledger: Ledger) -> li
         for t in traces
         if t.sensor.distance_deg <= reach_deg
     ]
-    return without_outliers(near, 0.1, 3.0, ledger)
+    return without_outliers(near, *_AMPLITUDE_LIMITS, ledger)
 
 
 def screen(records: Records, event: Event, settings: WPhaseSettings) -> Screened:
