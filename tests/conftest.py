@@ -1,6 +1,7 @@
 import os
 import shutil
 import tempfile
+from pathlib import Path
 
 # One cache of compiled code and of modes for the whole run, away from the user's own.
 OWN_CACHE = "JAXSRC_CACHE" not in os.environ and tempfile.mkdtemp(prefix="jaxsrc-tests-")
@@ -23,7 +24,15 @@ jaxsrc.use_device()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+TOP = Path(__file__).parents[1]
 THRUST = _scenario.Rupture((215, 25, 95), 7.9, 30.0)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "data" in item.fixturenames:
+            item.add_marker("real_data")
+            item.add_marker("slow")
 
 
 def pytest_unconfigure():

@@ -113,37 +113,3 @@ def test_the_manuals_python_and_settings_run(folder, tmp_path, monkeypatch):
     (settings,) = blocks(TOP / "docs/input.md", "toml")
     (tmp_path / "settings.toml").write_text(settings)
     assert read_config("settings.toml", "invert")["seed"] == 1
-
-
-LAYERS = (
-    "earth source records solvers greens results bodywaves rupture centroid synth scardec "
-    "wphase cmt subevents joint compare output batch watch cli"
-)
-APART = {
-    "solvers": {"earth", "source", "records"},
-    "greens": {"records"},
-    "wphase": {"scardec"},
-    "cmt": {"scardec", "wphase"},
-    "subevents": {"wphase", "cmt"},
-    "compare": {"scardec", "wphase", "cmt", "subevents"},
-    "output": {"solvers", "greens", "scardec", "wphase", "cmt", "subevents", "compare"},
-}
-
-
-def test_data_flows_one_way():
-    order, crossings = LAYERS.split(), set()
-    for path in TOP.glob("jaxsrc/*/*.py"):
-        own, text = path.parent.name, path.read_text(encoding="utf-8")
-        for other in re.findall(r"from jaxsrc(?:\.| import )([a-z]\w+)", text):
-            if order.index(other) > order.index(own) or other in APART.get(own, ()):
-                crossings.add(f"{own}/{path.name} -> {other}")
-    assert crossings == {"results/_result.py -> output"}  # For `Result.save`.
-
-
-def test_reading_and_drawing_need_no_jax():
-    script = (
-        "import sys, jaxsrc.records._gather, jaxsrc.records._fetch\n"
-        "import jaxsrc.output.figures._warm_up, jaxsrc.output.pages._report\n"
-        "assert 'jax' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True)

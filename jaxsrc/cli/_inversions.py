@@ -71,8 +71,8 @@ def map_misfit(values: Values, *paths: str) -> None:
     Run the same command again to resume.
     """
     from jaxsrc.batch import make_map
+    from jaxsrc.methods.scardec import prepare
     from jaxsrc.output import MAP_FILE
-    from jaxsrc.scardec import prepare
 
     out, device = out_folder(values, paths), take(Computing, values).device
     address, options = take(Cluster, values).scheduler, take(Mapping, values)

@@ -53,7 +53,7 @@ def observe(
         for component in test.components
         for trace in _first_whole(test, sensor, component, quiet_until(sensor), ledger)
     ]
-    return one_per_site(without_outliers(traces, 1 / 20, 20, ledger), ledger, 20)
+    return one_per_site(without_outliers(traces, 1 / 20, 20, ledger), ledger)
 
 
 def _first_whole(

@@ -5,7 +5,6 @@ import datetime
 import json
 import shlex
 import sys
-from pathlib import Path
 
 import obspy
 import pytest
@@ -17,9 +16,10 @@ from jaxsrc._files import locked
 from jaxsrc.records import _fdsn, _fetch
 from jaxsrc.watch import _announce, _watcher
 from jaxsrc.watch._state import load_state
+from tests.conftest import TOP
 from tests.fdsn_server import Centre
 
-STORED = Path(__file__).parent / "stored/v1"
+STORED = TOP / "tests/stored/v1"
 EVENT, PLANE = jaxsrc.Event("2020-01-01 12:00", -12.5, 166.3, 35, 7.8), (170, 50, -80)
 NAME = "20200101_120000"
 

@@ -11,7 +11,7 @@ import jaxsrc
 from jaxsrc.records import _fdsn, _fetch
 from tests.conftest import THRUST
 from tests.fdsn_server import CUT_BLOCK, Centre
-from tests.test_parsers import NDK
+from tests.samples import NDK
 
 START = obspy.UTCDateTime(THRUST.event.time)
 ORIGIN = ("--origin", "2020-01-01 12:00:00", 46, 153, 30, "--magnitude", 7.9)

@@ -21,7 +21,7 @@ from jaxsrc.methods.joint._agreement import disagreements
 from jaxsrc.output.exchange._formats import write_event_folder
 from jaxsrc.records._index import Index
 from jaxsrc.solvers import _walking
-from tests.test_output import assert_same
+from tests.checks import assert_same, assert_typed
 
 EVENT, PLANE = jaxsrc.Event("2020-01-01 12:00", 46, 153, 35, 8.0), (215, 25, 95)
 # The modes end at 25 mHz, and so must SCARDEC's band.
@@ -105,6 +105,7 @@ def test_the_tables_give_the_misfit_of_the_waveforms(answer, joint):
 def test_the_folder_holds_every_part_and_one_report(answer, tmp_path):
     answer.save(tmp_path)
     assert_same(jaxsrc.load_result(tmp_path), answer)
+    assert_typed(answer)
     assert_same(jaxsrc.load_result(tmp_path / "wphase"), answer.parts["wphase"])
     page = (tmp_path / "report.html").read_text()
     order = [page.index(f"<h2>{title}") for title in ("Methods", "Dip and moment", "Waveform fits")]

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from jaxsrc.records._index import scan
-from tests.test_parsers import CMTSOLUTION, EVENT_LISTS, NDK, POLE_ZERO, SCARDEC
+from tests.conftest import TOP
+from tests.samples import CMTSOLUTION, EVENT_LISTS, NDK, POLE_ZERO, SCARDEC
 
 STARTS = (CMTSOLUTION, NDK, SCARDEC, POLE_ZERO, *EVENT_LISTS, "ONE XX 10 20 0 0\n", "")
 STARTS += ("<FDSNStationXML><Longitude", "#Network | Station\n", "B050F03 Station: A\n", "<?xml ")
@@ -49,13 +50,13 @@ def read_hostile_texts(folder):
 
 def test_long_runs_of_any_character_end_in_time(tmp_path):
     """In a process of its own, because a regular expression cannot be interrupted."""
-    script = f"import tests.test_hangs as t; t.read_hostile_texts({str(tmp_path)!r})"
+    script = f"import tests.records.test_hangs as t; t.read_hostile_texts({str(tmp_path)!r})"
     reply = subprocess.run(
         [sys.executable, "-c", script],
         capture_output=True,
         text=True,
         timeout=300,
-        cwd=Path(__file__).parents[1],
+        cwd=TOP,
     )
     assert reply.returncode == 0, reply.stdout[-300:] + reply.stderr
     assert len(reply.stdout.splitlines()) == 2 * len(STARTS) * len(RUNS)

@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import obspy
@@ -12,10 +11,13 @@ import xarray
 from obspy.io.quakeml.core import _validate
 
 import jaxsrc
+from jaxsrc._keys import Quality
 from jaxsrc.output.pages import _report
 from jaxsrc.records._events import read_solutions
+from tests.checks import assert_same, assert_typed, faults
+from tests.conftest import TOP
 
-STORED = Path(__file__).parent / "stored"
+STORED = TOP / "tests/stored"
 
 
 @pytest.fixture(scope="module")
@@ -25,17 +27,10 @@ def saved(result, tmp_path_factory):
     return folder
 
 
-def assert_same(first, second):
-    for field in dataclasses.fields(first):
-        if field.name != "parts":
-            np.testing.assert_equal(*(getattr(r, field.name) for r in (first, second)), field.name)
-    assert list(first.parts) == list(second.parts)
-    for name, part in first.parts.items():
-        assert_same(part, second.parts[name])
-
-
 def test_a_result_comes_back_whole(result, saved):
     assert_same(jaxsrc.load_result(saved), result)
+    assert_typed(result)
+    assert len(list(faults({"grade": 1, "more": 2}, Quality, "quality"))) == 3
     record = json.loads((saved / "result.json").read_text())
     assert {
         "strike",
@@ -154,6 +149,7 @@ def test_stored_results_open_whole_and_redraw(method, cli, tmp_path):
         record["dip"],
         record["details"],
     )
+    assert_typed(result)
     with np.load(folder / record["arrays_file"]) as arrays:
         np.testing.assert_equal(result.arrays, dict(arrays))
     assert (

@@ -1,9 +1,9 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import equinox as eqx
 import numpy as np
@@ -13,8 +13,8 @@ import xarray
 
 import jaxsrc
 from jaxsrc.cli._commands import read_config
-from tests.conftest import THRUST
-from tests.test_parsers import CMTSOLUTION, NDK
+from tests.conftest import THRUST, TOP
+from tests.samples import CMTSOLUTION, NDK
 
 
 @pytest.mark.parametrize(
@@ -107,6 +107,9 @@ def test_demo(tmp_path):
         result.moment_tensor_nm, (215, 22, 95)
     ) < 5 and result.mw == pytest.approx(8.2, abs=0.06)
     assert result.details["plan"]["duration_from"] == "high frequencies"
+    page = (tmp_path / "report.html").read_text()
+    assert "a synthetic earthquake</h1>" in page and "<td>215/22/95</td>" in page
+    assert not re.search(r"\.\d{7}|e\+0\d", re.sub("base64,[^>]*", "", page))
 
 
 def test_synth_by_rays(cli, tmp_path):
@@ -135,6 +138,9 @@ def test_synth_by_rays(cli, tmp_path):
     first = np.flatnonzero(np.abs(up.data) > 0.1 * np.abs(up.data).max())[0]
     assert 600 < first < 612 and up.data[first] > 0 and north.data[first] > 0
     assert 1e-6 < np.abs(up.data).max() < 1e-3 and np.abs(east.data).argmax() > 1090
+    with pytest.warns(UserWarning, match="XX.NEAR is left out"):
+        same = jaxsrc.synthesise(tmp_path / "source", tmp_path / "STATIONS")
+    assert same[2].id == east.id and (same[0].data.astype("f4") == up.data).all()
     origin = ("--event", tmp_path / "source", "--ground-motion", "displacement")
     verdicts = cli("check", tmp_path / "out", tmp_path / "STATIONS", *origin)[1]
     assert "used for P" in verdicts and "used for SH" in verdicts
@@ -171,7 +177,7 @@ def test_compare_without_records(cli, tmp_path):
         "many": NDK.replace("01/02", "01/09") + NDK,
     }.items():
         (tmp_path / name).write_text(text)
-    stored = Path(__file__).parent / "stored/v1/subevents"
+    stored = TOP / "tests/stored/v1/subevents"
     status, text = cli(
         "compare",
         *(tmp_path / n for n in ("a", "<b>", "many")),

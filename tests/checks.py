@@ -1,0 +1,42 @@
+"""Assertions that several tests share."""
+
+import dataclasses
+import types
+import typing
+
+import numpy as np
+
+
+def assert_same(first, second):
+    for field in dataclasses.fields(first):
+        if field.name != "parts":
+            np.testing.assert_equal(*(getattr(r, field.name) for r in (first, second)), field.name)
+    assert list(first.parts) == list(second.parts)
+    for name, part in first.parts.items():
+        assert_same(part, second.parts[name])
+
+
+def assert_typed(result):
+    """Each dictionary has the keys and the kinds of value that `jaxsrc._keys` declares."""
+    kinds = typing.get_type_hints(type(result))
+    for name in ("quality", "uncertainty", "used", "rejected", "details"):
+        assert not list(faults(getattr(result, name), kinds[name], name))
+    for part in result.parts.values():
+        assert_typed(part)
+
+
+def faults(value, kind, where):
+    origin, parts = typing.get_origin(kind), typing.get_args(kind)
+    if typing.is_typeddict(kind):
+        kinds = typing.get_type_hints(kind)
+        odd = (kind.__required_keys__ - value.keys()) | (value.keys() - kinds.keys())
+        yield from (f"{where}.{key}" for key in odd)
+        for key in value.keys() & kinds.keys():
+            yield from faults(value[key], kinds[key], f"{where}.{key}")
+    elif origin in (types.UnionType, typing.Union):
+        yield from () if value is None else faults(value, parts[0], where)
+    elif origin:
+        for item in value.values() if origin is dict else value:
+            yield from faults(item, parts[-1], where)
+    elif kind is not typing.Any and not isinstance(value, float | int if kind is float else kind):
+        yield f"{where} is {value!r}"

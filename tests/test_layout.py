@@ -1,0 +1,105 @@
+"""Data flows one way, and each package is entered by its door."""
+
+import ast
+import importlib
+import re
+import subprocess
+import sys
+
+from tests.conftest import TOP
+
+FILES = sorted((TOP / "jaxsrc").rglob("*.py"))
+LAYERS = [
+    *("earth", "source", "records", "solvers", "greens", "results", "bodywaves", "rupture"),
+    *("centroid", "synth", "scardec", "wphase", "cmt", "subevents", "joint", "compare"),
+    *("exchange", "figures", "pages", "output", "batch", "watch", "cli"),
+]
+METHODS = {"scardec", "wphase", "cmt", "subevents", "joint"}
+APART = {
+    "solvers": {"earth", "source", "records"},
+    "greens": {"records"},
+    "wphase": {"scardec"},
+    "cmt": {"scardec", "wphase"},
+    "subevents": {"wphase", "cmt"},
+    "compare": METHODS,
+    **dict.fromkeys(
+        ("exchange", "figures", "pages", "output"), {"solvers", "greens", "compare", *METHODS}
+    ),
+}
+
+
+def imports(path):
+    """Each module of jaxsrc that a file takes a name from, with that name or None."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((a.name, None) for a in node.names if a.name.startswith("jaxsrc"))
+        elif isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("jaxsrc")):
+            assert not node.level, f"{path} has a relative import"
+            for name in (alias.name for alias in node.names):
+                if not TOP.joinpath(*node.module.split("."), name, "__init__.py").exists():
+                    yield node.module, name
+                    continue
+                yield f"{node.module}.{name}", None
+                for use in ast.walk(tree):
+                    if isinstance(use, ast.Attribute) and getattr(use.value, "id", "") == name:
+                        yield f"{node.module}.{name}", use.attr
+
+
+def offered(package):
+    stub = TOP.joinpath(*package.split("."), "__init__.pyi")
+    return re.findall(r"import (\w+) as", stub.read_text()) if stub.exists() else []
+
+
+def test_packages_take_from_each_other_only_what_is_listed():
+    trespasses = []
+    for path in FILES:
+        own = ".".join(path.parent.relative_to(TOP).parts)
+        for module, name in imports(path):
+            # The private modules at the top serve every package.
+            if (package := module.partition("._")[0]) not in (own, "jaxsrc"):
+                is_listed = package == module and name in (None, *offered(package))
+                trespasses += [] if is_listed else [f"{path.relative_to(TOP)}: {module} {name}"]
+    assert not trespasses
+
+
+def test_every_listed_name_exists():
+    packages = [".".join(p.parent.relative_to(TOP).parts) for p in (TOP / "jaxsrc").rglob("*.pyi")]
+    assert len(packages) > len(LAYERS)
+    for package in packages:
+        module = importlib.import_module(package)
+        assert not [name for name in offered(package) if not hasattr(module, name)]
+
+
+def test_data_flows_one_way():
+    crossings = set()
+    for path in (path for path in FILES if path.parent.name in LAYERS):
+        own = path.parent.name
+        for other in {module.partition("._")[0].split(".")[-1] for module, _ in imports(path)}:
+            if other in LAYERS[LAYERS.index(own) + 1 :] or other in APART.get(own, ()):
+                crossings.add(f"{own}/{path.name} -> {other}")
+    assert crossings == {"results/_result.py -> output"}  # To save and to show a result.
+
+
+def test_private_attributes_are_read_only_beside_their_class():
+    foreign = []
+    for path in FILES:
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        own = {"_replace", "_asdict", "_fields", "_exit"}
+        for node in (n for one in nodes if isinstance(one, ast.ClassDef) for n in ast.walk(one)):
+            if isinstance(node, ast.FunctionDef):
+                own.add(node.name)
+            elif isinstance(getattr(node, "ctx", None), ast.Store):
+                own.add(getattr(node, "attr", getattr(node, "id", "")))
+        used = {node.attr for node in nodes if isinstance(node, ast.Attribute)} - own
+        foreign += [f"{path.name}: {name}" for name in used if re.match("_[a-z]", name)]
+    assert not foreign
+
+
+def test_reading_and_drawing_need_no_jax():
+    script = (
+        "import sys, jaxsrc.records._gather, jaxsrc.records._fetch\n"
+        "import jaxsrc.output.figures._warm_up, jaxsrc.output.pages._report\n"
+        "assert 'jax' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
