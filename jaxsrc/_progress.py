@@ -40,13 +40,14 @@ def track(items: Iterable[T], label: str, total: int | None = None) -> Iterator[
         return
     from rich import console, progress
 
-    with show_progress(False):
-        yield from progress.track(
-            items,
-            f"{_owner.get()}{label[0].lower() + label[1:] if _owner.get() else label}".ljust(40),
-            total=total,
-            console=console.Console(stderr=True),
-        )
+    label = f"{_owner.get()}{label[0].lower()}{label[1:]}" if _owner.get() else label
+    with show_progress(False), progress.Progress(console=console.Console(stderr=True)) as bars:
+        task = bars.add_task(f"{label:<40}", total=total)
+        try:
+            yield from bars.track(items, total, task_id=task)
+        except GeneratorExit:  # A loop that stops early has done all that it needs to.
+            bars.update(task, total=1, completed=1)
+            raise
 
 
 @contextlib.contextmanager
