@@ -1,6 +1,7 @@
 """Mode sums as a table by distance, and the normal equations of many centroids at once."""
 
 import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
@@ -8,6 +9,7 @@ import numpy as np
 from jaxtyping import Complex, Float, Int
 from scipy import fft, linalg
 
+from jaxsrc._progress import track
 from jaxsrc._series import band_pass
 from jaxsrc.centroid._fitting import DEVIATORIC, STEP_S, TIMES_S, Observations
 from jaxsrc.earth import Modes, great_circle
@@ -21,7 +23,7 @@ _NODE_DEG = 0.25
 _DISTANCES_DEG = np.arange(0, 105.1, _NODE_DEG)
 _CUBIC = np.linalg.inv(np.vander(np.arange(-1, 3), increasing=True))
 """From the powers of a position between two nodes to the weights of the four around it."""
-_KEPT_DEPTHS = 40
+_KEPT_DEPTHS, _KEPT_GRIDS = 40, 4
 _MOST_PLACES = 512
 """At a time, which bounds the memory."""
 _MICROMETRES = 1e6
@@ -123,16 +125,31 @@ class Greens:
         lags = np.arange(TIMES_S.size)
         self._steps = steps
         self._filter = jax.device_put(linalg.toeplitz(impulse[-lags], impulse[lags]) * _MICROMETRES)
-        self._last: tuple[float, np.ndarray] | None = None
+        # Every depth begins with the same coarse grid, and most go on to the same fine one.
+        self._paths = functools.lru_cache(_KEPT_GRIDS)(
+            lambda seen, places: paths_from(seen, np.frombuffer(places).reshape(-1, 2))
+        )
+        self._tables: dict[float, Float[jax.Array, "distance 10 time"]] = {}
+
+    def _table(self, depth_km: float) -> Float[jax.Array, "distance 10 time"]:
+        """The last two are kept. Nothing waits for the device here."""
+        if depth_km not in self._tables:
+            table = _filtered(self._steps.at(depth_km), self._filter)
+            self._tables = dict([*self._tables.items()][-1:]) | {depth_km: table}
+        return self._tables[depth_km]
+
+    def through(self, depths_km: Float[np.ndarray, " depth"], label: str) -> Iterator[float]:
+        """Each depth in turn, while the device already sums the modes for the next."""
+        depths = depths_km.tolist()
+        for index, depth_km in enumerate(track(depths, label)):
+            for coming_km in depths[index : index + 2]:
+                self._table(coming_km)
+            yield depth_km
 
     def _near(self, paths: Paths, depth_km: float) -> list[Float[np.ndarray, "node 10 time"]]:
         """The part of the table that each trace needs, in micrometres."""
-        if self._last is None or self._last[0] != depth_km:
-            self._last = (
-                depth_km,
-                np.asarray(_filtered(self._steps.at(depth_km), self._filter), "f4"),
-            )
-        return [self._last[1][first:][: paths.stencil.shape[-1]] for first in paths.first]
+        table = np.asarray(self._table(depth_km), "f4")
+        return [table[first:][: paths.stencil.shape[-1]] for first in paths.first]
 
     def design(
         self, observations: Observations, latitude: float, longitude: float, depth_km: float
@@ -176,6 +193,8 @@ class Greens:
         places: Float[np.ndarray, "centroid 2"],
     ) -> Float[np.ndarray, "centroid variant"]:
         """The least misfit of each centroid to each of some measured data of equal energy."""
-        parts = np.array_split(places, -(-len(places) // _MOST_PLACES))
+        parts = np.array_split(np.asarray(places, float), -(-len(places) // _MOST_PLACES))
         equations = functools.partial(self.equations, observations, variants, depth_km)
-        return np.concatenate([equations(paths_from(observations, p)).misfits() for p in parts])
+        return np.concatenate(
+            [equations(self._paths(observations, p.tobytes())).misfits() for p in parts]
+        )

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc._progress import track
 from jaxsrc.centroid._fitting import Fit, Observations, misfits_with_triangles, solve, with_triangle
 from jaxsrc.centroid._greens import Greens
 from jaxsrc.earth import shifted
@@ -66,7 +65,7 @@ def search_centroid(
     """
     rows: list[tuple[float, ...]] = []
     leaders = {}
-    for depth in track(depths_km, "Searching centroids"):
+    for depth in greens.through(depths_km, "Searching centroids"):
         found: dict[tuple[int, int], tuple[float, ...]] = {}
         wanted, refined = _square(3, 4), False
         while new := sorted(wanted - found.keys()):

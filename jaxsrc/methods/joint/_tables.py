@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Complex, Float
 
-from jaxsrc._progress import track
 from jaxsrc.centroid import FREQUENCY_HZ, TIMES_S, Greens, Outcome, paths_from, scan_time_shift
 from jaxsrc.earth import MOMENT_UNIT_NM, offset_km, shifted
 from jaxsrc.methods.joint._objective import LongPeriods
@@ -85,7 +84,7 @@ def _of_one_set(
     )
     found = [
         greens.equations(observations, data, depth, paths)
-        for depth in track(depths_km, "Tabulating the joint fit")
+        for depth in greens.through(depths_km, "Tabulating the joint fit")
     ]
     normal, rhs = (
         np.reshape(part, (depths_km.size, _PLACES.size, _PLACES.size, 5, -1))

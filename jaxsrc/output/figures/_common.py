@@ -91,7 +91,7 @@ def station_map(result: Result) -> Figure:
     axes.set(rlabel_position=around[gaps.argmax()] + gaps.max() / 2)
     axes.set_ylim(0, max(100, 5 + max(trace["distance_deg"] for trace in used)))
     axes.grid(color=GREY, linewidth=0.4)
-    turn, reach = np.meshgrid(np.linspace(0, 360, 541), np.linspace(0, axes.get_ylim()[1], 130))
+    turn, reach = np.meshgrid(np.linspace(0, 360, 433), np.linspace(0, axes.get_ylim()[1], 100))
     epicentre = result.event.latitude, result.event.longitude
     draw_land(axes, np.radians(turn), reach, *travel(*epicentre, reach, turn))
     sites = {t["id"].split(".")[1]: (np.radians(t["azimuth_deg"]), t["distance_deg"]) for t in used}
