@@ -138,10 +138,12 @@ def test_unreadable_results_say_why(saved, tmp_path, change, complaint):
         jaxsrc.load_result(tmp_path)
 
 
-@pytest.mark.parametrize("method", ["scardec", "wphase", "cmt", "subevents"])
-def test_stored_results_open_whole_and_redraw(method, cli, tmp_path):
+@pytest.mark.parametrize(
+    "name", ["v1/scardec", "v1/wphase", "v1/cmt", "v1/subevents", "v1-0.2/joint"]
+)
+def test_stored_results_open_whole_and_redraw(name, cli, tmp_path):
     """The files under `stored` were written by a release. They are never edited."""
-    folder = STORED / "v1" / method
+    folder, method = STORED / name, name.split("/")[1]
     record, result = json.loads((folder / "result.json").read_text()), jaxsrc.load_result(folder)
     assert (result.method, result.mw, result.dip, result.details) == (
         method,
@@ -150,6 +152,7 @@ def test_stored_results_open_whole_and_redraw(method, cli, tmp_path):
         record["details"],
     )
     assert_typed(result)
+    assert list(result.parts) == record.get("parts", [])
     with np.load(folder / record["arrays_file"]) as arrays:
         np.testing.assert_equal(result.arrays, dict(arrays))
     assert (

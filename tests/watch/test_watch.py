@@ -15,7 +15,7 @@ from experiments.common import kagan
 from jaxsrc._files import locked
 from jaxsrc.records import _fdsn, _fetch
 from jaxsrc.watch import _announce, _watcher
-from jaxsrc.watch._state import load_state
+from jaxsrc.watch._state import load_state, save_state
 from tests.conftest import TOP
 from tests.fdsn_server import Centre
 
@@ -222,3 +222,9 @@ def test_mistakes_are_told_at_the_start(server, at, cli, tmp_path):
     for content, said in (("{", "damaged"), (json.dumps({"format_version": 9}), "Upgrade")):
         (out / "watch.json").write_text(content)
         assert said in at(0)[1] and (out / "watch.json").read_text() == content
+
+
+def test_a_stored_state_opens_whole(tmp_path):
+    stored = STORED.with_name("v1-0.2")
+    save_state(load_state(stored), tmp_path)
+    assert (tmp_path / "watch.json").read_text() == (stored / "watch.json").read_text()
