@@ -37,7 +37,7 @@ def fault_vectors(angles: Float[ArrayLike, "*batch 3"] | Sequence[Any]) -> tuple
 
 
 def moment_tensor(angles: Float[ArrayLike, "*batch 3"] | Sequence[Any]) -> Any:
-    """The (*batch, 6) tensor of unit moment for strike, dip and rake in degrees."""
+    """The `(*batch, 6)` tensor of unit moment for strike, dip and rake in degrees."""
     normal, slip = fault_vectors(angles)
 
     def element(i: int, j: int) -> Any:
