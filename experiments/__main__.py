@@ -1,4 +1,7 @@
-"""Regenerate every figure that the docs state: `python -m experiments`. It takes about an hour."""
+"""Regenerate every figure that the docs state: `python -m experiments`. It takes about an hour.
+
+`experiments.gpu` needs an extra of its own, and is run apart.
+"""
 
 import shutil
 import subprocess
