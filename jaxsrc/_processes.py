@@ -24,12 +24,18 @@ def defer_import(package: str) -> None:
     if spec is None or (loader := spec.loader) is None:
         return
     module = sys.modules[package] = importlib.util.module_from_spec(spec)
+    waiting, lock = [loader], threading.RLock()
 
     def missing(name: str) -> Any:
         if name.startswith("__") and name != "__all__":
             raise AttributeError(name)
-        if vars(module).pop("__getattr__", None):
-            loader.exec_module(module)
+        with lock:  # Another thread waits here. This one comes back while the package loads.
+            if waiting:
+                waiting.pop().exec_module(module)
+                if vars(module).get("__getattr__") is missing:
+                    del vars(module)["__getattr__"]
+            elif name not in vars(module):
+                raise AttributeError(name)
         return getattr(module, name)
 
     vars(module)["__getattr__"] = missing
