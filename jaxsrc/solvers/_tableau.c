@@ -140,7 +140,7 @@ static XLA_FFI_Error *out_of_memory(const XLA_FFI_Api *api) {
   return api->XLA_FFI_Error_Create(&error);
 }
 
-/* Takes a tableau, `allowed` and perhaps `total`. The tableau returned may be in the same memory. */
+/* Takes a tableau, `allowed` and perhaps `total`. Returns a tableau. */
 XLA_FFI_Error *pivot_until_optimal(XLA_FFI_CallFrame *frame) {
   if (frame->extension_start && frame->extension_start->type == XLA_FFI_Extension_Metadata) {
     XLA_FFI_Metadata *about = ((XLA_FFI_Metadata_Extension *)frame->extension_start)->metadata;
@@ -160,7 +160,8 @@ XLA_FFI_Error *pivot_until_optimal(XLA_FFI_CallFrame *frame) {
   int32_t *places = malloc(sizeof(int32_t) * n * n);
   if (!room || !places) return free(room), free(places), out_of_memory(frame->api);
   floats *vectors = room + pairs;
-  Tableau t = {room, vectors, vectors + n, vectors + 2 * n, vectors + 3 * n, (ints *)vectors + 4 * n, n};
+  ints *masks = (ints *)vectors + 4 * n;
+  Tableau t = {room, vectors, vectors + n, vectors + 2 * n, vectors + 3 * n, masks, n};
   for (int i = 0, place = 0; i < n; i++) {
     for (int j = 0; j < i; j++) places[i * n + j] = places[j * n + i] = place++;
     places[i * n + i] = pairs + i;
@@ -170,20 +171,23 @@ XLA_FFI_Error *pivot_until_optimal(XLA_FFI_CallFrame *frame) {
     const int lanes = count - first < WIDTH ? count - first : WIDTH;
     floats *entry = t.triangle;
     for (int i = 0; i < n; i++) {
+      const int64_t at = i * count + first;
       for (int j = 0; j < i; j++) *entry++ = load(matrix + (i * n + j) * count + first, lanes);
       for (int part = DIAGONAL; part <= ONES; part++)
-        vectors[(part - DIAGONAL) * n + i] = load((float *)given[part]->data + i * count + first, lanes);
+        vectors[(part - DIAGONAL) * n + i] = load((float *)given[part]->data + at, lanes);
       t.allowed[i] = NONE;
-      for (int lane = 0; lane < lanes; lane++) t.allowed[i][lane] = -allowed[i * count + first + lane];
+      for (int lane = 0; lane < lanes; lane++) t.allowed[i][lane] = -allowed[at + lane];
     }
     floats total = has_total ? load((float *)given[TOTAL]->data + first, lanes) : ZERO;
 
     optimise(t, places, has_total ? &total : NULL);
 
     for (int i = 0; i < n; i++) {
-      for (int j = 0; j < n; j++) store(swept + (i * n + j) * count + first, room[places[i * n + j]], lanes);
+      const int64_t at = i * count + first;
+      for (int j = 0; j < n; j++)
+        store(swept + (i * n + j) * count + first, room[places[i * n + j]], lanes);
       for (int part = DIAGONAL; part <= ONES; part++)
-        store((float *)found[part]->data + i * count + first, vectors[(part - DIAGONAL) * n + i], lanes);
+        store((float *)found[part]->data + at, vectors[(part - DIAGONAL) * n + i], lanes);
     }
   }
   return free(room), free(places), NULL;
