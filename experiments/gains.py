@@ -31,9 +31,10 @@ def with_gains_alone(records, named):
         return dataclasses.replace(epoch, response=None, gain=gain)
 
     records = copy.copy(records)
-    records._epochs = {
+    records._index = copy.copy(records._index)
+    records._index.epochs = {
         station: [stripped(epoch) for epoch in epochs if epoch.id[-2] in "H."]
-        for station, epochs in records._epochs.items()
+        for station, epochs in records._index.epochs.items()
     }
     return records
 

@@ -12,7 +12,7 @@ from obspy.io.quakeml.core import _validate
 
 import jaxsrc
 from jaxsrc._keys import Quality
-from jaxsrc.output.pages import _report
+from jaxsrc.output import pages
 from jaxsrc.records._events import read_solutions
 from tests.checks import assert_same, assert_typed, faults
 from tests.conftest import TOP
@@ -99,7 +99,7 @@ def test_an_interrupted_save_leaves_the_earlier_result(result, tmp_path, monkeyp
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_report, "write_report", interrupt)
+    monkeypatch.setattr(pages, "write_report", interrupt)
     with pytest.raises(KeyboardInterrupt):
         later.save(tmp_path)
     assert before == {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}

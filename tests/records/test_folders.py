@@ -264,7 +264,7 @@ def test_a_flag_against_the_headers_and_a_doubtful_depth_are_reported(folder):
     folder.corrected("VEL").as_sac(idep="ivel", evdp=500)
     chosen, warnings = screened(folder, **DISPLACEMENT)
     assert "say velocity" in warnings and "depth of 500 km" in warnings
-    used = [trace.describe("") for trace in chosen.traces]
+    used = [trace.describe("", 0) for trace in chosen.traces]
     assert [grade for grade, _ in chosen.ledger.findings(used)] == ["C"]
 
 
@@ -292,7 +292,7 @@ def test_of_a_long_sac_file_only_the_span_is_read(folder, clean, cli, monkeypatc
         file.write(struct.pack("<i", count))
         file.truncate(632 + 4 * count)
     records = jaxsrc.read_records(folder.path)
-    ((source, _),) = records._headers["IU.MAJO.00.BHZ"]
+    ((source, _),) = records._index.headers["IU.MAJO.00.BHZ"]
     assert len(source.read((folder.origin, folder.origin + 100))[0]) < 5000
     assert max(errors(screened(folder)[0], clean)) < 1e-3
 

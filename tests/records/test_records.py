@@ -40,7 +40,7 @@ def illapel(data):
         for t in stream.select(id=pattern)
     ]
     responses = {
-        epoch.id: epoch.response for epochs in records._epochs.values() for epoch in epochs
+        epoch.id: epoch.response for epochs in records._index.epochs.values() for epoch in epochs
     }
     clean = jaxsrc.scardec.prepare(records, event, Settings(include=SENSORS))
     return [(trace, responses[trace.id]) for trace in traces], event, clean
