@@ -32,6 +32,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "data" in item.fixturenames:
             item.add_marker("real_data")
+        if {"data", "result"} & set(item.fixturenames):
             item.add_marker("slow")
 
 

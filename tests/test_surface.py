@@ -101,6 +101,7 @@ def test_the_manuals_commands_and_links_exist(page):
         assert (page.parent / target).exists(), target
 
 
+@pytest.mark.slow
 def test_the_manuals_python_and_settings_run(folder, tmp_path, monkeypatch):
     from jaxsrc.cli._commands import read_config
 

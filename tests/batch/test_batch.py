@@ -20,6 +20,8 @@ from jaxsrc.output.exchange._quakeml import event_catalog
 from jaxsrc.results._result import as_solution
 from tests.conftest import THRUST
 
+pytestmark = pytest.mark.slow
+
 NAMES = ("=a b", "b", "c")
 LOOPBACK = {
     "threads_per_worker": 1,

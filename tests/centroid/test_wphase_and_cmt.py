@@ -12,6 +12,8 @@ from experiments.common import GCMT, kagan, real_event
 from experiments.events import solved
 from jaxsrc.records._events import read_solutions
 
+pytestmark = pytest.mark.slow
+
 
 def test_recursive_correction_matches_the_wphase_code(data):
     found = experiment.correction_against_wphase_code()

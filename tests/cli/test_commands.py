@@ -64,6 +64,7 @@ def test_bad_settings_suggest_the_fix(tmp_path, text, complaint):
         read_config(str(tmp_path / "c.toml"), "invert")
 
 
+@pytest.mark.slow
 def test_settings_from_a_file_and_the_command_line(cli, folder, tmp_path):
     text = (
         'origin = [2020-01-01T12:00:00, 46, 153, 30]\nmagnitude = 7.9\nexclude = "S001"\nseed = '
@@ -94,6 +95,7 @@ def test_check_lists_every_channel_and_passes_over_its_own_output(cli, folder, t
     assert (tmp_path / "event/out/record_section.png").exists()
 
 
+@pytest.mark.slow
 def test_demo(tmp_path):
     """As a process of its own, where helpers draw the figures, in a folder with a stray module."""
     (tmp_path / "matplotlib.py").write_text("open('imported', 'w')")
@@ -112,6 +114,7 @@ def test_demo(tmp_path):
     assert not re.search(r"\.\d{7}|e\+0\d", re.sub("base64,[^>]*", "", page))
 
 
+@pytest.mark.slow
 def test_synth_by_rays(cli, tmp_path):
     (tmp_path / "source").write_text(CMTSOLUTION)
     (tmp_path / "STATIONS").write_text("NORTH XX 47.6 -166.1 0 0\nNEAR XX -10 -166 0 0\n")
@@ -146,6 +149,7 @@ def test_synth_by_rays(cli, tmp_path):
     assert "used for P" in verdicts and "used for SH" in verdicts
 
 
+@pytest.mark.slow
 def test_a_killed_map_resumes_to_the_same_contents(cli, folder, problem, result, tmp_path):
     arguments = ["map", str(folder), "--candidates", "17000", "--out"]
     process = subprocess.Popen(

@@ -15,6 +15,8 @@ from jaxsrc.records._events import read_solutions
 from tests.conftest import TOP
 from tests.samples import CMTSOLUTION
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_wrong_mechanism_predicts_records_clearly_worse(data):
     findings = comparison.illapel(("wphase",))

@@ -198,6 +198,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_each_folder_gives_the_clean_windows(folder, clean, case):
     build, declared, warning = CASES[case]
     chosen, warnings = screened(build(folder), **declared)

@@ -18,6 +18,8 @@ from jaxsrc.source import _moment_rate
 from jaxsrc.source._mechanism import moment_tensor, wrap_degrees
 from tests.conftest import THRUST
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", [2000, 2001, 2004])
 def test_a_full_wave_rupture_is_resolved(data, seed):

@@ -100,6 +100,7 @@ def test_a_kernel_that_fails_its_check_gives_way_with_a_warning(
 
 
 @needs_compiler
+@pytest.mark.slow
 def test_no_compiler_a_broken_one_and_a_cut_library_only_cost_time(tmp_path):
     def solver(**environment):
         script = (
@@ -120,6 +121,7 @@ def test_no_compiler_a_broken_one_and_a_cut_library_only_cost_time(tmp_path):
     assert solver() == "C kernel\n" and len(library.read_bytes()) == len(whole)
 
 
+@pytest.mark.slow
 def test_a_users_export_holds_no_kernel_of_ours(problem):
     sources = random_sources(problem, 4).astype("f4")
     exported = jax.export.export(jax.jit(problem.misfit), platforms=["cpu", "cuda"])(sources)
@@ -155,6 +157,7 @@ def test_correlations_and_gram_matrices_in_both_forms(length, n):
         check_grads(jax.jit(lambda a, b: _correlation.correlation(a, b, n)), pair, 1)
 
 
+@pytest.mark.slow
 def test_mode_sums_for_a_gpu_scatter_nothing(monkeypatch):
     rows, groups = np.random.default_rng(0).normal(size=(6, 2, 3)), np.array([0, 0, 3, 1, 1, 1])
     arguments = (jaxsrc.greens.normal_modes(), np.ones(6), 20.0, np.ones(2), np.ones(2), np.ones(9))

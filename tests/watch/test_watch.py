@@ -19,6 +19,8 @@ from jaxsrc.watch._state import load_state, save_state
 from tests.conftest import TOP
 from tests.fdsn_server import Centre
 
+pytestmark = pytest.mark.slow
+
 STORED = TOP / "tests/stored/v1"
 EVENT, PLANE = jaxsrc.Event("2020-01-01 12:00", -12.5, 166.3, 35, 7.8), (170, 50, -80)
 NAME = "20200101_120000"

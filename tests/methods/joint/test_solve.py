@@ -23,6 +23,8 @@ from jaxsrc.records._index import Index
 from jaxsrc.solvers import _walking
 from tests.checks import assert_same, assert_typed
 
+pytestmark = pytest.mark.slow
+
 EVENT, PLANE = jaxsrc.Event("2020-01-01 12:00", 46, 153, 35, 8.0), (215, 25, 95)
 # The modes end at 25 mHz, and so must SCARDEC's band.
 SETTINGS = jaxsrc.joint.Settings(band_hz=(0.004, 0.012), depth_range_km=(20, 50))

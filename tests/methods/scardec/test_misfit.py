@@ -21,6 +21,8 @@ from jaxsrc.methods.scardec._problem import geometry_of, tabulated
 from jaxsrc.solvers import _batching, _neighbourhood
 from tests.conftest import THRUST
 
+pytestmark = pytest.mark.slow
+
 NEAR = np.array([212.0, 27.0, 99.0, 27.3])
 
 

@@ -18,6 +18,8 @@ from jaxsrc.source._scaling import moment_magnitude
 from jaxsrc.synth._scenario import Flaws, record
 from tests.conftest import THRUST
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", ["strike-slip", "normal", "intermediate", "deep", "date line"])
 def test_source_is_recovered(name):

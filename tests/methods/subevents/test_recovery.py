@@ -7,6 +7,8 @@ import jaxsrc
 from experiments import subevents
 from tests.checks import assert_typed
 
+pytestmark = pytest.mark.slow
+
 
 def assert_subevents(result, truth, depth_km=5, angle=10, moment=0.25):
     parts = result.details["subevents"]
