@@ -123,7 +123,7 @@ class Criterion(TypedDict):
 class Tsunami(TypedDict):
     flagged: bool
     shallow_dipping_thrust: bool
-    mw: Criterion
+    mw: NotRequired[Criterion]
     depth_km: Criterion
     duration_ratio: Criterion
     peak_deficit_ratio: Criterion

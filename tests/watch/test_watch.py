@@ -126,7 +126,7 @@ def test_each_time_is_solved_once_and_announced_once(
         if server.now > obspy.UTCDateTime(EVENT.time) + 4200:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(_watcher, "sleep", sleep)
+    monkeypatch.setattr("jaxsrc.watch.sleep", sleep)
     options = (*server.option, "--max-stations", 2, "--no-report", "--poll", 150, *logged[0])
     assert "Interrupted" in cli("watch", *options, "--out", tmp_path / "out")[1]
     assert [minutes for minutes, *_ in solves] == [10, 15, 20, 25, 35, 60]
