@@ -214,7 +214,11 @@ def _undeclared(form: Form, length: str | None, evidence: Evidence) -> tuple[Uni
         for unit, fit in fits.items()
     }
     best, second = sorted(cost, key=cost.__getitem__)[:2]
-    if may_be_counts and cost[COUNTS] < cost[best] + _CLEARLY_BETTER:
+    # A filter changes the size and the spectrum, but not how well the stations' gains agree.
+    if may_be_counts and (
+        cost[COUNTS] < cost[best] + _CLEARLY_BETTER
+        or (alike and fits[COUNTS].scatter + _FITS < fits[best].scatter)
+    ):
         text = (
             "{} are not whole numbers, but their size fits counts, so their responses were "
             "removed. If they are already corrected, give --ground-motion and --units."
@@ -231,5 +235,6 @@ def _undeclared(form: Form, length: str | None, evidence: Evidence) -> tuple[Uni
     rival = COUNTS if may_be_counts else second
     raise Rejected(
         f"its samples do not look like counts, and nothing says what they are: give {best.flags} "
-        f"if they are {best}, which fits best, or {rival.flags} if they are {rival}"
+        f"if they are {best}, which fits best, or {rival.flags} if they are {rival}; and "
+        "--filtered LOW HIGH if they were filtered"
     )
