@@ -119,17 +119,19 @@ def find_passband(
         candidates = [one for one in candidates if one.zero_phase == precursors] or candidates
     nodes = trial.nodes_near() if node is None else [node]
     fits = {one: trial.best(nodes, one.gain(trial.frequency_hz)) for one in candidates}
-    best = min(fits.values(), key=lambda fit: fit.misfit)
+    fittest, best = min(fits.items(), key=lambda pair: pair[1].misfit)
     if not (certain or best.clearly_beats(trial.best(nodes, unfiltered.gain(trial.frequency_hz)))):
         return unfiltered
 
     def rank(one: Passband) -> tuple[bool, bool, float]:
         """What changes the records least comes first, unless it is declared or its precursors show.
 
-        Of a declared filter, the spectra tell the steepness better than the waveforms do.
+        Of a declared filter, the waveforms tell the phase and the spectra the steepness.
         """
-        merit = _spectral_mismatch(one, spectra) if reading.filtered else fits[one].misfit
-        return not one.zero_phase, bool(one.poles) != bool(precursors or reading.filtered), merit
+        if reading.filtered:
+            other_phase = one.zero_phase != fittest.zero_phase
+            return other_phase, not one.poles, _spectral_mismatch(one, spectra)
+        return not one.zero_phase, bool(one.poles) != bool(precursors), fits[one].misfit
 
     plausible = [one for one, fit in fits.items() if not best.clearly_beats(fit)]
     likeliest = min(plausible, key=rank)
