@@ -119,9 +119,12 @@ class Passband:
         return band_hz if self.poles else (low, high)
 
     def touches(self, band_hz: Band) -> bool:
-        """Whether the filter changes the waves in a band. A causal one turns them far from it."""
+        """Whether the filter changes the waves in a band. A causal one turns them far from it.
+
+        A band that ends at one of its corners has been cut to it.
+        """
         low, high = self.corners_hz
-        return bool(self.poles) or low > band_hz[0] or high < band_hz[1]
+        return bool(self.poles) or low >= band_hz[0] or high <= band_hz[1] * (1 + 1e-9)
 
     def __str__(self) -> str:
         low, high = self.corners_hz
