@@ -20,6 +20,7 @@ from experiments.commands import batch, inversion, reading
 from experiments.common import example_problem, table
 from experiments.release import release
 from experiments.timing import megabytes, seconds
+from jaxsrc.calibration import read_calibration
 from jaxsrc.earth._geometry import travel
 from jaxsrc.foundations._processes import usable_cores
 from jaxsrc.methods.scardec import _search
@@ -245,7 +246,7 @@ PARTS = {
 
 def main(names=()):
     jaxsrc.use_device()
-    about = run_record(Selection())
+    about = run_record(Selection(), read_calibration(None))
     print(
         f"{about['device']}, {usable_cores()} cores; "
         + ", ".join(map(" ".join, about["versions"].items()))

@@ -7,7 +7,7 @@ import itertools
 
 import jaxsrc
 from experiments.common import side_by_side, table
-from jaxsrc.results import METHOD_PHRASES
+from jaxsrc.results import method_phrase
 from testbed.common import kagan, real_event
 from testbed.spoiling import FAULTS, SETS, solved_with
 
@@ -18,7 +18,7 @@ def _clean(name):
 
 def _named(result, data_set):
     """Whether a warning says that the set was not followed."""
-    phrase = METHOD_PHRASES[data_set]
+    phrase = method_phrase(data_set)
     return any(f"against {phrase}" in x or f"without {phrase}" in x for x in result.warnings)
 
 

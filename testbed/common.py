@@ -10,6 +10,7 @@ import numpy as np
 
 import jaxsrc
 from jaxsrc.bodywaves import reach, survey_of
+from jaxsrc.calibration import read_calibration
 from jaxsrc.records import Examined, Passband, gather
 from jaxsrc.source._intervals import PARAMETERS
 from jaxsrc.source._mechanism import nearest_spelling
@@ -61,7 +62,9 @@ def real_problem(name):
 def select(records, event, settings):
     """SCARDEC's traces for the hypocentre and the band as they are given, unexamined."""
     gathered = gather(records, event, settings, reach(event, settings))
-    return survey_of(Examined(event, Passband(), *gathered), settings).choose()
+    return survey_of(
+        Examined(event, Passband(), *gathered, read_calibration(None)), settings
+    ).choose()
 
 
 def synthetic_records(rupture, count=16, seed=0, distances_deg=(50, 88), **options):

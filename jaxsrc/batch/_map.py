@@ -47,7 +47,9 @@ def make_map(
         rejected, warnings = ledger.account(used)
         about: MapAbout = {
             "event": event_record(notes_of(problem).event),
-            "run": run_record(notes_of(problem).settings, seed=candidates.seed),
+            "run": run_record(
+                notes_of(problem).settings, notes_of(problem).calibration, seed=candidates.seed
+            ),
             "used": used,
             "rejected": rejected,
             "warnings": warnings,

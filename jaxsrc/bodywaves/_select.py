@@ -18,6 +18,7 @@ from jaxsrc.bodywaves._plan import (
     make_plan,
 )
 from jaxsrc.bodywaves._room import Room, duration_held_s
+from jaxsrc.calibration import Calibration
 from jaxsrc.earth import PP_FROM_DEG, arrival_s, great_circle, ray_paths, rays_of
 from jaxsrc.foundations import InputError, track
 from jaxsrc.greens import HIGH_PASS_POLES, ellipticity_delays_s
@@ -89,6 +90,7 @@ class Survey:
     ledger: Ledger
     magnitude: float
     passband: Passband
+    calibration: Calibration
 
     def choose(self, least_duration_s: float = 0.0, seen_s: float = 0.0) -> Chosen:
         """For a source that is allowed at least the first time, and known to last the second."""
@@ -138,12 +140,12 @@ def survey_of(
     examined: Examined, settings: BodyWaveSettings, magnitude: float | None = None
 ) -> Survey:
     """For the preliminary magnitude, unless a better one is given."""
-    event, passband, sensors, ledger, _ = examined
+    event, passband, sensors, ledger, calibration, _ = examined
     arrival = functools.partial(arrival_s, settings.earth_model, depth_km=event.depth_km)
     magnitude = magnitude or event.magnitude
     if sensors and not magnitude:
         magnitude = _rough_magnitude(sensors, event, arrival, ledger)
-    return Survey(event, settings, sensors, ledger, magnitude or math.nan, passband)
+    return Survey(event, settings, sensors, ledger, magnitude or math.nan, passband, calibration)
 
 
 def _thinned(traces: list[Trace], ledger: Ledger) -> list[Trace]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.calibration import read_calibration
+from jaxsrc.calibration import Calibration
 from jaxsrc.centroid._fitting import (
     STEP_S,
     TIMES_S,
@@ -103,6 +103,7 @@ def centroid_result(
     method: str,
     event: Event,
     settings: CentroidSettings,
+    calibration: Calibration,
     solved: Solved,
     steps: Steps,
     ledger: Ledger,
@@ -116,7 +117,6 @@ def centroid_result(
     used, arrays = fitted_traces(solved, event, fit.predicted_m)
     arrays["time_shift_curve"] = solved.time_curve
     sites, candidates = [t.sensor.site for t in solved.traces], solved.candidates(half_duration_s)
-    calibration = read_calibration(settings.calibration)
     known = NO_ERROR.plus(calibration.gain_only_error, assumed_responses(ledger, used))
     known = known.plus(calibration.long_source_error, is_long)
     if solved.grid is None:
@@ -169,7 +169,7 @@ def centroid_result(
         grader=grader,
         uncertainty=uncertainty,
         details=details | about,
-        run=run_record(settings),
+        run=run_record(settings, calibration),
         arrays=arrays,
         calibration=calibration,
     )

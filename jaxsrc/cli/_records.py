@@ -38,7 +38,7 @@ def check(values: Values, *paths: str) -> None:
     """
     from jaxsrc.output import HEADER, band_lines, channel_rows, write_check
     from jaxsrc.records import require_enough
-    from jaxsrc.results import METHOD_NAMES
+    from jaxsrc.results import method_title
 
     method = take(Checking, values).method
     own = fields_of(METHODS[method][0])
@@ -47,7 +47,7 @@ def check(values: Values, *paths: str) -> None:
     out = out_folder(values, paths) if "out" in values else None
     use_device()
     found = screen(method, paths, values)
-    parts = {METHOD_NAMES[name]: one for name, one in found.items() if not isinstance(one, str)}
+    parts = {method_title(name): one for name, one in found.items() if not isinstance(one, str)}
     refusals = [one for one in found.values() if isinstance(one, str)]
     for traces, ledger, _, name, _ in parts.values():
         try:

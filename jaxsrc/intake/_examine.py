@@ -54,8 +54,7 @@ def examine_for_all(
     records: Records, event: Event, settings: Fitting, reaches: Sequence[Callable[[Event], Reach]]
 ) -> list[Examined]:
     """For each of several methods. The files are read again only if the hypocentre has moved."""
-
-    read_calibration(settings.calibration)  # A faulty one is refused before any work is done.
+    calibration = read_calibration(settings.calibration)
 
     def p_reach(distance_deg: float) -> tuple[float, float]:
         p_s = arrival_s("iasp91", "P", distance_deg, event.depth_km)
@@ -78,7 +77,7 @@ def examine_for_all(
     )
     # A user's table seldom holds every depth.
     is_open &= not (settings.depth_range_km or settings.greens)
-    return [Examined(found.event, found.passband, *one, is_open) for one in gathered]
+    return [Examined(found.event, found.passband, *one, calibration, is_open) for one in gathered]
 
 
 def _later(event: Event, seconds: float) -> Event:

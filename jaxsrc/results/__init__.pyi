@@ -5,11 +5,11 @@ from ._assembly import trace_arrays as trace_arrays
 from ._assembly import without_rupture as without_rupture
 from ._quality import Grader as Grader
 from ._quality import check_size as check_size
-from ._result import METHOD_NAMES as METHOD_NAMES
-from ._result import METHOD_PHRASES as METHOD_PHRASES
 from ._result import Result as Result
 from ._result import as_solution as as_solution
 from ._result import fit_steps_s as fit_steps_s
+from ._result import method_phrase as method_phrase
+from ._result import method_title as method_title
 from ._result import plain as plain
 from ._store import RESULT_FILE as RESULT_FILE
 from ._store import event_record as event_record

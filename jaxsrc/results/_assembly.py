@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.calibration import Calibration, calibration_record, read_calibration
+from jaxsrc.calibration import Calibration, calibration_record
 from jaxsrc.keys import Details, Run, Uncertainty, UsedTrace
 from jaxsrc.records import Ledger
 from jaxsrc.results._quality import Grader, check_size
@@ -79,11 +79,11 @@ def without_rupture(
     return details, {name: x for name, x in arrays.items() if not name.startswith("rupture_")}
 
 
-def run_record(settings: Fitting, **more: Any) -> Run:
+def run_record(settings: Fitting, calibration: Calibration, **more: Any) -> Run:
     packages = ("jaxsrc", "jax", "jaxlib", "numpy", "obspy", "scipy")
     return {
         "settings": plain(dataclasses.asdict(settings)),
-        "calibration": calibration_record(read_calibration(settings.calibration)),
+        "calibration": calibration_record(calibration),
         **plain(more),
         "versions": {name: importlib.metadata.version(name) for name in packages},
         "device": devices_text(),

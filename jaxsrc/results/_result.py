@@ -14,15 +14,24 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from obspy.core.event import Event as ObspyEvent
 
-METHOD_NAMES = {
+_NAMES = {
     "joint": "Joint solution",
     "scardec": "SCARDEC",
     "wphase": "W phase",
     "cmt": "Long-period body-wave CMT",
     "subevents": "Subevents",
 }
-METHOD_PHRASES = {"scardec": "SCARDEC", "wphase": "the W phase", "cmt": "the body-wave CMT"}
-"""As they are called inside a sentence."""
+_PHRASES = {"wphase": "the W phase", "cmt": "the body-wave CMT"}
+
+
+def method_title(method: str) -> str:
+    """For a heading or a label. A method without one goes by its key."""
+    return _NAMES.get(method, method)
+
+
+def method_phrase(method: str) -> str:
+    """As it is called inside a sentence."""
+    return _PHRASES.get(method, method_title(method))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)

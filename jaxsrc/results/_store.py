@@ -13,7 +13,7 @@ import numpy as np
 from jaxsrc.foundations import InputError, PathLike, read_text
 from jaxsrc.keys import EventRecord
 from jaxsrc.records import read_solutions
-from jaxsrc.results._result import METHOD_PHRASES, Result, as_solution, plain
+from jaxsrc.results._result import Result, as_solution, plain
 from jaxsrc.source import Event, Solution
 
 FORMAT_VERSION = 1
@@ -102,7 +102,7 @@ def read_result(path: PathLike, needs_arrays: bool) -> Result:
 
 
 def _part_folder(file: Path, name: str) -> Path:
-    if name not in METHOD_PHRASES:
+    if not str(name).isidentifier():
         raise ValueError(f"it names a part {name!r}")
     return file.parent / name
 

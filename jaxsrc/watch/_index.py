@@ -7,7 +7,7 @@ from typing import Any
 from jaxsrc.output import output_folder
 from jaxsrc.output.exchange import region_of
 from jaxsrc.output.pages import Link, Table, write_page
-from jaxsrc.results import METHOD_NAMES
+from jaxsrc.results import method_title
 from jaxsrc.source import plane_text
 from jaxsrc.watch._state import Followed, State, Version
 
@@ -26,7 +26,7 @@ def _row(one: Followed, version: Version, out: Path) -> list[Any]:
         plane_text([found["strike"], found["dip"], found["rake"]]),
         f"{found['depth_km']:.0f}",
         found["grade"],
-        ", ".join(METHOD_NAMES[method] for method in found["methods"]),
+        ", ".join(method_title(method) for method in found["methods"]),
     ]
 
 

@@ -142,6 +142,7 @@ def outcome(given: Prepared) -> Outcome:
         "cmt",
         event,
         settings,
+        given.calibration,
         solved,
         given.steps,
         ledger,

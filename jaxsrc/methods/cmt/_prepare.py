@@ -5,6 +5,7 @@ import dataclasses
 import functools
 from typing import NamedTuple
 
+from jaxsrc.calibration import Calibration
 from jaxsrc.centroid import Steps
 from jaxsrc.earth import KM_PER_DEGREE, arrival_s
 from jaxsrc.foundations import InputError, stage, track
@@ -57,6 +58,7 @@ class Prepared(NamedTuple):
     bands: dict[Band, Screened]
     """The shorter periods first."""
     depth_open: bool
+    calibration: Calibration
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -132,7 +134,9 @@ def prepared_from(
     steps = steps or Steps(
         long_period_greens(settings, settings.mode_model), examined.passband.prefilter
     )
-    return Prepared(examined.event, settings, steps, found, examined.depth_open)
+    return Prepared(
+        examined.event, settings, steps, found, examined.depth_open, examined.calibration
+    )
 
 
 def _trace(

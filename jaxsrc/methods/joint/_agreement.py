@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from jaxsrc.keys import Conflict
 from jaxsrc.methods.joint._data_set import DataSet
-from jaxsrc.results import METHOD_PHRASES
+from jaxsrc.results import method_phrase
 from jaxsrc.source import DEPTH_REACH_KM, ModelError, kagan_angle, rotations_deg
 
 _ORIENTATIONS_DEG3 = np.degrees(1) ** 3 * 8 * np.pi**2 / 4
@@ -116,7 +116,7 @@ def dissents(sets: Sequence[DataSet], apart: ModelError) -> list[Dissent]:
 
 def _conflict(rival: DataSet, followed: DataSet, about: str) -> Conflict:
     theirs, ours = rival.result, followed.result
-    one, other = METHOD_PHRASES[rival.name], METHOD_PHRASES[followed.name]
+    one, other = method_phrase(rival.name), method_phrase(followed.name)
     angle = kagan_angle(theirs.moment_tensor_nm, ours.moment_tensor_nm)
     depths = f"{theirs.depth_km:.0f} km by {one} and {ours.depth_km:.0f} km by {other}"
     sizes = f"{theirs.mw:.2f} by {one} and {ours.mw:.2f} by {other}"

@@ -9,11 +9,16 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc.bodywaves import LONGEST_S, reach, survey_of
+from jaxsrc.foundations import InputError
 from jaxsrc.keys import Spans
 from jaxsrc.methods import scardec
 from jaxsrc.methods.joint._data_set import DataSet, Prediction
+from jaxsrc.methods.joint._findings import Findings, Kind
 from jaxsrc.methods.joint._objective import AFTER_DEPTH, AnyArray, Terms
 from jaxsrc.methods.scardec import described, fit_of, stacked
+from jaxsrc.records import Examined
+from jaxsrc.settings import JointSettings, take
 from jaxsrc.source import Solution, moment_magnitude
 
 
@@ -92,3 +97,27 @@ class BodyWaves(DataSet):
         """Without the misfit's term for how much the functions differ."""
         residuals, weights = np.transpose([(t["residual"], t["weight"]) for t in self.result.used])
         return float(np.average(residuals, weights=weights))
+
+
+def _own(settings: JointSettings) -> scardec.Settings:
+    return take(scardec.Settings, dataclasses.asdict(settings))
+
+
+def _fitted(examined: Examined, found: Findings) -> BodyWaves:
+    first = found.first_look
+    lasts_s = 2 * first.time_shift_s if first else 0.0
+    if lasts_s > LONGEST_S and not found.settings.duration_s:
+        raise InputError(
+            f"The W phase puts the source's duration near {lasts_s:.0f} s, and SCARDEC holds "
+            f"up to {LONGEST_S:.0f} s."
+        )
+    survey = survey_of(examined, _own(found.settings), round(first.mw, 1) if first else None)
+    return BodyWaves.of(scardec.outcome(scardec.sized(survey, lasts_s)[0], found.options))
+
+
+SCARDEC = Kind(
+    "scardec",
+    lambda settings, event: reach(event, _own(settings)),
+    lambda examined, settings: scardec.screened_from(examined, _own(settings)),
+    _fitted,
+)

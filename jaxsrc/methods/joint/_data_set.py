@@ -1,4 +1,4 @@
-"""What the joint fit asks of a data set. A new kind of data is a new subclass."""
+"""What the joint fit asks of a data set. A new one is a subclass, and a `Kind` in `KINDS`."""
 
 import abc
 import dataclasses

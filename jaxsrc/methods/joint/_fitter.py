@@ -10,7 +10,7 @@ from jaxsrc.centroid import FREQUENCY_HZ, PLACE_ERROR_KM, depth_grid
 from jaxsrc.keys import Timing
 from jaxsrc.methods.joint._agreement import own_covariance
 from jaxsrc.methods.joint._data_set import DataSet, Frame
-from jaxsrc.methods.joint._methods import Findings
+from jaxsrc.methods.joint._findings import Findings
 from jaxsrc.methods.joint._objective import MISFIT_FLOOR, Errors, Terms, side_by_side
 from jaxsrc.results import as_solution
 from jaxsrc.source import depth_scatter_km, describe, rupture_length_km, spelled

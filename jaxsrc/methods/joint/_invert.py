@@ -10,20 +10,21 @@ from jaxsrc.earth import shifted
 from jaxsrc.foundations import stage
 from jaxsrc.keys import Details, JointDetails, MethodSummary, Run, Uncertainty, UsedTrace, angles
 from jaxsrc.methods.joint import _views
+from jaxsrc.methods.joint._findings import Findings
 from jaxsrc.methods.joint._fitter import Fitter
-from jaxsrc.methods.joint._methods import Findings, run_methods
+from jaxsrc.methods.joint._methods import run_methods
 from jaxsrc.methods.joint._objective import COLUMNS, Errors, costs
 from jaxsrc.methods.joint._posterior import Posterior, sample
 from jaxsrc.methods.joint._problem import Problem, host_errors, notes_of, problem_of
 from jaxsrc.methods.joint._rivals import with_rivals
 from jaxsrc.records import Ledger, Records
 from jaxsrc.results import (
-    METHOD_NAMES,
-    METHOD_PHRASES,
     Grader,
     Result,
     assemble,
     joined_trace_arrays,
+    method_phrase,
+    method_title,
     plain,
     run_record,
     without_rupture,
@@ -81,7 +82,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
 def _summaries(found: Findings, answer: Solution | Result) -> list[MethodSummary]:
     """Each method beside the answer."""
     rows = []
-    for name in METHOD_PHRASES:
+    for name in found.order:
         row: MethodSummary = {
             "method": name,
             "in_answer": name in found.sets and name not in found.absent,
@@ -100,14 +101,14 @@ def _summaries(found: Findings, answer: Solution | Result) -> list[MethodSummary
 
 def _absences(found: Findings) -> list[str]:
     return [
-        f"The answer is without {METHOD_PHRASES[name]}. {why}"
+        f"The answer is without {method_phrase(name)}. {why}"
         for name, why in found.absent.items()
         if all(one.data.name != name for one in found.dissents)
     ]
 
 
 def _run(found: Findings) -> Run:
-    return run_record(found.settings, **dataclasses.asdict(found.options))
+    return run_record(found.settings, found.calibration, **dataclasses.asdict(found.options))
 
 
 def _alone(found: Findings) -> Result:
@@ -116,7 +117,7 @@ def _alone(found: Findings) -> Result:
     if "scardec" in found.sets and own.method != "scardec":
         details = without_rupture(found.results["scardec"].details, {})[0] | details
     reasons = own.quality["reasons"]
-    news = [f"The answer is that of {METHOD_PHRASES[own.method]} alone.", *_absences(found)]
+    news = [f"The answer is that of {method_phrase(own.method)} alone.", *_absences(found)]
     alone = dataclasses.replace(
         own,
         method="joint",
@@ -197,7 +198,7 @@ def _ledger(found: Findings) -> Ledger:
     reasons = [{entry["id"]: entry["reason"] for entry in own.rejected} for own in members]
     for channel in found.channels:
         each = {
-            METHOD_NAMES[own.method]: why.get(channel)
+            method_title(own.method): why.get(channel)
             for own, why in zip(members, reasons, strict=True)
         }
         same = len(set(each.values())) == 1
@@ -212,7 +213,7 @@ def _graded(fitter: Fitter, used: list[UsedTrace], posterior: Posterior) -> Grad
     # Joining data sets makes up for what one of them lacks, but not for what all do.
     soundest = min((data.result for data in fitter.sets), key=lambda one: one.quality["grade"])
     if (grade := soundest.quality["grade"]) != "A":
-        name = METHOD_PHRASES[soundest.method]
+        name = method_phrase(soundest.method)
         grader.note(grade, f"No method is graded above {name}. {soundest.quality['reasons'][0]}")
     r_hat = posterior.convergence.r_hat
     grader.rate(

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,11 +23,16 @@ from jaxsrc.centroid import (
     scan_time_shift,
 )
 from jaxsrc.earth import MOMENT_UNIT_NM, offset_km, shifted
+from jaxsrc.foundations import InputError
 from jaxsrc.greens import depth_stencil
 from jaxsrc.keys import Spans
+from jaxsrc.methods import cmt, wphase
 from jaxsrc.methods.joint._data_set import DataSet, Frame, Prediction
+from jaxsrc.methods.joint._findings import Findings, Kind
 from jaxsrc.methods.joint._objective import AFTER_DEPTH, COLUMNS, AnyArray, Terms
 from jaxsrc.methods.scardec import split_sources
+from jaxsrc.records import Examined
+from jaxsrc.settings import JointSettings, take
 from jaxsrc.solvers import Batched, bucket
 from jaxsrc.source import Solution, moment_tensor
 
@@ -183,3 +188,39 @@ class LongPeriods(DataSet):
         return Prediction(
             *fitted_traces(solved, source.event, np.tensordot(weights, design, 1)), {}
         )
+
+
+def _values(settings: JointSettings) -> dict[str, Any]:
+    """The band of the joint settings is SCARDEC's."""
+    return dataclasses.asdict(settings) | {"band_hz": None}
+
+
+def _w_phase(examined: Examined, found: Findings) -> LongPeriods:
+    own = take(wphase.Settings, _values(found.settings))
+    return LongPeriods.of(wphase.outcome(wphase.prepared_from(examined, own)))
+
+
+def _cmt(examined: Examined, found: Findings) -> LongPeriods:
+    if (first := found.first_look) and first.mw >= cmt.GIANT_MW:
+        raise InputError(f"At Mw {first.mw:.1f} the rupture is no point source for these waves.")
+    if found.settings.subtract:
+        raise InputError("An earlier earthquake is subtracted from the W phase alone.")
+    earlier = found.sets.get("wphase")
+    steps = earlier.outcome.steps if isinstance(earlier, LongPeriods) else None
+    own = take(cmt.Settings, _values(found.settings))
+    return LongPeriods.of(cmt.outcome(cmt.prepared_from(examined, own, steps)))
+
+
+W_PHASE = Kind(
+    "wphase",
+    lambda settings, event: wphase.reach(event, take(wphase.Settings, _values(settings))),
+    lambda found, settings: wphase.screened_from(found, take(wphase.Settings, _values(settings))),
+    _w_phase,
+    goes_first=True,  # It needs to know least about the source.
+)
+CMT = Kind(
+    "cmt",
+    lambda _, event: cmt.reach(event),
+    lambda found, settings: cmt.screened_from(found, take(cmt.Settings, _values(settings))),
+    _cmt,
+)

@@ -14,8 +14,9 @@ from jaxsrc.methods import scardec
 from jaxsrc.methods.joint import _objective
 from jaxsrc.methods.joint._body_waves import BodyWaves
 from jaxsrc.methods.joint._data_set import Surface
+from jaxsrc.methods.joint._findings import Findings
 from jaxsrc.methods.joint._fitter import Fitter, errors_of, fitter_of
-from jaxsrc.methods.joint._methods import Findings, run_methods
+from jaxsrc.methods.joint._methods import run_methods
 from jaxsrc.methods.joint._objective import Errors, Terms, side_by_side
 from jaxsrc.records import Records
 from jaxsrc.settings import JointSettings, Search

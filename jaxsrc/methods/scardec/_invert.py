@@ -135,6 +135,7 @@ def outcome(problem: Problem, options: Search) -> Outcome:
         details=details,
         run=run_record(
             notes.settings,
+            calibration,
             **dataclasses.asdict(options),
             structure=dataclasses.asdict(
                 jax.device_get(problem.structure),

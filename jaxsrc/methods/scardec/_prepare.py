@@ -22,7 +22,6 @@ from jaxsrc.bodywaves import (
     reach,
     survey_of,
 )
-from jaxsrc.calibration import read_calibration
 from jaxsrc.earth import azimuth_weights, rays_of
 from jaxsrc.foundations import InputError, stage
 from jaxsrc.greens import Structure, gaussian_sigma_s, local_structure
@@ -39,7 +38,7 @@ from jaxsrc.methods.scardec._problem import (
 from jaxsrc.records import FLAT_TO, Examined, Records, Screened, Trace, require_enough
 from jaxsrc.results import check_size
 from jaxsrc.rupture import rupture_windows
-from jaxsrc.settings import BodyWaveSettings, ScardecSettings
+from jaxsrc.settings import ScardecSettings
 from jaxsrc.solvers import bucket
 from jaxsrc.source import Event, moment_magnitude
 
@@ -84,7 +83,7 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
     structure = local_structure(event.latitude, event.longitude, settings)
     with stage("reading"):
         chosen = found.choose(least_s, seen_s)
-        problem = _problem(chosen, event, settings, structure)
+        problem = _problem(chosen, found, structure)
     for _ in range(_MOST_RESIZINGS):
         with stage("sizing"):
             unnamed = {s.code for s in found.sensors if any(c.unnamed for c in s.channels)}
@@ -109,7 +108,7 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
         try:
             with stage("reading"):
                 anew = again.choose(least_s, seen_s)
-                problem, found, chosen = _problem(anew, event, settings, structure), again, anew
+                problem, found, chosen = _problem(anew, again, structure), again, anew
         except InputError as error:
             news.append(
                 f"The waveforms suggest Mw {mw:.1f} and a source of {pilot.end_s:.0f} s or more, "
@@ -128,10 +127,8 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
     return problem, chosen
 
 
-def _problem(
-    chosen: Chosen, event: Event, settings: BodyWaveSettings, structure: Structure
-) -> Problem:
-    traces, plan, picks, ledger = chosen
+def _problem(chosen: Chosen, survey: Survey, structure: Structure) -> Problem:
+    (traces, plan, picks, ledger), event, settings = chosen, survey.event, survey.settings
     require_enough(traces, ledger, "SCARDEC")
     assert plan is not None
     waves = [WAVES[trace.component] for trace in traces]
@@ -163,9 +160,7 @@ def _problem(
             ),
             rupture_band=rupture_windows(traces, plan, rays_of(paths).lag_s[:, 0].max()),
         ),
-        _notes=Notes(
-            event, settings, plan, described, ledger, picks, read_calibration(settings.calibration)
-        ),
+        _notes=Notes(event, settings, plan, described, ledger, picks, survey.calibration),
     )
     return jax.device_put(jax.tree.map(np.asarray, problem))
 

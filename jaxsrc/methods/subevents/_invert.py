@@ -162,7 +162,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         grader=grader,
         uncertainty={"mw_is_lower_bound": True} if plan.outlasts > 1 else {},
         details=details,
-        run=run_record(settings, **dataclasses.asdict(options)),
+        run=run_record(settings, given.calibration, **dataclasses.asdict(options)),
         arrays=arrays,
     )
 

@@ -118,6 +118,7 @@ def outcome(given: Prepared) -> Outcome:
         "wphase",
         event,
         given.settings,
+        given.calibration,
         solved,
         given.steps,
         ledger,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from jaxsrc.calibration import Calibration
 from jaxsrc.centroid import Steps
 from jaxsrc.earth import Modes, arrival_s, normal_modes
 from jaxsrc.foundations import InputError, stage, track
@@ -70,6 +71,7 @@ class Prepared(NamedTuple):
     ledger: Ledger
     passband: Passband
     depth_open: bool
+    calibration: Calibration
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -117,7 +119,7 @@ def _held_bands(passband: Passband, settings: WPhaseSettings) -> dict[Band, Band
 def _in_each_band(
     examined: Examined, settings: WPhaseSettings, earlier: list[Solution]
 ) -> tuple[dict[Band, list[Trace]], Ledger]:
-    event, passband, sensors, ledger, _ = examined
+    event, passband, sensors, ledger, *_ = examined
     bands = list(dict.fromkeys(_held_bands(passband, settings).values()))
     first_s = _first_s(earlier, event)
 
@@ -215,6 +217,7 @@ def prepared_from(examined: Examined, settings: WPhaseSettings) -> Prepared:
         ledger,
         passband,
         examined.depth_open,
+        examined.calibration,
     )
 
 

@@ -22,7 +22,7 @@ from jaxsrc.output.figures._drawing import (
     power_of_ten,
 )
 from jaxsrc.output.figures._maps import draw_land, place_labels
-from jaxsrc.results import METHOD_NAMES, Result, as_solution, fit_steps_s
+from jaxsrc.results import Result, as_solution, fit_steps_s, method_title
 
 
 def place_label(trace: Mapping[str, Any]) -> str:
@@ -105,7 +105,7 @@ def station_map(result: Result) -> Figure:
 def wave_label(trace: UsedTrace) -> str:
     """In a joint result, the long periods go by their method and not by their component."""
     method = trace.get("method", "scardec")
-    return str(trace["wave"]) if method == "scardec" else METHOD_NAMES[method]
+    return str(trace["wave"]) if method == "scardec" else method_title(method)
 
 
 def _shown(result: Result) -> Iterator[int]:
@@ -115,7 +115,7 @@ def _shown(result: Result) -> Iterator[int]:
     for label in sorted(set(labels), key=labels.index):
         rows = [row for row, own in enumerate(labels) if own == label]
         rows.sort(key=lambda row: result.used[row]["azimuth_deg"])
-        most = column if "P" in labels and label in METHOD_NAMES.values() else len(rows)
+        most = column if "P" in labels and label not in ("P", "SH") else len(rows)
         yield from (
             rows[n] for n in np.unique(np.linspace(0, len(rows) - 1, most).round().astype(int))
         )

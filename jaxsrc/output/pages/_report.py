@@ -8,7 +8,7 @@ from jaxsrc.output.exchange import region_of
 from jaxsrc.output.figures import pictures_of
 from jaxsrc.output.pages import _tables
 from jaxsrc.output.pages._page import template, write_page
-from jaxsrc.results import METHOD_NAMES, Result
+from jaxsrc.results import Result, method_title
 
 
 # Each figure is drawn for the results that hold the array that it needs. Its function is
@@ -29,7 +29,7 @@ def _rounded(value: Any) -> Any:
 def card(result: Result, picture: str) -> str:
     """The head of the report, around a PNG in base 64, to stand inside another page."""
     leading, rest = _tables.leading_warnings(result)
-    title = f"{_title(result)} · {METHOD_NAMES.get(result.method, result.method)}"
+    title = f"{_title(result)} · {method_title(result.method)}"
     about = {"facts": _tables.headline(result), "warnings": leading, "more": len(rest)}
     return template("card.html").render(title=title, picture=picture, **about)
 
@@ -46,7 +46,7 @@ def write_report(result: Result, folder: Path, figure_format: str = "") -> None:
         folder / "report.html",
         _title(result),
         f"{event.time:%Y-%m-%d %H:%M:%S} UTC · {event.latitude:.2f}°, {event.longitude:.2f}° · "
-        f"{METHOD_NAMES.get(result.method, result.method)}",
+        f"{method_title(result.method)}",
         pictures=pictures_of(result),
         tables=list(_tables.result_tables(result)),
         figure_format=figure_format,

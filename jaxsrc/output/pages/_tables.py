@@ -17,7 +17,7 @@ from jaxsrc.keys import (
     TimeFunction,
     Tsunami,
 )
-from jaxsrc.results import METHOD_NAMES, Result
+from jaxsrc.results import Result, method_title
 from jaxsrc.source import kagan_angle, plane_text
 
 _GRADES = {"A": "good", "B": "fair", "C": "doubtful", "D": "do not trust"}
@@ -296,7 +296,7 @@ def _subevents(parts: list[SubeventDetails]) -> Table:
 def _methods(methods: list[MethodSummary]) -> Table:
     rows = []
     for one in methods:
-        row: list[Any] = [METHOD_NAMES[one["method"]], "yes" if one["in_answer"] else "no"]
+        row: list[Any] = [method_title(one["method"]), "yes" if one["in_answer"] else "no"]
         if "mw" in one:
             row += [f"{one['mw']:.2f}", _angles(one), f"{one['depth_km']:.0f}"]
             row += [f"{one['kagan_deg']:.0f}", one["traces"], one["grade"]]
@@ -308,7 +308,7 @@ def _methods(methods: list[MethodSummary]) -> Table:
 def _joint(about: JointDetails) -> Table:
     other, sampling = about["non_double_couple"], about["sampling"]
     rows = [
-        (METHOD_NAMES[name], f"{misfit:.3f}", f"{about['magnitudes'][name]:.2f}")
+        (method_title(name), f"{misfit:.3f}", f"{about['magnitudes'][name]:.2f}")
         for name, misfit in about["misfits"].items()
     ]
     note = (

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxsrc.calibration import Calibration
 from jaxsrc.earth import great_circle
 from jaxsrc.foundations import InputError
 from jaxsrc.records.folders import (
@@ -101,6 +102,7 @@ class Examined(NamedTuple):
     passband: Passband
     sensors: list[Sensor]
     ledger: Ledger
+    calibration: Calibration
     depth_open: bool = False
     """The depth phases could not be fitted, or found nothing better than a doubtful depth."""
 

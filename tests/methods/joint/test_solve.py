@@ -14,8 +14,10 @@ from jaxsrc.calibration import read_calibration
 from jaxsrc.centroid._fitting import solve
 from jaxsrc.centroid._greens import Greens
 from jaxsrc.earth._geometry import shifted
-from jaxsrc.methods.joint import _posterior
+from jaxsrc.methods import wphase
+from jaxsrc.methods.joint import _methods, _posterior
 from jaxsrc.methods.joint._agreement import dissents
+from jaxsrc.methods.joint._long_periods import LongPeriods
 from jaxsrc.output.exchange._formats import write_event_folder
 from jaxsrc.records.folders._index import Index
 from jaxsrc.solvers import _walking
@@ -169,6 +171,27 @@ def test_a_spoiled_set_is_named_and_not_followed(data, data_set, fault, tmp_path
     result.save(tmp_path)
     assert_same(jaxsrc.load_result(tmp_path), result)
     assert "The evidence is against" in (tmp_path / "report.html").read_text()
+
+
+def test_a_new_data_set_takes_one_kind_in_the_list(raw, monkeypatch, tmp_path):
+    """Here the W phase again, in a band of its own."""
+    own = jaxsrc.wphase.Settings(band_hz=(0.004, 0.01), depth_range_km=SETTINGS.depth_range_km)
+
+    def fitted(examined, _):
+        found = wphase.outcome(wphase.prepared_from(examined, own))
+        return LongPeriods.of(
+            found._replace(result=dataclasses.replace(found.result, method="new"))
+        )
+
+    kind = _methods.KINDS[1]._replace(name="new", fitted=fitted, goes_first=False)
+    monkeypatch.setattr(_methods, "KINDS", [*_methods.KINDS[1:], kind])
+    result = jaxsrc.solve(jaxsrc.Records.from_obspy(*raw), EVENT, SETTINGS)
+    assert list(result.details["joint"]["misfits"]) == ["wphase", "cmt", "new"]
+    assert [row["method"] for row in result.details["methods"]] == list(result.parts)
+    assert kagan(result, PLANE) <= 4 and result.mw == pytest.approx(8.0, abs=0.04)
+    result.save(tmp_path)
+    assert_same(jaxsrc.load_result(tmp_path), result)
+    assert ">new<" in (tmp_path / "report.html").read_text()
 
 
 def test_walkers_that_have_not_met_lower_the_grade(joint, monkeypatch):
