@@ -22,27 +22,13 @@ UNIT_TENSORS = np.array(
 )
 """Deviatoric, each of unit moment, and orthogonal to the others."""
 radiation = stored_jit()(radiation_weights)
-_ROUGHNESS, _DAMPING = 1e-3, 1e-5
-"""Of the Gram matrix's diagonal: enough to keep it definite, and too little to cost moment."""
-_PRICE = 0.03
-"""What moment costs, over the best match of a single pulse.
-
-High-passed traces hardly see a low, broad pedestal, so a plain fit never ends. At a price, only
-what they call for is left.
-"""
-_ECHOES = 1.3
+_RIDGE = 1e-5
+"""Of a normal matrix's diagonal: enough to keep it definite, and too little to cost moment."""
+_ECHOES = 1.15
 """A function that runs on into coda and echoes from the sea lessens the residual by about this."""
-_JUST_AFTER, _STILL_GOING, _ENDED = 1.5, 1.15, 1.05
-"""Half as long again lessens the residual of a full-wave source that has ended by under 10 %."""
 UNMODELLED = 0.02
 """The share of the energy that rays leave unexplained even in a 1-D Earth."""
 _LAGS = np.linspace(-1, 1, 13)
-_GAIN_SPREAD = 0.4
-"""Of the logarithm. A station much further than this from the others hardly counts."""
-_TENSOR_DAMPING = 1e-2
-"""Near the surface two elements radiate little, and would grow without bound."""
-_GAIN_LIMITS = (0.5, 2.0)
-"""What a site can do to a station's amplitude."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -125,20 +111,16 @@ def normal_equations(
     rows = stations.series(kernels * _delayed(stations, state)) * roots
     design = sliding_window_view(np.pad(rows, ((0, 0), (n - 1, 0))), n, axis=1)[stations.inside]
     design = np.ascontiguousarray(design[:, ::-1])
-    gram, second = design.T @ design, np.diff(np.eye(n + 4)[:, 2:-2], 2, axis=0)
-    gram += gram[0, 0] * (_ROUGHNESS * second.T @ second + _DAMPING * np.eye(n))
+    gram = design.T @ design
+    gram += gram[0, 0] * _RIDGE * np.eye(n)
     return gram, (stations.data * roots)[stations.inside] @ design
 
 
 def with_function(
-    stations: Stations,
-    kernels: Complex[np.ndarray, "trace f"],
-    state: State,
-    n: int,
-    priced: bool = False,
+    stations: Stations, kernels: Complex[np.ndarray, "trace f"], state: State, n: int
 ) -> State:
     gram, rhs = normal_equations(stations, kernels, state, n)
-    function = positive_solution(gram, rhs - priced * _PRICE * rhs.max())
+    function = positive_solution(gram, rhs)
     return state._replace(function=function) if function.any() else state
 
 
@@ -152,11 +134,8 @@ def with_stations(
     match, energy = (predicted * stations.data).sum(axis=-1), (predicted**2).sum(axis=-1) + 1e-30
     best = (match / np.sqrt(energy)).argmax(axis=0), np.arange(len(kernels))
     gains = np.maximum(match / energy, 1e-3)[best]
-    state = State(state.function, delays[best], gains, 1 - gains * np.maximum(match[best], 0))
-    common = typical(gains, state.weights(stations))
-    return state._replace(
-        function=state.function * common, gains=np.clip(gains / common, *_GAIN_LIMITS)
-    )
+    common, residuals = np.median(gains), 1 - gains * np.maximum(match[best], 0)
+    return State(state.function * common, delays[best], gains / common, residuals)
 
 
 def best_lags(
@@ -171,16 +150,6 @@ def best_lags(
     return np.asarray(lags[match.argmax(axis=0), np.arange(reach.size)])
 
 
-def typical(gains: Float[np.ndarray, " trace"], weights: Float[np.ndarray, " trace"]) -> float:
-    """Their geometric mean, with little weight for those far from it."""
-    logarithms = np.log(gains)
-    middle = np.median(logarithms)
-    for _ in range(8):
-        shares = weights / (1 + ((logarithms - middle) / _GAIN_SPREAD) ** 2)
-        middle = shares @ logarithms / shares.sum()
-    return float(np.exp(middle))
-
-
 def best_tensor(
     stations: Stations, elements: Complex[np.ndarray, "element trace f"], state: State
 ) -> Complex[np.ndarray, "trace f"]:
@@ -189,7 +158,7 @@ def best_tensor(
     shapes = elements * (_delayed(stations, state) * stations.spectra(state.function))
     design = (stations.series(shapes) * roots)[:, stations.inside]
     normal = design @ design.T
-    normal += _TENSOR_DAMPING * np.trace(normal) / len(normal) * np.eye(len(normal))
+    normal += _RIDGE * np.trace(normal) / len(normal) * np.eye(len(normal))
     mix = np.linalg.solve(normal, design @ (stations.data * roots)[stations.inside])
     return np.tensordot(mix / np.linalg.norm(mix), elements, 1)
 
@@ -215,26 +184,19 @@ def fit_tensor(
     state = State.first(stations, start)
     for _ in range(rounds):
         kernels = best_tensor(stations, elements, state)
-        state = with_function(stations, kernels, state, n, priced=True)
+        state = with_function(stations, kernels, state, n)
         state = with_stations(stations, kernels, state)
     return state, kernels
 
 
 def needed_length(
-    stations: Stations, kernels: Complex[np.ndarray, "trace f"], state: State, allowed: int, n: int
+    stations: Stations, kernels: Complex[np.ndarray, "trace f"], state: State, n: int
 ) -> int:
-    """The fewest of n samples with which the function explains about all that it can.
-
-    A long, weak source gains little from any one stretch. So a smaller gain counts if it comes
-    just after the `allowed` samples, where no coda of a source that has ended is that strong.
-    """
+    """The fewest of n samples with which the function explains about all that it can."""
     gram, rhs = normal_equations(stations, kernels, state, n)
 
     def unexplained(length: int) -> float:
         return 1 - positive_solution(gram[:length, :length], rhs[:length]) @ rhs[:length]
 
     enough = _ECHOES * unexplained(n) + UNMODELLED
-    beyond = unexplained(min(int(_JUST_AFTER * allowed), n))
-    if unexplained(min(allowed, n)) > _STILL_GOING * beyond + UNMODELLED / 4:
-        enough = min(enough, _ENDED * beyond)
     return 1 + bisect.bisect(range(1, n), False, key=lambda length: unexplained(length) <= enough)

@@ -24,6 +24,8 @@ SIMILARITY_WEIGHTS = (2.0, 1.0)
 """a of equation 12, for P and SH."""
 WAVE_WEIGHTS = (1.0, 0.5)
 LEAST_SH_FOR_MOMENT = 3
+LEAST_OF_A_WAVE = 4
+"""Fewer traces of a wave are judged together with those of the other."""
 PENALTY = Penalty(roughness=0.1, damping=0.02)
 """More damping, or a higher price, draws a long source to the depth that radiates most."""
 MOMENT_PRICE = 0.0005

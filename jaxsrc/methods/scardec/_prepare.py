@@ -44,7 +44,7 @@ from jaxsrc.source import Event, moment_magnitude
 
 Settings = ScardecSettings
 _MOST_RESIZINGS = 6
-_ROOM, _MOST_ROOM_S = 1.75, 50.0
+_ROOM = 1.75
 """The duration allowed over the one seen: for the faint end, and for directivity."""
 _WORTH_LENGTHENING = 1.1
 _BROAD_BAND_HZ = 0.5
@@ -90,7 +90,7 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
             pilot = _stacking.pilot(problem, tabulated(problem)[0], unnamed)
         plan, mw = notes_of(problem).plan, round(float(moment_magnitude(pilot.moment_nm)), 1)
         check_size(mw, event)
-        wanted_s = min(_ROOM * pilot.end_s, pilot.end_s + _MOST_ROOM_S, LONGEST_S)
+        wanted_s = min(_ROOM * pilot.end_s, LONGEST_S)
         too_short = not settings.duration_s and wanted_s > _WORTH_LENGTHENING * plan.duration_s
         # Where the windows set the duration, asking again helps only if the source has grown.
         too_short &= plan.duration_from != "windows" or pilot.end_s > max(plan.duration_s, seen_s)

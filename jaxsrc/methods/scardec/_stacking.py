@@ -18,18 +18,14 @@ from jaxsrc.bodywaves import (
     with_stations,
 )
 from jaxsrc.greens import LEAD_SAMPLES
-from jaxsrc.methods.scardec._objective import Table
+from jaxsrc.methods.scardec._objective import LEAST_OF_A_WAVE, Table
 from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
 from jaxsrc.records import UNNAMED, USUAL_SENSORS, Pendulum, sensor_change
 from jaxsrc.source import moment_tensor
 
 _PILOT_TRACES, _PILOT_ROUNDS = 24, 4
-_PILOT_DEPTHS, _PILOT_DURATIONS = np.array([0.03, 0.17, 0.36, 0.55, 0.8]), (0.4, 1.2)
-"""As shares of the depths and of the duration allowed."""
-_SPARE_SAMPLES = 2
-_LEAST_OF_A_WAVE = 4
-_LOOK_AHEAD = 4.0
-"""How many times the duration allowed a pilot looks at."""
+_PILOT_DEPTHS = np.array([0.03, 0.17, 0.36, 0.55, 0.8])
+"""As shares of the depths allowed."""
 _START_S = -TIMING_ERROR_S["P"]
 
 
@@ -102,42 +98,38 @@ def stacked(problem: Problem, table: Table, source: Float[np.ndarray, "4"]) -> S
 
 
 def pilot(problem: Problem, table: Table, unnamed: set[str]) -> Pilot:
-    """Fit a tensor and one long function in turn, from a few depths and durations.
+    """Fit a tensor and one long function in turn, from a few depths.
 
     `unnamed` are the sensors whose kind is to be found as well.
     """
     host = _Host(problem, table)
-    stations, ahead_s = host.stations, min(_LOOK_AHEAD * host.plan.duration_s, LONGEST_S)
+    stations = host.stations
     recorded = int(np.quantile(stations.inside.sum(axis=1), 0.75)) - LEAD_SAMPLES
-    longest = min(host.length(ahead_s), recorded)
+    longest = min(host.length(LONGEST_S), recorded)
     elements, function = _best_start(host, longest)
     state, kernels = fit_tensor(stations, elements, function, longest)
     # P rings in the sea and in sediments, and SH in the crust; only the source prolongs both.
     is_sh = host.table.is_sh[host.rows]
-    waves = [rows for rows in (is_sh, ~is_sh) if rows.sum() >= _LEAST_OF_A_WAVE] or [is_sh | True]
-    allowed = host.length(host.plan.duration_s)
+    waves = [rows for rows in (is_sh, ~is_sh) if rows.sum() >= LEAST_OF_A_WAVE] or [is_sh | True]
     length = min(
-        needed_length(stations.subset(rows), kernels[rows], state.subset(rows), allowed, longest)
+        needed_length(stations.subset(rows), kernels[rows], state.subset(rows), longest)
         for rows in waves
     )
 
     codes = np.array([problem.ids[row][:-1] for row in host.rows])
-    kinds = _kinds(host, kernels, codes, unnamed, length + _SPARE_SAMPLES)
-    return Pilot(
-        host.stacked(kernels, length + _SPARE_SAMPLES).moment_nm, host.seconds(length), kinds
-    )
+    kinds = _kinds(host, kernels, codes, unnamed, length)
+    return Pilot(host.stacked(kernels, length).moment_nm, host.seconds(length), kinds)
 
 
 def _best_start(host: _Host, longest: int) -> tuple[np.ndarray, np.ndarray]:
     """The elementary kernels at the best depth, and the function there, from some of the traces."""
     rows = np.unique(np.linspace(0, host.rows.size - 1, _PILOT_TRACES).round().astype(int))
     few, trials, (low, high) = host.stations.subset(rows), [], host.plan.depth_range_km
+    start = np.hanning(min(host.length(host.plan.duration_s), longest) + 2)[1:-1]
     for depth in low + (high - low) * _PILOT_DEPTHS:
         elements = host.kernels(UNIT_TENSORS, depth)
-        for share in _PILOT_DURATIONS:
-            start = np.hanning(min(host.length(share * host.plan.duration_s), longest) + 2)[1:-1]
-            state, _ = fit_tensor(few, elements[:, rows], start, longest)
-            trials.append((state.misfit(few), elements, state.function))
+        state, _ = fit_tensor(few, elements[:, rows], start, longest)
+        trials.append((state.misfit(few), elements, state.function))
     return min(trials, key=lambda trial: trial[0])[1:]
 
 
