@@ -44,7 +44,6 @@ class Described(NamedTuple):
     used: list[UsedTrace]
     details: Details
     arrays: dict[str, np.ndarray]
-    functions: Functions
 
 
 def described(
@@ -118,7 +117,7 @@ def described(
     }
     duration_s = details["source_time_function"]["duration_s"]
     withhold_unseen(physics, details["tsunami"], plan.passband, duration_s)
-    return Described(used, details, arrays, functions)
+    return Described(used, details, arrays)
 
 
 def _rupture(

@@ -12,7 +12,6 @@ from jaxsrc.foundations import stage
 from jaxsrc.keys import UsedTrace
 from jaxsrc.methods.scardec import _search, _uncertainty
 from jaxsrc.methods.scardec._describe import described
-from jaxsrc.methods.scardec._functions import Functions
 from jaxsrc.methods.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
 from jaxsrc.methods.scardec._problem import Notes, Problem, geometry_of, notes_of
 from jaxsrc.methods.scardec._stacking import stacked
@@ -30,10 +29,8 @@ from jaxsrc.source import (
     shallower_plane,
 )
 
-_MISFITS, _DROPPED_SHARES, _LATE_SHARES = (0.3, 0.6, 0.85), (0.15, 0.28, 1), (0.12, 0.12, 0.22)
+_MISFITS, _DROPPED_SHARES = (0.3, 0.6, 0.85), (0.15, 0.28, 1)
 """Past each, the grade falls to B, C and D."""
-_LATE_FROM, _LATE_QUANTILE = 0.85, 0.25
-"""Noise piles up at the end of some stations' functions; a source cut short does so at most."""
 
 
 def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
@@ -93,7 +90,7 @@ def outcome(problem: Problem, options: Search) -> Outcome:
             seed,
         )
         ranges, maps = _uncertainty.dip_depth_map(searched.evaluate, best, mw, problem.bounds[3])
-    used, details, arrays, functions = described(
+    used, details, arrays = described(
         problem, searched, best, fit, common, uncertainty["intervals"]["68"], seed
     )
     if text := withheld_warning(details["source_physics"], details["tsunami"]):
@@ -119,9 +116,7 @@ def outcome(problem: Problem, options: Search) -> Outcome:
         measures["centroid_time_s"],
         measures["duration_s"] / 2,
     )
-    grader = _graded(
-        notes, used, len(searched.dropped), resamples.in_other_earths[:, 3], mw, fit, functions
-    )
+    grader = _graded(notes, used, len(searched.dropped), resamples.in_other_earths[:, 3], mw, fit)
     freedom.grade(grader)
     result = assemble(
         "scardec",
@@ -166,7 +161,6 @@ def _graded(
     depths_km: Float[np.ndarray, " sample"],
     mw: float,
     fit: Fit,
-    functions: Functions,
 ) -> Grader:
     grader, plan = Grader(), notes.plan
     grader.coverage(used)
@@ -183,14 +177,6 @@ def _graded(
             "With too few SH waves the moment was taken from P, for which dip and moment trade "
             "off. Add horizontal channels.",
         )
-    late = functions.stations_nm_s[:, functions.time_s > _LATE_FROM * plan.duration_s].sum(axis=1)
-    late = np.quantile(late / functions.stations_nm_s.sum(axis=1), _LATE_QUANTILE)
-    grader.rate(
-        late,
-        _LATE_SHARES,
-        f"The source seems to outlast the {plan.duration_s:.0f} s allowed: {late:.0%} of its "
-        "moment comes at the very end. Give a longer --duration, or use jaxsrc wphase.",
-    )
     plan.grade_length(grader, mw)
     for doubt in notes.doubts:
         grader.note("C", doubt)

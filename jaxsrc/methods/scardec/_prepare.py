@@ -11,6 +11,7 @@ from jaxsrc.bodywaves import (
     LENGTHS,
     LONGEST_S,
     MAGNITUDE_TOLERANCE,
+    TIMING_ERROR_S,
     WAVES,
     Chosen,
     Plan,
@@ -122,6 +123,12 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
             f"The preliminary magnitude, {event.magnitude:.1f}, is far from the "
             f"{notes.plan.magnitude:.1f} that the waveforms give, so the choice of band and "
             "windows was repeated for that size.",
+        )
+    allowed_s = notes.plan.duration_s
+    if notes.plan.outlasts == 1 and pilot.end_s > allowed_s + TIMING_ERROR_S["P"]:
+        news.append(
+            f"The source seems to outlast the {allowed_s:.0f} s allowed: the waves call for "
+            f"{pilot.end_s:.0f} s. Give a longer --duration, or use jaxsrc wphase."
         )
     notes.doubts.extend(news)
     return problem, chosen
