@@ -1,34 +1,22 @@
 """Which traces the best source cannot explain, and what seems to be wrong with each."""
 
-from collections.abc import Sequence
-
 import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float
-from scipy import optimize
 
-from jaxsrc.earth import RADIUS_KM, rays_of
-from jaxsrc.methods.scardec._objective import Fit, Table, kernels
+from jaxsrc.bodywaves import TIMING_ERROR_S
+from jaxsrc.methods.scardec._objective import LEAST_OF_A_WAVE, Fit, Table, kernels
 from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
 from jaxsrc.solvers import stored_jit
 
 _FAR_WORSE, _HALF_EXPLAINED = 5.0, 0.5
 """Times the usual residual; but a trace that is half explained is never far worse."""
-_WORSE = 1.5
-"""Where even the usual trace is unexplained, the source is at fault, and only worse ones go."""
-_LEAST_TO_JUDGE = 5
-"""With fewer traces of a wave, their median could itself be a bad one."""
-_JUST_BAD = 1.001
-"""Ranks a wrong clock after every trace that is unexplained."""
 _ALIKE = 0.7
 """A correlation at which a prediction explains half of a trace's energy."""
 _WRONG_GAIN = 2.5
 """Sites and the 3-D Earth seldom change an amplitude by more than two."""
-_ON_TIME_S, _LEAST_CLOCK_ERROR_S, _LONGEST_LAG_S = 4.0, 12.0, 90.0
-"""The usual error of a travel time, three times that, and the most that is looked for."""
-_CLOCK_SCATTERS = 7.0
-"""Median errors: nearly five standard deviations."""
-_PLAIN_CLOCK_ERROR_S, _DIRECTIVITY_SHARE = 20.0, 0.2
+_LONGEST_LAG_S = 90.0
+_CLOCK_ERROR_S, _DIRECTIVITY_SHARE = 20.0, 0.2
 """Directivity alone can shift a waveform by this share of the duration allowed."""
 _kernels = stored_jit()(kernels)
 
@@ -55,38 +43,16 @@ def predict(
     return observed, predicted
 
 
-def _clock_errors_s(problem: Problem, fit: Fit, used: np.ndarray) -> Float[np.ndarray, " trace"]:
-    """How much later each function's centre is than any one moving source can make it."""
-    count, paths = len(used), geometry_of(problem).paths
-    centres = (fit.functions[:count] * np.asarray(problem.function_times_s)).sum(axis=1)
-    slowness = np.asarray(rays_of(paths).slowness_s_rad)[:, 0, 0] / RADIUS_KM
-    azimuth = np.radians(np.asarray(paths.azimuth_deg))
-    design = np.stack(
-        [
-            np.ones(count),
-            slowness * np.cos(azimuth),
-            slowness * np.sin(azimuth),
-            np.asarray(paths.is_sh),
-        ],
-        axis=1,
-    )
-    start = np.append(np.median(centres[used]), np.zeros(3))
-    fitted = optimize.least_squares(
-        lambda x: (design @ x - centres)[used], start, loss="soft_l1", x_scale="jac"
-    )
-    return np.asarray(centres - design @ fitted.x)
-
-
 def _diagnosis(observed: np.ndarray, predicted: np.ndarray, step_s: float) -> tuple[str, float]:
     """What seems wrong beside the prediction from the others' function, and any clear delay."""
     sizes = float(np.linalg.norm(observed)), max(float(np.linalg.norm(predicted)), 1e-30)
     lags = (np.arange(2 * observed.size - 1) - observed.size + 1) * step_s
     match = np.correlate(observed, predicted, "full") / (sizes[0] * sizes[1])
-    on_time = match[np.abs(lags) <= max(step_s, _ON_TIME_S)]
+    on_time = match[np.abs(lags) <= max(step_s, TIMING_ERROR_S["P"])]
     if on_time.min() < -_ALIKE:
         return ": its polarity seems reversed", 0
     best = np.where(np.abs(lags) <= _LONGEST_LAG_S, match, 0).argmax()
-    if match[best] > _ALIKE and abs(lags[best]) >= _LEAST_CLOCK_ERROR_S:
+    if match[best] > _ALIKE and abs(lags[best]) > 2 * TIMING_ERROR_S["SH"]:
         return f": its clock seems off by {lags[best]:+.0f} s", lags[best]
     gain = sizes[0] / sizes[1]
     if on_time.max() > _ALIKE and not 1 / _WRONG_GAIN < gain < _WRONG_GAIN:
@@ -100,10 +66,8 @@ def _badness(
     """Over one for a trace that fits far worse than its wave's others, or than no earthquake."""
     badness, used = np.zeros(residual.size), np.any(waves, axis=0)
     for wave in waves:
-        usual = np.median(residual[wave if wave.sum() >= _LEAST_TO_JUDGE else used])
-        far_worse = max(_FAR_WORSE * usual, _HALF_EXPLAINED)
-        worse_than_nothing = max(1.0, _WORSE * usual)
-        badness[wave] = residual[wave] / min(far_worse, worse_than_nothing)
+        usual = np.median(residual[wave if wave.sum() >= LEAST_OF_A_WAVE else used])
+        badness[wave] = residual[wave] / np.clip(_FAR_WORSE * usual, _HALF_EXPLAINED, 1)
     return badness
 
 
@@ -117,18 +81,6 @@ def _usual_functions(
     return usual / np.maximum(usual.sum(axis=1, keepdims=True), 1e-9)
 
 
-def _wrong_clocks_s(
-    problem: Problem, fit: Fit, used: Bool[np.ndarray, " trace"], delays_s: Sequence[float]
-) -> Float[np.ndarray, " trace"]:
-    """The error of each clock that is plainly wrong, and zero for the others."""
-    errors = _clock_errors_s(problem, fit, used)
-    tolerance = max(_LEAST_CLOCK_ERROR_S, _CLOCK_SCATTERS * np.median(np.abs(errors[used])))
-    # A long function can hide a wrong clock from its centre, but not from the waveform.
-    plain_s = max(_PLAIN_CLOCK_ERROR_S, _DIRECTIVITY_SHARE * notes_of(problem).plan.duration_s)
-    by_centre = np.where(np.abs(errors) > tolerance, errors, 0)
-    return np.where(np.abs(delays_s) >= plain_s, delays_s, by_centre) * used
-
-
 def find(problem: Problem, table: Table, source: np.ndarray, fit: Fit, room: int) -> dict[int, str]:
     """The reasons for dropping up to `room` traces, worst first, by the traces' indices."""
     count, step_s = len(problem.ids), notes_of(problem).plan.step_s
@@ -139,14 +91,14 @@ def find(problem: Problem, table: Table, source: np.ndarray, fit: Fit, room: int
     badness = _badness(residual, waves)
     observed, predicted = predict(problem, table, source, fit, _usual_functions(functions, waves))
     causes, delays_s = zip(*map(_diagnosis, observed, predicted, [step_s] * count), strict=True)
-    clocks_s = _wrong_clocks_s(problem, fit, used, delays_s)
-
-    reasons = {}
-    for index in np.argsort(-np.maximum(badness, (clocks_s != 0) * _JUST_BAD))[: max(room, 0)]:
-        cause = causes[index]
-        if badness[index] > 1:
-            reasons[int(index)] = f"no source explains it (residual {residual[index]:.2f}){cause}"
-        elif clocks_s[index]:
-            timing = f"its source time function is {clocks_s[index]:+.0f} s out of step"
-            reasons[int(index)] = f"{timing} with the others{cause or ': its clock may be off'}"
-    return reasons
+    plain_s = max(_CLOCK_ERROR_S, _DIRECTIVITY_SHARE * notes_of(problem).plan.duration_s)
+    bad = np.flatnonzero((badness > 1) | (used & (np.abs(delays_s) >= plain_s)))
+    return {
+        int(index): (
+            f"no source explains it (residual {residual[index]:.2f})"
+            if badness[index] > 1
+            else "it is out of step with the others"
+        )
+        + causes[index]
+        for index in bad[np.argsort(-badness[bad])][: max(room, 0)]
+    }
