@@ -11,20 +11,17 @@ def reference(problem, solver=nnls_on_factor):
     return Reference(tabulated(problem)[0], solver)
 
 
-def nnls_on_design(kernel, data, penalty_rows, price):
+def nnls_on_design(kernel, data, penalty_rows):
     """Lawson and Hanson's solver on the convolution matrix. Returns `solve(total)`."""
     n = penalty_rows.shape[1]
     design = np.vstack([linalg.toeplitz(kernel, np.zeros(n)), penalty_rows])
-    # A price on the sum is a shift of the data, along a direction in the penalty's rows.
-    shifted = np.concatenate([data, np.zeros(len(penalty_rows))])
-    shifted[-n:] -= price / penalty_rows[-1, -1]
-    return nnls_solver(design, shifted)
+    return nnls_solver(design, np.append(data, np.zeros(len(penalty_rows))))
 
 
 def landweber(iterations):
     """The paper's solver: gradient steps by FFT, each followed by a projection."""
 
-    def prepare(kernel, data, penalty_rows, price):
+    def prepare(kernel, data, penalty_rows):
         n, size = (
             penalty_rows.shape[1],
             fft.next_fast_len(kernel.size + penalty_rows.shape[1], True),
@@ -37,7 +34,7 @@ def landweber(iterations):
             for _ in range(iterations):
                 residual = data - fft.irfft(spectrum * fft.rfft(x, size), size)[: data.size]
                 descent = fft.irfft(spectrum.conj() * fft.rfft(residual, size), size)[:n]
-                x = x + step * (descent - penalty @ x - price)
+                x = x + step * (descent - penalty @ x)
                 if total is not None:
                     x -= ((np.cumsum(np.sort(x)[::-1]) - total) / np.arange(1, n + 1)).max()
                 x = np.maximum(x, 0)

@@ -27,13 +27,7 @@ LEAST_SH_FOR_MOMENT = 3
 LEAST_OF_A_WAVE = 4
 """Fewer traces of a wave are judged together with those of the other."""
 PENALTY = Penalty(roughness=0.1, damping=0.02)
-"""More damping, or a higher price, draws a long source to the depth that radiates most."""
-MOMENT_PRICE = 0.0005
-"""What a unit of moment costs a trace of unit norm, which matters only in the first pass.
-
-High-passed traces hardly see a broad pedestal under a function, so an exact solver would add one
-to gain the least bit of fit. The paper's iteration stops before it does.
-"""
+"""More damping draws a long source to the depth that radiates most."""
 NODAL_FLOOR = 1e-3
 """The least norm of a Green's function, as a share of that of its elementary traces."""
 LEAST_MOMENT = 1e-2
@@ -180,17 +174,17 @@ def _deconvolved(table: Table, greens: Float[Array, "time source trace"]) -> _De
     data, allowed = (jnp.tile(array, (1, count)) for array in (table.data, table.allowed))
     norm = jnp.sqrt(_summed(greens**2) + NODAL_FLOOR**2)
     gram = Gram((greens / norm).reshape(-1, count * traces), penalty_matrix(n, PENALTY))
-    priced = (gram, gram.matched(data) - MOMENT_PRICE, allowed)
+    equations = (gram, gram.matched(data), allowed)
     area_of_unit_moment = norm * table.gain
 
     # First each trace has a moment of its own, and then all have the median of those.
-    own, tableau = solve_positive(*priced)
+    own, tableau = solve_positive(*equations)
     own_area = own.sum(axis=0)
     moments = own_area.reshape(count, traces) / area_of_unit_moment
     median = _median(moments, sets_moment(table.is_sh, table.weights > 0))
     moment = jnp.maximum(median, LEAST_MOMENT)
     area = (moment[:, None] * area_of_unit_moment).ravel()
-    equal = solve_with_total(*priced, area, tableau)
+    equal = solve_with_total(*equations, area, tableau)
 
     return _Deconvolved(
         (own / jnp.maximum(own_area, _NOTHING)).reshape(n, count, traces),

@@ -21,12 +21,11 @@ def nnls_on_factor(
     kernel: Float[np.ndarray, " time"],
     data: Float[np.ndarray, " time"],
     penalty_rows: Float[np.ndarray, "row n"],
-    price: float,
 ) -> Solve:
     """Lawson and Hanson's solver, on the Cholesky factor of the normal equations."""
     design = linalg.toeplitz(kernel, np.zeros(penalty_rows.shape[1]))
     factor, _ = linalg.lapack.dpotrf(design.T @ design + penalty_rows.T @ penalty_rows)
-    return nnls_solver(factor, linalg.lapack.dtrtrs(factor, design.T @ data - price, trans=1)[0])
+    return nnls_solver(factor, linalg.lapack.dtrtrs(factor, design.T @ data, trans=1)[0])
 
 
 def nnls_solver(matrix: Float[np.ndarray, "row n"], target: Float[np.ndarray, " row"]) -> Solve:
@@ -108,8 +107,7 @@ class Reference:
         )
         kernels = [kernel / norm for kernel, norm in zip(kernels, norms, strict=True)]
         solvers = [
-            self.solver(*parts, constants.MOMENT_PRICE)
-            for parts in zip(kernels, self.data, self.penalties, strict=True)
+            self.solver(*parts) for parts in zip(kernels, self.data, self.penalties, strict=True)
         ]
         scale = norms * self.gain
 
