@@ -35,10 +35,10 @@ seem to tell those depths apart, but only by assuming it, and would make moments
 STATION_LAYERS = ((35.0, 5.8, 3.35, 2.65, 7.0, 3.9, 2.95),)
 """An average continent's. A crust that speeds up to the mantle's speed amplifies too little."""
 _SEA_AT_SOURCE_KM, _SOURCE_RADIUS_KM = 3.0, 80.0
-_CONTINENT, _ISLAND, _SEA_FLOOR = (35.0, 0.0, 0.0), (18.0, 0.0, 0.0), (8.0, 4.2, 0.3)
+_CONTINENT, _SEA_FLOOR = (35.0, 0.0, 0.0), (8.0, 4.2, 0.3)
 """Thickness in km of the crystalline crust, the water and the sediments."""
-_STATION_RADIUS_KM, _BOUNCE_RADIUS_KM = 300.0, 400.0
-"""A station on a coast stands on the continent. PP's bounce is about as wide as its wavelength."""
+_BOUNCE_RADIUS_KM = 400.0
+"""PP's bounce is about as wide as its wavelength."""
 _UPPER_MANTLE_KM_S = (9.0, 5.0)
 """Of P and S, for the angle at which the arc that stands for a ray begins."""
 _THINNEST_KM = 0.05
@@ -68,10 +68,7 @@ def _columns(
 ) -> Float[np.ndarray, "place 3"]:
     """As `_CONTINENT` is, at each place."""
     if not model.crust1:
-        if is_station:
-            share = np.clip(2 * ocean_share(*places, _STATION_RADIUS_KM) - 1, 0, 1)[:, None]
-            return (1 - share) * _CONTINENT + share * _ISLAND
-        share = ocean_share(*places, _BOUNCE_RADIUS_KM)[:, None]
+        share = ocean_share(*places, _BOUNCE_RADIUS_KM)[:, None] * (not is_station)
         return (1 - share) * _CONTINENT + share * _SEA_FLOOR
     thickness, vp = np.moveaxis(columns(model.crust1, *places)[..., :2], -1, 0)
     soft = SEDIMENTS
