@@ -54,8 +54,6 @@ from jaxsrc.source import (
 _SHIFTS = 24
 _MOST_RESIZINGS, _SETTLED_MW, _LARGEST_MW = 10, 0.01, 9.0
 GIANT_MW = 8.6
-_SHORTFALL_MW = 0.15
-"""By this much the shorter band underrates an earthquake that is too long for it."""
 _WORST_TRACE = 4.0
 """A trace is dropped if its residual energy is this many times the usual, and over its own."""
 _UNEXPLAINED = 0.8
@@ -89,7 +87,7 @@ def outcome(given: Prepared) -> Outcome:
             first = first_magnitude(observations, design)
             size, shifts, fit = _sized(observations, design, first)
             *_, longer = given.bands.values()
-            if size < GREAT_MW - _SHORTFALL_MW or len(longer.traces) < len(screened.traces) / 2:
+            if size < GREAT_MW or len(longer.traces) < len(screened.traces) / 2:
                 break
         steps.require(observations, depths)
         ledger = copy.deepcopy(screened.ledger)

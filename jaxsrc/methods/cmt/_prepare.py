@@ -36,8 +36,8 @@ Settings = CmtSettings
 Band = tuple[float, float]
 BAND_HZ, GREAT_BAND_HZ = (0.006, 0.02), (0.003, 0.01)
 """Each spans nearly two octaves, so that a shift of half a cycle cannot pass for the other sign."""
-GREAT_MW = 7.75
-"""From here on the source lasts nearly as long as the shortest period of `BAND_HZ`."""
+GREAT_MW = 7.6
+"""From here on the source is long for the periods of `BAND_HZ`, which then underrate it."""
 FADE_S = 80.0
 _SURFACE_WAVE_KM_S = 4.7
 """Ahead of the fastest Love waves in this band."""

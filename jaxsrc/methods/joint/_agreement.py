@@ -20,7 +20,6 @@ _ORIENTATIONS_DEG3 = np.degrees(1) ** 3 * 8 * np.pi**2 / 4
 _SPANS = np.array([*[_ORIENTATIONS_DEG3 ** (1 / 3)] * 3, 2 * DEPTH_REACH_KM, 1.0])
 """Over which a wrong set's angles, depth and Mw may fall: all that the searches allow."""
 _WRONG_IN = {"mw": [4], "depth_km": [3], "mechanism": [0, 1, 2], "all": [0, 1, 2, 3, 4]}
-_GRAVE_KM = 40.0
 
 
 class Dissent(NamedTuple):
@@ -135,11 +134,10 @@ def _conflict(rival: DataSet, followed: DataSet, about: str) -> Conflict:
             "Its waves may be filtered, or be those of another earthquake.",
         ),
     }[about]
-    grave = about != "depth_km" or abs(theirs.depth_km - ours.depth_km) > _GRAVE_KM
     return Conflict(
         methods=(rival.name, followed.name),
         about="mechanism" if about == "all" else about,
-        grade="C" if grave and theirs.quality["grade"] <= "B" else "B",
+        grade="C" if theirs.quality["grade"] <= "B" else "B",
         text=f"{difference}, further than their errors allow. The evidence is against {one}, which "
         f"{'has no part in Mw' if about == 'mw' else 'was left out'}. {causes}",
     )

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsrc.bodywaves import robust_weights
+from jaxsrc.bodywaves import UNMODELLED, robust_weights
 from jaxsrc.foundations import InputError, working_on
 from jaxsrc.keys import UsedTrace
 from jaxsrc.methods.scardec import _outliers
@@ -39,8 +39,6 @@ _RIVAL_FROM_DEG, _RIVAL_GENERATIONS = 50.0, 5
 _DISTINCT_DEG, _DISTINCT_DEPTHS = 5, 20
 """Starts that are nearer in mechanism, and than one part in so many of the depths, end alike."""
 _SCREENING_ROUNDS = 3
-_GOOD_FIT = 0.1
-"""A residual below which a better fit of one trace hardly counts in the robust search."""
 
 
 class Scores(NamedTuple):
@@ -89,7 +87,7 @@ def _robust_misfit(
     is_sh: Array, weights: Array, residual: Float[Array, "source trace"]
 ) -> Float[Array, " source"]:
     """A misfit to which a trace that fits twice as badly adds the same, however bad it was."""
-    return (jnp.log(residual + _GOOD_FIT) * wave_shares(is_sh, weights).sum(axis=0)).sum(axis=-1)
+    return (jnp.log(residual + UNMODELLED) * wave_shares(is_sh, weights).sum(axis=0)).sum(axis=-1)
 
 
 def _zoomed(ensemble: Ensemble, source: np.ndarray, run: Callable[..., Ensemble]) -> Ensemble:
