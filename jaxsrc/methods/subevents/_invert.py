@@ -40,7 +40,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     options, settings, plan = Seeded(seed=seed), given.settings, given.plan
     ledger, table = copy.deepcopy(given.ledger), given.table
     times = plan.support_s("P")[0] + plan.step_s * np.arange(plan.unknowns)
-    keep = np.ones(len(given.traces), bool)
+    keep, grader = np.ones(len(given.traces), bool), Grader()
     with stage("search"):
         if isinstance(given.start, np.ndarray):
             plane, doubt = given.start, None
@@ -48,6 +48,9 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
             found = scardec.invert(given.start, seed=seed)
             plane = np.array([found.strike, found.dip, found.rake])
             doubt = found.uncertainty["rival"]
+            if (grade := found.quality["grade"]) > "B":
+                why = found.quality["reasons"][0]
+                grader.note(grade, f"The search starts from SCARDEC's doubtful mechanism. {why}")
             dropped = set(given.start.ids) - {trace["id"] for trace in found.used}
             reasons = {entry["id"]: entry["reason"] for entry in found.rejected}
             for index, trace in enumerate(given.traces):
@@ -122,7 +125,6 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         "depth_curves": _curves(search, chain, 3),
     }
 
-    grader = Grader()
     grader.coverage(used)
     grader.misfit(float(fit.misfit), _MISFITS)
     plan.grade_length(grader, moment_magnitude(scalar_moment(tensor)))
