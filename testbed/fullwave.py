@@ -94,6 +94,22 @@ def line_rupture(seed, style, length_km=None):
     return dataclasses.replace(quake, mw=mw, starts_s=starts, along_km=along, event=event)
 
 
+def uneven_rupture(seed):
+    """One way for 90 to 250 km, but as no front is fitted: in two or three patches, at a speed
+    that changes by up to a factor of two, and with some slip behind the hypocentre.
+    """
+    quake, rng = line_rupture(seed, "unilateral"), np.random.default_rng([seed, 6])
+    place, far_km = np.linspace(-0.15, 1, 24), quake.along_km[-1]
+    slowness = rng.uniform(0.5, 2) ** np.abs(place)
+    starts = np.abs(place) * slowness / slowness[-1] * quake.starts_s[-1]
+    centres = np.append(rng.uniform(0, 0.7, rng.integers(1, 3)), 0.85)
+    patches = np.exp(-(((place[:, None] - centres) / 0.12) ** 2) / 2)
+    shares = patches @ rng.uniform(0.4, 1, centres.size) + 0.05
+    return dataclasses.replace(
+        quake, starts_s=starts, shares=shares / shares.sum(), along_km=place * far_km
+    )
+
+
 def slow_thrust(date, seed=0):
     """With the SCARDEC database's function for a date, announced half a unit too small."""
     (path,) = (DATA / "solutions/scardec").glob(f"*{date}*/fctmoysource*")

@@ -19,13 +19,11 @@ from jaxsrc.source import (
     other_plane,
     redrawn,
     release_times,
-    rupture_length_km,
     wrap_degrees,
 )
 
-_NEAR_BEST, _NEAR_BEST_SHARE = 0.005, 0.08
-"""Fronts are averaged, to smooth the grid, whose cost is within this and this share of the gain."""
-_LEAST_SITES = 8
+_NEAR_BEST_SHARE = 0.08
+"""Fronts are averaged, to smooth the grid, whose cost is within this share of the gain."""
 _WIDEST_DEG = 120.0
 _AZIMUTH_ERROR_DEG, _SPEED_ERROR, _LENGTH_ERROR = 4.0, 0.1, 0.16
 """What all stations get wrong alike. The last two are of the logarithm."""
@@ -33,12 +31,8 @@ _USUAL_RESIDUAL = 0.15
 """The model errors grow with what the best front leaves unexplained, in units of this."""
 _HALF_RISE = 0.2
 """Of the centroid time: a place slips for about a fifth of the whole duration."""
-_MOST_LENGTHS = 3.5
-"""Of the usual one for the magnitude. Echoes from the sea can pass for a long, fast rupture."""
 _RISE_ERROR_S = 4.0
 """How long a place slips is unknown, and matters where the front runs for little longer."""
-_LENGTH_OVER_MIDDLE = 1.65
-"""The whole length over the stretch from 10 % to 90 % of the moment, on full-wave ruptures."""
 _PLANE_ERROR_DEG, _LIKELY, _RULED_OUT = 12.0, 0.5, 0.05
 _SHORTEST_LINE_KM = 30.0
 
@@ -47,7 +41,6 @@ class Point(NamedTuple):
     """The point source that the waves were first fitted with."""
 
     plane: Float[np.ndarray, "3"]
-    mw: float
     centroid_time_s: float
     residual: float
     """That of a usual trace."""
@@ -76,14 +69,14 @@ def _drawn(
     rows = np.flatnonzero(fronts.sides == sides)
     functions, speed = np.asarray(fronts.fitted.function)[rows] + 1e-9, fronts.speed_km_s[rows]
     first, middle, last = np.transpose(
-        [release_times(after_s, f, [0.1, 0.8, 0.9]) for f in functions]
+        [release_times(after_s, f, [0.05, 0.9, 0.95]) for f in functions]
     )
-    # Of two equal arms, the middle 80 % is the first 80 % of each.
-    length = _LENGTH_OVER_MIDDLE * speed * (last - first if sides == 1 else 2 * middle)
+    # Of two equal arms, the middle 90 % is the first 90 % of each.
+    length = speed * (last - first if sides == 1 else 2 * middle)
     offset = speed * (functions @ after_s) / functions.sum(axis=1) * (sides == 1)
 
     least = costs[:, rows].min(axis=1, keepdims=True)
-    width = _NEAR_BEST + _NEAR_BEST_SHARE * np.maximum(costs[:, :1] - least, 0)
+    width = _NEAR_BEST_SHARE * np.maximum(costs[:, :1] - least, 1e-3)
     near = np.exp((least - costs[:, rows]) / width)
     near /= near.sum(axis=1, keepdims=True)
     azimuth = np.degrees(np.angle(near @ np.exp(1j * sides * np.radians(fronts.azimuth_deg[rows]))))
@@ -168,9 +161,8 @@ def fit_rupture(
     heading = estimate(azimuth, azimuths)
     resolved = bool(
         sides_shown(gains)
-        and len(set(names)) >= _LEAST_SITES
+        and len(set(names)) >= 2 * FOLDS
         and np.ptp(heading["interval_95"]) * sides < _WIDEST_DEG
-        and length < _MOST_LENGTHS * rupture_length_km(source.mw)
     )
     planes = [_fits_in(one, azimuths, speeds) for one in (source.plane, other_plane(source.plane))]
     decided = resolved and max(planes) >= _LIKELY and min(planes) <= _RULED_OUT

@@ -14,11 +14,11 @@ from jaxsrc.solvers import Batched, Dense, Penalty, penalty_matrix, solve_positi
 _AZIMUTHS_DEG, _SPEEDS_KM_S = np.arange(0, 180, 20.0), np.geomspace(0.7, 5.0, 7)
 _ROW_BYTES = 300_000
 _ROUNDS = 3
-_PENALTY, PRICE = Penalty(roughness=0.05, damping=0.02), 0.01
-"""The price, over the best match of a single pulse, keeps coda from passing for a long rupture."""
+PENALTY = Penalty(roughness=0.1, damping=0.02)
 _LAG_COST = 0.6
 """Of a delay of one `TIMING_ERROR_S` from the wave's mean: 2.5σ, in a trace worth 10 samples."""
-_GAINS = (0.5, 2.0)
+_LEAST_GAIN = 1e-3
+"""Keeps the logarithm of a reversed trace's gain finite."""
 _einsum = functools.partial(jnp.einsum, precision="highest")
 
 
@@ -66,12 +66,12 @@ def _fitted(trial: Trial, design: Float[Array, "trace n time"]) -> Fitted:
         normal = _einsum("fr,rij->ijf", weights * last.gain**2, gram)
         size = jnp.diagonal(normal).max(axis=-1) + 1e-12
         match = _einsum("frl,rli->if", chosen, rhs) / size
-        normal = normal / size + penalty_matrix(n, _PENALTY)[..., None]
-        function = solve_positive(Dense(normal), match - PRICE * match.max(axis=0), allowed)[0].T
+        normal = normal / size + penalty_matrix(n, PENALTY)[..., None]
+        function = solve_positive(Dense(normal), match, allowed)[0].T
 
         matches = _einsum("rli,fi->frl", rhs, function)
         squares = (_einsum("rji,fi->frj", gram, function) * function[:, None]).sum(axis=-1) + 1e-12
-        gains = jnp.clip(matches / squares[..., None], *_GAINS)
+        gains = jnp.maximum(matches / squares[..., None], _LEAST_GAIN)
         residuals = 1 + gains * (gains * squares[..., None] - 2 * matches) / energy
         sums = _einsum(
             "kfr,rs->kfs", jnp.stack([given * jnp.asarray(LAGS)[last.lag], given]), same_wave

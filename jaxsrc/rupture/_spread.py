@@ -6,13 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsrc.rupture._fronts import PRICE, Fitted, Trial
+from jaxsrc.rupture._fronts import PENALTY, Fitted, Trial
 from jaxsrc.rupture._waves import Waves, pulses
-from jaxsrc.solvers import positive_solution, stored_jit
+from jaxsrc.solvers import penalty_matrix, positive_solution, stored_jit
 
 FASTEST_KM_S = 5.5
 PLACES = 13
-_ROUGHNESS_IN_TIME, _ROUGHNESS_IN_PLACE, _DAMPING = 0.1, 0.03, 0.02
 
 
 class Spread(NamedTuple):
@@ -46,11 +45,6 @@ def _equations(
     return products[:, :-1], products[:, -1]
 
 
-def _roughness(count: int) -> Float[np.ndarray, "count count"]:
-    second = np.diff(np.eye(count + 2)[:, 1:-1], 2, axis=0)
-    return np.asarray(second.T @ second)
-
-
 def spread_along(
     trial: Trial, best: Fitted, azimuth_deg: float, distance_km: Float[np.ndarray, " place"]
 ) -> Spread:
@@ -64,14 +58,11 @@ def spread_along(
         np.asarray(part, float)
         for part in _equations(waves, along[:, None] * toward, times, roots * best.gain, data)
     )
-    gram += gram.diagonal().max() * (
-        _ROUGHNESS_IN_TIME**2 * np.kron(np.eye(distance_km.size), _roughness(time_s.size))
-        + _ROUGHNESS_IN_PLACE**2 * np.kron(_roughness(distance_km.size), np.eye(time_s.size))
-        + _DAMPING**2 * np.eye(rhs.size)
-    )
+    in_time = np.asarray(penalty_matrix(time_s.size, PENALTY), float)
+    gram += gram.diagonal().max() * np.kron(np.eye(distance_km.size), in_time)
     reach_km = FASTEST_KM_S * np.maximum(times, 0) + np.diff(distance_km)[0]
     free = np.flatnonzero(np.tile(waves.allowed, distance_km.size) & (np.abs(along) <= reach_km))
     shares = np.zeros(rhs.size)
-    shares[free] = positive_solution(gram[np.ix_(free, free)], rhs[free] - PRICE * rhs.max())
+    shares[free] = positive_solution(gram[np.ix_(free, free)], rhs[free])
     shares = shares.reshape(distance_km.size, -1)[:, np.asarray(waves.allowed)]
     return Spread(distance_km, time_s[np.asarray(waves.allowed)], shares / (shares.sum() or 1))

@@ -11,8 +11,6 @@ from jaxsrc.rupture._fronts import Fronts
 FOLDS = 4
 _LEAST_GAIN, _LEAST_SCORE = 0.04, 2.5
 """Full-wave point sources and most bilateral ruptures gain less from a one-way front."""
-_LEAST_TWO_WAY_SCORE = 2.0
-"""Stations across a two-way rupture see a point, so the gains scatter however clear it is."""
 
 
 class Gain(NamedTuple):
@@ -68,12 +66,7 @@ def cross_validated(
 
 def sides_shown(gains: dict[str, Gain]) -> int:
     """How many ways the rupture is shown to have run: 1 or 2, or 0 if the stations cannot tell."""
-    both = gains["two_ways_over_point"]
-    if (
-        both.mean > _LEAST_GAIN
-        and both.score > _LEAST_TWO_WAY_SCORE
-        and gains["two_ways_over_one_way"].clear
-    ):
+    if gains["two_ways_over_point"].clear and gains["two_ways_over_one_way"].clear:
         return 2
     # Any front blurs the slower waves as the 3-D Earth does, but only the right way round fits.
     return int(

@@ -17,7 +17,6 @@ from jaxsrc.signals import Series
 _UNKNOWNS, _LENGTH = 48, 96
 _LEAST_STEP_S, _STEP_IN_SIGMAS = 1.5, 1.1
 _STRETCH, _AFTER_S = 1.2, 20.0
-_MEMORY_S = 6.0
 _FINE = 8
 """A pulse is placed to this part of a sample."""
 _TAIL = 8
@@ -54,12 +53,6 @@ def rupture_windows(traces: list[Trace], plan: Plan, depth_phase_s: float) -> Wi
     return cut_windows(traces, plan, band, _UNKNOWNS, (_LENGTH,), longest_s)
 
 
-def _whitened(series: np.ndarray, step_s: float) -> np.ndarray:
-    """Nearly velocity. In displacement the longest periods drown those that tell of directivity."""
-    earlier = np.pad(series[..., :-1], [(0, 0)] * (series.ndim - 1) + [(1, 0)])
-    return np.asarray(series - np.exp(-step_s / _MEMORY_S) * earlier)
-
-
 def waves_of(
     windows: Windows,
     phases: Phases,
@@ -70,7 +63,7 @@ def waves_of(
 ) -> Waves:
     paths = phases.paths
     step, n, is_sh = float(np.asarray(windows.band.step_s)), _UNKNOWNS, np.asarray(paths.is_sh)
-    data = _whitened(np.asarray(windows.data_m, float), step)
+    data = np.asarray(windows.data_m, float)
     count, length = data.shape
     error_s = np.where(is_sh, TIMING_ERROR_S["SH"], TIMING_ERROR_S["P"])
     samples = np.asarray(windows.samples) - np.ceil(LAGS[-1] * error_s / step)
@@ -82,7 +75,7 @@ def waves_of(
 
     tensor = tensor_nm / MOMENT_UNIT_NM
     fine = family_traces(phases, structure, tensor, depth_km, windows.band, length + _TAIL, _FINE)
-    families = _whitened(np.asarray(fine).reshape(count, 3, -1, _FINE).swapaxes(2, 3), step)
+    families = np.asarray(fine).reshape(count, 3, -1, _FINE).swapaxes(2, 3)
     # Away from the rupture, a pulse is seen up to twice as late as it was.
     kernels = np.pad(families / norms[:, None, None, None], [(0, 0)] * 3 + [(2 * n, 0)])
     first, last = plan.support_s("P")
