@@ -65,7 +65,7 @@ class Plan:
     predicted_hz: float = math.inf
     """The highest corner of a low-pass that the Green's functions allow."""
     outlasts: float = 1.0
-    """How many times longer the source is, at least, than the windows hold."""
+    """How many times longer the source is, at least, than the duration allowed."""
 
     @property
     def sigma_s(self) -> float:
@@ -86,11 +86,14 @@ class Plan:
 
     def grade_length(self, grader: Grader, found_mw: float) -> None:
         if self.outlasts > 1:
+            cause, remedy = "The source outlasts the time allowed", "a longer --duration"
+            if self.duration_from == "windows":
+                cause, remedy = "The windows end before the source does", "longer records"
             grader.note(
                 "C" if self.outlasts < 2 else "D",
-                f"The windows end before the source does: they hold its first "
-                f"{self.duration_s:.0f} s. Mw is a lower bound, and the mechanism is that of the "
-                "start. Give longer records, or use jaxsrc wphase.",
+                f"{cause}: only its first {self.duration_s:.0f} s were fitted. Mw is a lower "
+                f"bound, and the mechanism is that of the start. Give {remedy}, or use jaxsrc "
+                "wphase.",
             )
         mw = max(self.magnitude, found_mw)
         if mw >= _GIANT_MW and self.duration_from != "high frequencies":

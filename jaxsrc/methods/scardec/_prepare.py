@@ -116,6 +116,10 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
                 f"but the windows cannot be chosen again for that: {error}"
             )
             break
+    plan = notes_of(problem).plan
+    if plan.outlasts == 1 and pilot.end_s > plan.duration_s + TIMING_ERROR_S["P"]:
+        plan = dataclasses.replace(plan, outlasts=pilot.end_s / plan.duration_s)
+        problem = _problem(chosen := chosen._replace(plan=plan), found, structure)
     notes = notes_of(problem)
     if event.magnitude and abs(notes.plan.magnitude - event.magnitude) > MAGNITUDE_TOLERANCE:
         notes.ledger.warnings.insert(
@@ -123,12 +127,6 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
             f"The preliminary magnitude, {event.magnitude:.1f}, is far from the "
             f"{notes.plan.magnitude:.1f} that the waveforms give, so the choice of band and "
             "windows was repeated for that size.",
-        )
-    allowed_s = notes.plan.duration_s
-    if notes.plan.outlasts == 1 and pilot.end_s > allowed_s + TIMING_ERROR_S["P"]:
-        news.append(
-            f"The source seems to outlast the {allowed_s:.0f} s allowed: the waves call for "
-            f"{pilot.end_s:.0f} s. Give a longer --duration, or use jaxsrc wphase."
         )
     notes.doubts.extend(news)
     return problem, chosen
