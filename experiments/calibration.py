@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import jaxsrc
-from experiments.common import side_by_side, table
+from experiments.common import SHIPPED, side_by_side, table
 from experiments.events import ORDINARY
 from jaxsrc.calibration import read_calibration, write_calibration
 from jaxsrc.records import read_solutions
@@ -22,7 +22,6 @@ from testbed import coverage, fullwave
 from testbed.common import DATA, GCMT, outside, real_event
 
 SEEDS = range(48, 72)
-SHIPPED = Path(__file__).parents[1] / "jaxsrc/calibration/shipped.toml"
 
 
 def _catalogue():

@@ -13,6 +13,8 @@ from testbed.common import DATA, kagan, real_problem, synthetic_records
 
 RESULTS = Path(__file__).parent / "results"
 
+SHIPPED = Path(__file__).parents[1] / "jaxsrc/calibration/shipped.toml"
+
 
 def example_problem():
     """Illapel where the data are at hand, and otherwise a synthetic earthquake like it."""

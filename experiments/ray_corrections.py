@@ -1,19 +1,20 @@
-"""The rays against full-wave seismograms, and the fit of `jaxsrc/earth/_corrections.py`.
+"""The rays against full-wave seismograms, and the fit of their corrections.
 
     python -m experiments.ray_corrections [--fit]
 
 The fit sees sources at 10, 30 and 580 km. Those at 20 and 110 km only test it.
+`--fit` writes the shipped calibration.
 """
 
+import dataclasses
 import sys
-from unittest import mock
 
 import numpy as np
 from scipy import optimize
 
 import jaxsrc
-from experiments.common import table
-from jaxsrc.earth import _corrections
+from experiments.common import SHIPPED, table
+from jaxsrc.calibration import RayCorrection, read_calibration, write_calibration
 from jaxsrc.earth._rays import FAMILIES, rays_of
 from jaxsrc.greens._rays import tail_operator
 from testbed import qssp
@@ -28,6 +29,9 @@ KNOTS = {
 }
 _SCALES = np.array([[1.0], [0.3], [0.02]])
 """Makes a change of gain, of t* and of the tail about equally dear."""
+PLAIN = dataclasses.replace(
+    read_calibration(None), **{f"{phase.lower()}_correction": None for phase in KNOTS}
+)
 
 
 def _unpacked(numbers):
@@ -50,8 +54,7 @@ def _corrected(case, tables):
 
 
 def fit():
-    with mock.patch.dict(_corrections.TABLES, clear=True):
-        cases = [case_of(wave, depth) for wave in FAMILIES for depth in FITTED_KM]
+    cases = [case_of(wave, depth, calibration=PLAIN) for wave in FAMILIES for depth in FITTED_KM]
 
     def residuals(numbers):
         tables, parts = _unpacked(numbers), []
@@ -69,17 +72,19 @@ def fit():
     start = np.zeros(3 * sum(map(len, KNOTS.values())) + 1)
     found = optimize.least_squares(residuals, start, ftol=1e-3, max_nfev=8)
     print(f"The table is {found.x[-1]:.2f} s earlier than the rays.")
+    fitted = {}
     for phase, rows in _unpacked(found.x).items():
         rounded = [tuple(np.round(row, n).tolist()) for row, n in zip(rows, (2, 2, 1), strict=True)]
-        print(f'"{phase}": {(KNOTS[phase], *rounded)},')
+        fitted[f"{phase.lower()}_correction"] = RayCorrection(KNOTS[phase], *rounded)
+    write_calibration(SHIPPED, dataclasses.replace(PLAIN, **fitted))
 
 
-def all_ratios(model="prem"):
+def all_ratios(model="prem", calibration=None):
     """By phase, distance, depth and band."""
     return {
         (*key, depth, name): ratio
         for depth in qssp.depths_km()
-        for case in (case_of(wave, depth, model) for wave in FAMILIES)
+        for case in (case_of(wave, depth, model, calibration) for wave in FAMILIES)
         for name, band in BANDS.items()
         for key, ratio in ratios(case, band).items()
     }
@@ -89,11 +94,9 @@ def main():
     jaxsrc.use_device()
     if "--fit" in sys.argv:
         return fit()
-    with mock.patch.dict(_corrections.TABLES, clear=True):
-        plain = all_ratios()
     rows = []
     for label, found in (
-        ("Plain rays", plain),
+        ("Plain rays", all_ratios(calibration=PLAIN)),
         ("Corrected", all_ratios()),
         ("The same in IASP91", all_ratios("iasp91")),
     ):

@@ -7,7 +7,8 @@ import jax
 import numpy as np
 from scipy import fft
 
-import jaxsrc
+from jaxsrc.calibration import read_calibration
+from jaxsrc.earth import traced_rays
 from jaxsrc.earth._rays import FAMILIES, PP_FROM_DEG, rays_of
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.earth._units import MOMENT_UNIT_NM
@@ -38,10 +39,15 @@ class Case(NamedTuple):
     """When the first phase that the rays lack arrives."""
 
 
-def case_of(wave, depth_km, model="prem"):
+def case_of(wave, depth_km, model="prem", calibration=None):
     distances = qssp.distances_deg()
-    paths = jaxsrc.greens.ray_paths(
-        [wave] * distances.size, distances, 0 * distances, depth_km, earth_model=model
+    paths = traced_rays(
+        [wave] * distances.size,
+        distances,
+        0 * distances,
+        depth_km,
+        model,
+        calibration or read_calibration(None),
     )
     weights = np.asarray(radiation_weights(TENSORS[wave], 0.0, wave == "SH"))
     legs = []

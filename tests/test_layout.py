@@ -9,7 +9,7 @@ import sys
 from tests.conftest import TOP
 
 FILES = sorted((TOP / "jaxsrc").rglob("*.py"))
-FLOORS = """foundations settings keys signals earth source calibration
+FLOORS = """foundations settings keys calibration signals earth source
     ledger instruments formats folders screening fetching records solvers greens results bodywaves
     intake rupture centroid synth scardec wphase cmt subevents joint methods pipeline compare
     exchange figures pages output batch watch tasks cli jaxsrc""".split()  # noqa: SIM905

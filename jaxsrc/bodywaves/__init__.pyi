@@ -1,5 +1,4 @@
 from ._common import UNIT_TENSORS as UNIT_TENSORS
-from ._common import UNMODELLED as UNMODELLED
 from ._common import State as State
 from ._common import Stations as Stations
 from ._common import best_lags as best_lags

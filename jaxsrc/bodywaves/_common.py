@@ -14,6 +14,7 @@ from jaxtyping import Bool, Complex, Float
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from jaxsrc.calibration import Calibration
 from jaxsrc.greens import radiation_weights
 from jaxsrc.solvers import positive_solution, stored_jit
 
@@ -24,10 +25,6 @@ UNIT_TENSORS = np.array(
 radiation = stored_jit()(radiation_weights)
 _RIDGE = 1e-5
 """Of a normal matrix's diagonal: enough to keep it definite, and too little to cost moment."""
-_ECHOES = 1.15
-"""A function that runs on into coda and echoes from the sea lessens the residual by about this."""
-UNMODELLED = 0.02
-"""The share of the energy that rays leave unexplained even in a 1-D Earth."""
 _LAGS = np.linspace(-1, 1, 13)
 
 
@@ -85,10 +82,10 @@ class State(NamedTuple):
     def weights(self, stations: Stations) -> Float[np.ndarray, " trace"]:
         return stations.weights * robust_weights(self.residuals)
 
-    def misfit(self, stations: Stations) -> float:
+    def misfit(self, stations: Stations, least_residual: float) -> float:
         """The geometric mean of the residuals, which one bad trace hardly moves."""
         return float(
-            np.exp(np.average(np.log(self.residuals + UNMODELLED), weights=stations.weights))
+            np.exp(np.average(np.log(self.residuals + least_residual), weights=stations.weights))
         )
 
 
@@ -190,7 +187,11 @@ def fit_tensor(
 
 
 def needed_length(
-    stations: Stations, kernels: Complex[np.ndarray, "trace f"], state: State, n: int
+    stations: Stations,
+    kernels: Complex[np.ndarray, "trace f"],
+    state: State,
+    n: int,
+    calibration: Calibration,
 ) -> int:
     """The fewest of n samples with which the function explains about all that it can."""
     gram, rhs = normal_equations(stations, kernels, state, n)
@@ -198,5 +199,5 @@ def needed_length(
     def unexplained(length: int) -> float:
         return 1 - positive_solution(gram[:length, :length], rhs[:length]) @ rhs[:length]
 
-    enough = _ECHOES * unexplained(n) + UNMODELLED
+    enough = calibration.echo_factor * unexplained(n) + calibration.least_residual
     return 1 + bisect.bisect(range(1, n), False, key=lambda length: unexplained(length) <= enough)

@@ -18,7 +18,7 @@ def phases_for(
         [(trace.sensor.distance_deg, trace.sensor.azimuth_deg) for trace in traces]
     )
     source = (event.latitude, event.longitude, ray_depth_km(event, plan))
-    paths = local_paths(waves, distances, azimuths, source, settings, structure)
+    paths = local_paths(waves, distances, azimuths, source, settings, structure, plan.calibration)
     needs = Needs(
         distances, plan.depth_range_km, plan.reach_hz, plan.lowpass_hz, settings.earth_model
     )

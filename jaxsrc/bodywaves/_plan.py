@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
 from jaxsrc.bodywaves._room import Freedom
+from jaxsrc.calibration import BySize, Calibration
 from jaxsrc.foundations import InputError
 from jaxsrc.greens import LEAD_SAMPLES, Band, gaussian_sigma_s, highest_body_wave_hz
 from jaxsrc.keys import PlanDetails
@@ -23,8 +24,6 @@ TIMING_ERROR_S = {"P": 3.0, "SH": 6.0}
 """How much earlier or later than a 1-D Earth predicts a wave may arrive."""
 MAGNITUDE_TOLERANCE = 0.45
 """A plan serves for an earthquake this much larger or smaller."""
-LOWPASS_HZ = (0.06, 0.03)
-"""For a moderate and a great earthquake. Shorter periods hold more of the 3-D Earth than of it."""
 GAUSSIAN_TAIL = 1.5
 """The band's low-pass falls slowly, so a record must be true this far past its corner."""
 LEAST_BAND = 3.0
@@ -36,19 +35,8 @@ _STRETCH = {"P": 1.0, "SH": 1.15}
 _UNKNOWNS = (16, 24, 32, 48, 64)
 _STEP_IN_SIGMAS = (1.0, 1.5)
 _WIDEST_DEPTH_RANGE_KM = 200.0
-_MODERATE_MW, _GREAT_MW = 6.0, 7.8
-"""Each pair of values below is for these two sizes."""
-_WINDOW_S = (50.0, 450.0)
-"""After the depth phases."""
-_HIGHPASS_HZ, _LOWEST_HZ, _PERIOD_IN_DURATIONS = (0.0125, 0.005), 0.003, 2.5
+_HIGHPASS_HZ, _LOWEST_HZ, _PERIOD_IN_DURATIONS = BySize(0.0125, 0.005), 0.003, 2.5
 """Lentas et al. (2013): stay below the source's corner frequency and above the W phase."""
-_SHALLOWEST_KM = (3.0, 12.0)
-"""The mean depth of a wide rupture cannot be very shallow; the paper's floor is 12 km."""
-
-
-def _by_size(magnitude: float, moderate: float, great: float) -> float:
-    """Geometric steps from the value for Mw 6 to that for the paper's Mw 7.8 and up."""
-    return float(np.exp(np.interp(magnitude, [_MODERATE_MW, _GREAT_MW], np.log([moderate, great]))))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,6 +49,7 @@ class Plan:
     step_s: float
     unknowns: int
     depth_range_km: tuple[float, float]
+    calibration: Calibration
     passband: Passband = Passband()
     predicted_hz: float = math.inf
     """The highest corner of a low-pass that the Green's functions allow."""
@@ -72,8 +61,7 @@ class Plan:
         return gaussian_sigma_s(self.lowpass_hz)
 
     def details(self) -> PlanDetails:
-        about = dataclasses.asdict(self)
-        return cast(PlanDetails, {key: about[key] for key in about if key in _STORED})
+        return cast(PlanDetails, {key: x for key, x in vars(self).items() if key in _STORED})
 
     def band(self, sigma_s: Float[ArrayLike, "#trace"], step_s: float) -> Band:
         """That of the traces, once they are smoothed and sampled so."""
@@ -130,7 +118,7 @@ class Plan:
         least = _STRETCH[wave] * self.duration_s
         apart = depth_phase_s > least + 2 * TIMING_ERROR_S["SH"]
         least += TIMING_ERROR_S[wave] if apart else depth_phase_s
-        after_s = max(_by_size(self.magnitude, *_WINDOW_S), 2 * self.duration_s)
+        after_s = max(self.calibration.window_s.at(self.magnitude), 2 * self.duration_s)
         return least, depth_phase_s + after_s + self.passband.delay_s
 
 
@@ -159,16 +147,17 @@ def make_plan(
     duration_from: str,
     depth_km: float,
     settings: BodyWaveSettings,
+    calibration: Calibration,
     passband: Passband = Passband(),  # noqa: B008
 ) -> Plan:
     below_corner = 1 / (_PERIOD_IN_DURATIONS * duration_s)
-    highpass = max(min(_by_size(magnitude, *_HIGHPASS_HZ), below_corner), _LOWEST_HZ)
+    highpass = max(min(_HIGHPASS_HZ.at(magnitude), below_corner), _LOWEST_HZ)
     span = _STRETCH["SH"] * duration_s + 2 * TIMING_ERROR_S["SH"]
     finest, coarsest = _STEP_IN_SIGMAS
     highest = gaussian_sigma_s(1.0) * coarsest * (_UNKNOWNS[-1] - 1) / span * 0.999
     highpass, lowpass = settings.band_hz or (
         highpass,
-        min(_by_size(magnitude, *LOWPASS_HZ), highest),
+        min(calibration.lowpass_hz.at(magnitude), highest),
     )
     if passband.filtered:
         passband = passband.restored((highpass, 2 * GAUSSIAN_TAIL * lowpass))
@@ -181,7 +170,7 @@ def make_plan(
         )
     sigma = gaussian_sigma_s(lowpass)
     unknowns = next(n for n in _UNKNOWNS if span / (n - 1) <= coarsest * sigma)
-    floor = _by_size(magnitude, *_SHALLOWEST_KM)
+    floor = calibration.shallowest_km.at(magnitude)
     depths = settings.depth_range_km or depths_around(depth_km, floor)
     if depths[1] - depths[0] > _WIDEST_DEPTH_RANGE_KM:
         raise InputError(
@@ -191,4 +180,6 @@ def make_plan(
     step = max(span / (unknowns - 1), finest * sigma)
     timing = (magnitude, duration_s, duration_from)
     predicted_hz = highest_body_wave_hz(settings) / GAUSSIAN_TAIL
-    return Plan(*timing, highpass, lowpass, step, unknowns, depths, passband, predicted_hz)
+    return Plan(
+        *timing, highpass, lowpass, step, unknowns, depths, calibration, passband, predicted_hz
+    )

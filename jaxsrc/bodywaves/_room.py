@@ -10,8 +10,7 @@ from jaxsrc.results import Grader
 
 _LEAST_S = 8.0
 """With less room than this, no source is left to speak of."""
-_UNKNOWN_SHARES = (2 / 3, 0.75, 0.95)
-"""Of the independent data. Past each, the grade falls to B, C and D."""
+_LEAST_SPARE = 0.05
 
 
 class Room(NamedTuple):
@@ -49,7 +48,7 @@ class Freedom(NamedTuple):
     @property
     def spare(self) -> float:
         """The share of the data that is left to test the fit, and so to show in its residual."""
-        return 1 - min(self.unknowns / self.data, _UNKNOWN_SHARES[-1])
+        return max(1 - self.unknowns / self.data, _LEAST_SPARE)
 
     @property
     def excess_variance(self) -> float:
@@ -59,7 +58,7 @@ class Freedom(NamedTuple):
     def grade(self, grader: Grader) -> None:
         grader.rate(
             self.unknowns / self.data,
-            _UNKNOWN_SHARES,
+            grader.calibration.unknown_grades,
             f"The windows hold about {self.data:.0f} independent numbers for {self.unknowns:.0f} "
             "unknowns, so the fit can hardly fail and its misfit says little. The intervals were "
             "widened. Give longer records.",

@@ -48,8 +48,6 @@ from jaxsrc.source import Event, moment_magnitude
 
 COMPONENTS = {"P": "Z", "SH": "T"}
 WAVES = {"Z": "P", "T": "SH"}
-LEAST_SIGNAL_TO_NOISE = 3.0
-_AMPLITUDE_FACTOR = 15.0
 _LEAD_S = 600.0
 _MOST_TRACES = 40
 """Of each wave. A search takes time in proportion."""
@@ -98,7 +96,8 @@ class Survey:
         if not self.sensors:
             return Chosen([], None, None, ledger)
         duration, origin, picks = _source_duration(self, least_duration_s, ledger)
-        plan = make_plan(self.magnitude, duration, origin, event.depth_km, settings, self.passband)
+        given = (event.depth_km, settings, self.calibration, self.passband)
+        plan = make_plan(self.magnitude, duration, origin, *given)
         arrivals = {
             wave: _arrivals(self.sensors, wave, event, plan, settings.earth_model)
             for wave in COMPONENTS
@@ -108,16 +107,14 @@ class Survey:
             rooms = (_room(self.sensors, wave, arrivals[wave], plan) for wave in COMPONENTS)
             if (held_s := duration_held_s(duration, seen_s, *rooms)) < duration:
                 plan = dataclasses.replace(
-                    make_plan(
-                        self.magnitude, held_s, "windows", event.depth_km, settings, self.passband
-                    ),
+                    make_plan(self.magnitude, held_s, "windows", *given),
                     outlasts=max(seen_s / held_s, 1.0),
                 )
         plan.passband.account(ledger, plan.reach_hz)
-        chosen = []
+        chosen, factor = [], self.calibration.amplitude_factor
         for wave in COMPONENTS:
             traces = list(_windowed(self.sensors, wave, arrivals[wave], plan, ledger))
-            traces = without_outliers(traces, 1 / _AMPLITUDE_FACTOR, _AMPLITUDE_FACTOR, ledger)
+            traces = without_outliers(traces, 1 / factor, factor, ledger)
             chosen += _thinned(one_per_site(traces, ledger), ledger)
         return Chosen(chosen, plan, picks, ledger)
 
@@ -380,7 +377,7 @@ def _measured(
         noise = _IN_BAND * recorded.rms(-np.inf, quiet_until_s(recorded.start_s))
     ratio = signal_to_noise(amplitude, noise)
     ledger.signal_to_noise |= dict.fromkeys(motion.channels, ratio)
-    require_clear(ratio, LEAST_SIGNAL_TO_NOISE)
+    require_clear(ratio, plan.calibration.least_signal_to_noise)
     trace = Trace(sensor, component, motion.channels, series, window.start_s, end, amplitude, ratio)
     if motion.shortened:
         ledger.remarks[trace.id] = f"its window was shortened ({motion.shortened})"

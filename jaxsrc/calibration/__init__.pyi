@@ -1,5 +1,11 @@
 from ._file import calibration_record as calibration_record
 from ._file import read_calibration as read_calibration
 from ._file import write_calibration as write_calibration
+from ._kinds import NO_ERROR as NO_ERROR
+from ._kinds import BySize as BySize
+from ._kinds import Grades as Grades
+from ._kinds import ModelError as ModelError
+from ._kinds import RayCorrection as RayCorrection
+from ._kinds import RuptureError as RuptureError
 from ._values import VALUES as VALUES
 from ._values import Calibration as Calibration

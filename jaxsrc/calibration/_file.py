@@ -4,17 +4,18 @@ import dataclasses
 import functools
 import hashlib
 import importlib.resources
+import json
 import tomllib
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from jaxsrc.calibration._kinds import Grades, RayCorrection
 from jaxsrc.calibration._values import VALUES, Calibration
 from jaxsrc.foundations import InputError, atomic, check_range, read_text
 from jaxsrc.keys import CalibrationRecord
 from jaxsrc.settings import suggestion
-from jaxsrc.source import ModelError
 
 FORMAT_VERSION = 1
 
@@ -26,20 +27,35 @@ def _number(name: str, value: Any, limits: tuple[float, float]) -> float:
     return float(value)
 
 
+def _row(name: str, value: Any, limits: tuple[float, float]) -> tuple[float, ...]:
+    if not isinstance(value, list | tuple) or not value:
+        raise InputError(f"{name} is {value!r}. Give a list of numbers, as in [30, 60, 90].")
+    return tuple(_number(name, one, limits) for one in value)
+
+
+def _table_of(value: Any) -> dict[str, Any]:
+    return value._asdict() if isinstance(value, tuple) else {"value": value}  # type: ignore[attr-defined]
+
+
 def _entry(name: str, table: Any, usual: Calibration | None) -> Any:
-    is_error = VALUES[name].type is ModelError
-    keys = ModelError._fields if is_error else ("value",)
+    kind: Any = VALUES[name].type
+    keys = getattr(kind, "_fields", ("value",))
     if not isinstance(table, dict):
         raise InputError(f"{name} is no table. Write [{name}], and under it {', '.join(keys)}.")
     for key in sorted(table.keys() - {*keys, "fitted_on"}):
         raise InputError(f"[{name}] has no key {key!r}. {suggestion(key, [*keys, 'fitted_on'])}")
-    if usual:
-        own = getattr(usual, name)
-        table = (own._asdict() if is_error else {"value": own}) | table
-    numbers = [
-        _number(f"{name}.{key}", table[key], VALUES[name].metadata["limits"]) for key in keys
-    ]
-    return ModelError(*numbers) if is_error else numbers[0]
+    table = (_table_of(getattr(usual, name)) if usual else {}) | table
+    read = _row if kind is RayCorrection else _number
+    value = kind(
+        *(read(f"{name}.{key}", table[key], VALUES[name].metadata["limits"]) for key in keys)
+    )
+    if kind is RayCorrection and (
+        len(set(map(len, value))) > 1 or sorted(set(value[0])) != list(value[0])
+    ):
+        raise InputError(f"[{name}] needs rising distances, and as many numbers in each list.")
+    if kind is Grades and list(value) != sorted(value, reverse=name == "station_grades"):
+        raise InputError(f"[{name}] is out of order. Make each limit worse than the one before.")
+    return value
 
 
 def _parsed(text: str, usual: Calibration | None) -> Calibration:
@@ -96,9 +112,10 @@ def calibration_record(calibration: Calibration) -> CalibrationRecord:
 def write_calibration(path: Path, calibration: Calibration) -> None:
     parts = [tomli_w.dumps({"format_version": FORMAT_VERSION, "version": calibration.version})]
     for name, field in VALUES.items():
-        value = getattr(calibration, name)
-        table = value._asdict() if isinstance(value, ModelError) else {"value": value}
-        text = tomli_w.dumps({name: table | {"fitted_on": calibration.fitted_on[name]}})
-        parts.append(f"# {field.metadata['meaning']}\n{text}")
+        table = _table_of(getattr(calibration, name))
+        # JSON spells numbers as TOML does, and keeps a list on one line.
+        rows = "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+        note = tomli_w.dumps({"fitted_on": calibration.fitted_on[name]})
+        parts.append(f"# {field.metadata['meaning']}\n[{name}]\n{rows}{note}")
     with atomic(path) as scratch:
         scratch.write_text("\n".join(parts), encoding="utf-8")

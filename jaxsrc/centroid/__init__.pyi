@@ -22,6 +22,6 @@ from ._search import scan_time_shift as scan_time_shift
 from ._search import search_centroid as search_centroid
 from ._traces import observe as observe
 from ._traces import trace_misfits as trace_misfits
-from ._uncertainty import PLACE_ERROR_KM as PLACE_ERROR_KM
 from ._uncertainty import Candidate as Candidate
+from ._uncertainty import centroid_time_error_s as centroid_time_error_s
 from ._uncertainty import independent_samples as independent_samples

@@ -21,6 +21,7 @@ def scan_depths(
     event: Event,
     shifts_s: Float[np.ndarray, " shift"],
     half_duration_s: Callable[[float], float],
+    misfit_error: float,
 ) -> tuple[Event, list[str]]:
     """The event to search around, and a warning if its depth is not the one given."""
     depths = np.append(max(event.depth_km, SHALLOWEST_KM), _DEPTHS_KM)
@@ -32,7 +33,7 @@ def scan_depths(
         costs.append(np.log(left / energy))
     misfits, near = np.mean(costs, axis=1), np.abs(depths - event.depth_km) <= DEPTH_REACH_KM
     best = int(misfits.argmin())
-    if not clearly_less(costs[best], costs[np.where(near, misfits, np.inf).argmin()]):
+    if not clearly_less(costs[best], costs[np.where(near, misfits, np.inf).argmin()], misfit_error):
         return event, []
     return dataclasses.replace(event, depth_km=depths[best]), [
         f"The depth given, {event.depth_km:g} km, is in doubt: the long periods put the source "

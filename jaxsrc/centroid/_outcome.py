@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.calibration import Calibration
+from jaxsrc.calibration import NO_ERROR, ModelError
 from jaxsrc.centroid._fitting import (
     STEP_S,
     TIMES_S,
@@ -25,17 +25,10 @@ from jaxsrc.keys import Details, UsedTrace
 from jaxsrc.records import Ledger, Trace, assumed_responses
 from jaxsrc.results import Grader, Result, assemble, run_record, trace_arrays
 from jaxsrc.settings import CentroidSettings
-from jaxsrc.source import (
-    NO_ERROR,
-    Event,
-    ModelError,
-    Solution,
-    best_double_couple,
-    tensor_matrix,
-)
+from jaxsrc.source import Event, Solution, best_double_couple, tensor_matrix
 
 _SHIFTS_TO_RESAMPLE = 16
-_MISFITS, _CONDITION_NUMBERS = (0.35, 0.6, 0.8), (1e3, 1e4, 1e6)
+_CONDITION_NUMBERS = (1e3, 1e4, 1e6)
 """Past each, the grade falls to B, C and D."""
 
 
@@ -103,7 +96,6 @@ def centroid_result(
     method: str,
     event: Event,
     settings: CentroidSettings,
-    calibration: Calibration,
     solved: Solved,
     steps: Steps,
     ledger: Ledger,
@@ -117,6 +109,7 @@ def centroid_result(
     used, arrays = fitted_traces(solved, event, fit.predicted_m)
     arrays["time_shift_curve"] = solved.time_curve
     sites, candidates = [t.sensor.site for t in solved.traces], solved.candidates(half_duration_s)
+    calibration = grader.calibration
     known = NO_ERROR.plus(calibration.gain_only_error, assumed_responses(ledger, used))
     known = known.plus(calibration.long_source_error, is_long)
     if solved.grid is None:
@@ -131,12 +124,13 @@ def centroid_result(
         fit,
         known,
         calibration.error_of(method),
+        calibration,
     )
     uncertainty |= formal_errors(observations, fit)
     arrays["samples"] = samples.astype(np.float32)
 
     grader.coverage(used)
-    grader.misfit(fit.misfit, _MISFITS)
+    grader.misfit(fit.misfit)
     condition = uncertainty["condition_number"]
     grader.rate(
         condition,
@@ -171,6 +165,5 @@ def centroid_result(
         details=details | about,
         run=run_record(settings, calibration),
         arrays=arrays,
-        calibration=calibration,
     )
     return Outcome(result, solved, steps, ledger.doubts)

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc import source
+from jaxsrc.calibration import Calibration, ModelError
 from jaxsrc.centroid._fitting import DEVIATORIC, STEP_S, Centroid, Fit, Observations
 from jaxsrc.centroid._search import Grid
 from jaxsrc.earth import KM_PER_DEGREE, MOMENT_UNIT_NM
@@ -19,10 +20,6 @@ from jaxsrc.source import (
     scalar_moment,
 )
 
-PLACE_ERROR_KM = 25.0
-"""How far the 3-D Earth moves a centroid that is found in a 1-D one."""
-_TIME_ERROR_S, _TIME_ERROR_SHARE = 2.5, 0.07
-
 
 class Candidate(NamedTuple):
     """A centroid that a resample may choose, with its Green's functions."""
@@ -34,6 +31,10 @@ class Candidate(NamedTuple):
 def independent_samples(observations: Observations) -> float:
     """Two for each cycle of the bandwidth."""
     return float(2 * np.ptp(observations.band_hz) * STEP_S * (observations.window > 0).sum())
+
+
+def centroid_time_error_s(known: Calibration, time_s: float) -> float:
+    return float(np.hypot(known.centroid_time_error_s, known.centroid_time_error_share * time_s))
 
 
 def formal_errors(observations: Observations, fit: Fit) -> Uncertainty:
@@ -71,8 +72,9 @@ def bootstrap(
     grid: Grid | None,
     best: Centroid,
     fit: Fit,
-    known: source.ModelError,
-    unmodelled: source.ModelError,
+    known: ModelError,
+    unmodelled: ModelError,
+    calibration: Calibration,
 ) -> tuple[Uncertainty, Float[np.ndarray, "sample 5"]]:
     """Intervals, and the samples behind them. Each resample picks its own depth and time."""
     tensor_nm = fit.tensor_nm
@@ -91,9 +93,9 @@ def bootstrap(
     samples, budget = source.with_model_error(alone, plane, known, unmodelled, fit.misfit, rng)
 
     count = len(samples)
-    time_error_s = np.hypot(_TIME_ERROR_S, _TIME_ERROR_SHARE * best.time_shift_s)
+    time_error_s = centroid_time_error_s(calibration, best.time_shift_s)
     times = np.resize(centroids[picks, 3], count) + rng.normal(0, time_error_s, count)
-    more = {"time_shift_s": times, **_places(grid, best, mw, count, rng)}
+    more = {"time_shift_s": times, **_places(grid, best, mw, count, calibration, rng)}
     return {
         "intervals": source.intervals(samples, **more),
         "bootstrap_alone": source.intervals(alone),
@@ -104,15 +106,23 @@ def bootstrap(
 
 
 def _places(
-    grid: Grid | None, best: Centroid, mw: float, count: int, rng: np.random.Generator
+    grid: Grid | None,
+    best: Centroid,
+    mw: float,
+    count: int,
+    calibration: Calibration,
+    rng: np.random.Generator,
 ) -> dict[str, Float[np.ndarray, " sample"]]:
     """Nodes as likely as their misfits make them, or else anywhere on the rupture."""
-    error_km = np.hypot(PLACE_ERROR_KM, 0 if grid else rupture_length_km(mw) / 3)
+    error_km = np.hypot(
+        calibration.centroid_place_error_km, 0 if grid else rupture_length_km(mw) / 3
+    )
     north, east = rng.normal(0, error_km / KM_PER_DEGREE, (2, count))
     east /= max(np.cos(np.radians(best.latitude)), 0.05)
     if grid:
         level = np.flatnonzero(grid.depth_km == best.depth_km)
-        likelihood = source.likelihood(grid.misfit[level], source.MISFIT_ERROR / 3)
+        misfits = np.maximum(grid.misfit[level], 1e-9)
+        likelihood = (misfits.min() / misfits) ** (1 / calibration.misfit_error)
         nodes = rng.choice(level, count, p=likelihood / likelihood.sum())
         north += grid.latitude[nodes] - best.latitude
         east += (grid.longitude[nodes] - best.longitude + 180) % 360 - 180

@@ -28,6 +28,7 @@ from ._rays import material_at as material_at
 from ._rays import ray_paths as ray_paths
 from ._rays import rays_of as rays_of
 from ._rays import slowness_vectors_s_km as slowness_vectors_s_km
+from ._rays import traced_rays as traced_rays
 from ._slabs import Slab as Slab
 from ._slabs import slabs_under as slabs_under
 from ._taup import arrival_s as arrival_s

@@ -7,8 +7,8 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import ArrayLike, Bool, Float
 
+from jaxsrc.calibration import Calibration, RayCorrection, read_calibration
 from jaxsrc.earth import _taup
-from jaxsrc.earth._corrections import corrections
 from jaxsrc.earth._crust import Crust
 from jaxsrc.earth._geometry import RADIUS_KM
 from jaxsrc.foundations import InputError, check_range
@@ -97,6 +97,19 @@ def ray_paths(
     earth_model: str = "iasp91",
 ) -> RayPaths:
     """Trace the rays of "P" and "SH" traces from a source at `depth_km`."""
+    shipped = read_calibration(None)
+    return traced_rays(waves, distance_deg, azimuth_deg, depth_km, earth_model, shipped)
+
+
+def traced_rays(
+    waves: Sequence[str],
+    distance_deg: Float[ArrayLike, " trace"] | Sequence[float],
+    azimuth_deg: Float[ArrayLike, " trace"] | Sequence[float],
+    depth_km: float,
+    earth_model: str,
+    calibration: Calibration,
+) -> RayPaths:
+    """`ray_paths` with a calibration's corrections."""
     distance = np.asarray(distance_deg, dtype=float)
     if set(waves) - set(FAMILIES) or distance.shape != (len(waves),):
         raise InputError('Give one wave, "P" or "SH", and one distance for each trace.')
@@ -109,7 +122,7 @@ def ray_paths(
         for family, phase in enumerate(FAMILIES[wave]):
             for leg, kind in enumerate(("down", "P", "S") if wave == "P" else ("down", "S")):
                 rays = _solve(earth_model, phase, kind, np.radians(distance[chosen]), depth_km)
-                table[:, chosen, family, leg] = rays
+                table[:, chosen, family, leg] = _corrected(rays, calibration.correction_of(phase))
     table[:, ~is_sh & (distance < PP_FROM_DEG), 2] = 0
     absent = table[3] == 0
     slowness, delay, lag, spreading, t_star, tail, surface = np.where(
@@ -161,9 +174,18 @@ def _solve(
     spreading = np.where(distance >= reach[0], spreading, 0)
     arrival = surface_time + at(stretch[1])
     surface_deg = np.degrees(at(curve.distance))
-    gain, t_star, tail = corrections(phase, surface_deg)
-    t_star += at(stretch[2])
-    return np.stack([slowness, surface_time, arrival, spreading * gain, t_star, tail, surface_deg])
+    t_star, tail = at(stretch[2]), np.zeros_like(distance)
+    return np.stack([slowness, surface_time, arrival, spreading, t_star, tail, surface_deg])
+
+
+def _corrected(
+    rays: Float[np.ndarray, "7 n"], correction: RayCorrection | None
+) -> Float[np.ndarray, "7 n"]:
+    if correction is None:
+        return rays
+    *times, spreading, t_star, _, surface_deg = rays
+    gain, more_s, tail = (np.interp(surface_deg, correction[0], row) for row in correction[1:])
+    return np.stack([*times, spreading * np.exp(gain), t_star + more_s, tail / 1000, surface_deg])
 
 
 def _core_reflection(model: str, slowness: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:

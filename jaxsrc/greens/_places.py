@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc.calibration import Calibration, read_calibration
 from jaxsrc.earth import (
     CRYSTALLINE,
     RADIUS_KM,
@@ -17,8 +18,8 @@ from jaxsrc.earth import (
     columns,
     ellipticity_s,
     ocean_share,
-    ray_paths,
     rays_of,
+    traced_rays,
     travel,
 )
 from jaxsrc.greens._layers import SEDIMENT
@@ -104,10 +105,11 @@ def local_paths(
     source: tuple[float, float, float],
     model: RayModel,
     structure: Structure,
+    calibration: Calibration | None = None,
 ) -> RayPaths:
     """The rays from a latitude, longitude and depth, each with its station's and bounce's crust."""
-    latitude, longitude, depth_km = source
-    paths = ray_paths(waves, distance_deg, azimuth_deg, depth_km, earth_model=model.earth_model)
+    (latitude, longitude, depth_km), calibration = source, calibration or read_calibration(None)
+    paths = traced_rays(waves, distance_deg, azimuth_deg, depth_km, model.earth_model, calibration)
     receiver = jax.device_get(structure.receiver_crust)
     station, bounce = (
         _columns(travel(latitude, longitude, share * distance_deg, azimuth_deg), model, share == 1)

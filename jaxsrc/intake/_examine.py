@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxsrc.bodywaves import MAGNITUDE_TOLERANCE, TIMING_ERROR_S
-from jaxsrc.calibration import read_calibration
+from jaxsrc.calibration import Calibration, read_calibration
 from jaxsrc.earth import arrival_s
 from jaxsrc.foundations import stage
 from jaxsrc.intake._filter import find_passband
@@ -65,7 +65,9 @@ def examine_for_all(
         wanted = [own, *(reach(event) for reach in reaches)]
         verticals, *gathered = gather_for_all(records, event, settings, wanted)
     with stage("sizing"):
-        found = _from_p_waves(verticals.sensors, event, settings, index_of(records).declared)
+        found = _from_p_waves(
+            verticals.sensors, event, settings, index_of(records).declared, calibration
+        )
     if found.event != event:
         with stage("reading"):
             wanted = [reach(found.event) for reach in reaches]
@@ -85,7 +87,11 @@ def _later(event: Event, seconds: float) -> Event:
 
 
 def _from_p_waves(
-    sensors: list[Sensor], given: Event, settings: Fitting, reading: Reading
+    sensors: list[Sensor],
+    given: Event,
+    settings: Fitting,
+    reading: Reading,
+    calibration: Calibration,
 ) -> _Found:
     """The filter roughly, as it blurs the onset; then the delay, the depth and the filter again."""
     spectra, some = measure_spectra(sensors, given), well_spread(sensors)
@@ -97,12 +103,16 @@ def _from_p_waves(
 
     @functools.cache
     def trial_at(delay_s: float) -> Trial | None:
-        return make_trial(some, given, delay_s, magnitude, band_hz) if magnitude else None
+        return (
+            make_trial(some, given, delay_s, magnitude, band_hz, calibration) if magnitude else None
+        )
 
     passband = Passband()
     if band_hz != passband.corners_hz:
         passband = find_passband(reading, spectra, trial_at(0.0))
-    onset = shared_onset(some, given, passband.corners_hz if passband.filtered else band_hz)
+    onset = shared_onset(
+        some, given, passband.corners_hz if passband.filtered else band_hz, calibration
+    )
     delay_s = _shared_delay_s(onset, trial_at, passband)
     event, trial = _later(given, delay_s), trial_at(delay_s)
     measured_s = delay_s or (onset.delay_s if onset and not onset.is_off else None)

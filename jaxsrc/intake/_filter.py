@@ -10,7 +10,7 @@ import numpy as np
 from jaxsrc.bodywaves import TIMING_ERROR_S
 from jaxsrc.foundations import InputError
 from jaxsrc.intake._trial import LEAST_TRACES, Trial
-from jaxsrc.records import Passband, Spectra, to_displacement
+from jaxsrc.records import CLEAR_OF_NOISE, Passband, Spectra, to_displacement
 from jaxsrc.settings import Reading
 from jaxsrc.signals import butterworth
 from jaxsrc.source import half_duration_s, seismic_moment
@@ -21,8 +21,6 @@ _NEAR_CORNERS = (0.85, 1.0, 1.18)
 """Of the corner that the spectra suggest, which the source's own spectrum shifts."""
 _HIDDEN_CORNERS_HZ = (0.0, 0.005, 0.01)
 """Noise can fill what a gentle high-pass took from the spectra, but cannot undo its phase."""
-_LEAST_PRECURSOR, _OVER_NOISE = 0.015, 2.0
-"""A zero-phase high-pass puts a fiftieth or more of P's size in the half period before it."""
 
 
 def _candidates(unfiltered: Passband, reading: Reading, spectra: Spectra) -> Iterator[Passband]:
@@ -70,9 +68,9 @@ def _has_precursors(trial: Trial, low_hz: float) -> bool | None:
     if len(rows) < LEAST_TRACES:
         return None
     noise, before, after = np.maximum(rows, 1e-300).T
-    if np.median(np.nan_to_num(before / noise)) > _OVER_NOISE:
+    if np.median(np.nan_to_num(before / noise)) > CLEAR_OF_NOISE:
         return True
-    return False if np.median(before / after) < _LEAST_PRECURSOR else None
+    return False if np.median(before / after) < trial.calibration.least_precursor else None
 
 
 def _spectral_mismatch(passband: Passband, spectra: Spectra) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc.bodywaves import TIMING_ERROR_S
+from jaxsrc.calibration import Calibration
 from jaxsrc.earth import arrival_s
 from jaxsrc.records import FLAT_TO, LEAST_LEAD_S, Rejected, Sensor, Window, to_displacement
 from jaxsrc.signals import band_pass
@@ -22,8 +23,6 @@ _STEP_S = 0.25
 _NOISE_S, _SIGNAL_S = 40.0, 20.0
 """Before the earliest onset that is looked for, and after the latest."""
 _LEAST_STATIONS = 4
-_ONSET_LEVEL, _LEAST_CLARITY = 2.5, 8.0
-"""Of an envelope over the noise: more than half of the stations never reach the first by chance."""
 
 
 class Onset(NamedTuple):
@@ -62,7 +61,7 @@ def _envelope(
 
 
 def shared_onset(
-    sensors: Sequence[Sensor], event: Event, passes_hz: tuple[float, float]
+    sensors: Sequence[Sensor], event: Event, passes_hz: tuple[float, float], known: Calibration
 ) -> Onset | None:
     """When the stack last left the noise before its peak, or None if it never stands clear."""
     times = np.arange(_EARLIEST_S - _NOISE_S, MOST_DELAY_S + _SIGNAL_S, _STEP_S)
@@ -78,13 +77,15 @@ def shared_onset(
                     rows.append(_envelope(sensor, p_s, band, times))
                 except Rejected:
                     continue
-        clear = np.array([row for row in rows if np.nanmax(row) > _LEAST_CLARITY])
+        clear = np.array([row for row in rows if np.nanmax(row) > known.onset_clarity])
         if len(clear) < max(_LEAST_STATIONS, len(rows) / 3):
             continue
-        known = np.isfinite(clear).sum(axis=0) >= len(clear) / 2
-        stack = np.nanmedian(clear[:, known], axis=0)
-        quiet = np.flatnonzero(stack[: stack.argmax()] < _ONSET_LEVEL)
-        if quiet.size and stack.max() > _LEAST_CLARITY:
+        recorded = np.isfinite(clear).sum(axis=0) >= len(clear) / 2
+        stack = np.nanmedian(clear[:, recorded], axis=0)
+        quiet = np.flatnonzero(stack[: stack.argmax()] < known.onset_level)
+        if quiet.size and stack.max() > known.onset_clarity:
             rise_s = 1 / band[1]
-            return Onset(round(times[known][quiet[-1]] - rise_s, 1), TIMING_ERROR_S["P"] + rise_s)
+            return Onset(
+                round(times[recorded][quiet[-1]] - rise_s, 1), TIMING_ERROR_S["P"] + rise_s
+            )
     return None

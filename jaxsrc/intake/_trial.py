@@ -13,7 +13,6 @@ from jaxsrc.bodywaves import (
     LONGEST_S,
     TIMING_ERROR_S,
     UNIT_TENSORS,
-    UNMODELLED,
     Stations,
     expected_duration_s,
     fit_tensor,
@@ -21,6 +20,7 @@ from jaxsrc.bodywaves import (
     make_plan,
     radiation,
 )
+from jaxsrc.calibration import Calibration
 from jaxsrc.earth import arrival_s, ray_paths
 from jaxsrc.greens import (
     LEAD_SAMPLES,
@@ -56,13 +56,14 @@ class Fit(NamedTuple):
     """Of `DEPTHS_KM`."""
     costs: Float[np.ndarray, " trace"]
     """The logarithm of each trace's residual, which one bad trace hardly moves."""
+    misfit_error: float
 
     @property
     def misfit(self) -> float:
         return float(self.costs.mean())
 
     def clearly_beats(self, other: "Fit") -> bool:
-        return clearly_less(self.costs, other.costs)
+        return clearly_less(self.costs, other.costs, self.misfit_error)
 
 
 @dataclasses.dataclass(eq=False)
@@ -80,6 +81,7 @@ class Trial:
     """Of the function, in samples."""
     lead_s: float
     """How long before P the usual record starts."""
+    calibration: Calibration
 
     def __post_init__(self) -> None:
         self._structure = local_structure(
@@ -132,7 +134,8 @@ class Trial:
         for share in _STARTS[: 1 if rough else None]:
             start = np.hanning(round(share * self.length) + 3)[1:-1]
             state, _ = fit_tensor(stations, elements, start, self.length, 2 if rough else 4)
-            fits.append(Fit(node, np.log(state.residuals + UNMODELLED)))
+            costs = np.log(state.residuals + self.calibration.least_residual)
+            fits.append(Fit(node, costs, self.calibration.misfit_error))
         return min(fits, key=lambda fit: fit.misfit)
 
     def best(
@@ -163,10 +166,13 @@ def make_trial(
     delay_s: float,
     magnitude: float,
     held_hz: tuple[float, float],
+    calibration: Calibration,
 ) -> Trial | None:
     """In SCARDEC's band for this size, moved to what is held. None if too few P waves serve."""
     duration_s = min(2 * expected_duration_s(magnitude), LONGEST_S)
-    plan = make_plan(magnitude, duration_s / 2, "magnitude", event.depth_km, BodyWaveSettings())
+    plan = make_plan(
+        magnitude, duration_s / 2, "magnitude", event.depth_km, BodyWaveSettings(), calibration
+    )
     coarsest_s = np.median([sensor.channels[0].raw.step_s for sensor in sensors] or [1.0])
     lowpass = min(
         max(plan.lowpass_hz, LEAST_BAND * held_hz[0]), held_hz[1], FLAT_TO / 3 / coarsest_s
@@ -207,4 +213,5 @@ def make_trial(
         np.median(norms) / norms,
         round((duration_s + 2 * TIMING_ERROR_S["P"]) / step) + 1,
         float(np.median(leads)),
+        calibration,
     )

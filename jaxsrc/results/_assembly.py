@@ -32,15 +32,13 @@ def assemble(
     details: Details,
     run: Run,
     arrays: dict[str, np.ndarray],
-    calibration: Calibration | None = None,
     parts: dict[str, Result] | None = None,
 ) -> Result:
     """In plain Python values, so that it equals what is read back from its files."""
     check_size(source.mw, source.event)
     if uncertainty.get("intervals"):
         grader.uncertainty(uncertainty)
-    if calibration:
-        spans = catalog_intervals(arrays["samples"], plane, calibration.catalog_error)
+        spans = catalog_intervals(arrays["samples"], plane, grader.calibration.catalog_error)
         uncertainty = uncertainty | {"catalog_intervals": spans}
     for finding in ledger.findings(used):
         grader.note(*finding)

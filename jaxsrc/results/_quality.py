@@ -1,8 +1,11 @@
 """A solution's grade, and the reasons for it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc.calibration import Calibration
 from jaxsrc.earth import azimuthal_gap
 from jaxsrc.foundations import InputError
 from jaxsrc.keys import Quality, Rival, Uncertainty, UsedTrace
@@ -12,10 +15,7 @@ _MOST_MAGNITUDES_OFF = 1.75
 """First magnitudes of slow and giant earthquakes are up to 1.5 too small. A wrong unit of length
 makes 2 or more.
 """
-_RIVAL_SHARES, _MW_HALF_WIDTHS = (0.0, 0.05, 0.35), (0.15, 0.2, 0.4)
 _RECORDED_FAR_AWAY = (4.5, 10.0)
-_FEWER_SITES, _GAPS_DEG = (-10, -7, -5), (120, 180, 270)
-"""Past each, the grade falls to B, C and D. Sites count negatively."""
 _CROWDED, _ON_BOUND_KM = 0.8, 0.5
 """Samples seldom lie on a bound, but crowd against it: to within this many deviations."""
 
@@ -36,13 +36,14 @@ def check_size(mw: float, event: Event) -> None:
 class Grader:
     """Collects what lowers a solution's grade: B is fair, C doubtful and D not to be trusted."""
 
-    def __init__(self) -> None:
+    def __init__(self, calibration: Calibration) -> None:
+        self.calibration = calibration
         self._findings: list[tuple[str, str]] = []
 
     def note(self, grade: str, reason: str) -> None:
         self._findings.append((grade, reason))
 
-    def rate(self, value: float, limits: tuple[float, float, float], reason: str) -> None:
+    def rate(self, value: float, limits: Sequence[float], reason: str) -> None:
         """Note B, C or D according to how many of the rising `limits` the value exceeds."""
         if passed := sum(value > limit for limit in limits):
             self.note("ABCD"[passed], reason)
@@ -50,11 +51,20 @@ class Grader:
     def coverage(self, used: list[UsedTrace]) -> None:
         sites = len({tuple(entry["id"].split(".")[:2]) for entry in used})
         gap = azimuthal_gap([entry["azimuth_deg"] for entry in used])
-        self.rate(-sites, _FEWER_SITES, f"Only {sites} stations were used. Add more.")
-        self.rate(gap, _GAPS_DEG, f"The stations leave an azimuthal gap of {gap:.0f}°.")
+        fewer = [-count for count in self.calibration.station_grades]
+        self.rate(-sites, fewer, f"Only {sites} stations were used. Add more.")
+        self.rate(
+            gap,
+            self.calibration.gap_grades_deg,
+            f"The stations leave an azimuthal gap of {gap:.0f}°.",
+        )
 
-    def misfit(self, misfit: float, limits: tuple[float, float, float]) -> None:
-        self.rate(misfit, limits, f"The misfit is high: {misfit:.2f}, where 1 explains nothing.")
+    def misfit(self, misfit: float) -> None:
+        self.rate(
+            misfit,
+            self.calibration.misfit_grades,
+            f"The misfit is high: {misfit:.2f}, where 1 explains nothing.",
+        )
 
     def depth(self, depth_km: float, low_km: float, high_km: float, step_km: float) -> None:
         for bound, grade, side in ((low_km, "B", "shallower"), (high_km, "C", "deeper")):
@@ -75,7 +85,7 @@ class Grader:
         if other:
             self.rate(
                 other["share"],
-                _RIVAL_SHARES,
+                self.calibration.rival_grades,
                 f"A rival source, {other['strike']:.0f}/{other['dip']:.0f}/{other['rake']:.0f} at "
                 f"{other['depth_km']:.0f} km and {other['kagan_deg']:.0f}° away, fits about as "
                 f"well: such a one is best for {other['share']:.0%} of the resampled stations.",
@@ -86,7 +96,7 @@ class Grader:
         self.rival(found["rival"])
         low, high = found["intervals"]["95"]["mw"]
         reason = f"The magnitude is poorly known: between {low:.2f} and {high:.2f}."
-        self.rate((high - low) / 2, _MW_HALF_WIDTHS, reason)
+        self.rate((high - low) / 2, self.calibration.mw_grades, reason)
 
     def quality(self) -> Quality:
         findings = sorted(self._findings, key=lambda finding: finding[0], reverse=True)

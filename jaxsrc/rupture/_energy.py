@@ -16,8 +16,6 @@ _FADE = 0.15
 _LEAST_STATIONS = 3
 _T_STAR_FROM_HZ, _T_STAR_A_DECADE = 0.1, 0.5
 """Above this, t* falls by this share of itself, for each decade of frequency."""
-_MODEL_ERROR, _EXTRAPOLATION_ERROR = 0.3, 0.7
-"""Of the logarithm: for attenuation and the source's speeds, and for the missing band."""
 _DRAWS = 2000
 _NEARLY_AS_SHARP = 1.5
 """Under the factor of two by which sampling rates, and so bands, usually differ."""
@@ -71,6 +69,7 @@ def radiated_energy(
     broad: Broad,
     moment_rate: Float[np.ndarray, "2 time"],
     material: Float[np.ndarray, "3"],
+    model_error: float,
     rng: np.random.Generator,
 ) -> Energy:
     """Of a point source in a uniform medium of this vp, vs and density.
@@ -93,7 +92,7 @@ def radiated_energy(
     each = scale * (below + inside + above)
 
     missing = float(np.median(above * scale / each))
-    error = np.hypot(_MODEL_ERROR, _EXTRAPOLATION_ERROR * missing)
+    error = model_error * (1 + missing)
     drawn = np.median(rng.choice(each, (_DRAWS, each.size)), axis=1)
     about: EnergyBand = {"stations": rows.size, "highest_hz": top_hz, "extrapolated_share": missing}
     return Energy(float(np.median(each)), drawn * np.exp(rng.normal(0, error, _DRAWS)), about)

@@ -7,12 +7,13 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.bodywaves import UNMODELLED
+from jaxsrc.calibration import Calibration, RuptureError
 from jaxsrc.keys import RuptureDetails
-from jaxsrc.rupture._fronts import Fitted, Fronts, Trial, fit_all
+from jaxsrc.rupture._fronts import Fronts, Trial, fit_all
 from jaxsrc.rupture._spread import FASTEST_KM_S, PLACES, Spread, spread_along
 from jaxsrc.rupture._validation import FOLDS, cross_validated, dealt, sides_shown
 from jaxsrc.rupture._waves import Waves
+from jaxsrc.solvers import Penalty
 from jaxsrc.source import (
     estimate,
     fault_vectors,
@@ -22,18 +23,7 @@ from jaxsrc.source import (
     wrap_degrees,
 )
 
-_NEAR_BEST_SHARE = 0.08
-"""Fronts are averaged, to smooth the grid, whose cost is within this share of the gain."""
-_WIDEST_DEG = 120.0
-_AZIMUTH_ERROR_DEG, _SPEED_ERROR, _LENGTH_ERROR = 4.0, 0.1, 0.16
-"""What all stations get wrong alike. The last two are of the logarithm."""
-_USUAL_RESIDUAL = 0.15
-"""The model errors grow with what the best front leaves unexplained, in units of this."""
-_HALF_RISE = 0.2
-"""Of the centroid time: a place slips for about a fifth of the whole duration."""
-_RISE_ERROR_S = 4.0
-"""How long a place slips is unknown, and matters where the front runs for little longer."""
-_PLANE_ERROR_DEG, _LIKELY, _RULED_OUT = 12.0, 0.5, 0.05
+_LIKELY, _RULED_OUT = 0.5, 0.05
 _SHORTEST_LINE_KM = 30.0
 
 
@@ -65,6 +55,7 @@ def _drawn(
     sides: int,
     after_s: Float[np.ndarray, " n"],
     costs: Float[np.ndarray, "draw front"],
+    near_share: float,
 ) -> _Draws:
     rows = np.flatnonzero(fronts.sides == sides)
     functions, speed = np.asarray(fronts.fitted.function)[rows] + 1e-9, fronts.speed_km_s[rows]
@@ -76,7 +67,7 @@ def _drawn(
     offset = speed * (functions @ after_s) / functions.sum(axis=1) * (sides == 1)
 
     least = costs[:, rows].min(axis=1, keepdims=True)
-    width = _NEAR_BEST_SHARE * np.maximum(costs[:, :1] - least, 1e-3)
+    width = near_share * np.maximum(costs[:, :1] - least, 1e-3)
     near = np.exp((least - costs[:, rows]) / width)
     near /= near.sum(axis=1, keepdims=True)
     azimuth = np.degrees(np.angle(near @ np.exp(1j * sides * np.radians(fronts.azimuth_deg[rows]))))
@@ -84,13 +75,13 @@ def _drawn(
 
 
 def _fits_in(
-    plane: Float[np.ndarray, "3"], azimuth_deg: np.ndarray, speed_km_s: np.ndarray
+    plane: Float[np.ndarray, "3"], azimuth_deg: np.ndarray, speed_km_s: np.ndarray, error_deg: float
 ) -> float:
     """How often a rupture on the plane could show this horizontal velocity."""
     normal, toward = fault_vectors(plane)[0], np.radians(azimuth_deg)
     across = np.abs(np.cos(toward) * normal[0] + np.sin(toward) * normal[1]) * speed_km_s
     plunging = np.sqrt(np.maximum(FASTEST_KM_S**2 - speed_km_s**2, 0)) * abs(normal[2])
-    return float(np.mean(across <= plunging + speed_km_s * np.sin(np.radians(_PLANE_ERROR_DEG))))
+    return float(np.mean(across <= plunging + speed_km_s * np.sin(np.radians(2 * error_deg))))
 
 
 def _resampled_costs(
@@ -108,22 +99,16 @@ def _resampled_costs(
 
 
 def _with_model_error(
-    draws: _Draws, sides: int, best: Fitted, trial: Trial, rng: np.random.Generator
+    draws: _Draws, sides: int, error: RuptureError, residual: float, rng: np.random.Generator
 ) -> _Draws:
     """With the azimuths unwrapped around the first."""
-    residual = np.median(best.residual[np.asarray(trial.weights)[0] > 0])
-    turn, speed, length, rise = rng.normal(size=(4, draws.speed_km_s.size))
-    turn, speed, length = np.hypot(1, residual / _USUAL_RESIDUAL) * np.array([turn, speed, length])
-    running_s = np.average(np.asarray(trial.running_s), weights=np.asarray(best.function) + 1e-9)
-    faster = np.exp(rise * _RISE_ERROR_S / max(running_s, 2 * _RISE_ERROR_S))
-    azimuth, wider = draws.azimuth_deg[0], np.exp(_LENGTH_ERROR * length)
+    turn, speed, length = rng.normal(0, np.sqrt(residual) * np.array(error), (len(draws[0]), 3)).T
+    azimuth = draws.azimuth_deg[0]
     return _Draws(
-        azimuth
-        + wrap_degrees((draws.azimuth_deg - azimuth) * sides) / sides
-        + _AZIMUTH_ERROR_DEG * turn,
-        draws.speed_km_s * np.exp(_SPEED_ERROR * speed) * faster,
-        draws.length_km * wider * faster,
-        draws.offset_km * wider,
+        azimuth + wrap_degrees((draws.azimuth_deg - azimuth) * sides) / sides + turn,
+        draws.speed_km_s * np.exp(speed),
+        draws.length_km * np.exp(length),
+        draws.offset_km * np.exp(length),
     )
 
 
@@ -138,6 +123,7 @@ def fit_rupture(
     sites: Sequence[str],
     weights: Float[np.ndarray, " trace"],
     source: Point,
+    known: Calibration,
     seed: int,
 ) -> Rupture:
     """The best horizontal row through the hypocentre. `weights` is zero for traces left out."""
@@ -146,25 +132,33 @@ def fit_rupture(
     folds, names = np.zeros(used.size, int), np.array(sites)[used].tolist()
     folds[used] = dealt(names, np.arctan2(east, north)[used])
     fitting = weights * (folds != np.arange(-1, FOLDS)[:, None])
-    running_s = np.maximum(np.asarray(waves.times_s) - _HALF_RISE * source.centroid_time_s, 0)
-    trial = Trial(waves, fitting, UNMODELLED + source.residual, running_s)
+    half_rise_s = known.rupture_rise_share * source.centroid_time_s
+    running_s = np.maximum(np.asarray(waves.times_s) - half_rise_s, 0)
+    floor, penalty = known.least_residual + source.residual, Penalty(known.roughness, known.damping)
+    trial = Trial(waves, fitting, floor, running_s, penalty, known.rupture_delay_cost)
     fronts = fit_all(trial)
     gains = cross_validated(fronts, fitting, folds, sites)
-    sides = sides_shown(gains) or 1
+    sides = sides_shown(gains, known) or 1
 
     costs = _resampled_costs(fronts, sites, weights, rng)
     row = np.where(fronts.sides == sides, costs[0], np.inf).argmin()
     best = jax.tree.map(lambda leaf: leaf[row], fronts.fitted)
-    draws = _drawn(fronts, sides, running_s, costs)
+    draws = _drawn(fronts, sides, running_s, costs, known.rupture_front_share)
     azimuth, speed, length, offset = (column[0] for column in draws)
-    azimuths, speeds, lengths, offsets = _with_model_error(draws, sides, best, trial, rng)
+    residual = known.least_residual + float(np.median(best.residual[used]))
+    azimuths, speeds, lengths, offsets = _with_model_error(
+        draws, sides, known.rupture_error, residual, rng
+    )
     heading = estimate(azimuth, azimuths)
     resolved = bool(
-        sides_shown(gains)
+        sides_shown(gains, known)
         and len(set(names)) >= 2 * FOLDS
-        and np.ptp(heading["interval_95"]) * sides < _WIDEST_DEG
+        and np.ptp(heading["interval_95"]) * sides < known.rupture_widest_deg
     )
-    planes = [_fits_in(one, azimuths, speeds) for one in (source.plane, other_plane(source.plane))]
+    planes = [
+        _fits_in(one, azimuths, speeds, known.catalog_error.rotation_deg)
+        for one in (source.plane, other_plane(source.plane))
+    ]
     decided = resolved and max(planes) >= _LIKELY and min(planes) <= _RULED_OUT
     spread = spread_along(trial, best, azimuth, _line_km(length, sides))
     about: RuptureDetails = {

@@ -14,9 +14,6 @@ from jaxsrc.solvers import Batched, Dense, Penalty, penalty_matrix, solve_positi
 _AZIMUTHS_DEG, _SPEEDS_KM_S = np.arange(0, 180, 20.0), np.geomspace(0.7, 5.0, 7)
 _ROW_BYTES = 300_000
 _ROUNDS = 3
-PENALTY = Penalty(roughness=0.1, damping=0.02)
-_LAG_COST = 0.6
-"""Of a delay of one `TIMING_ERROR_S` from the wave's mean: 2.5σ, in a trace worth 10 samples."""
 _LEAST_GAIN = 1e-3
 """Keeps the logarithm of a reversed trace's gain finite."""
 _einsum = functools.partial(jnp.einsum, precision="highest")
@@ -30,6 +27,9 @@ class Trial(NamedTuple):
     """The residual below which a better fit of one trace means little."""
     running_s: Float[ArrayLike, " n"]
     """How long the front had run when it reached the place that slips most at each time."""
+    penalty: Penalty
+    delay_cost: Float[ArrayLike, ""]
+    """Of a delay of one `TIMING_ERROR_S` from the wave's mean."""
 
 
 class Fitted(NamedTuple):
@@ -66,7 +66,7 @@ def _fitted(trial: Trial, design: Float[Array, "trace n time"]) -> Fitted:
         normal = _einsum("fr,rij->ijf", weights * last.gain**2, gram)
         size = jnp.diagonal(normal).max(axis=-1) + 1e-12
         match = _einsum("frl,rli->if", chosen, rhs) / size
-        normal = normal / size + penalty_matrix(n, PENALTY)[..., None]
+        normal = normal / size + penalty_matrix(n, trial.penalty)[..., None]
         function = solve_positive(Dense(normal), match, allowed)[0].T
 
         matches = _einsum("rli,fi->frl", rhs, function)
@@ -77,7 +77,7 @@ def _fitted(trial: Trial, design: Float[Array, "trace n time"]) -> Fitted:
             "kfr,rs->kfs", jnp.stack([given * jnp.asarray(LAGS)[last.lag], given]), same_wave
         )
         apart = LAGS - (sums[0] / (sums[1] + 1e-6))[..., None]
-        costs = jnp.log(jnp.maximum(residuals, 0) + trial.floor) + _LAG_COST * apart**2
+        costs = jnp.log(jnp.maximum(residuals, 0) + trial.floor) + trial.delay_cost * apart**2
         lag = costs.argmin(axis=-1).astype(jnp.int32)
         cost, gain, residual = (
             jnp.take_along_axis(values, lag[..., None], axis=-1)[..., 0]

@@ -11,8 +11,6 @@ from jaxsrc.source import estimate
 
 _CORNER_TIMES_DURATION, _RADIUS_TIMES_CORNER = 0.6, 0.32
 """The second over the shear speed, for a crack that breaks at 0.9 of it."""
-_RADIUS_ERROR, _WIDTH_ERROR = 0.25, 0.35
-"""Of the logarithms."""
 _ASSUMPTIONS = {
     "radiated_energy_j": "A point source's P spectra, with S in proportion and ω⁻² above the band.",
     "energy_over_moment": "As for the energy. Ordinary earthquakes have about 1e-5.",
@@ -46,6 +44,7 @@ def source_physics(
     vs_km_s: float,
     rupture: RuptureDetails,
     source: Float[np.ndarray, "4"],
+    radius_error: float,
     rng: np.random.Generator,
 ) -> SourcePhysics:
     """`source` has the dip of the plane that is taken to have broken."""
@@ -55,7 +54,7 @@ def source_physics(
 
     moments = moment_nm * scatter(1.5 * np.log(10) * mw_error)
     radius = _RADIUS_TIMES_CORNER * vs_km_s * duration_s / _CORNER_TIMES_DURATION
-    drops = _crack_mpa(moments, radius * scatter(_RADIUS_ERROR))
+    drops = _crack_mpa(moments, radius * scatter(radius_error))
     found: SourcePhysics = {
         "radiated_energy_j": {
             **_entry("radiated_energy_j", energy.joules, energy.samples),
@@ -76,7 +75,7 @@ def source_physics(
     _, dip, _, depth_km = source
     width = min(length / 2, 2 * depth_km / max(np.sin(np.radians(dip)), 0.1))
     radius = np.sqrt(length * width / np.pi)
-    radii = radius * np.sqrt(scatter(np.log(high / low) / 4) * scatter(_WIDTH_ERROR))
+    radii = radius * np.sqrt(scatter(np.log(high / low) / 4) * scatter(radius_error))
     drop, drops = _crack_mpa(moment_nm, radius), _crack_mpa(moments, radii)
     found["stress_drop_from_size_mpa"] = _entry("stress_drop_from_size_mpa", drop, drops)
     return found

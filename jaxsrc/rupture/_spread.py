@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsrc.rupture._fronts import PENALTY, Fitted, Trial
+from jaxsrc.rupture._fronts import Fitted, Trial
 from jaxsrc.rupture._waves import Waves, pulses
 from jaxsrc.solvers import penalty_matrix, positive_solution, stored_jit
 
@@ -58,7 +58,7 @@ def spread_along(
         np.asarray(part, float)
         for part in _equations(waves, along[:, None] * toward, times, roots * best.gain, data)
     )
-    in_time = np.asarray(penalty_matrix(time_s.size, PENALTY), float)
+    in_time = np.asarray(penalty_matrix(time_s.size, trial.penalty), float)
     gram += gram.diagonal().max() * np.kron(np.eye(distance_km.size), in_time)
     reach_km = FASTEST_KM_S * np.maximum(times, 0) + np.diff(distance_km)[0]
     free = np.flatnonzero(np.tile(waves.allowed, distance_km.size) & (np.abs(along) <= reach_km))

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxsrc.calibration import Calibration
 from jaxsrc.rupture._fronts import Fronts
 
 FOLDS = 4
-_LEAST_GAIN, _LEAST_SCORE = 0.04, 2.5
-"""Full-wave point sources and most bilateral ruptures gain less from a one-way front."""
 
 
 class Gain(NamedTuple):
@@ -19,10 +18,6 @@ class Gain(NamedTuple):
     mean: float
     score: float
     """The mean over its standard error."""
-
-    @property
-    def clear(self) -> bool:
-        return self.mean > _LEAST_GAIN and self.score > _LEAST_SCORE
 
 
 def dealt(
@@ -64,11 +59,11 @@ def cross_validated(
     }
 
 
-def sides_shown(gains: dict[str, Gain]) -> int:
+def sides_shown(gains: dict[str, Gain], known: Calibration) -> int:
     """How many ways the rupture is shown to have run: 1 or 2, or 0 if the stations cannot tell."""
-    if gains["two_ways_over_point"].clear and gains["two_ways_over_one_way"].clear:
+    large = {name: gain.mean > known.rupture_least_gain for name, gain in gains.items()}
+    clear = {name: large[name] and gains[name].score > known.rupture_least_score for name in gains}
+    if clear["two_ways_over_point"] and clear["two_ways_over_one_way"]:
         return 2
     # Any front blurs the slower waves as the 3-D Earth does, but only the right way round fits.
-    return int(
-        gains["one_way_over_point"].mean > _LEAST_GAIN and gains["one_way_over_opposite"].clear
-    )
+    return int(large["one_way_over_point"] and clear["one_way_over_opposite"])

@@ -1,12 +1,12 @@
 """Intervals of a source's parameters, from samples of it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 from scipy.spatial.transform import Rotation
 
+from jaxsrc.calibration import NO_ERROR, ModelError
 from jaxsrc.keys import ErrorBudget, Estimate, Rival, Spans, angles
 from jaxsrc.source._mechanism import (
     angles_of,
@@ -25,41 +25,17 @@ _LEAST_RIVAL_SHARE = 0.02
 ACCEPTABLE = 1.1
 """Times the least misfit: the range of Vallée et al. (2011)."""
 REPLICATES, SAMPLES = 512, 2048
-MISFIT_ERROR = 0.07
-"""Of the misfit's logarithm: how much a wrong crust changes it from one depth to another."""
 
 
-class ModelError(NamedTuple):
-    """What every station gets wrong alike, which no resampling can show: standard deviations."""
-
-    rotation_deg: float
-    """About each axis."""
-    depth_km: float
-    mw: float
-
-    def plus(self, other: "ModelError", share: float) -> "ModelError":
-        """With a share of the variance of an independent error."""
-        return ModelError(*np.sqrt(np.square(self) + share * np.square(other)).tolist())
-
-
-NO_ERROR = ModelError(0.0, 0.0, 0.0)
-
-
-def likelihood(
-    misfits: Float[np.ndarray, " n"], error: float = MISFIT_ERROR
-) -> Float[np.ndarray, " n"]:
-    """Relative to that of the least misfit."""
-    misfits = np.maximum(np.asarray(misfits, float), 1e-9)
-    return np.asarray((misfits.min() / misfits) ** (1 / error))
-
-
-def clearly_less(costs: Float[np.ndarray, " trace"], others: Float[np.ndarray, " trace"]) -> bool:
+def clearly_less(
+    costs: Float[np.ndarray, " trace"], others: Float[np.ndarray, " trace"], misfit_error: float
+) -> bool:
     """Whether one fit's logarithms of residuals beat another's, beyond the traces' scatter.
 
     The gain must also exceed what a wrong crust can make, which all traces would share.
     """
     gains = others - costs
-    return bool(gains.mean() - 2 * gains.std(ddof=1) / np.sqrt(gains.size) > MISFIT_ERROR)
+    return bool(gains.mean() > 2 * (gains.std(ddof=1) / np.sqrt(gains.size) + misfit_error))
 
 
 def redrawn(sites: Sequence[str], rng: np.random.Generator) -> Float[np.ndarray, "draw trace"]:

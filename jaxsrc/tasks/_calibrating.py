@@ -9,10 +9,10 @@ import numpy as np
 from jaxtyping import Float
 from scipy import optimize
 
-from jaxsrc.calibration import Calibration
+from jaxsrc.calibration import Calibration, ModelError
 from jaxsrc.foundations import InputError, PathLike
 from jaxsrc.results import RESULT_FILE, Result, load_result
-from jaxsrc.source import ModelError, Solution, depth_cost, has_doubtful_depth, match, rotations_deg
+from jaxsrc.source import Solution, depth_cost, has_doubtful_depth, match, rotations_deg
 
 METHODS = ("scardec", "wphase", "cmt", "joint")
 LEAST_EARTHQUAKES = 5

@@ -6,6 +6,7 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc.calibration import Calibration
 from jaxsrc.centroid import (
     DEVIATORIC,
     FREQUENCY_HZ,
@@ -54,10 +55,6 @@ from jaxsrc.source import (
 _SHIFTS = 24
 _MOST_RESIZINGS, _SETTLED_MW, _LARGEST_MW = 10, 0.01, 9.0
 GIANT_MW = 8.6
-_WORST_TRACE = 4.0
-"""A trace is dropped if its residual energy is this many times the usual, and over its own."""
-_UNEXPLAINED = 0.8
-"""Of its own energy: a large trace that the source does explain in part is kept."""
 _STEPS_A_RUPTURE, _LEAST_STEP_KM, _FINER = 6, 20.0, 0.4
 """The coarse grid then covers the rupture. The last is of the coarse step in time."""
 _EARLIEST_S, _LATEST_HALVES, _LATEST_S = -5.0, 3.0, 15.0
@@ -92,7 +89,9 @@ def outcome(given: Prepared) -> Outcome:
         steps.require(observations, depths)
         ledger = copy.deepcopy(screened.ledger)
         ledger.warnings[:0] = news
-        traces = _explained(screened.traces, observations, fit.predicted_m, ledger)
+        traces = _explained(
+            screened.traces, observations, fit.predicted_m, ledger, given.calibration
+        )
         observations = _as_spectra(traces, band, settings)
         size, shifts, _ = _sized(observations, steps.design(observations, *hypocentre), size)
         half = half_duration_s(seismic_moment(size))
@@ -122,7 +121,7 @@ def outcome(given: Prepared) -> Outcome:
     centroid = Centroid(*grid.best, shift, half)
     solved = Solved(traces, observations, centroid, fit, curve, design, grid, others)
 
-    grader, mw = Grader(), moment_magnitude(scalar_moment(fit.tensor_nm))
+    grader, mw = Grader(given.calibration), moment_magnitude(scalar_moment(fit.tensor_nm))
     great = max(mw, size) >= GREAT_MW or band != next(iter(given.bands))
     if great:
         grader.note(
@@ -140,7 +139,6 @@ def outcome(given: Prepared) -> Outcome:
         "cmt",
         event,
         settings,
-        given.calibration,
         solved,
         given.steps,
         ledger,
@@ -162,7 +160,9 @@ def _scanned(given: Prepared) -> tuple[Event, list[str]]:
     )
     size, shifts, _ = _sized(observations, design, first_magnitude(observations, design))
     half = half_duration_s(seismic_moment(size))
-    return scan_depths(greens, observations, event, shifts, lambda _: half)
+    return scan_depths(
+        greens, observations, event, shifts, lambda _: half, given.calibration.misfit_error
+    )
 
 
 def _sized(
@@ -208,14 +208,18 @@ def first_magnitude(observations: Observations, design: Float[np.ndarray, "5 tra
 
 
 def _explained(
-    traces: list[Trace], observations: Observations, predicted: np.ndarray, ledger: Ledger
+    traces: list[Trace],
+    observations: Observations,
+    predicted: np.ndarray,
+    ledger: Ledger,
+    known: Calibration,
 ) -> list[Trace]:
     """Without traces, such as reversed ones, that would outweigh the rest."""
     left, own = (
         (observations.measure(u) ** 2).sum(axis=1)
         for u in (observations.data_m - predicted, observations.data_m)
     )
-    bad = (left > _WORST_TRACE * np.median(left)) & (left > _UNEXPLAINED * own)
+    bad = (left > known.outlier_factor * np.median(left)) & (left > known.outlier_residual * own)
     for index in np.flatnonzero(bad):
         ledger.reject(
             traces[index].channels,

@@ -14,7 +14,6 @@ from jaxsrc.intake import examine
 from jaxsrc.records import (
     LEAST_LEAD_S,
     Examined,
-    Passband,
     Reach,
     Records,
     Screened,
@@ -42,9 +41,6 @@ FADE_S = 80.0
 _SURFACE_WAVE_KM_S = 4.7
 """Ahead of the fastest Love waves in this band."""
 _DISTANCES_DEG = (25.0, 95.0)
-_LEAST_SIGNAL_TO_NOISE = 2.0
-_AMPLITUDE_FACTOR = 15.0
-"""From the median: more than radiation and distance explain."""
 _LEAST_AFTER_P_S, _NOISE_S = 300.0, 500.0
 """Each holds about two of the longest periods."""
 
@@ -86,7 +82,7 @@ def reach(event: Event) -> Reach:
 
 def _in_bands(examined: Examined, bands: list[Band]) -> dict[Band, Screened]:
     """By the band that is fitted, for each of those wanted of which the records hold enough."""
-    event, passband, sensors, *_ = examined
+    passband, factor = examined.passband, examined.calibration.amplitude_factor
     held = [band for band in map(passband.narrowed, bands) if band]
     if not held:
         raise InputError(passband.gone("the body-wave CMT", bands[0]))
@@ -94,12 +90,12 @@ def _in_bands(examined: Examined, bands: list[Band]) -> dict[Band, Screened]:
     for band in held:
         traces, ledger = [], copy.deepcopy(examined.ledger)
         passband.account(ledger, bands[0] if band not in bands else band)
-        for sensor in track(sensors, "Correcting for the body-wave CMT"):
+        for sensor in track(examined.sensors, "Correcting for the body-wave CMT"):
             for component in filter(sensor.ids, "ZRT"):
                 with ledger.noting(sensor.ids(component)):
-                    traces.append(_trace(sensor, component, event, band, passband))
+                    traces.append(_trace(sensor, component, band, examined))
         ledger.signal_to_noise |= {id_: t.signal_to_noise for t in traces for id_ in t.channels}
-        traces = without_outliers(traces, 1 / _AMPLITUDE_FACTOR, _AMPLITUDE_FACTOR, ledger)
+        traces = without_outliers(traces, 1 / factor, factor, ledger)
         traces = one_per_site(traces, ledger)
         found[band] = Screened(traces, ledger, {c: c for c in "ZRT"}, "the CMT")
     return found
@@ -139,9 +135,8 @@ def prepared_from(
     )
 
 
-def _trace(
-    sensor: Sensor, component: str, event: Event, band_hz: Band, passband: Passband
-) -> Trace:
+def _trace(sensor: Sensor, component: str, band_hz: Band, examined: Examined) -> Trace:
+    event, passband = examined.event, examined.passband
     p, end = (
         arrival_s("prem", "P", sensor.distance_deg, event.depth_km),
         _end_s(sensor.distance_deg),
@@ -158,6 +153,6 @@ def _trace(
     )
     amplitude = series.rms(p, end)
     ratio = signal_to_noise(amplitude, series.rms(p - _NOISE_S, p))
-    require_clear(ratio, _LEAST_SIGNAL_TO_NOISE)
+    require_clear(ratio, examined.calibration.least_signal_to_noise)
     # Nothing but noise comes before P, so the window fades in just ahead of it.
     return Trace(sensor, component, channels, series, p - FADE_S, series.end_s, amplitude, ratio)

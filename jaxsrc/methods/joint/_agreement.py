@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc.calibration import ModelError
 from jaxsrc.keys import Conflict
 from jaxsrc.methods.joint._data_set import DataSet
 from jaxsrc.results import method_phrase
-from jaxsrc.source import DEPTH_REACH_KM, ModelError, kagan_angle, rotations_deg
+from jaxsrc.source import DEPTH_REACH_KM, kagan_angle, rotations_deg
 
 _ORIENTATIONS_DEG3 = np.degrees(1) ** 3 * 8 * np.pi**2 / 4
 _SPANS = np.array([*[_ORIENTATIONS_DEG3 ** (1 / 3)] * 3, 2 * DEPTH_REACH_KM, 1.0])

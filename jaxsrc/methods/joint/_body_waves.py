@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc.bodywaves import LONGEST_S, reach, survey_of
+from jaxsrc.calibration import Calibration
 from jaxsrc.foundations import InputError
 from jaxsrc.keys import Spans
 from jaxsrc.methods import scardec
@@ -36,8 +37,8 @@ class BodyWaves(DataSet):
     outcome: scardec.Outcome
 
     @classmethod
-    def of(cls, outcome: scardec.Outcome) -> "BodyWaves":
-        return cls(outcome.result, outcome.freedom, outcome.doubts, outcome)
+    def of(cls, outcome: scardec.Outcome, calibration: Calibration) -> "BodyWaves":
+        return cls(outcome.result, outcome.freedom, outcome.doubts, calibration, outcome)
 
     @functools.cached_property
     def problem(self) -> scardec.Problem:
@@ -112,7 +113,9 @@ def _fitted(examined: Examined, found: Findings) -> BodyWaves:
             f"up to {LONGEST_S:.0f} s."
         )
     survey = survey_of(examined, _own(found.settings), round(first.mw, 1) if first else None)
-    return BodyWaves.of(scardec.outcome(scardec.sized(survey, lasts_s)[0], found.options))
+    return BodyWaves.of(
+        scardec.outcome(scardec.sized(survey, lasts_s)[0], found.options), found.calibration
+    )
 
 
 SCARDEC = Kind(

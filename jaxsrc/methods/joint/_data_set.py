@@ -7,7 +7,8 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 from jaxtyping import Complex, Float
 
-from jaxsrc.bodywaves import UNMODELLED, Freedom
+from jaxsrc.bodywaves import Freedom
+from jaxsrc.calibration import Calibration
 from jaxsrc.keys import Details, Spans, Timing, UsedTrace
 from jaxsrc.methods.joint._objective import AnyArray, Terms
 from jaxsrc.results import Result
@@ -55,6 +56,7 @@ class DataSet(abc.ABC):
     """Its independent samples, and the unknowns that its own method fitted to them."""
     doubts: list[tuple[str, str]]
     """About the records themselves, which no other set makes up for."""
+    calibration: Calibration
     frame: Frame | None = dataclasses.field(default=None, kw_only=True)
 
     @property
@@ -117,7 +119,7 @@ class DataSet(abc.ABC):
         noise = np.median([max(trace["signal_to_noise"], 1.1) ** -2 for trace in self.result.used])
         spare = max(1 - self.freedom.unknowns / self.freedom.data, 1 - _WORST_MISFIT)
         beyond = max(self.residual / spare - noise, 0) / (1 - noise)
-        return float(min(beyond + UNMODELLED / spare, _WORST_MISFIT))
+        return float(min(beyond + self.calibration.least_residual / spare, _WORST_MISFIT))
 
     @property
     def variance_factor(self) -> float:

@@ -6,12 +6,12 @@ import functools
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.centroid import FREQUENCY_HZ, PLACE_ERROR_KM, depth_grid
+from jaxsrc.centroid import FREQUENCY_HZ, centroid_time_error_s, depth_grid
 from jaxsrc.keys import Timing
 from jaxsrc.methods.joint._agreement import own_covariance
 from jaxsrc.methods.joint._data_set import DataSet, Frame
 from jaxsrc.methods.joint._findings import Findings
-from jaxsrc.methods.joint._objective import MISFIT_FLOOR, Errors, Terms, side_by_side
+from jaxsrc.methods.joint._objective import Errors, Terms, side_by_side
 from jaxsrc.results import as_solution
 from jaxsrc.source import depth_scatter_km, describe, rupture_length_km, spelled
 
@@ -20,8 +20,6 @@ _WEIGHTS = np.geomspace(1, 60, 80)
 """No change of a misfit by under a sixtieth is taken to mean much."""
 _WIDER = 1.3
 """The sources from which a weight is judged spread this much more than the method's samples."""
-_DELAY_ERROR_S, _DELAY_ERROR_SHARE = 4.0, 0.15
-"""Between a 1-D Earth's long waves and the centroid time of a function that holds some coda."""
 
 
 @dataclasses.dataclass(eq=False)
@@ -120,15 +118,18 @@ def errors_of(fitter: Fitter) -> tuple[Errors, Float[np.ndarray, "3"]]:
         sources[:, :3] = plane + turns
         misfits = data.misfit(sources).misfit[:, 0]
         chance = np.exp(-(normal**2).sum(axis=1) / 2)
-        weight = _weight(misfits + MISFIT_FLOOR, turns, chance, np.trace(spread))
+        weight = _weight(misfits + known.joint_misfit_floor, turns, chance, np.trace(spread))
         # The misfit holds the trade-off of Mw with the rest, so this is its error given those.
         sized = data.name in fitter.found.sizing
         rows.append(
             (weight, misfits.min(), np.linalg.pinv(whole)[4, 4] ** -0.5 if sized else np.inf)
         )
-    place_km = np.hypot(PLACE_ERROR_KM, rupture_length_km(fitter.sets[0].result.mw) / 3)
-    delay_s = np.hypot(_DELAY_ERROR_S, _DELAY_ERROR_SHARE * fitter.frame.timing["centroid_time_s"])
+    place_km = np.hypot(
+        known.centroid_place_error_km, rupture_length_km(fitter.sets[0].result.mw) / 3
+    )
+    delay_s = centroid_time_error_s(known, fitter.frame.timing["centroid_time_s"])
     weights, least, mw_errors = np.array(rows).T
     hypocentre = np.array([event.depth_km, depth_scatter_km(event, known.hypocentre_scatter_km)])
-    errors = Errors(weights, least, mw_errors, np.array([place_km, place_km, delay_s]), hypocentre)
+    centroid, floor = np.array([place_km, place_km, delay_s]), np.array(known.joint_misfit_floor)
+    errors = Errors(weights, least, mw_errors, centroid, hypocentre, floor)
     return errors, np.mean(centroids or [np.zeros(3)], axis=0)

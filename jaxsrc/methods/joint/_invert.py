@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.bodywaves import UNMODELLED
+from jaxsrc.calibration import NO_ERROR
 from jaxsrc.earth import shifted
 from jaxsrc.foundations import stage
 from jaxsrc.keys import Details, JointDetails, MethodSummary, Run, Uncertainty, UsedTrace, angles
@@ -31,7 +31,6 @@ from jaxsrc.results import (
 )
 from jaxsrc.settings import JointSettings, Search, Seeded
 from jaxsrc.source import (
-    NO_ERROR,
     Event,
     Solution,
     intervals,
@@ -156,15 +155,13 @@ def _uncertainty(
         best[:3],
     )
     # A set that fits exactly does not undo what the others have wrongly taken up.
-    residual = max(
-        min(one.result.uncertainty["budget"]["residual"] for one in fitter.sets), UNMODELLED
-    )
+    residual = min(one.result.uncertainty["budget"]["residual"] for one in fitter.sets)
     drawn, budget = with_model_error(
         samples[:, :5],
         best[:3],
         NO_ERROR,
         fitter.found.calibration.joint_error,
-        residual,
+        max(residual, fitter.found.calibration.least_residual),
         np.random.default_rng(0),
     )
     latitude, longitude = shifted(event.latitude, event.longitude, *samples[:, 5:7].T)
@@ -208,7 +205,7 @@ def _ledger(found: Findings) -> Ledger:
 
 
 def _graded(fitter: Fitter, used: list[UsedTrace], posterior: Posterior) -> Grader:
-    grader = Grader()
+    grader = Grader(fitter.found.calibration)
     grader.coverage(used)
     # Joining data sets makes up for what one of them lacks, but not for what all do.
     soundest = min((data.result for data in fitter.sets), key=lambda one: one.quality["grade"])
@@ -284,7 +281,6 @@ def _joined(fitter: Fitter, errors: Errors, posterior: Posterior, seed: int) -> 
         details=details,
         run=_run(found),
         arrays=arrays | _views.dip_moment_plane(fitter, errors, best),
-        calibration=found.calibration,
         parts=found.results,
     )
     return with_rivals(result, found.dissents, found.calibration)

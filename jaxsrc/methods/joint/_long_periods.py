@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Complex, Float
 
 from jaxsrc.bodywaves import Freedom
+from jaxsrc.calibration import Calibration
 from jaxsrc.centroid import (
     FREQUENCY_HZ,
     TIMES_S,
@@ -101,9 +102,9 @@ class LongPeriods(DataSet):
     outcome: Outcome
 
     @classmethod
-    def of(cls, outcome: Outcome) -> "LongPeriods":
+    def of(cls, outcome: Outcome, calibration: Calibration) -> "LongPeriods":
         freedom = Freedom(independent_samples(outcome.solved.observations), _UNKNOWNS)
-        return cls(outcome.result, freedom, outcome.doubts, outcome)
+        return cls(outcome.result, freedom, outcome.doubts, calibration, outcome)
 
     def greens(self, frame: Frame, delay_s: float = 0.0) -> Greens:
         band_hz = self.outcome.solved.observations.band_hz
@@ -197,7 +198,7 @@ def _values(settings: JointSettings) -> dict[str, Any]:
 
 def _w_phase(examined: Examined, found: Findings) -> LongPeriods:
     own = take(wphase.Settings, _values(found.settings))
-    return LongPeriods.of(wphase.outcome(wphase.prepared_from(examined, own)))
+    return LongPeriods.of(wphase.outcome(wphase.prepared_from(examined, own)), found.calibration)
 
 
 def _cmt(examined: Examined, found: Findings) -> LongPeriods:
@@ -208,7 +209,7 @@ def _cmt(examined: Examined, found: Findings) -> LongPeriods:
     earlier = found.sets.get("wphase")
     steps = earlier.outcome.steps if isinstance(earlier, LongPeriods) else None
     own = take(cmt.Settings, _values(found.settings))
-    return LongPeriods.of(cmt.outcome(cmt.prepared_from(examined, own, steps)))
+    return LongPeriods.of(cmt.outcome(cmt.prepared_from(examined, own, steps)), found.calibration)
 
 
 W_PHASE = Kind(

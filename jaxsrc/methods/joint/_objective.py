@@ -16,11 +16,6 @@ AnyArray: TypeAlias = Any
 COLUMNS = ("strike", "dip", "rake", "depth_km", "mw", "north_km", "east_km", "delay_s")
 AFTER_DEPTH = 4
 """How many columns follow the depth, whether angles or a tensor come before it."""
-MISFIT_FLOOR = 0.1
-"""Added to each misfit: no real record is fitted much better, whatever a synthetic one may be.
-
-Without it a set that fits very well would be the one that a rival can most cheaply overrule.
-"""
 
 
 class Terms(NamedTuple):
@@ -47,6 +42,8 @@ class Errors(NamedTuple):
     """Deviations of north, east and delay from zero."""
     hypocentre: Float[AnyArray, "2"]
     """Its depth, and the scatter of the centroid's about that."""
+    floor: Float[AnyArray, ""]
+    """Added to each misfit: no real record is fitted much better, whatever a synthetic may be."""
 
 
 def costs(
@@ -54,7 +51,7 @@ def costs(
 ) -> Float[AnyArray, "source set"]:
     """Each data set's part of the objective, which is zero at its own best source."""
     xp = terms.misfit.__array_namespace__()
-    worse = xp.log((terms.misfit + MISFIT_FLOOR) / (errors.least_misfit + MISFIT_FLOOR))
+    worse = xp.log((terms.misfit + errors.floor) / (errors.least_misfit + errors.floor))
     return errors.weight * worse + ((mw[:, None] - terms.mw) / errors.mw) ** 2 / 2
 
 

@@ -13,6 +13,7 @@ import threadpoolctl
 from jaxtyping import Float
 from scipy import fft
 
+from jaxsrc.calibration import read_calibration
 from jaxsrc.foundations import track
 from jaxsrc.greens import HIGH_PASS_POLES, LEAD_SAMPLES, Band
 from jaxsrc.methods.scardec._objective import Table, make_table
@@ -77,7 +78,8 @@ def sketch() -> Table:
     data += _NOISE * data.std(axis=1, keepdims=True) * rng.normal(size=data.shape)
     samples, allowed = np.full(TRACES, _SAMPLES), np.ones((UNKNOWNS, TRACES), bool)
     *scaled, overlap = make_table(elementary(depths), data, samples, _BAND, UNKNOWNS, _SAMPLES)
-    fields = (*scaled, depths, azimuths, is_sh, allowed, np.ones(TRACES), overlap)
+    penalty = np.array([read_calibration(None).roughness, read_calibration(None).damping])
+    fields = (*scaled, depths, azimuths, is_sh, allowed, np.ones(TRACES), overlap, penalty)
     return Table(*map(jax.device_put, fields))
 
 

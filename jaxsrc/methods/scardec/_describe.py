@@ -145,7 +145,7 @@ def _rupture(
         float(np.median(fit.residual[given > 0])),
     )
     sites = [problem.ids[row].rsplit(".", 2)[0] for row in rows]
-    return fit_rupture(waves, sites, weights, point, seed)
+    return fit_rupture(waves, sites, weights, point, notes_of(problem).calibration, seed)
 
 
 def _physics(
@@ -158,9 +158,10 @@ def _physics(
     seed: int,
 ) -> SourcePhysics:
     rng, crust = np.random.default_rng(seed), jax.device_get(problem.structure.source_crust)
+    known = notes_of(problem).calibration
     material = material_at(geometry_of(problem).paths, crust, best[3])
     rate = np.stack([functions.time_s, functions.average_nm_s])
-    energy = radiated_energy(functions.broad, rate, material, rng)
+    energy = radiated_energy(functions.broad, rate, material, known.energy_error, rng)
     plane = other_plane(best[:3]) if rupture.about["favoured_plane"] == 2 else best[:3]
     return source_physics(
         energy,
@@ -170,5 +171,6 @@ def _physics(
         material[1],
         rupture.about,
         np.append(plane, best[3]),
+        known.crack_radius_error,
         rng,
     )

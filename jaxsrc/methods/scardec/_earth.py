@@ -60,7 +60,9 @@ def _moved(problem: Problem, north_km: float, east_km: float) -> Problem:
     distances = np.where((distances < PP_FROM_DEG) == (own < PP_FROM_DEG), distances, own)
     waves = [trace["wave"] for trace in notes.traces]
     source = (place[0], place[1], ray_depth_km(notes.event, notes.plan))
-    paths = local_paths(waves, distances, azimuths, source, notes.settings, problem.structure)
+    paths = local_paths(
+        waves, distances, azimuths, source, notes.settings, problem.structure, notes.calibration
+    )
     return eqx.tree_at(lambda one: geometry_of(one).paths, problem, jax.device_put(paths))
 
 

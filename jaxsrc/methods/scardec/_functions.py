@@ -17,7 +17,6 @@ from jaxsrc.rupture import Broad, widest_bands
 from jaxsrc.solvers import deconvolve, padded_rows, stored_jit, take_rows
 from jaxsrc.source import moment_tensor
 
-_ROUGHNESS = 0.3
 _DIRECTIVITY_SHARE = 0.05
 """Of the duration: it shifts a long source's functions further than travel-time errors do."""
 
@@ -40,6 +39,7 @@ def _shares(
     structure: Structure,
     tensor: Float[ArrayLike, "6"],
     depth_km: Float[ArrayLike, "1"],
+    roughness: Float[ArrayLike, ""],
 ) -> tuple[Float[Array, "station n"], Float[Array, "station time"]]:
     """The functions, and the kernels that they were found with."""
     greens = elementary_traces(phases, structure, depth_km, windows.band, windows.data_m.shape[1])
@@ -52,7 +52,7 @@ def _shares(
         total=1.0,
         allowed=windows.allowed,
         samples=windows.samples,
-        roughness=_ROUGHNESS,
+        roughness=roughness,
     )
     return shares, kernels
 
@@ -71,7 +71,8 @@ def broad_band_functions(
     band = dataclasses.replace(windows.band, sigma_s=sigma)
     tensor = moment_tensor(source[:3]) * (moment_nm / MOMENT_UNIT_NM)
     windows = Windows(data, samples, allowed, band)
-    solved, kernels = _shares(windows, phases, problem.structure, tensor, source[3:])
+    roughness = np.array(notes_of(problem).calibration.broad_band_roughness)
+    solved, kernels = _shares(windows, phases, problem.structure, tensor, source[3:], roughness)
     step = float(band.step_s)  # type: ignore[arg-type]
     margin = int(np.ceil(3 * max(sigma.max(), 1.0) / step))
     shares = np.pad(

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc.bodywaves import ENVELOPE_START_S, Freedom
+from jaxsrc.calibration import NO_ERROR
 from jaxsrc.foundations import stage
 from jaxsrc.keys import UsedTrace
 from jaxsrc.methods.scardec import _search, _uncertainty
@@ -20,17 +21,7 @@ from jaxsrc.results import Grader, Result, assemble, run_record
 from jaxsrc.rupture import withheld_warning
 from jaxsrc.settings import Search
 from jaxsrc.solvers import BLOCK, islands
-from jaxsrc.source import (
-    NO_ERROR,
-    Solution,
-    median_source,
-    moment_magnitude,
-    moment_tensor,
-    shallower_plane,
-)
-
-_MISFITS, _DROPPED_SHARES = (0.3, 0.6, 0.85), (0.15, 0.28, 1)
-"""Past each, the grade falls to B, C and D."""
+from jaxsrc.source import Solution, median_source, moment_magnitude, moment_tensor, shallower_plane
 
 
 def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
@@ -138,7 +129,6 @@ def outcome(problem: Problem, options: Search) -> Outcome:
             ),
         ),
         arrays=arrays,
-        calibration=calibration,
     )
     return Outcome(result, problem, searched, freedom, ledger.doubts)
 
@@ -162,13 +152,13 @@ def _graded(
     mw: float,
     fit: Fit,
 ) -> Grader:
-    grader, plan = Grader(), notes.plan
+    grader, plan = Grader(notes.calibration), notes.plan
     grader.coverage(used)
     grader.sampled_depth(depths_km, *plan.depth_range_km)
-    grader.misfit(float(fit.misfit), _MISFITS)
+    grader.misfit(float(fit.misfit))
     grader.rate(
         dropped / len(notes.traces),
-        _DROPPED_SHARES,
+        notes.calibration.dropped_grades,
         f"{dropped} of {len(notes.traces)} traces could not be explained and were dropped.",
     )
     if sum(trace["wave"] == "SH" for trace in used) < LEAST_SH_FOR_MOMENT:

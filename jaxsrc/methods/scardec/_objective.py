@@ -26,8 +26,6 @@ WAVE_WEIGHTS = (1.0, 0.5)
 LEAST_SH_FOR_MOMENT = 3
 LEAST_OF_A_WAVE = 4
 """Fewer traces of a wave are judged together with those of the other."""
-PENALTY = Penalty(roughness=0.1, damping=0.02)
-"""More damping draws a long source to the depth that radiates most."""
 NODAL_FLOOR = 1e-3
 """The least norm of a Green's function, as a share of that of its elementary traces."""
 LEAST_MOMENT = 1e-2
@@ -56,6 +54,8 @@ class Table(eqx.Module):
     """Zero for traces that are padding or have been dropped."""
     overlap: Float[Array, "n n"]
     """Inner products of the Gaussian pulses that make up a source time function."""
+    penalty: Float[Array, "2"]
+    """The roughness and the damping of a `Penalty`."""
 
     @property
     def moment_unit_nm(self) -> Float[Array, ""]:
@@ -173,7 +173,9 @@ def _deconvolved(table: Table, greens: Float[Array, "time source trace"]) -> _De
     (_, count, traces), n = greens.shape, len(table.allowed)
     data, allowed = (jnp.tile(array, (1, count)) for array in (table.data, table.allowed))
     norm = jnp.sqrt(_summed(greens**2) + NODAL_FLOOR**2)
-    gram = Gram((greens / norm).reshape(-1, count * traces), penalty_matrix(n, PENALTY))
+    gram = Gram(
+        (greens / norm).reshape(-1, count * traces), penalty_matrix(n, Penalty(*table.penalty))
+    )
     equations = (gram, gram.matched(data), allowed)
     area_of_unit_moment = norm * table.gain
 

@@ -5,19 +5,16 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxsrc.bodywaves import TIMING_ERROR_S
+from jaxsrc.calibration import Calibration
 from jaxsrc.methods.scardec._objective import LEAST_OF_A_WAVE, Fit, Table, kernels
 from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
 from jaxsrc.solvers import stored_jit
 
-_FAR_WORSE, _HALF_EXPLAINED = 5.0, 0.5
-"""Times the usual residual; but a trace that is half explained is never far worse."""
 _ALIKE = 0.7
 """A correlation at which a prediction explains half of a trace's energy."""
 _WRONG_GAIN = 2.5
 """Sites and the 3-D Earth seldom change an amplitude by more than two."""
 _LONGEST_LAG_S = 90.0
-_CLOCK_ERROR_S, _DIRECTIVITY_SHARE = 20.0, 0.2
-"""Directivity alone can shift a waveform by this share of the duration allowed."""
 _kernels = stored_jit()(kernels)
 
 
@@ -61,13 +58,17 @@ def _diagnosis(observed: np.ndarray, predicted: np.ndarray, step_s: float) -> tu
 
 
 def _badness(
-    residual: Float[np.ndarray, " trace"], waves: list[Bool[np.ndarray, " trace"]]
+    residual: Float[np.ndarray, " trace"],
+    waves: list[Bool[np.ndarray, " trace"]],
+    known: Calibration,
 ) -> Float[np.ndarray, " trace"]:
     """Over one for a trace that fits far worse than its wave's others, or than no earthquake."""
     badness, used = np.zeros(residual.size), np.any(waves, axis=0)
     for wave in waves:
         usual = np.median(residual[wave if wave.sum() >= LEAST_OF_A_WAVE else used])
-        badness[wave] = residual[wave] / np.clip(_FAR_WORSE * usual, _HALF_EXPLAINED, 1)
+        badness[wave] = residual[wave] / np.clip(
+            known.outlier_factor * usual, known.outlier_residual, 1
+        )
     return badness
 
 
@@ -88,10 +89,11 @@ def find(problem: Problem, table: Table, source: np.ndarray, fit: Fit, room: int
     waves = [wave for wave in (used & is_sh, used & ~is_sh) if wave.any()]
     residual, functions = np.asarray(fit.residual)[:count], np.asarray(fit.functions)[:count]
 
-    badness = _badness(residual, waves)
+    known = notes_of(problem).calibration
+    badness = _badness(residual, waves, known)
     observed, predicted = predict(problem, table, source, fit, _usual_functions(functions, waves))
     causes, delays_s = zip(*map(_diagnosis, observed, predicted, [step_s] * count), strict=True)
-    plain_s = max(_CLOCK_ERROR_S, _DIRECTIVITY_SHARE * notes_of(problem).plan.duration_s)
+    plain_s = max(known.clock_error_s, known.directivity_share * notes_of(problem).plan.duration_s)
     bad = np.flatnonzero((badness > 1) | (used & (np.abs(delays_s) >= plain_s)))
     return {
         int(index): (

@@ -39,14 +39,12 @@ from jaxsrc.methods.scardec._problem import (
 from jaxsrc.records import FLAT_TO, Examined, Records, Screened, Trace, require_enough
 from jaxsrc.results import check_size
 from jaxsrc.rupture import rupture_windows
-from jaxsrc.settings import ScardecSettings
+from jaxsrc.settings import BodyWaveSettings, ScardecSettings
 from jaxsrc.solvers import bucket
 from jaxsrc.source import Event, moment_magnitude
 
 Settings = ScardecSettings
 _MOST_RESIZINGS = 6
-_ROOM = 1.75
-"""The duration allowed over the one seen: for the faint end, and for directivity."""
 _WORTH_LENGTHENING = 1.1
 _BROAD_BAND_HZ = 0.5
 _BROAD_BAND_UNKNOWNS = (64, 128, 256, 384)
@@ -84,14 +82,14 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
     structure = local_structure(event.latitude, event.longitude, settings)
     with stage("reading"):
         chosen = found.choose(least_s, seen_s)
-        problem = _problem(chosen, found, structure)
+        problem = _problem(chosen, event, settings, structure)
     for _ in range(_MOST_RESIZINGS):
         with stage("sizing"):
             unnamed = {s.code for s in found.sensors if any(c.unnamed for c in s.channels)}
             pilot = _stacking.pilot(problem, tabulated(problem)[0], unnamed)
         plan, mw = notes_of(problem).plan, round(float(moment_magnitude(pilot.moment_nm)), 1)
         check_size(mw, event)
-        wanted_s = min(_ROOM * pilot.end_s, LONGEST_S)
+        wanted_s = min(found.calibration.duration_room * pilot.end_s, LONGEST_S)
         too_short = not settings.duration_s and wanted_s > _WORTH_LENGTHENING * plan.duration_s
         # Where the windows set the duration, asking again helps only if the source has grown.
         too_short &= plan.duration_from != "windows" or pilot.end_s > max(plan.duration_s, seen_s)
@@ -109,7 +107,7 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
         try:
             with stage("reading"):
                 anew = again.choose(least_s, seen_s)
-                problem, found, chosen = _problem(anew, again, structure), again, anew
+                problem, found, chosen = _problem(anew, event, settings, structure), again, anew
         except InputError as error:
             news.append(
                 f"The waveforms suggest Mw {mw:.1f} and a source of {pilot.end_s:.0f} s or more, "
@@ -119,7 +117,7 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
     plan = notes_of(problem).plan
     if plan.outlasts == 1 and pilot.end_s > plan.duration_s + TIMING_ERROR_S["P"]:
         plan = dataclasses.replace(plan, outlasts=pilot.end_s / plan.duration_s)
-        problem = _problem(chosen := chosen._replace(plan=plan), found, structure)
+        problem = _problem(chosen := chosen._replace(plan=plan), event, settings, structure)
     notes = notes_of(problem)
     if event.magnitude and abs(notes.plan.magnitude - event.magnitude) > MAGNITUDE_TOLERANCE:
         notes.ledger.warnings.insert(
@@ -132,8 +130,10 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
     return problem, chosen
 
 
-def _problem(chosen: Chosen, survey: Survey, structure: Structure) -> Problem:
-    (traces, plan, picks, ledger), event, settings = chosen, survey.event, survey.settings
+def _problem(
+    chosen: Chosen, event: Event, settings: BodyWaveSettings, structure: Structure
+) -> Problem:
+    traces, plan, picks, ledger = chosen
     require_enough(traces, ledger, "SCARDEC")
     assert plan is not None
     waves = [WAVES[trace.component] for trace in traces]
@@ -165,7 +165,7 @@ def _problem(chosen: Chosen, survey: Survey, structure: Structure) -> Problem:
             ),
             rupture_band=rupture_windows(traces, plan, rays_of(paths).lag_s[:, 0].max()),
         ),
-        _notes=Notes(event, settings, plan, described, ledger, picks, survey.calibration),
+        _notes=Notes(event, settings, plan, described, ledger, picks),
     )
     return jax.device_put(jax.tree.map(np.asarray, problem))
 

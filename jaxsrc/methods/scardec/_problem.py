@@ -38,7 +38,7 @@ _FITTED_LENGTHS = (64, *LENGTHS)
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Notes:
-    """What a result says about a problem's origin. No computation depends on it."""
+    """What a result says about a problem's origin, and the calibration that it was made with."""
 
     event: Event
     settings: BodyWaveSettings
@@ -46,9 +46,12 @@ class Notes:
     traces: list[UsedTrace]
     ledger: Ledger
     picks: Picks | None
-    calibration: Calibration
     doubts: list[str] = dataclasses.field(default_factory=list)
     """Why the plan may not suit the earthquake."""
+
+    @property
+    def calibration(self) -> Calibration:
+        return self.plan.calibration
 
 
 class Geometry(NamedTuple):
@@ -156,7 +159,8 @@ def tabulate(
     length = data.shape[1] if is_traced(samples) else bucket(int(samples.max()), _FITTED_LENGTHS)
     greens, data, gain, unit, overlap = make_table(greens, data, samples, band, n, length)
     weights = weights * (np.arange(rows.size) < count)
-    fields = (depths, paths.azimuth_deg, paths.is_sh, allowed.T, weights, overlap)
+    penalty = np.array([problem._notes.calibration.roughness, problem._notes.calibration.damping])
+    fields = (depths, paths.azimuth_deg, paths.is_sh, allowed.T, weights, overlap, penalty)
     return Table(greens, data, gain, unit, *map(jax.device_put, fields))
 
 

@@ -85,7 +85,7 @@ class Reference:
             table.overlap.astype(float),
         )
         self.moment_unit_nm = float(table.moment_unit_nm)
-        roughness, damping = constants.PENALTY
+        roughness, damping = table.penalty.astype(float)
         self.penalties = [
             np.vstack([roughness * np.diff(np.eye(n + 4)[:, 2:-2], 2, axis=0), damping * np.eye(n)])
             for n in table.allowed.sum(axis=0)[:count]

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsrc.bodywaves import UNMODELLED, robust_weights
+from jaxsrc.bodywaves import robust_weights
 from jaxsrc.foundations import InputError, working_on
 from jaxsrc.keys import UsedTrace
 from jaxsrc.methods.scardec import _outliers
@@ -84,10 +84,10 @@ def fit_of(evaluate: Batched, source: Float[np.ndarray, "4"]) -> Fit:
 
 @stored_jit()
 def _robust_misfit(
-    is_sh: Array, weights: Array, residual: Float[Array, "source trace"]
+    is_sh: Array, weights: Array, floor: Array, residual: Float[Array, "source trace"]
 ) -> Float[Array, " source"]:
     """A misfit to which a trace that fits twice as badly adds the same, however bad it was."""
-    return (jnp.log(residual + UNMODELLED) * wave_shares(is_sh, weights).sum(axis=0)).sum(axis=-1)
+    return (jnp.log(residual + floor) * wave_shares(is_sh, weights).sum(axis=0)).sum(axis=-1)
 
 
 def _zoomed(ensemble: Ensemble, source: np.ndarray, run: Callable[..., Ensemble]) -> Ensemble:
@@ -158,7 +158,8 @@ def search(problem: Problem, seed: int) -> Searched:
     """Search in a way that bad traces cannot sway, weigh each by its fit, and search again."""
     table, evaluate = tabulated(problem)
     given = np.asarray(table.weights)
-    robust = functools.partial(_robust_misfit, np.asarray(table.is_sh), given)
+    floor = np.array(notes_of(problem).calibration.least_residual, given.dtype)
+    robust = functools.partial(_robust_misfit, np.asarray(table.is_sh), given, floor)
     ensemble, fits = explore(
         evaluate, problem.bounds, seed, lambda fit: robust(fit.residual), False
     )

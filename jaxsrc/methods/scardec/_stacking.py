@@ -112,7 +112,9 @@ def pilot(problem: Problem, table: Table, unnamed: set[str]) -> Pilot:
     is_sh = host.table.is_sh[host.rows]
     waves = [rows for rows in (is_sh, ~is_sh) if rows.sum() >= LEAST_OF_A_WAVE] or [is_sh | True]
     length = min(
-        needed_length(stations.subset(rows), kernels[rows], state.subset(rows), longest)
+        needed_length(
+            stations.subset(rows), kernels[rows], state.subset(rows), longest, host.plan.calibration
+        )
         for rows in waves
     )
 
@@ -129,7 +131,9 @@ def _best_start(host: _Host, longest: int) -> tuple[np.ndarray, np.ndarray]:
     for depth in low + (high - low) * _PILOT_DEPTHS:
         elements = host.kernels(UNIT_TENSORS, depth)
         state, _ = fit_tensor(few, elements[:, rows], start, longest)
-        trials.append((state.misfit(few), elements, state.function))
+        trials.append(
+            (state.misfit(few, host.plan.calibration.least_residual), elements, state.function)
+        )
     return min(trials, key=lambda trial: trial[0])[1:]
 
 

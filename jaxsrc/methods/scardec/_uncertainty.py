@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy import stats
 
+from jaxsrc.calibration import ModelError
 from jaxsrc.keys import Spans, Uncertainty
 from jaxsrc.methods.scardec._earth import sensitivity
 from jaxsrc.methods.scardec._objective import Fit, Table, combine, sets_moment, wave_shares
@@ -16,7 +17,6 @@ from jaxsrc.solvers import BLOCK, Batched, islands, stored_jit
 from jaxsrc.source import (
     ACCEPTABLE,
     REPLICATES,
-    ModelError,
     depth_cost,
     depth_scatter_km,
     intervals,
@@ -104,7 +104,7 @@ def _drawn_by_depth(
     slices = np.minimum((depths_km - range_km[0]) * count / np.ptp(range_km), count - 1).astype(int)
     members = [np.flatnonzero(slices == one) for one in np.unique(slices)]
     bests = np.transpose([rows[log_misfits[:, rows].argmin(axis=1)] for rows in members])
-    costs = np.take_along_axis(log_misfits, bests, 1) / notes.calibration.depth_misfit_error
+    costs = np.take_along_axis(log_misfits, bests, 1) / notes.calibration.misfit_error
     scatter_km = depth_scatter_km(notes.event, notes.calibration.hypocentre_scatter_km)
     costs += depth_cost(depths_km[bests], notes.event.depth_km, scatter_km)
     return np.asarray(

@@ -28,10 +28,8 @@ from jaxsrc.source import (
     standard_plane,
 )
 
-_MISFITS, _NEGATIVE_SHARES = (0.4, 0.65, 0.85), (0.1, MOST_NEGATIVE, 0.4)
+_NEGATIVE_SHARES = (0.1, MOST_NEGATIVE, 0.4)
 """Past each, the grade falls to B, C and D."""
-_NOISE_MARGIN = 1.5
-"""A misfit this near to the noise leaves no room for another subevent."""
 
 
 def invert(problem: Problem, *, seed: int = 0) -> Result:
@@ -40,7 +38,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     options, settings, plan = Seeded(seed=seed), given.settings, given.plan
     ledger, table = copy.deepcopy(given.ledger), given.table
     times = plan.support_s("P")[0] + plan.step_s * np.arange(plan.unknowns)
-    keep, grader = np.ones(len(given.traces), bool), Grader()
+    keep, grader = np.ones(len(given.traces), bool), Grader(plan.calibration)
     with stage("search"):
         if isinstance(given.start, np.ndarray):
             plane, doubt = given.start, None
@@ -67,6 +65,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
             settings.vary,
             plan.depth_range_km,
             plan.step_s,
+            plan.calibration,
             seed,
         )
         start = np.append(plane, [ray_depth_km(given.event, plan), 0, 0])
@@ -81,7 +80,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
             ]
             chain, why = min(chains, key=lambda one: search.fit(one).score), "the cuts were given"
         else:
-            noise = _NOISE_MARGIN * np.mean([trace.signal_to_noise**-2 for trace in given.traces])
+            noise = np.mean([trace.signal_to_noise**-2 for trace in given.traces])
             samples = (
                 2 * plan.lowpass_hz * sum(trace.end_s - trace.start_s for trace in given.traces)
             )
@@ -126,7 +125,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     }
 
     grader.coverage(used)
-    grader.misfit(float(fit.misfit), _MISFITS)
+    grader.misfit(float(fit.misfit))
     plan.grade_length(grader, moment_magnitude(scalar_moment(tensor)))
     for part in parts:
         grader.depth(part["depth_km"], *plan.depth_range_km, 0.1)
@@ -164,7 +163,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         grader=grader,
         uncertainty={"mw_is_lower_bound": True} if plan.outlasts > 1 else {},
         details=details,
-        run=run_record(settings, given.calibration, **dataclasses.asdict(options)),
+        run=run_record(settings, plan.calibration, **dataclasses.asdict(options)),
         arrays=arrays,
     )
 

@@ -19,7 +19,6 @@ from jaxsrc.bodywaves import (
     reach,
     survey_of,
 )
-from jaxsrc.calibration import Calibration
 from jaxsrc.earth import slowness_vectors_s_km
 from jaxsrc.foundations import InputError, stage
 from jaxsrc.greens import local_structure, timed_traces
@@ -55,7 +54,6 @@ class Prepared(NamedTuple):
     unit: float
     """The moment of a unit pulse, in `MOMENT_UNIT_NM`."""
     start: np.ndarray | scardec.Problem
-    calibration: Calibration
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -105,9 +103,7 @@ def prepare(records: Records, event: Event, settings: SubeventSettings | None = 
         )
     with stage("tables"):
         tables = _tabulate(traces, plan, event, settings)
-    return Problem(
-        Prepared(event, settings, plan, traces, ledger, *tables, first, found.calibration)
-    )
+    return Problem(Prepared(event, settings, plan, traces, ledger, *tables, first))
 
 
 def _tabulate(

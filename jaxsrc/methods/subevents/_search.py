@@ -11,6 +11,7 @@ from jaxtyping import Float
 from scipy import ndimage, signal
 
 from jaxsrc.bodywaves import TIMING_ERROR_S, best_lags
+from jaxsrc.calibration import Calibration
 from jaxsrc.foundations import working_on
 from jaxsrc.methods.subevents._objective import (
     MOST_SHIFT,
@@ -25,16 +26,8 @@ from jaxsrc.rupture import FASTEST_KM_S
 from jaxsrc.solvers import BLOCK, islands, neighbourhood_search
 from jaxsrc.source import moment_tensor, standard_plane, tensor_matrix, wrap_degrees
 
-_LEAST_GAIN = 0.1
-"""The share of what is unexplained that one more subevent must explain."""
-_LEAST_MISFIT_DROP = 0.005
-_LEAST_MOMENT_SHARE = 0.05
 _MOST_CUTS_TRIED = 4
 _REFIT_ROUNDS = 4
-_TROUGH, _LEAST_PULSE = 0.25, 1 / 3
-"""Two pulses are subevents, even of one source, if the rate between them falls to this share of the
-lesser, and that is this share of the highest.
-"""
 _LEAST_FOR_PLACES = 10
 """Traces. With fewer, a place trades with depth and time."""
 _PLACES = np.linspace(-1, 1, 11)
@@ -55,6 +48,7 @@ class Search:
     vary: str
     depth_range_km: tuple[float, float]
     step_s: float
+    calibration: Calibration
     seed: int
 
     def fit(self, chain: Sequence[Subevent]) -> Trial:
@@ -171,28 +165,29 @@ class Search:
             np.maximum(self.fit(chain).function, 0), _SMOOTHING_SAMPLES, mode="constant"
         )
         peaks = signal.find_peaks(np.pad(rate, 1), prominence=_LEAST_PROMINENCE * rate.max())[0] - 1
-        owner, troughs = owners(self.table, chain), []
+        owner, troughs, known = owners(self.table, chain), [], self.calibration
         for left, right in itertools.pairwise(peaks):
             if owner[left] == owner[right]:
                 at, lower = left + rate[left:right].argmin(), rate[[left, right]].min()
-                apart = rate[at] < _TROUGH * lower and lower > _LEAST_PULSE * rate.max()
+                apart = rate[at] < known.subevent_trough * lower
+                apart &= lower > known.subevent_least_pulse * rate.max()
                 troughs.append((rate[at] - lower, int(at + 1), bool(apart)))
         yield from (trough[1:] for trough in sorted(troughs)[:_MOST_CUTS_TRIED])
 
     def earns_its_parameters(self, before: Trial, chain: Chain, samples: float) -> bool:
         """By the Bayesian information criterion, and by margins that model error does not reach."""
-        after = self.fit(chain)
+        after, known = self.fit(chain), self.calibration
         moments = np.bincount(owners(self.table, chain), after.function)
         tensors = tensor_matrix(moment_tensor([part.source[:3] for part in chain])).reshape(-1, 9)
         parameters = {"none": 2, "rake": 3, "all": 5}[self.vary] + 2 * self.has_places
         left = max(float(after.misfit), 1e-6) / max(float(before.misfit), 1e-6)
         return bool(
-            left < 1 - _LEAST_GAIN
-            and before.misfit - after.misfit > _LEAST_MISFIT_DROP
+            before.misfit - after.misfit
+            > known.subevent_least_gain * (before.misfit + known.least_residual)
             and -samples * np.log(left) > parameters * np.log(samples)
             # An echo of the opposite sign would else pass for slip the other way.
             and (tensors @ tensors[moments.argmax()]).min() > 0
-            and moments.min() > _LEAST_MOMENT_SHARE * moments.sum()
+            and moments.min() > known.subevent_least_moment * moments.sum()
         )
 
     def grow(self, chain: Chain, most: int, noise: float, samples: float) -> tuple[Chain, str]:

@@ -55,8 +55,6 @@ InBand = Callable[[Band], Greens]
 """The Green's functions of a step in moment, in a band."""
 _EARLY_DEG, _WHOLE_DEG = 50.0, 90.0
 """The reach of the two data sets."""
-_LOST_SHARES = (0.5, 0.6, 0.75)
-"""Past each, the grade falls to B, C and D."""
 _YARDSTICK_KM = 20.0
 """A megathrust is the yardstick, and near the surface it would radiate too little."""
 _LATEST_HALVES, _LATEST_S, _COARSE_SHIFTS = 4, 80, 40
@@ -69,7 +67,7 @@ def invert(problem: Problem) -> Result:
 
 
 def outcome(given: Prepared) -> Outcome:
-    event, grader = given.event, Grader()
+    event, grader = given.event, Grader(given.calibration)
     levels: list[Level] = []
     with stage("search"), working_on("W phase"):
         steps = functools.lru_cache(1)(functools.partial(Greens, given.steps))
@@ -107,7 +105,7 @@ def outcome(given: Prepared) -> Outcome:
     lost = 1 - len(solved.traces) / len(given.traces[solved.observations.band_hz])
     grader.rate(
         lost,
-        _LOST_SHARES,
+        given.calibration.screened_grades,
         f"Screening dropped {lost:.0%} of the traces. If another earthquake came shortly "
         "before, use --subtract.",
     )
@@ -118,7 +116,6 @@ def outcome(given: Prepared) -> Outcome:
         "wphase",
         event,
         given.settings,
-        given.calibration,
         solved,
         given.steps,
         ledger,
@@ -178,7 +175,12 @@ def _with_scanned_depth(given: Prepared, steps: InBand, magnitude: float) -> Pre
     traces = median_screened(given.traces[band], _WHOLE_DEG, Ledger([], []))
     shifts = np.linspace(1, _longest_shift_s(magnitude), _COARSE_SHIFTS // 2)
     event, ledger.warnings[:0] = scan_depths(
-        steps(band), observe(traces, band, False), given.event, shifts, float
+        steps(band),
+        observe(traces, band, False),
+        given.event,
+        shifts,
+        float,
+        given.calibration.misfit_error,
     )
     return given._replace(event=event, ledger=ledger)
 

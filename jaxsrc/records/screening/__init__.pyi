@@ -17,5 +17,6 @@ from ._selection import signal_to_noise as signal_to_noise
 from ._selection import without_outliers as without_outliers
 from ._sensors import Channel as Channel
 from ._sensors import Sensor as Sensor
+from ._spectra import CLEAR_OF_NOISE as CLEAR_OF_NOISE
 from ._spectra import Spectra as Spectra
 from ._spectra import measure_spectra as measure_spectra

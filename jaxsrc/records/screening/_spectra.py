@@ -34,7 +34,8 @@ The raw records of eleven earthquakes stay above a fifth of that level.
 """
 _GONE_DECADES = 2.0
 """At the high end the fall must go on to this. A slow earthquake's spectrum levels off before."""
-_CLEAR_DECADES = math.log10(2)
+CLEAR_OF_NOISE = 2.0
+"""Times the noise, from which on there is signal."""
 
 
 class Spectra(NamedTuple):
@@ -120,7 +121,7 @@ def measure_spectra(sensors: Sequence[Sensor], event: Event) -> Spectra:
         return Spectra(None, (0.0, math.inf), event.magnitude)
     known = np.isfinite(signal)
     frequency, above_noise = FREQUENCY_HZ[known], _median(rows[:, 0] - rows[:, 2])[known]
-    clear = ~(above_noise < _CLEAR_DECADES)
+    clear = ~(above_noise < math.log10(CLEAR_OF_NOISE))
     counted = clear | ~clear.any()
     sizing = frequency <= max(_SIZE_UP_TO_HZ, frequency[counted][0])
     excesses = signal[known] - np.log10([omega_squared_m_s(frequency, x) for x in _MAGNITUDES])

@@ -180,7 +180,8 @@ def test_a_new_data_set_takes_one_kind_in_the_list(raw, monkeypatch, tmp_path):
     def fitted(examined, _):
         found = wphase.outcome(wphase.prepared_from(examined, own))
         return LongPeriods.of(
-            found._replace(result=dataclasses.replace(found.result, method="new"))
+            found._replace(result=dataclasses.replace(found.result, method="new")),
+            examined.calibration,
         )
 
     kind = _methods.KINDS[1]._replace(name="new", fitted=fitted, goes_first=False)

@@ -3,6 +3,7 @@
 import pytest
 
 import jaxsrc
+from jaxsrc.calibration import read_calibration
 from jaxsrc.records import Ledger
 from jaxsrc.results import Grader, as_solution, assemble
 from testbed import installed, processed, recovery
@@ -57,7 +58,7 @@ def test_windows_that_end_before_the_source_give_a_lower_bound(data, tmp_path):
 
 def test_no_rupture_is_resolved_at_grade_d(result):
     def graded(grade):
-        grader = Grader()
+        grader = Grader(read_calibration(None))
         grader.note(grade, "For a reason.")
         kept = {
             name: getattr(result, name) for name in ("misfit", "used", "details", "run", "arrays")
