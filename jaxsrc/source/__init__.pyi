@@ -14,10 +14,10 @@ from ._intervals import REPLICATES as REPLICATES
 from ._intervals import RIVAL_DEG as RIVAL_DEG
 from ._intervals import SAMPLES as SAMPLES
 from ._intervals import catalog_intervals as catalog_intervals
+from ._intervals import central_source as central_source
 from ._intervals import clearly_less as clearly_less
 from ._intervals import estimate as estimate
 from ._intervals import intervals as intervals
-from ._intervals import median_source as median_source
 from ._intervals import redrawn as redrawn
 from ._intervals import rival as rival
 from ._intervals import spelled as spelled

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float
+from scipy import stats
 from scipy.spatial.transform import Rotation
 
 from jaxsrc.calibration import NO_ERROR, ModelError
@@ -65,13 +66,16 @@ def spelled(sources: Float[np.ndarray, "*batch k"], plane: Float[np.ndarray, "3"
     return np.concatenate([nearest_spelling(sources[..., :3], plane), sources[..., 3:]], axis=-1)
 
 
-def median_source(samples: Float[np.ndarray, "sample k"]) -> Float[np.ndarray, " k"]:
-    """Of the samples in the valley that holds most of them, on the shallower plane."""
+def central_source(samples: Float[np.ndarray, "sample k"]) -> Float[np.ndarray, " k"]:
+    """The mean of the central 68 % in the valley that holds most samples, on the shallower plane.
+
+    A median would jump between two minima that are near each other and about equally likely.
+    """
     few = samples[:128, :3]
     centre = few[(kagan_angle(few[:, None], few) <= RIVAL_DEG).sum(axis=1).argmax()]
     valley = samples[kagan_angle(samples[:, :3], centre) <= 2 * RIVAL_DEG]
     # On the steeper plane, the three angles are turns about three different axes.
-    best = np.median(spelled(valley, other_plane(shallower_plane(centre))), axis=0)
+    best = stats.trim_mean(spelled(valley, other_plane(shallower_plane(centre))), 0.16)
     return np.append(shallower_plane(best[:3]), best[3:])
 
 

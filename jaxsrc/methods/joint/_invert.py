@@ -33,9 +33,9 @@ from jaxsrc.settings import JointSettings, Search, Seeded
 from jaxsrc.source import (
     Event,
     Solution,
+    central_source,
     intervals,
     kagan_angle,
-    median_source,
     moment_tensor,
     other_plane,
     rival,
@@ -68,7 +68,7 @@ def solve(
 
 
 def invert(problem: Problem, *, seed: int = 0) -> Result:
-    """Sample the joint posterior and report its median; or let the only method stand alone."""
+    """Sample the joint posterior and report its middle; or let the only method stand alone."""
     fitter, options = notes_of(problem).fitter, Seeded(seed=seed)
     if len(problem.methods) == 1:
         return _alone(fitter.found)
@@ -224,7 +224,7 @@ def _graded(fitter: Fitter, used: list[UsedTrace], posterior: Posterior) -> Grad
 
 
 def _joined(fitter: Fitter, errors: Errors, posterior: Posterior, seed: int) -> Result:
-    found, best, timing = fitter.found, median_source(posterior.samples), fitter.frame.timing
+    found, best, timing = fitter.found, central_source(posterior.samples), fitter.frame.timing
     event, terms, names = found.event, fitter.terms(best[None]), [data.name for data in fitter.sets]
     (own_costs,) = np.maximum(costs(errors, terms, best[4:5]), 0)
     tension = 2 * own_costs.sum() / (_SHARED_PARAMETERS * (len(names) - 1))

@@ -21,7 +21,7 @@ from jaxsrc.results import Grader, Result, assemble, run_record
 from jaxsrc.rupture import withheld_warning
 from jaxsrc.settings import Search
 from jaxsrc.solvers import BLOCK, islands
-from jaxsrc.source import Solution, median_source, moment_magnitude, moment_tensor, shallower_plane
+from jaxsrc.source import Solution, central_source, moment_magnitude, moment_tensor, shallower_plane
 
 
 def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
@@ -29,7 +29,7 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
 
     Traces that no source explains are dropped, and the others weighed by their fit, so
     `result.misfit` is that of the traces and weights in `result.used`.
-    The source is the median of those that resampled stations and Earths prefer. With `refine` it
+    The source is the middle of those that resampled stations and Earths prefer. With `refine` it
     is the one of least misfit, polished by gradients.
     """
     return outcome(problem, Search(seed=seed, refine=refine)).result
@@ -53,7 +53,7 @@ def outcome(problem: Problem, options: Search) -> Outcome:
         resamples = _uncertainty.resampled(searched, problem, seed)
     with stage("search"):
         # Where the misfit is flat, as it is in depth for a long source, its least falls anywhere.
-        found = [median_source(resamples.in_other_earths[:, :4])]
+        found = [central_source(resamples.in_other_earths[:, :4])]
         found += [_search.polish(searched.table, searched.ensemble)] if options.refine else []
         sources = [np.append(shallower_plane(point[:3]), point[3]) for point in found]
         fits = [_search.fit_of(searched.evaluate, source) for source in sources]
