@@ -125,7 +125,10 @@ class Calibration:
     scs_correction: RayCorrection = _value("Of ScS.", (-1000.0, 1000.0))
 
     # Thresholds
-    least_signal_to_noise: float = _value("Of a body wave that is fitted.", (0.0, 100.0))
+    least_signal_to_noise: float = _value("Of a trace that is deconvolved.", (0.0, 100.0))
+    cmt_signal_to_noise: float = _value(
+        "The same for the body-wave CMT, in which a weak trace has little weight.", (0.0, 100.0)
+    )
     amplitude_factor: float = _value(
         "From the median, beyond which no radiation or distance explains a body wave's size.",
         (2.0, 1000000.0),

@@ -153,6 +153,6 @@ def _trace(sensor: Sensor, component: str, band_hz: Band, examined: Examined) ->
     )
     amplitude = series.rms(p, end)
     ratio = signal_to_noise(amplitude, series.rms(p - _NOISE_S, p))
-    require_clear(ratio, examined.calibration.least_signal_to_noise)
+    require_clear(ratio, examined.calibration.cmt_signal_to_noise)
     # Nothing but noise comes before P, so the window fades in just ahead of it.
     return Trace(sensor, component, channels, series, p - FADE_S, series.end_s, amplitude, ratio)
