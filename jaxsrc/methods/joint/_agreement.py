@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.calibration import ModelError
+from jaxsrc.calibration import Calibration, ModelError
 from jaxsrc.keys import Conflict
 from jaxsrc.methods.joint._data_set import DataSet
 from jaxsrc.results import method_phrase
-from jaxsrc.source import DEPTH_REACH_KM, kagan_angle, rotations_deg
+from jaxsrc.source import DEPTH_REACH_KM, depth_cost, depth_scatter_km, kagan_angle, rotations_deg
 
 _ORIENTATIONS_DEG3 = np.degrees(1) ** 3 * 8 * np.pi**2 / 4
 _SPANS = np.array([*[_ORIENTATIONS_DEG3 ** (1 / 3)] * 3, 2 * DEPTH_REACH_KM, 1.0])
@@ -61,9 +61,14 @@ def _prior(data: DataSet, fault: str | None) -> float:
 
 
 def _log_evidence(
-    estimates: Sequence[tuple[np.ndarray, np.ndarray]], faults: Sequence[str | None]
+    estimates: Sequence[tuple[np.ndarray, np.ndarray]],
+    faults: Sequence[str | None],
+    hypocentre_km: tuple[float, float],
 ) -> float:
-    """The density of the sets' sources, with the true source integrated out over `_SPANS`."""
+    """The density of the sets' sources, with the true source integrated out over `_SPANS`.
+
+    Its depth is expected at the hypocentre's, which is given with its scatter.
+    """
     precision, pull, total = np.zeros((5, 5)), np.zeros(5), 0.0
     for (source, covariance), fault in zip(estimates, faults, strict=True):
         kept = np.setdiff1d(range(5), _WRONG_IN[fault] if fault else [])
@@ -72,26 +77,33 @@ def _log_evidence(
         pull[kept] += own @ source[kept]
         total += np.log(_SPANS[kept]).sum() + np.linalg.slogdet(own / (2 * np.pi))[1] / 2
         total -= float(source[kept] @ own @ source[kept]) / 2
-    total += float(pull @ np.linalg.solve(precision, pull)) / 2
+    likeliest = np.linalg.solve(precision, pull)
+    total += float(pull @ likeliest / 2 - depth_cost(likeliest[3], *hypocentre_km))
     return float(total - np.linalg.slogdet(precision / (2 * np.pi))[1] / 2)
 
 
-def dissents(sets: Sequence[DataSet], apart: ModelError) -> list[Dissent]:
+def dissents(sets: Sequence[DataSet], calibration: Calibration) -> list[Dissent]:
     """By the likeliest account of which sets are sound. At least one must be."""
     covariances = [
-        own_covariance(one, _offsets(one.result.arrays["samples"], one.own_source), apart)
+        own_covariance(
+            one, _offsets(one.result.arrays["samples"], one.own_source), calibration.catalog_error
+        )
         for one in sets
     ]
     sources = np.array([one.own_source for one in sets])
     seen_from = [
         list(zip(_offsets(sources, source), covariances, strict=True)) for source in sources
     ]
+    event = sets[0].result.event
+    scatter_km = depth_scatter_km(event, calibration.hypocentre_scatter_km)
     by_fit = sorted(range(len(sets)), key=lambda number: sets[number].unexplained)
     accounts = [x for x in itertools.product([None, *_WRONG_IN], repeat=len(sets)) if None in x]
     leaders = [next(number for number in by_fit if not faults[number]) for faults in accounts]
     logarithms = np.array(
         [
-            _log_evidence(seen_from[leader], faults)
+            _log_evidence(
+                seen_from[leader], faults, (event.depth_km - sources[leader, 3], scatter_km)
+            )
             + sum(np.log(_prior(one, fault)) for one, fault in zip(sets, faults, strict=True))
             for leader, faults in zip(leaders, accounts, strict=True)
         ]

@@ -67,7 +67,7 @@ def _choose_members(found: Findings) -> None:
         for name, result in found.results.items():
             if result.quality["grade"] == "D":
                 found.absent[name] = f"It is graded D. {result.quality['reasons'][0]}"
-    found.dissents = dissents(found.members, found.calibration.catalog_error)
+    found.dissents = dissents(found.members, found.calibration)
     for one in found.dissents:
         if one.about != "mw":
             found.absent[one.data.name] = one.conflict["text"]

@@ -135,7 +135,7 @@ def changed(data, strike=0.0, mw=0.0, misfit=None):
 
 
 def _dissents(sets):
-    return dissents(sets, read_calibration(None).catalog_error)
+    return dissents(sets, read_calibration(None))
 
 
 def test_disagreement_is_put_in_words(joint):
