@@ -139,6 +139,10 @@ class Calibration:
     outlier_residual: float = _value(
         "But none is whose residual is under this share of its own energy.", (0.0, 1.0)
     )
+    cmt_outlier_residual: float = _value(
+        "The same for the body-wave CMT, whose largest traces leave the largest residuals.",
+        (0.0, 1.0),
+    )
     clock_error_s: float = _value(
         "A trace is dropped that is this far out of step with the others.", (12.0, 1000000.0)
     )

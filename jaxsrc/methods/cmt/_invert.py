@@ -219,7 +219,9 @@ def _explained(
         (observations.measure(u) ** 2).sum(axis=1)
         for u in (observations.data_m - predicted, observations.data_m)
     )
-    bad = (left > known.outlier_factor * np.median(left)) & (left > known.outlier_residual * own)
+    bad = (left > known.outlier_factor * np.median(left)) & (
+        left > known.cmt_outlier_residual * own
+    )
     for index in np.flatnonzero(bad):
         ledger.reject(
             traces[index].channels,
