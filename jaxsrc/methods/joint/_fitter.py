@@ -16,8 +16,7 @@ from jaxsrc.results import as_solution
 from jaxsrc.source import depth_scatter_km, describe, rupture_length_km, spelled
 
 DRAWS = 512
-_WEIGHTS = np.geomspace(1, 60, 80)
-"""No change of a misfit by under a sixtieth is taken to mean much."""
+_WEIGHTS = np.geomspace(1, 400, 120)
 _WIDER = 1.3
 """The sources from which a weight is judged spread this much more than the method's samples."""
 
@@ -129,6 +128,10 @@ def errors_of(fitter: Fitter) -> tuple[Errors, Float[np.ndarray, "3"]]:
     )
     delay_s = centroid_time_error_s(known, fitter.frame.timing["centroid_time_s"])
     weights, least, mw_errors = np.array(rows).T
+    # Long periods overlap in time and band, and err alike in one 1-D Earth: they count as one set.
+    long = np.array([bool(data.highest_hz) for data in fitter.sets])
+    alike = np.where(long, long.sum(), 1)
+    weights, mw_errors = weights / alike, mw_errors * np.sqrt(alike)
     hypocentre = np.array([event.depth_km, depth_scatter_km(event, known.hypocentre_scatter_km)])
     centroid, floor = np.array([place_km, place_km, delay_s]), np.array(known.joint_misfit_floor)
     errors = Errors(weights, least, mw_errors, centroid, hypocentre, floor)
