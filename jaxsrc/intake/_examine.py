@@ -180,6 +180,6 @@ def _account(ledger: Ledger, given: Event, found: _Found) -> None:
         news.append(
             f"The origin time given is too {'early' if later_s > 0 else 'late'}, or every clock is "
             f"wrong: P comes {moved} than it predicts, at all stations alike. The origin time "
-            "was moved by that much."
+            f"was moved by that much.{' A rupture that began faintly looks the same.' * (later_s > 0)}"
         )
     ledger.warnings[:0] = news
