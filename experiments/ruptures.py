@@ -1,14 +1,19 @@
 """Direction, extent and energy on full-wave ruptures, and how often a direction is invented.
 
-    python -m experiments.ruptures
+    python -m experiments.ruptures [--fit]
 
-Constants were chosen on the seeds below 10, except as docs/validation.md says.
+`--fit` writes the shipped `rupture_error` from seeds that are not scored.
+Run it until it settles.
 """
+
+import dataclasses
+import sys
 
 import numpy as np
 
 import jaxsrc
-from experiments.common import side_by_side, table
+from experiments.common import SHIPPED, side_by_side, table
+from jaxsrc.calibration import RuptureError, read_calibration, write_calibration
 from jaxsrc.source._scaling import seismic_moment
 from testbed import fullwave
 from testbed.ruptures import (
@@ -17,9 +22,11 @@ from testbed.ruptures import (
     energy_of_known,
     errors,
     true_energy_j,
+    truth_of,
 )
 
 _FIRST_SEED, _COUNT, _SHORT_KM, _EACH_SHORT = 2000, 20, (30, 45, 65), 4
+_FITTED, _UNEVEN = range(5000, 5012), range(2100, 2112)
 
 
 def _energy_ratio(details, quake):
@@ -42,10 +49,37 @@ def _one_way_row(label, pairs):
     return (label, len(pairs), len(found), *counts, means, worst)
 
 
+def _flaws(quake):
+    return fullwave.ROUGH if quake.seed % 2 else fullwave.SMOOTH
+
+
+def fit():
+    """Scales each error until the misses are one deviation of their intervals."""
+    quakes, shipped, misses = (
+        list(map(fullwave.uneven_rupture, _FITTED)),
+        read_calibration(None),
+        [],
+    )
+    found = side_by_side(details_of, [(quake, _flaws(quake)) for quake in quakes])
+    for rupture, quake in zip((details["rupture"] for details in found), quakes, strict=True):
+        if rupture["resolved"]:
+            (turn, *shares), _ = errors(rupture, quake)
+            azimuths, *others = (rupture[key]["interval_95"] for key in truth_of(quake))
+            widths = np.ptp([azimuths, *np.log(others)], axis=1)
+            misses.append(np.append(turn, np.log1p(shares)) / widths * 2 * 1.96)
+    factors = np.sqrt(np.mean(np.square(misses), axis=0))
+    error = RuptureError(*(factors * shipped.rupture_error).round(2).tolist())
+    print(f"{error}, from {len(misses)} ruptures, is {factors.round(2)} times the last.")
+    write_calibration(SHIPPED, dataclasses.replace(shipped, rupture_error=error))
+
+
 def main():
+    if "--fit" in sys.argv:
+        return fit()
     seeds = range(_FIRST_SEED, _FIRST_SEED + _COUNT)
     sets = {
         "90–250 km": [fullwave.line_rupture(seed, "unilateral") for seed in seeds],
+        "Uneven, 90–250 km": list(map(fullwave.uneven_rupture, _UNEVEN)),
         **{
             f"{km} km": [fullwave.line_rupture(s, "unilateral", km) for s in seeds[:_EACH_SHORT]]
             for km in _SHORT_KM
@@ -53,7 +87,7 @@ def main():
         **{s: [fullwave.line_rupture(seed, s) for seed in seeds] for s in ("point", "bilateral")},
     }
     cases = [
-        (quake, fullwave.SMOOTH if "km" in label else fullwave.ROUGH)
+        (quake, _flaws(quake) if "km" in label else fullwave.ROUGH)
         for label, quakes in sets.items()
         for quake in quakes
     ]

@@ -42,12 +42,22 @@ def details_of(quake, flaws):
     return coverage.solved(quake, flaws).details
 
 
+def truth_of(quake):
+    """The azimuth, the mean speed, and the length from 5 % to 95 % of the moment."""
+    order = np.argsort(quake.along_km)
+    before = np.cumsum(quake.shares[order]) - quake.shares[order] / 2
+    return {
+        "azimuth_deg": quake.plane[0] + 180 * (quake.along_km[-1] < 0),
+        "speed_km_s": quake.shares @ np.abs(quake.along_km) / (quake.shares @ quake.starts_s),
+        "length_km": np.ptp(np.interp([0.05, 0.95], before, quake.along_km[order])),
+    }
+
+
 def errors(rupture, quake):
     """Of azimuth in degrees, and of speed and length as shares; and whether each interval holds."""
-    length = abs(quake.along_km[-1])
-    azimuth = rupture["azimuth_deg"]["value"]
-    azimuth -= (turn := wrap_degrees(azimuth - quake.plane[0] - 180 * (quake.along_km[-1] < 0)))
-    truth = {"azimuth_deg": azimuth, "speed_km_s": length / quake.starts_s[-1], "length_km": length}
+    truth, azimuth = truth_of(quake), rupture["azimuth_deg"]["value"]
+    turn = wrap_degrees(azimuth - truth["azimuth_deg"])
+    truth["azimuth_deg"] = azimuth - turn
     shares = [rupture[key]["value"] / truth[key] - 1 for key in ("speed_km_s", "length_km")]
     held = [
         rupture[k]["interval_95"][0] <= x <= rupture[k]["interval_95"][1] for k, x in truth.items()

@@ -177,9 +177,10 @@ def _account(ledger: Ledger, given: Event, found: _Found) -> None:
             f"{f', from an origin time {moved}' * bool(later_s)}. --depth-range overrides it."
         )
     elif later_s:
+        faint = " A rupture that began faintly looks the same." * (later_s > 0)
         news.append(
             f"The origin time given is too {'early' if later_s > 0 else 'late'}, or every clock is "
             f"wrong: P comes {moved} than it predicts, at all stations alike. The origin time "
-            f"was moved by that much.{' A rupture that began faintly looks the same.' * (later_s > 0)}"
+            f"was moved by that much.{faint}"
         )
     ledger.warnings[:0] = news

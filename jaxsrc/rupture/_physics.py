@@ -17,8 +17,8 @@ _ASSUMPTIONS = {
     "stress_drop_from_duration_mpa": "A circular crack that breaks at 0.9 of the shear speed, for "
     "as long as a triangle of this moment and peak rate lasts.",
     "stress_drop_from_size_mpa": "A circular crack of the rupture's area. Its width is half its "
-    "length, or less if that would reach above the surface. The length is that of the main "
-    "release of moment, so this is too high for a rupture that fades away.",
+    "length, or less if that would reach above the surface. The length holds the middle "
+    "90 % of the moment. It is often too short, and this stress drop too high.",
 }
 
 
