@@ -82,20 +82,20 @@ def _deviations(
     """Those that make the differences most likely, for one field of the errors.
 
     Only true sources tell a method's error from the catalogue's. Without any, each is expected
-    within a factor of e of its present value.
+    within a factor of e of its present value; with some, of a first guess, lest it fall to zero.
     """
     differences = np.array([one.differences[_COLUMNS[field]] for one in cases])
     rest, residual, inexact = np.transpose(
         [(one.rest[field], one.residual, not one.is_exact) for one in cases]
     )
     unit = _FIRST_GUESS[field]
-    present = np.log([max(known[name] / unit, 0.1) for name in free])
+    present = np.log([max(known[name] / unit, 0.1) for name in free]) * inexact.all()
 
     def cost(logarithms: Float[np.ndarray, " free"]) -> float:
         sizes = known | dict(zip(free, unit * np.exp(logarithms), strict=True))
         own = np.array([sizes[f"{one.method}_error"] for one in cases])
         variance = (rest**2 + own**2 * residual + inexact * sizes["catalog_error"] ** 2)[:, None]
-        prior = ((logarithms - present) ** 2).sum() * inexact.all()
+        prior = ((logarithms - present) ** 2).sum()
         return float((differences**2 / variance + np.log(variance)).sum() + prior)
 
     found = optimize.minimize(cost, np.zeros(len(free)), bounds=[(-8, 2.9)] * len(free))
