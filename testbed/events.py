@@ -1,10 +1,13 @@
 """The installed command's results on the real folders, and what is published of them."""
 
 import functools
+import os
+from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
+import jaxsrc
 from jaxsrc.records.formats._events import read_solutions
 from testbed import installed
 from testbed.common import DATA, ground_motion_of
@@ -21,10 +24,13 @@ CENTROID_AZIMUTHS_DEG = {
 
 @functools.cache
 def solved(method, name):
-    """By the installed command."""
+    """By the installed command. Processes share their results in the folder `JAXSRC_SOLVED`."""
+    kept = (shared := os.environ.get("JAXSRC_SOLVED")) and Path(shared, f"{method}-{name}")
+    if kept and kept.exists():
+        return jaxsrc.load_result(kept)
     motion = ground_motion_of(name)
     flags = ("--ground-motion", motion) if motion else ()
-    return installed.result_of(method, DATA / "events" / name, *flags)
+    return installed.result_of(method, DATA / "events" / name, *flags, keep_in=kept)
 
 
 def published_function(pattern):

@@ -1,5 +1,7 @@
 """Running the installed `jaxsrc` in a process of its own, as users do."""
 
+import contextlib
+import os
 import shutil
 import subprocess
 import sysconfig
@@ -22,13 +24,18 @@ def run(*arguments):
     return reply.returncode, reply.stdout + reply.stderr
 
 
-def result_of(method, folder, *options):
+def result_of(method, folder, *options, keep_in=None):
     """What a method's command makes of a folder. Its refusal is raised as `InputError`."""
-    with tempfile.TemporaryDirectory() as out:
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch, "out")
         status, text = run(
             COMMANDS.get(method, method), folder, *options, "--out", out, "--no-report"
         )
         if status == 2:
             raise jaxsrc.InputError(text.strip().removeprefix("Error: "))
         assert status == 0, text
-        return jaxsrc.load_result(Path(out))
+        if keep_in:
+            with contextlib.suppress(OSError):  # Another process has just kept the same.
+                shutil.copytree(out, own := keep_in.with_suffix(f".{os.getpid()}"))
+                own.rename(keep_in)
+        return jaxsrc.load_result(out)

@@ -6,6 +6,8 @@ from pathlib import Path
 # One cache of compiled code and of modes for the whole run, away from the user's own.
 OWN_CACHE = "JAXSRC_CACHE" not in os.environ and tempfile.mkdtemp(prefix="jaxsrc-tests-")
 os.environ.setdefault("JAXSRC_CACHE", OWN_CACHE or "")
+OWN_SOLVED = "JAXSRC_SOLVED" not in os.environ and tempfile.mkdtemp(prefix="jaxsrc-solved-")
+os.environ.setdefault("JAXSRC_SOLVED", OWN_SOLVED or "")
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["no_proxy"] = "127.0.0.1"
@@ -37,8 +39,8 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_unconfigure():
-    if OWN_CACHE:
-        shutil.rmtree(OWN_CACHE, ignore_errors=True)
+    for folder in filter(None, (OWN_CACHE, OWN_SOLVED)):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @pytest.fixture(scope="session")
