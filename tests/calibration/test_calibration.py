@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import jaxsrc
-from jaxsrc.calibration import VALUES, read_calibration, write_calibration
+from jaxsrc.calibration import VALUES, Grades, read_calibration, write_calibration
 from jaxsrc.output.exchange._formats import cmtsolution
 from jaxsrc.results import as_solution
 from jaxsrc.source._mechanism import tensor_elements, tensor_matrix
@@ -49,6 +49,10 @@ def test_a_stored_file_replaces_only_what_it_holds():
         (f'{HEAD}[t_star_error]\nvalue = "0.2"', "without quotes"),
         (f"{HEAD}[cmt_error]\nmw = -1", "outside the supported range"),
         (f"{HEAD}[cmt_error]\nmw = nan", "outside the supported range"),
+        (f"{HEAD}[p_correction]\nlog_gain = 0", "Give a list"),
+        (f"{HEAD}[p_correction]\nlog_gain = [0, 0]", "as many numbers in each list"),
+        (f"{HEAD}[misfit_grades]\nb = 0.7", "out of order"),
+        (f"{HEAD}[station_grades]\nb = 6", "out of order"),
     ],
 )
 def test_a_faulty_file_is_refused(text, complaint, tmp_path):
@@ -89,6 +93,30 @@ def test_a_less_certain_earth_widens_the_source_and_a_catalogue_does_not(recorde
         width(result, "mw", "bootstrap_alone"), rel=0.05
     )
     assert width(other, "dip") < 2 * width(result, "dip") < width(other, "dip", "catalog_intervals")
+
+
+@pytest.mark.slow
+def test_corrections_penalties_and_grades_are_the_files(recorded, problem, tmp_path):
+    shipped, path = read_calibration(None), tmp_path / "own.toml"
+    doubled = {
+        name: old._replace(log_gain=(np.log(2) + old.log_gain).tolist())
+        for name in ("s_correction", "scs_correction")
+        for old in [getattr(shipped, name)]
+    }
+
+    def prepared(**values):
+        write_calibration(path, dataclasses.replace(shipped, **values))
+        settings = jaxsrc.scardec.Settings(calibration=path)
+        return jaxsrc.scardec.prepare(jaxsrc.Records.from_obspy(*recorded), THRUST.event, settings)
+
+    source = np.array([*THRUST.plane, THRUST.depth_km])
+    halved = prepared(**doubled).moment_nm(source)
+    assert halved == pytest.approx(problem.moment_nm(source) / 2, rel=0.05)
+    stiff = prepared(roughness=2.0, station_grades=Grades(30, 20, 10))
+    path.write_text("Changed since, which no result may record.")
+    assert not np.allclose(stiff.fit(source).functions, problem.fit(source).functions, atol=0.005)
+    quality = jaxsrc.scardec.invert(stiff).quality
+    assert quality["grade"] == "D" and "8 stations" in quality["reasons"][0]
 
 
 def test_the_command_fits_a_folder_of_results(result, tmp_path):

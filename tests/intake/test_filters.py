@@ -10,8 +10,8 @@ from scipy import fft
 
 import jaxsrc
 from jaxsrc.intake import examine
-from jaxsrc.methods import cmt
-from jaxsrc.records import Passband
+from jaxsrc.methods import cmt, scardec
+from jaxsrc.records import Ledger, Passband
 from jaxsrc.settings._input import Reading
 from testbed import installed, processed
 from testbed.common import GCMT, PROCESSED, kagan, outside, real_event
@@ -122,6 +122,29 @@ def test_a_filter_that_is_not_declared_is_named_and_lowers_the_grade(data, copy_
     result = installed.result_of("cmt", copy_of("antofagasta2010", (0.01, 0.1), False))
     assert result.quality["grade"] in "CD" and "--filtered 0.01" in result.quality["reasons"][0]
     assert kagan(result, GCMT["antofagasta2010"][0]) <= 20
+
+
+def test_filtered_counts_are_known_by_their_gains(data, copy_of):
+    records = jaxsrc.read_records(copy_of("loyalty2017", (0.01, 0.1), False))
+    warnings = " ".join(_body_waves(records).ledger.warnings)
+    assert "--filtered 0.01" in warnings
+
+
+def test_a_declared_filter_that_leaves_no_precursors_has_its_phase_from_the_waves(data, copy_of):
+    corners_hz = (0.005, 0.05)
+    folder = copy_of("illapel2015", corners_hz, False)
+    known = _body_waves(jaxsrc.read_records(folder, filtered=corners_hz)).ledger.details["band"]
+    assert (known["filter"]["phase"], known["filter"]["poles"]) == ("causal", 4)
+
+
+def _body_waves(records):
+    return scardec.screen(records, records.event(), jaxsrc.scardec.Settings())
+
+
+def test_a_band_that_was_cut_to_an_undeclared_filter_is_doubted():
+    for band_hz, grade in (((0.02, 0.09), "C"), ((0.03, 0.09), "A")):
+        Passband((0.02, 1.0)).account(ledger := Ledger([], []), band_hz)
+        assert ledger.filter_assumed == (grade == "C")
 
 
 def test_a_method_whose_band_is_gone_stands_aside(data, copy_of):

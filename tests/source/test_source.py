@@ -16,6 +16,7 @@ from jaxsrc.earth._geometry import (
     travel,
 )
 from jaxsrc.source import _mechanism as mechanism
+from jaxsrc.source import central_source
 from jaxsrc.source._event import parse_time
 from jaxsrc.source._moment_rate import describe, tsunami_criteria
 from jaxsrc.source._scaling import seismic_moment
@@ -128,3 +129,11 @@ def test_the_turn_between_mechanisms_is_as_long_as_their_kagan_angle():
     np.testing.assert_allclose(
         np.linalg.norm(turns, axis=1), jaxsrc.kagan_angle(planes, [30, 20, 100]), atol=1e-4
     )
+
+
+def test_the_central_source_does_not_jump_between_two_near_minima():
+    def dip(share):
+        dips = np.where(np.arange(1000) % 100 < share, 20.0, 30.0)
+        return central_source(np.column_stack([0 * dips + 40, dips, 0 * dips + 90, dips]))[1]
+
+    assert dip(45) - dip(55) < 2 and dip(90) == pytest.approx(20)
