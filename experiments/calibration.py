@@ -13,13 +13,12 @@ import numpy as np
 
 import jaxsrc
 from experiments.common import SHIPPED, side_by_side, table
-from experiments.events import ORDINARY
 from jaxsrc.calibration import read_calibration, write_calibration
 from jaxsrc.records import read_solutions
 from jaxsrc.source import Solution, match, seismic_moment
 from jaxsrc.tasks._calibrating import METHODS, cases_of, refitted
 from testbed import coverage, fullwave
-from testbed.common import DATA, GCMT, outside, real_event
+from testbed.common import DATA, GCMT, ORDINARY, outside, real_event
 
 SEEDS = range(48, 72)
 

@@ -14,6 +14,7 @@ from jaxsrc.pipeline._inversion import METHODS
 from jaxsrc.source._mechanism import plane_text
 from testbed.common import (
     GCMT,
+    ORDINARY,
     PROCESSED,
     kagan,
     outside,
@@ -34,8 +35,6 @@ PUBLISHED_SCARDEC = {
     "pisco2007": ((315, 23, 53), 32, 8.09),
     "bolivia1994": ((310, 10, -53), 664, 8.24),
 }
-ORDINARY = [name for name in GCMT if name not in ("illapel2015_sem", "sumatra2004", "bolivia1994")]
-"""The real earthquakes of Mw up to 8.5 with ten stations or more."""
 
 
 def _each_method(name):

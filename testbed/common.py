@@ -39,6 +39,8 @@ PROCESSED = {
     "hawaii2018": ((238, 19, 106), 12, 6.88),
 }
 """The same for folders that their owners had filtered or cut."""
+ORDINARY = [name for name in GCMT if name not in ("illapel2015_sem", "sumatra2004", "bolivia1994")]
+"""The real earthquakes of Mw up to 8.5 with ten stations or more."""
 
 
 def ground_motion_of(name):

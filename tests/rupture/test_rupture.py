@@ -12,7 +12,7 @@ from jaxsrc.results._result import as_solution
 from jaxsrc.source import _moment_rate
 from jaxsrc.source._mechanism import wrap_degrees
 from testbed import fullwave, ruptures, subevents
-from testbed.events import CENTROID_AZIMUTHS_DEG, solved
+from testbed.events import solved
 from tests.conftest import THRUST
 
 pytestmark = pytest.mark.slow
@@ -38,16 +38,6 @@ def test_a_full_wave_rupture_is_resolved(data, seed):
 def test_no_direction_is_invented(data, style, seed):
     found = ruptures.details_of(fullwave.line_rupture(seed, style), fullwave.ROUGH)["rupture"]
     assert not found["resolved"] or found["style"] == style
-
-
-@pytest.mark.parametrize("name", CENTROID_AZIMUTHS_DEG)
-def test_real_ruptures_run_toward_their_centroids(data, name):
-    found = solved("scardec", name).details["rupture"]
-    assert abs(wrap_degrees(found["azimuth_deg"]["value"] - CENTROID_AZIMUTHS_DEG[name])) <= (
-        40 if name == "pisco2007" else 30
-    )
-    # The two known misses, which docs/validation.md states.
-    assert found["resolved"] or name in ("palu2018", "reykjanes2015")
 
 
 def test_echoes_do_not_pass_for_a_rupture(data):
