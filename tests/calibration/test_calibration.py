@@ -111,7 +111,7 @@ def test_corrections_penalties_and_grades_are_the_files(recorded, problem, tmp_p
 
     source = np.array([*THRUST.plane, THRUST.depth_km])
     halved = prepared(**doubled).moment_nm(source)
-    assert halved == pytest.approx(problem.moment_nm(source) / 2, rel=0.05)
+    assert float(halved) == pytest.approx(float(problem.moment_nm(source)) / 2, rel=0.05)
     stiff = prepared(roughness=2.0, station_grades=Grades(30, 20, 10))
     path.write_text("Changed since, which no result may record.")
     assert not np.allclose(stiff.fit(source).functions, problem.fit(source).functions, atol=0.005)

@@ -50,7 +50,7 @@ def test_deconvolution_keeps_its_constraints_and_agrees_with_scipy(seed, total):
         np.testing.assert_allclose(found.sum(axis=1), total, rtol=1e-3)
     for x, d, g, n, size in zip(found, data, kernel, lengths, samples, strict=True):
         rows = np.vstack([0.1 * np.diff(np.eye(n + 4)[:, 2:-2], 2, axis=0), 0.01 * np.eye(n)])
-        exact = nnls_on_design(g[:size], d[:size], rows * np.linalg.norm(g[:size]), 0)(total)
+        exact = nnls_on_design(g[:size], d[:size], rows * np.linalg.norm(g[:size]))(total)
         np.testing.assert_allclose(x[:n], exact, atol=2e-3 * exact.max() + 1e-6)
 
 

@@ -129,6 +129,7 @@ def changed(data, strike=0.0, mw=0.0, misfit=None, deeper_km=0.0):
         m0_nm=own.m0_nm * 10 ** (1.5 * mw),
         moment_tensor_nm=jaxsrc.moment_tensor([own.strike + strike, own.dip, own.rake]),
         depth_km=own.depth_km + deeper_km,
+        event=dataclasses.replace(own.event, depth_km=36),  # Located, as 35 km is a default.
         misfit=misfit or own.misfit,
         arrays={"samples": own.arrays["samples"] + [strike, 0, 0, deeper_km, mw]},
     )
