@@ -114,10 +114,14 @@ def normal_equations(
 
 
 def with_function(
-    stations: Stations, kernels: Complex[np.ndarray, "trace f"], state: State, n: int
+    stations: Stations,
+    kernels: Complex[np.ndarray, "trace f"],
+    state: State,
+    n: int,
+    price: float = 0.0,
 ) -> State:
     gram, rhs = normal_equations(stations, kernels, state, n)
-    function = positive_solution(gram, rhs)
+    function = positive_solution(gram, rhs - price * rhs.max())
     return state._replace(function=function) if function.any() else state
 
 
@@ -148,14 +152,17 @@ def best_lags(
 
 
 def best_tensor(
-    stations: Stations, elements: Complex[np.ndarray, "element trace f"], state: State
+    stations: Stations,
+    elements: Complex[np.ndarray, "element trace f"],
+    state: State,
+    damping: float,
 ) -> Complex[np.ndarray, "trace f"]:
     """The kernels of the combination of `elements` that fits best, at unit norm of its weights."""
     roots = np.sqrt(state.weights(stations))[:, None]
     shapes = elements * (_delayed(stations, state) * stations.spectra(state.function))
     design = (stations.series(shapes) * roots)[:, stations.inside]
     normal = design @ design.T
-    normal += _RIDGE * np.trace(normal) / len(normal) * np.eye(len(normal))
+    normal += damping * np.trace(normal) / len(normal) * np.eye(len(normal))
     mix = np.linalg.solve(normal, design @ (stations.data * roots)[stations.inside])
     return np.tensordot(mix / np.linalg.norm(mix), elements, 1)
 
@@ -175,13 +182,14 @@ def fit_tensor(
     elements: Complex[np.ndarray, "element trace f"],
     start: Float[np.ndarray, " some"],
     n: int,
+    calibration: Calibration,
     rounds: int = 4,
 ) -> tuple[State, Complex[np.ndarray, "trace f"]]:
     """A free tensor and the function in turn, from a first function. Also the tensor's kernels."""
     state = State.first(stations, start)
     for _ in range(rounds):
-        kernels = best_tensor(stations, elements, state)
-        state = with_function(stations, kernels, state, n)
+        kernels = best_tensor(stations, elements, state, calibration.pilot_tensor_damping)
+        state = with_function(stations, kernels, state, n, calibration.pilot_price)
         state = with_stations(stations, kernels, state)
     return state, kernels
 
@@ -190,14 +198,23 @@ def needed_length(
     stations: Stations,
     kernels: Complex[np.ndarray, "trace f"],
     state: State,
+    allowed: int,
     n: int,
     calibration: Calibration,
 ) -> int:
-    """The fewest of n samples with which the function explains about all that it can."""
+    """The fewest of n samples with which the function explains about all that it can.
+
+    A long, weak source gains little from any one stretch. So a smaller gain counts if it comes
+    just after the `allowed` samples, where no coda of a source that has ended is that strong.
+    """
     gram, rhs = normal_equations(stations, kernels, state, n)
 
     def unexplained(length: int) -> float:
         return 1 - positive_solution(gram[:length, :length], rhs[:length]) @ rhs[:length]
 
     enough = calibration.echo_factor * unexplained(n) + calibration.least_residual
+    beyond = unexplained(min(3 * allowed // 2, n))
+    going = calibration.still_going_factor * beyond + calibration.least_residual / 4
+    if unexplained(min(allowed, n)) > going:
+        enough = min(enough, calibration.ended_factor * beyond)
     return 1 + bisect.bisect(range(1, n), False, key=lambda length: unexplained(length) <= enough)

@@ -101,8 +101,20 @@ class Calibration:
         "Moho.",
         (0.003, 1.0),
     )
+    pilot_price: float = _value(
+        "Of moment in the quick fits, over a pulse's best match. Without it a pedestal never ends.",
+        (0.0, 1.0),
+    )
+    pilot_tensor_damping: float = _value(
+        "Near the surface two elements radiate little, and would fit any depth's waves.",
+        (1e-06, 1.0),
+    )
     broad_band_roughness: float = _value(
         "The roughness penalty of the broad-band functions.", (0.0, 2.0)
+    )
+    rupture_price: float = _value(
+        "Of moment, over a pulse's best match. It keeps coda from passing for a long rupture.",
+        (0.0, 1.0),
     )
     rupture_delay_cost: float = _value(
         "Of a station's delay by one timing error. Free delays would take up the directivity.",
@@ -154,9 +166,19 @@ class Calibration:
         "A source has ended where a longer function lessens the residual by less, as coda does.",
         (1.0, 10.0),
     )
+    still_going_factor: float = _value(
+        "But it goes on if half as long again as was allowed lessens the residual by this.",
+        (1.0, 10.0),
+    )
+    ended_factor: float = _value(
+        "It is then taken to end within this factor of the residual at that length.", (1.0, 10.0)
+    )
     duration_room: float = _value(
         "The duration allowed over the one seen: for the faint end, and for directivity.",
         (1.2, 5.0),
+    )
+    most_room_s: float = _value(
+        "But at most this much more, as a longer allowance costs the nearer stations.", (0.0, 250.0)
     )
     onset_level: float = _value(
         "Of P's stacked envelope over the noise, at which it has begun.", (1.0, 100.0)
@@ -171,6 +193,10 @@ class Calibration:
         "By which a front must lessen the logarithm of held-out stations' residuals.", (0.0, 10.0)
     )
     rupture_least_score: float = _value("The same in standard errors.", (0.0, 100.0))
+    rupture_most_lengths: float = _value(
+        "Of the usual one for the magnitude. Echoes from the sea can pass for a long rupture.",
+        (1.0, 1000000.0),
+    )
     rupture_widest_deg: float = _value(
         "Of the 95 % interval of a resolved rupture's azimuth.", (0.0, 360.0)
     )

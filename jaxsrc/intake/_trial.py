@@ -133,7 +133,9 @@ class Trial:
         fits = []
         for share in _STARTS[: 1 if rough else None]:
             start = np.hanning(round(share * self.length) + 3)[1:-1]
-            state, _ = fit_tensor(stations, elements, start, self.length, 2 if rough else 4)
+            state, _ = fit_tensor(
+                stations, elements, start, self.length, self.calibration, 2 if rough else 4
+            )
             costs = np.log(state.residuals + self.calibration.least_residual)
             fits.append(Fit(node, costs, self.calibration.misfit_error))
         return min(fits, key=lambda fit: fit.misfit)

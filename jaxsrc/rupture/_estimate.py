@@ -20,6 +20,7 @@ from jaxsrc.source import (
     other_plane,
     redrawn,
     release_times,
+    rupture_length_km,
     wrap_degrees,
 )
 
@@ -31,6 +32,7 @@ class Point(NamedTuple):
     """The point source that the waves were first fitted with."""
 
     plane: Float[np.ndarray, "3"]
+    mw: float
     centroid_time_s: float
     residual: float
     """That of a usual trace."""
@@ -135,7 +137,9 @@ def fit_rupture(
     half_rise_s = known.rupture_rise_share * source.centroid_time_s
     running_s = np.maximum(np.asarray(waves.times_s) - half_rise_s, 0)
     floor, penalty = known.least_residual + source.residual, Penalty(known.roughness, known.damping)
-    trial = Trial(waves, fitting, floor, running_s, penalty, known.rupture_delay_cost)
+    trial = Trial(
+        waves, fitting, floor, running_s, penalty, known.rupture_price, known.rupture_delay_cost
+    )
     fronts = fit_all(trial)
     gains = cross_validated(fronts, fitting, folds, sites)
     sides = sides_shown(gains, known) or 1
@@ -154,6 +158,7 @@ def fit_rupture(
         sides_shown(gains, known)
         and len(set(names)) >= 2 * FOLDS
         and np.ptp(heading["interval_95"]) * sides < known.rupture_widest_deg
+        and length < known.rupture_most_lengths * rupture_length_km(source.mw)
     )
     planes = [
         _fits_in(one, azimuths, speeds, known.catalog_error.rotation_deg)

@@ -28,6 +28,8 @@ class Trial(NamedTuple):
     running_s: Float[ArrayLike, " n"]
     """How long the front had run when it reached the place that slips most at each time."""
     penalty: Penalty
+    price: Float[ArrayLike, ""]
+    """Of moment, over the best match of a single pulse."""
     delay_cost: Float[ArrayLike, ""]
     """Of a delay of one `TIMING_ERROR_S` from the wave's mean."""
 
@@ -67,7 +69,9 @@ def _fitted(trial: Trial, design: Float[Array, "trace n time"]) -> Fitted:
         size = jnp.diagonal(normal).max(axis=-1) + 1e-12
         match = _einsum("frl,rli->if", chosen, rhs) / size
         normal = normal / size + penalty_matrix(n, trial.penalty)[..., None]
-        function = solve_positive(Dense(normal), match, allowed)[0].T
+        function = solve_positive(Dense(normal), match - trial.price * match.max(axis=0), allowed)[
+            0
+        ].T
 
         matches = _einsum("rli,fi->frl", rhs, function)
         squares = (_einsum("rji,fi->frj", gram, function) * function[:, None]).sum(axis=-1) + 1e-12

@@ -63,6 +63,8 @@ def spread_along(
     reach_km = FASTEST_KM_S * np.maximum(times, 0) + np.diff(distance_km)[0]
     free = np.flatnonzero(np.tile(waves.allowed, distance_km.size) & (np.abs(along) <= reach_km))
     shares = np.zeros(rhs.size)
-    shares[free] = positive_solution(gram[np.ix_(free, free)], rhs[free])
+    shares[free] = positive_solution(
+        gram[np.ix_(free, free)], rhs[free] - np.asarray(trial.price) * rhs.max()
+    )
     shares = shares.reshape(distance_km.size, -1)[:, np.asarray(waves.allowed)]
     return Spread(distance_km, time_s[np.asarray(waves.allowed)], shares / (shares.sum() or 1))

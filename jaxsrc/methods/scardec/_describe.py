@@ -29,6 +29,7 @@ from jaxsrc.rupture import (
 from jaxsrc.solvers import bucket, meanwhile, take_rows
 from jaxsrc.source import (
     describe,
+    moment_magnitude,
     moment_tensor,
     other_plane,
     smooth_pulses,
@@ -141,6 +142,7 @@ def _rupture(
     )
     point = Point(
         best[:3],
+        moment_magnitude(common.moment_nm),
         describe(common.time_s, common.rate_nm_s)["centroid_time_s"],
         float(np.median(fit.residual[given > 0])),
     )

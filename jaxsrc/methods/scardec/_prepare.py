@@ -89,7 +89,8 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
             pilot = _stacking.pilot(problem, tabulated(problem)[0], unnamed)
         plan, mw = notes_of(problem).plan, round(float(moment_magnitude(pilot.moment_nm)), 1)
         check_size(mw, event)
-        wanted_s = min(found.calibration.duration_room * pilot.end_s, LONGEST_S)
+        room, most_s = found.calibration.duration_room, found.calibration.most_room_s
+        wanted_s = min(room * pilot.end_s, pilot.end_s + most_s, LONGEST_S)
         too_short = not settings.duration_s and wanted_s > _WORTH_LENGTHENING * plan.duration_s
         # Where the windows set the duration, asking again helps only if the source has grown.
         too_short &= plan.duration_from != "windows" or pilot.end_s > max(plan.duration_s, seen_s)

@@ -107,13 +107,19 @@ def pilot(problem: Problem, table: Table, unnamed: set[str]) -> Pilot:
     recorded = int(np.quantile(stations.inside.sum(axis=1), 0.75)) - LEAD_SAMPLES
     longest = min(host.length(LONGEST_S), recorded)
     elements, function = _best_start(host, longest)
-    state, kernels = fit_tensor(stations, elements, function, longest)
+    state, kernels = fit_tensor(stations, elements, function, longest, host.plan.calibration)
     # P rings in the sea and in sediments, and SH in the crust; only the source prolongs both.
     is_sh = host.table.is_sh[host.rows]
     waves = [rows for rows in (is_sh, ~is_sh) if rows.sum() >= LEAST_OF_A_WAVE] or [is_sh | True]
+    allowed = host.length(host.plan.duration_s)
     length = min(
         needed_length(
-            stations.subset(rows), kernels[rows], state.subset(rows), longest, host.plan.calibration
+            stations.subset(rows),
+            kernels[rows],
+            state.subset(rows),
+            allowed,
+            longest,
+            host.plan.calibration,
         )
         for rows in waves
     )
@@ -130,7 +136,7 @@ def _best_start(host: _Host, longest: int) -> tuple[np.ndarray, np.ndarray]:
     start = np.hanning(min(host.length(host.plan.duration_s), longest) + 2)[1:-1]
     for depth in low + (high - low) * _PILOT_DEPTHS:
         elements = host.kernels(UNIT_TENSORS, depth)
-        state, _ = fit_tensor(few, elements[:, rows], start, longest)
+        state, _ = fit_tensor(few, elements[:, rows], start, longest, host.plan.calibration)
         trials.append(
             (state.misfit(few, host.plan.calibration.least_residual), elements, state.function)
         )
