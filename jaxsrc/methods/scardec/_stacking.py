@@ -125,7 +125,8 @@ def pilot(problem: Problem, table: Table, unnamed: set[str]) -> Pilot:
     )
 
     codes = np.array([problem.ids[row][:-1] for row in host.rows])
-    kinds = _kinds(host, kernels, codes, unnamed, length)
+    # A function that ended too soon would be made up for by the sensors.
+    kinds = _kinds(host, kernels, codes, unnamed, max(length, allowed))
     return Pilot(host.stacked(kernels, length).moment_nm, host.seconds(length), kinds)
 
 
