@@ -116,6 +116,10 @@ class Calibration:
         "Of moment, over a pulse's best match. It keeps coda from passing for a long rupture.",
         (0.0, 1.0),
     )
+    rupture_memory_s: float = _value(
+        "Longer periods are fitted as velocity, or they drown those that tell of directivity.",
+        (0.01, 1000.0),
+    )
     rupture_delay_cost: float = _value(
         "Of a station's delay by one timing error. Free delays would take up the directivity.",
         (0.0, 100.0),
