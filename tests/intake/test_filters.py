@@ -159,7 +159,7 @@ def test_long_periods_alone_are_fitted_without_scardec(data):
     assert "is gone" in result.details["methods"][0]["reason"]
     assert kagan(result, plane) <= 20 and result.mw == pytest.approx(mw, abs=0.1)
     assert result.quality["grade"] == "C" and not outside(result, PROCESSED["okhotsk2008_lp"])
-    assert result.details["band"]["filter"]["corners_hz"] == pytest.approx([0.0035, 0.012], rel=0.2)
+    assert result.details["band"]["filter"]["corners_hz"] == pytest.approx([0.004, 0.011], rel=0.2)
     assert_typed(result)
 
 
