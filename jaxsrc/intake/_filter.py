@@ -117,22 +117,26 @@ def find_passband(
         candidates = [one for one in candidates if one.zero_phase == precursors] or candidates
     nodes = trial.nodes_near() if node is None else [node]
     fits = {one: trial.best(nodes, one.gain(trial.frequency_hz)) for one in candidates}
-    fittest, best = min(fits.items(), key=lambda pair: pair[1].misfit)
+    best = min(fits.values(), key=lambda fit: fit.misfit)
     if not (certain or best.clearly_beats(trial.best(nodes, unfiltered.gain(trial.frequency_hz)))):
         return unfiltered
 
-    def rank(one: Passband) -> tuple[bool, bool, float]:
-        """What changes the records least comes first, unless it is declared or its precursors show.
-
-        Of a declared filter, the waveforms tell the phase and the spectra the steepness.
-        """
-        if reading.filtered:
-            other_phase = one.zero_phase != fittest.zero_phase
-            return other_phase, not one.poles, _spectral_mismatch(one, spectra)
-        return not one.zero_phase, bool(one.poles) != bool(precursors), fits[one].misfit
-
     plausible = [one for one, fit in fits.items() if not best.clearly_beats(fit)]
-    likeliest = min(plausible, key=rank)
-    alike = [one for one in fits if rank(one)[:2] == rank(likeliest)[:2]]
-    in_doubt = len({one.zero_phase for one in plausible}) > 1
-    return dataclasses.replace(min(alike, key=rank), phase_in_doubt=in_doubt)
+    if reading.filtered:
+        # The spectra tell the steepness of each phase, and the waveforms which of those two it is.
+        by_spectra = sorted(fits, key=lambda one: (not one.poles, _spectral_mismatch(one, spectra)))
+        of_each_phase = {one.zero_phase: one for one in reversed(by_spectra)}
+        chosen = min(of_each_phase.values(), key=lambda one: fits[one].misfit)
+    else:
+        # What changes the records least comes first, unless its precursors show.
+        chosen = min(
+            plausible,
+            key=lambda one: (
+                not one.zero_phase,
+                bool(one.poles) != bool(precursors),
+                fits[one].misfit,
+            ),
+        )
+    return dataclasses.replace(
+        chosen, phase_in_doubt=len({one.zero_phase for one in plausible}) > 1
+    )
