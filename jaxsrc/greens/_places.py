@@ -69,7 +69,9 @@ def _columns(
 ) -> Float[np.ndarray, "place 3"]:
     """As `_CONTINENT` is, at each place."""
     if not model.crust1:
-        share = ocean_share(*places, _BOUNCE_RADIUS_KM)[:, None] * (not is_station)
+        if is_station:
+            return np.tile(_CONTINENT, (len(places[0]), 1))
+        share = ocean_share(*places, _BOUNCE_RADIUS_KM)[:, None]
         return (1 - share) * _CONTINENT + share * _SEA_FLOOR
     thickness, vp = np.moveaxis(columns(model.crust1, *places)[..., :2], -1, 0)
     soft = SEDIMENTS
