@@ -14,7 +14,6 @@ from ._duration import Picks as Picks
 from ._duration import expected_duration_s as expected_duration_s
 from ._phases import phases_for as phases_for
 from ._plan import LEAST_BAND as LEAST_BAND
-from ._plan import MAGNITUDE_TOLERANCE as MAGNITUDE_TOLERANCE
 from ._plan import TIMING_ERROR_S as TIMING_ERROR_S
 from ._plan import Plan as Plan
 from ._plan import make_plan as make_plan

@@ -22,8 +22,6 @@ from jaxsrc.source import depths_around
 DISTANCE_RANGES_DEG = {"P": (30.0, 90.0), "SH": (30.0, 95.0)}
 TIMING_ERROR_S = {"P": 3.0, "SH": 6.0}
 """How much earlier or later than a 1-D Earth predicts a wave may arrive."""
-MAGNITUDE_TOLERANCE = 0.45
-"""A plan serves for an earthquake this much larger or smaller."""
 GAUSSIAN_TAIL = 1.5
 """The band's low-pass falls slowly, so a record must be true this far past its corner."""
 LEAST_BAND = 3.0

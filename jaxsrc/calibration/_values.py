@@ -120,6 +120,13 @@ class Calibration:
         "Longer periods are fitted as velocity, or they drown those that tell of directivity.",
         (0.01, 1000.0),
     )
+    energy_water_level: float = _value(
+        "Of a kernel's power over an octave. A rupture that spans depths fills a point's notches.",
+        (0.0, 1.0),
+    )
+    energy_t_star_fall: float = _value(
+        "The share by which t* falls for each decade of frequency above 0.1 Hz.", (0.0, 1.0)
+    )
     rupture_delay_cost: float = _value(
         "Of a station's delay by one timing error. Free delays would take up the directivity.",
         (0.0, 100.0),
@@ -159,6 +166,11 @@ class Calibration:
         "The same for the body-wave CMT, whose largest traces leave the largest residuals.",
         (0.0, 1.0),
     )
+    fault_correlation: float = _value(
+        "With its prediction, from which a trace is said to be reversed, late or of a wrong gain.",
+        (0.0, 1.0),
+    )
+    fault_gain: float = _value("Past this factor a gain is said to be wrong.", (1.0, 100.0))
     clock_error_s: float = _value(
         "A trace is dropped that is this far out of step with the others.", (12.0, 1000000.0)
     )
@@ -183,6 +195,18 @@ class Calibration:
     )
     most_room_s: float = _value(
         "But at most this much more, as a longer allowance costs the nearer stations.", (0.0, 250.0)
+    )
+    lengthening_factor: float = _value(
+        "Windows are chosen again for a source that needs this many times the duration allowed.",
+        (1.0, 10.0),
+    )
+    magnitude_tolerance: float = _value(
+        "And for one whose magnitude is this far from the one that they were chosen for.",
+        (0.05, 10.0),
+    )
+    cmt_great_mw: float = _value(
+        "From here on a source is long for the CMT's shorter periods, which then underrate it.",
+        (5.0, 10.0),
     )
     onset_level: float = _value(
         "Of P's stacked envelope over the noise, at which it has begun.", (1.0, 100.0)
@@ -219,6 +243,10 @@ class Calibration:
     )
 
     # Grades
+    crowded_deviations: float = _value(
+        "A depth lies on a bound if its samples' median is within this many of their deviations.",
+        (0.0, 10.0),
+    )
     misfit_grades: Grades = _value("Of a method's misfit.", (0.0, 1000000.0))
     station_grades: Grades = _value(
         "Of the number of stations, which must not be under these.", (0.0, 1000000.0)
@@ -233,6 +261,14 @@ class Calibration:
         "Of the share of the W phase's traces that screening drops.", (0.0, 1.0)
     )
     unknown_grades: Grades = _value("Of a fit's unknowns over its independent data.", (0.0, 1.0))
+    condition_grades: Grades = _value("Of the condition number of a long-period fit.", (1.0, 1e12))
+    r_hat_grades: Grades = _value(
+        "Of the Gelman-Rubin statistic of the joint fit's walkers.", (1.0, 100.0)
+    )
+    negative_grades: Grades = _value(
+        "Of the subevents' share of negative moment rate. Past c, a minimum is not accepted.",
+        (0.0, 1.0),
+    )
 
     def error_of(self, method: str) -> ModelError:
         error: ModelError = getattr(self, f"{method}_error")

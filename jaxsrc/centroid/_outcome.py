@@ -28,8 +28,6 @@ from jaxsrc.settings import CentroidSettings
 from jaxsrc.source import Event, Solution, best_double_couple, tensor_matrix
 
 _SHIFTS_TO_RESAMPLE = 16
-_CONDITION_NUMBERS = (1e3, 1e4, 1e6)
-"""Past each, the grade falls to B, C and D."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -134,7 +132,7 @@ def centroid_result(
     condition = uncertainty["condition_number"]
     grader.rate(
         condition,
-        _CONDITION_NUMBERS,
+        calibration.condition_grades,
         f"Part of the tensor is poorly resolved: the condition number is {condition:.0f}.",
     )
     shifts = solved.time_curve[0]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxsrc.bodywaves import MAGNITUDE_TOLERANCE, TIMING_ERROR_S
+from jaxsrc.bodywaves import TIMING_ERROR_S
 from jaxsrc.calibration import Calibration, read_calibration
 from jaxsrc.earth import arrival_s
 from jaxsrc.foundations import stage
@@ -98,7 +98,7 @@ def _from_p_waves(
     band_hz = reading.passes_hz if reading.filtered else spectra.cuts_hz
     magnitude = given.magnitude
     # The later pulses of a source that is longer than was allowed would pass for depth phases.
-    if spectra.magnitude and spectra.magnitude > (magnitude or 0) + MAGNITUDE_TOLERANCE:
+    if spectra.magnitude and spectra.magnitude > (magnitude or 0) + calibration.magnitude_tolerance:
         magnitude = spectra.magnitude
 
     @functools.cache

@@ -16,8 +16,8 @@ _MOST_MAGNITUDES_OFF = 1.75
 makes 2 or more.
 """
 _RECORDED_FAR_AWAY = (4.5, 10.0)
-_CROWDED, _ON_BOUND_KM = 0.8, 0.5
-"""Samples seldom lie on a bound, but crowd against it: to within this many deviations."""
+_ON_BOUND_KM = 0.5
+"""For samples that hardly spread."""
 
 
 def check_size(mw: float, event: Event) -> None:
@@ -78,7 +78,7 @@ class Grader:
     def sampled_depth(
         self, depths_km: Float[np.ndarray, " sample"], low_km: float, high_km: float
     ) -> None:
-        near_km = max(_CROWDED * float(depths_km.std()), _ON_BOUND_KM)
+        near_km = max(self.calibration.crowded_deviations * float(depths_km.std()), _ON_BOUND_KM)
         self.depth(float(np.median(depths_km)), low_km, high_km, near_km)
 
     def rival(self, other: Rival | None) -> None:

@@ -6,16 +6,15 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import fft
 
+from jaxsrc.calibration import Calibration
 from jaxsrc.greens import gaussian_sigma_s
 from jaxsrc.keys import EnergyBand
 from jaxsrc.signals import ramp
 
-_WATER_LEVEL = 0.5
-"""Of a kernel's power over an octave. A rupture that spans depths fills a point's notches."""
 _FADE = 0.15
 _LEAST_STATIONS = 3
-_T_STAR_FROM_HZ, _T_STAR_A_DECADE = 0.1, 0.5
-"""Above this, t* falls by this share of itself, for each decade of frequency."""
+_T_STAR_FROM_HZ = 0.1
+"""Above this, t* falls with frequency."""
 _DRAWS = 2000
 _NEARLY_AS_SHARP = 1.5
 """Under the factor of two by which sampling rates, and so bands, usually differ."""
@@ -44,7 +43,9 @@ class Energy(NamedTuple):
     about: EnergyBand
 
 
-def _one_station(broad: Broad, row: int, lowest_hz: float) -> tuple[float, float]:
+def _one_station(
+    broad: Broad, row: int, lowest_hz: float, known: Calibration
+) -> tuple[float, float]:
     """∫ ω² |X|² df of the moment rate over the moment: in the station's band, and above it."""
     count, top_hz = broad.samples[row], gaussian_sigma_s(1.0) / broad.sigma_s[row]
     frequency = fft.rfftfreq(4 * count, broad.step_s)
@@ -59,8 +60,15 @@ def _one_station(broad: Broad, row: int, lowest_hz: float) -> tuple[float, float
     trend = np.exp(-((omega * broad.sigma_s[row]) ** 2) - omega * broad.t_star_s)
     octave = np.abs(np.log2(f[:, None] / f)) <= 0.5
     usual = octave @ (kernel / trend) / octave.sum(axis=1) * trend
-    less_s = broad.t_star_s * _T_STAR_A_DECADE * np.log10(np.maximum(f / _T_STAR_FROM_HZ, 1))
-    density = omega**2 * data / np.maximum(kernel, _WATER_LEVEL * usual) * np.exp(-omega * less_s)
+    less_s = (
+        broad.t_star_s * known.energy_t_star_fall * np.log10(np.maximum(f / _T_STAR_FROM_HZ, 1))
+    )
+    density = (
+        omega**2
+        * data
+        / np.maximum(kernel, known.energy_water_level * usual)
+        * np.exp(-omega * less_s)
+    )
     # For an ω⁻² spectrum, the density falls as f⁻².
     return density.sum() * frequency[1], np.mean((density * f**2)[f >= top_hz / 2]) / top_hz
 
@@ -69,7 +77,7 @@ def radiated_energy(
     broad: Broad,
     moment_rate: Float[np.ndarray, "2 time"],
     material: Float[np.ndarray, "3"],
-    model_error: float,
+    known: Calibration,
     rng: np.random.Generator,
 ) -> Energy:
     """Of a point source in a uniform medium of this vp, vs and density.
@@ -82,7 +90,9 @@ def radiated_energy(
     lowest_hz = min(
         max(2 * broad.highpass_hz, 2 / np.median(broad.samples * broad.step_s)), top_hz / 4
     )
-    inside, above = np.transpose([_one_station(broad, row, lowest_hz) for row in rows.tolist()])
+    inside, above = np.transpose(
+        [_one_station(broad, row, lowest_hz, known) for row in rows.tolist()]
+    )
 
     (time_s, rate), omega = moment_rate, 2 * np.pi * lowest_hz * (np.arange(32) + 0.5) / 32
     spectrum = np.exp(-1j * omega[:, None] * time_s) @ rate / rate.sum()
@@ -92,7 +102,7 @@ def radiated_energy(
     each = scale * (below + inside + above)
 
     missing = float(np.median(above * scale / each))
-    error = model_error * (1 + missing)
+    error = known.energy_error * (1 + missing)
     drawn = np.median(rng.choice(each, (_DRAWS, each.size)), axis=1)
     about: EnergyBand = {"stations": rows.size, "highest_hz": top_hz, "extrapolated_share": missing}
     return Energy(float(np.median(each)), drawn * np.exp(rng.normal(0, error, _DRAWS)), about)

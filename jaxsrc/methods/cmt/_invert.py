@@ -33,7 +33,6 @@ from jaxsrc.foundations import stage, working_on
 from jaxsrc.keys import Details
 from jaxsrc.methods.cmt._prepare import (
     FADE_S,
-    GREAT_MW,
     Band,
     Prepared,
     Problem,
@@ -84,7 +83,10 @@ def outcome(given: Prepared) -> Outcome:
             first = first_magnitude(observations, design)
             size, shifts, fit = _sized(observations, design, first)
             *_, longer = given.bands.values()
-            if size < GREAT_MW or len(longer.traces) < len(screened.traces) / 2:
+            if (
+                size < given.calibration.cmt_great_mw
+                or len(longer.traces) < len(screened.traces) / 2
+            ):
                 break
         steps.require(observations, depths)
         ledger = copy.deepcopy(screened.ledger)
@@ -122,7 +124,7 @@ def outcome(given: Prepared) -> Outcome:
     solved = Solved(traces, observations, centroid, fit, curve, design, grid, others)
 
     grader, mw = Grader(given.calibration), moment_magnitude(scalar_moment(fit.tensor_nm))
-    great = max(mw, size) >= GREAT_MW or band != next(iter(given.bands))
+    great = max(mw, size) >= given.calibration.cmt_great_mw or band != next(iter(given.bands))
     if great:
         grader.note(
             "B" if max(mw, size) < GIANT_MW else "D",

@@ -35,8 +35,6 @@ Settings = CmtSettings
 Band = tuple[float, float]
 BAND_HZ, GREAT_BAND_HZ = (0.006, 0.02), (0.003, 0.01)
 """Each spans nearly two octaves, so that a shift of half a cycle cannot pass for the other sign."""
-GREAT_MW = 7.6
-"""From here on the source is long for the periods of `BAND_HZ`, which then underrate it."""
 FADE_S = 80.0
 _SURFACE_WAVE_KM_S = 4.7
 """Ahead of the fastest Love waves in this band."""
@@ -107,7 +105,8 @@ def screen(records: Records, event: Event, settings: CmtSettings) -> Screened:
 
 def screened_from(examined: Examined, settings: CmtSettings) -> Screened:
     """In the band of the preliminary magnitude."""
-    bands = [BAND_HZ, GREAT_BAND_HZ][:: -1 if (examined.event.magnitude or 0) >= GREAT_MW else 1]
+    great = (examined.event.magnitude or 0) >= examined.calibration.cmt_great_mw
+    bands = [BAND_HZ, GREAT_BAND_HZ][:: -1 if great else 1]
     held = [band for band in bands if examined.passband.narrowed(band)] or bands
     (screened,) = _in_bands(examined, [settings.band_hz or held[0]]).values()
     return screened

@@ -45,7 +45,6 @@ from jaxsrc.source import (
     wrap_degrees,
 )
 
-_R_HAT_LIMITS = (1.1, 1.3, 2.0)
 _SHARED_PARAMETERS = 5
 """What each further data set must agree on: three angles, depth and magnitude."""
 
@@ -215,7 +214,7 @@ def _graded(fitter: Fitter, used: list[UsedTrace], posterior: Posterior) -> Grad
     r_hat = posterior.convergence.r_hat
     grader.rate(
         r_hat,
-        _R_HAT_LIMITS,
+        fitter.found.calibration.r_hat_grades,
         f"The walkers that sample the joint fit disagree (R̂ is {r_hat:.2f}), so its intervals may "
         "be wrong. See whether another --seed gives the same.",
     )

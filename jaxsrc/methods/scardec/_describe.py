@@ -163,7 +163,7 @@ def _physics(
     known = notes_of(problem).calibration
     material = material_at(geometry_of(problem).paths, crust, best[3])
     rate = np.stack([functions.time_s, functions.average_nm_s])
-    energy = radiated_energy(functions.broad, rate, material, known.energy_error, rng)
+    energy = radiated_energy(functions.broad, rate, material, known, rng)
     plane = other_plane(best[:3]) if rupture.about["favoured_plane"] == 2 else best[:3]
     return source_physics(
         energy,

@@ -10,10 +10,6 @@ from jaxsrc.methods.scardec._objective import LEAST_OF_A_WAVE, Fit, Table, kerne
 from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
 from jaxsrc.solvers import stored_jit
 
-_ALIKE = 0.7
-"""A correlation at which a prediction explains half of a trace's energy."""
-_WRONG_GAIN = 2.5
-"""Sites and the 3-D Earth seldom change an amplitude by more than two."""
 _LONGEST_LAG_S = 90.0
 _kernels = stored_jit()(kernels)
 
@@ -40,19 +36,24 @@ def predict(
     return observed, predicted
 
 
-def _diagnosis(observed: np.ndarray, predicted: np.ndarray, step_s: float) -> tuple[str, float]:
+def _diagnosis(
+    observed: np.ndarray, predicted: np.ndarray, step_s: float, known: Calibration
+) -> tuple[str, float]:
     """What seems wrong beside the prediction from the others' function, and any clear delay."""
     sizes = float(np.linalg.norm(observed)), max(float(np.linalg.norm(predicted)), 1e-30)
     lags = (np.arange(2 * observed.size - 1) - observed.size + 1) * step_s
     match = np.correlate(observed, predicted, "full") / (sizes[0] * sizes[1])
     on_time = match[np.abs(lags) <= max(step_s, TIMING_ERROR_S["P"])]
-    if on_time.min() < -_ALIKE:
+    if on_time.min() < -known.fault_correlation:
         return ": its polarity seems reversed", 0
     best = np.where(np.abs(lags) <= _LONGEST_LAG_S, match, 0).argmax()
-    if match[best] > _ALIKE and abs(lags[best]) > 2 * TIMING_ERROR_S["SH"]:
+    if match[best] > known.fault_correlation and abs(lags[best]) > 2 * TIMING_ERROR_S["SH"]:
         return f": its clock seems off by {lags[best]:+.0f} s", lags[best]
     gain = sizes[0] / sizes[1]
-    if on_time.max() > _ALIKE and not 1 / _WRONG_GAIN < gain < _WRONG_GAIN:
+    if (
+        on_time.max() > known.fault_correlation
+        and not 1 / known.fault_gain < gain < known.fault_gain
+    ):
         return f": it is {gain:.2g} times as large as predicted (a wrong gain, or near a node)", 0
     return "", 0
 
@@ -92,7 +93,10 @@ def find(problem: Problem, table: Table, source: np.ndarray, fit: Fit, room: int
     known = notes_of(problem).calibration
     badness = _badness(residual, waves, known)
     observed, predicted = predict(problem, table, source, fit, _usual_functions(functions, waves))
-    causes, delays_s = zip(*map(_diagnosis, observed, predicted, [step_s] * count), strict=True)
+    causes, delays_s = zip(
+        *(_diagnosis(*pair, step_s, known) for pair in zip(observed, predicted, strict=True)),
+        strict=True,
+    )
     plain_s = max(known.clock_error_s, known.directivity_share * notes_of(problem).plan.duration_s)
     bad = np.flatnonzero((badness > 1) | (used & (np.abs(delays_s) >= plain_s)))
     return {

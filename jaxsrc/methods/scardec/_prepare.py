@@ -10,7 +10,6 @@ import numpy as np
 from jaxsrc.bodywaves import (
     LENGTHS,
     LONGEST_S,
-    MAGNITUDE_TOLERANCE,
     TIMING_ERROR_S,
     WAVES,
     Chosen,
@@ -45,7 +44,6 @@ from jaxsrc.source import Event, moment_magnitude
 
 Settings = ScardecSettings
 _MOST_RESIZINGS = 6
-_WORTH_LENGTHENING = 1.1
 _BROAD_BAND_HZ = 0.5
 _BROAD_BAND_UNKNOWNS = (64, 128, 256, 384)
 _BROAD_BAND_AFTER_S = 30.0
@@ -78,7 +76,7 @@ def prepare(records: Records, event: Event, settings: ScardecSettings | None = N
 def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
     """The problem for a source of at least this duration, and the traces that it came from."""
     event, settings, news = found.event, found.settings, []
-    seen_s = least_s
+    seen_s, known = least_s, found.calibration
     structure = local_structure(event.latitude, event.longitude, settings)
     with stage("reading"):
         chosen = found.choose(least_s, seen_s)
@@ -89,12 +87,15 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
             pilot = _stacking.pilot(problem, tabulated(problem)[0], unnamed)
         plan, mw = notes_of(problem).plan, round(float(moment_magnitude(pilot.moment_nm)), 1)
         check_size(mw, event)
-        room, most_s = found.calibration.duration_room, found.calibration.most_room_s
-        wanted_s = min(room * pilot.end_s, pilot.end_s + most_s, LONGEST_S)
-        too_short = not settings.duration_s and wanted_s > _WORTH_LENGTHENING * plan.duration_s
+        wanted_s = min(
+            known.duration_room * pilot.end_s, pilot.end_s + known.most_room_s, LONGEST_S
+        )
+        too_short = (
+            not settings.duration_s and wanted_s > known.lengthening_factor * plan.duration_s
+        )
         # Where the windows set the duration, asking again helps only if the source has grown.
         too_short &= plan.duration_from != "windows" or pilot.end_s > max(plan.duration_s, seen_s)
-        resized = abs(mw - plan.magnitude) > MAGNITUDE_TOLERANCE
+        resized = abs(mw - plan.magnitude) > known.magnitude_tolerance
         if not (too_short or resized or pilot.sensors):
             break
         least_s, seen_s = (wanted_s, pilot.end_s) if too_short else (least_s, seen_s)
@@ -120,7 +121,7 @@ def sized(found: Survey, least_s: float = 0.0) -> tuple[Problem, Chosen]:
         plan = dataclasses.replace(plan, outlasts=pilot.end_s / plan.duration_s)
         problem = _problem(chosen := chosen._replace(plan=plan), event, settings, structure)
     notes = notes_of(problem)
-    if event.magnitude and abs(notes.plan.magnitude - event.magnitude) > MAGNITUDE_TOLERANCE:
+    if event.magnitude and abs(notes.plan.magnitude - event.magnitude) > known.magnitude_tolerance:
         notes.ledger.warnings.insert(
             0,
             f"The preliminary magnitude, {event.magnitude:.1f}, is far from the "

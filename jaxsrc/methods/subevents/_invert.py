@@ -11,7 +11,7 @@ from jaxsrc.earth import MOMENT_UNIT_NM, shifted
 from jaxsrc.foundations import InputError, stage
 from jaxsrc.keys import Details, SubeventDetails, angles
 from jaxsrc.methods import scardec
-from jaxsrc.methods.subevents._objective import MOST_NEGATIVE, Subevent, joint_design, owners
+from jaxsrc.methods.subevents._objective import Subevent, joint_design, owners
 from jaxsrc.methods.subevents._prepare import Problem, prepared_of
 from jaxsrc.methods.subevents._search import Chain, Search
 from jaxsrc.results import Grader, Result, assemble, run_record, trace_arrays
@@ -27,9 +27,6 @@ from jaxsrc.source import (
     smooth_pulses,
     standard_plane,
 )
-
-_NEGATIVE_SHARES = (0.1, MOST_NEGATIVE, 0.4)
-"""Past each, the grade falls to B, C and D."""
 
 
 def invert(problem: Problem, *, seed: int = 0) -> Result:
@@ -132,7 +129,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     negative = np.maximum(-pulses, 0).sum() / np.abs(pulses).sum()
     grader.rate(
         negative,
-        _NEGATIVE_SHARES,
+        plan.calibration.negative_grades,
         f"{negative:.0%} of the moment rate is negative, so the moment is too small. Try "
         "--deconvolution positive.",
     )

@@ -15,8 +15,6 @@ from jaxsrc.greens import at_sources, delay_operator
 from jaxsrc.solvers import Batched, Dense, damped_least_squares, solve_positive, strip_pulses
 from jaxsrc.source import moment_tensor
 
-MOST_NEGATIVE = 0.2
-"""The share of negative moment rate past which a minimum is not accepted."""
 MOST_SHIFT = 16
 """Samples by which a place and a delay may move a wave."""
 _PULSES = 24
@@ -35,6 +33,8 @@ class Table(NamedTuple):
     data: Float[Array, "time trace"]
     allowed: Bool[Array, " n"]
     damping: Float[Array, ""]
+    most_negative: Float[Array, ""]
+    """The share of negative moment rate past which a minimum is not accepted."""
     slowness: Float[Array, "family trace 2"]
     """North and east, in samples a km."""
     delays: Float[Array, " trace"]
@@ -102,7 +102,9 @@ class _Kernel:
             x = jax.vmap(functools.partial(strip_pulses, pulses=_PULSES))(gram, rhs)
         misfit = 1 + (x * (_einsum("cij,cj->ci", gram, x) - 2 * rhs)).sum(axis=1)
         negative = (jnp.maximum(-x, 0) * own).sum(axis=1) / ((jnp.abs(x) * own).sum(axis=1) + 1e-20)
-        return Trial(misfit + jnp.where(negative > MOST_NEGATIVE, negative, 0), misfit, x / size)
+        return Trial(
+            misfit + jnp.where(negative > table.most_negative, negative, 0), misfit, x / size
+        )
 
 
 def owners(table: Table, subevents: Sequence[Subevent]) -> np.ndarray:

@@ -149,6 +149,7 @@ def _tabulate(
         (data * window).T / norms,
         allowed,
         np.array(settings.damping),
+        np.array(plan.calibration.negative_grades.c),
         slowness_vectors_s_km(paths, reference).swapaxes(0, 1) / plan.step_s,
         np.zeros(rows.size),
     )
