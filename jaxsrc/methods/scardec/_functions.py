@@ -17,9 +17,6 @@ from jaxsrc.rupture import Broad, widest_bands
 from jaxsrc.solvers import deconvolve, padded_rows, stored_jit, take_rows
 from jaxsrc.source import moment_tensor
 
-_DIRECTIVITY_SHARE = 0.05
-"""Of the duration: it shifts a long source's functions further than travel-time errors do."""
-
 
 class Functions(NamedTuple):
     time_s: Float[np.ndarray, " time"]
@@ -85,8 +82,7 @@ def broad_band_functions(
         ]
     ) * (moment_nm / step)
     time = (np.arange(rates.shape[1]) - margin) * step - TIMING_ERROR_S["P"]
-    reach = max(TIMING_ERROR_S["P"], _DIRECTIVITY_SHARE * notes_of(problem).plan.duration_s)
-    aligned = _aligned(rates, int(reach / step))
+    aligned = _aligned(rates, int(TIMING_ERROR_S["P"] / step))
     average = aligned.mean(axis=0)
     sharpest = widest_bands(sigma)[: kept.size]
     distance = np.where(sharpest, ((aligned - average) ** 2).sum(axis=1), np.inf)
