@@ -24,6 +24,7 @@ from ._pivoting import Dense as Dense
 from ._pivoting import solve_positive as solve_positive
 from ._pivoting import solve_with_total as solve_with_total
 from ._positive import positive_solution as positive_solution
+from ._projected import projected_gradient as projected_gradient
 from ._refinement import refine as refine
 from ._setup import DEVICES as DEVICES
 from ._setup import use_device as use_device

@@ -74,12 +74,17 @@ class Batched:
     """`kernel(shared, rows)` for concrete rows of any number, sharded over the local devices.
 
     Batches are cut into blocks of a few fixed sizes, so a new batch size seldom compiles.
+    `cpu_rows` sets a CPU's chunk, for a kernel whose rows share the products of large matrices.
     """
 
-    def __init__(self, kernel: Kernel, shared: Any, row_bytes: int, block: int = BLOCK) -> None:
+    def __init__(
+        self, kernel: Kernel, shared: Any, row_bytes: int, block: int = BLOCK, cpu_rows: int = 0
+    ) -> None:
         self._kernel, self._mesh, self._block = kernel, local_mesh(), block
         self._shared = jax.device_put(shared, NamedSharding(self._mesh, PartitionSpec()))
         self._chunk = chunk_rows(row_bytes, self._mesh.devices.flat[0])
+        if cpu_rows and self._mesh.devices.flat[0].platform == "cpu":
+            self._chunk = cpu_rows
         self._proven: set[int] = set()
         self._threads = threads()
 
