@@ -85,9 +85,9 @@ def predict(
         [(t.sensor.latitude, t.sensor.longitude) for t in traces], axis=0, return_inverse=True
     )
     grid = np.arange(0, max(trace.end_s for trace in traces) + 5 * test.step_s, test.step_s / 2)
-    motion = station_seismograms(
-        modes.below(test.highest_hz / FLAT_TO), solution, places, grid, True, test.band
-    )
+    modes, motion = modes.below(test.highest_hz / FLAT_TO), np.zeros((len(places), 3, grid.size))
+    for part in track(solution.parts, "Summing sources") if solution.parts else (solution,):
+        motion += station_seismograms(modes, part, places, grid, True, test.band)
     predictions = []
     for trace, (up, north, east) in zip(traces, motion[row.ravel()], strict=True):
         values = trace.sensor.direction(trace.component) @ [north, east, up]

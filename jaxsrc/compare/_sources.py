@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxsrc.earth import offset_km, shifted
 from jaxsrc.foundations import InputError
 from jaxsrc.keys import Difference, NearbyThrusts, angles
 from jaxsrc.source import (
@@ -72,7 +73,7 @@ def at_centroids(solutions: Sequence[Solution]) -> tuple[list[Solution], list[st
     for one in solutions:
         lenders = [o for o in solutions if not at_epicentre(o) and match(one.event, [o])]
         place = (lenders[0].latitude, lenders[0].longitude) if lenders else one.centroid_nearby
-        if place and one.moment_rate is not None and at_epicentre(one):
+        if place and one.moment_rate is not None and not one.parts and at_epicentre(one):
             one = dataclasses.replace(one, latitude=place[0], longitude=place[1])
             whose = lenders[0].name if lenders else "its own rupture"
             notes.append(
@@ -118,13 +119,20 @@ def _summed(parts: list[Solution]) -> Solution:
     time = np.linspace(min(f[0, 0] for f in functions), max(f[0, -1] for f in functions), 400)
     rate = np.sum([np.interp(time, *f, left=0, right=0) for f in functions], axis=0)  # type: ignore[call-overload]
     measures = describe(time, rate)
+    largest = parts[int(np.argmax(moments))]
+    middle = largest.latitude, largest.longitude
+    offsets_km = [offset_km(*middle, part.latitude, part.longitude) for part in parts]
+    latitude, longitude = shifted(*middle, *np.average(offsets_km, axis=0, weights=moments))
     return dataclasses.replace(
-        parts[int(np.argmax(moments))],
+        largest,
+        latitude=float(latitude),
+        longitude=float(longitude),
         moment_tensor_nm=np.sum([part.moment_tensor_nm for part in parts], axis=0),
         depth_km=float(np.average([part.depth_km for part in parts], weights=moments)),
         time_shift_s=measures["centroid_time_s"],
         half_duration_s=measures["duration_s"] / 2,
         moment_rate=np.stack([time, rate]),
+        parts=tuple(parts),
     )
 
 

@@ -129,6 +129,8 @@ class Solution:
     """Seconds after the origin and N·m/s, where more than a triangle is known."""
     centroid_nearby: tuple[float, float] | None = None
     """For a source that is stated at its epicentre: where its own rupture puts the centroid."""
+    parts: tuple["Solution", ...] = ()
+    """The subevents or subfaults of which it is the sum, and which predict its waves."""
 
     def __post_init__(self) -> None:
         Event(self.event.time, self.latitude, self.longitude, self.depth_km)
@@ -171,6 +173,7 @@ class Solution:
             event=dataclasses.replace(self.event, time=datetime.fromtimestamp(timestamp, UTC)),
             time_shift_s=self.time_shift_s + later,
             moment_rate=None if self.moment_rate is None else self.moment_rate + [[later], [0]],
+            parts=tuple(part.counted_from(timestamp) for part in self.parts),
         )
 
     def rate_spectrum(self, frequency_hz: Float[np.ndarray, " f"]) -> np.ndarray:
