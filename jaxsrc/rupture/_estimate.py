@@ -11,7 +11,7 @@ from jaxsrc.calibration import Calibration, RuptureError
 from jaxsrc.keys import RuptureDetails
 from jaxsrc.rupture._fronts import Fronts, Trial, fit_all
 from jaxsrc.rupture._spread import FASTEST_KM_S, PLACES, Spread, spread_along
-from jaxsrc.rupture._validation import FOLDS, cross_validated, dealt, sides_shown
+from jaxsrc.rupture._validation import FOLDS, cross_validated, sides_shown, site_folds
 from jaxsrc.rupture._waves import Waves
 from jaxsrc.solvers import Penalty
 from jaxsrc.source import (
@@ -36,11 +36,14 @@ class Point(NamedTuple):
     centroid_time_s: float
     residual: float
     """That of a usual trace."""
+    vs_km_s: float
 
 
 class Rupture(NamedTuple):
     about: RuptureDetails
     spread: Spread
+    lengths_km: Float[np.ndarray, " draw"]
+    """The value, and then samples of it."""
 
 
 class _Draws(NamedTuple):
@@ -114,6 +117,19 @@ def _with_model_error(
     )
 
 
+def _with_unseen_spread(draws: _Draws, vs_km_s: float, rng: np.random.Generator) -> _Draws:
+    """The row follows the centre of the slip, which lags if a fault breaks to several sides.
+
+    Nothing but the shear speed bounds the front itself. So in half of the draws, speed and length
+    grow by a factor of up to the one that reaches it.
+    """
+    most = max(vs_km_s / np.median(draws.speed_km_s), 1)
+    factors = most ** np.maximum(rng.uniform(-1, 1, draws.speed_km_s.size), 0)
+    return draws._replace(
+        speed_km_s=draws.speed_km_s * factors, length_km=draws.length_km * factors
+    )
+
+
 def _line_km(length_km: float, sides: int) -> Float[np.ndarray, " place"]:
     """A little past the rupture's ends, and some way behind a hypocentre that is one of them."""
     reach_km = max(1.25 * length_km / sides, _SHORTEST_LINE_KM)
@@ -132,7 +148,7 @@ def fit_rupture(
     rng, used = np.random.default_rng(seed), weights > 0
     north, east = np.asarray(waves.slowness_s_km)[:, 0].T
     folds, names = np.zeros(used.size, int), np.array(sites)[used].tolist()
-    folds[used] = dealt(names, np.arctan2(east, north)[used])
+    folds[used] = site_folds(names, np.arctan2(east, north)[used], FOLDS)
     fitting = weights * (folds != np.arange(-1, FOLDS)[:, None])
     half_rise_s = known.rupture_rise_share * source.centroid_time_s
     running_s = np.maximum(np.asarray(waves.times_s) - half_rise_s, 0)
@@ -150,9 +166,8 @@ def fit_rupture(
     draws = _drawn(fronts, sides, running_s, costs, known.rupture_front_share)
     azimuth, speed, length, offset = (column[0] for column in draws)
     residual = known.least_residual + float(np.median(best.residual[used]))
-    azimuths, speeds, lengths, offsets = _with_model_error(
-        draws, sides, known.rupture_error, residual, rng
-    )
+    draws = _with_model_error(draws, sides, known.rupture_error, residual, rng)
+    azimuths, speeds, lengths, offsets = _with_unseen_spread(draws, source.vs_km_s, rng)
     heading = estimate(azimuth, azimuths)
     resolved = bool(
         sides_shown(gains, known)
@@ -161,7 +176,7 @@ def fit_rupture(
         and length < known.rupture_most_lengths * rupture_length_km(source.mw)
     )
     planes = [
-        _fits_in(one, azimuths, speeds, known.catalog_error.rotation_deg)
+        _fits_in(one, azimuths, draws.speed_km_s, known.catalog_error.rotation_deg)
         for one in (source.plane, other_plane(source.plane))
     ]
     decided = resolved and max(planes) >= _LIKELY and min(planes) <= _RULED_OUT
@@ -184,4 +199,4 @@ def fit_rupture(
         },
         "second_moments": spread.second_moments(),
     }
-    return Rupture(about, spread)
+    return Rupture(about, spread, np.append(length, lengths))

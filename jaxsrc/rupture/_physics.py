@@ -5,17 +5,21 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.keys import Derived, RuptureDetails, SourcePhysics
+from jaxsrc.keys import Derived, SourcePhysics
 from jaxsrc.rupture._energy import Energy
+from jaxsrc.rupture._estimate import Rupture
 from jaxsrc.source import estimate
 
 _CORNER_TIMES_DURATION, _RADIUS_TIMES_CORNER = 0.6, 0.32
 """The second over the shear speed, for a crack that breaks at 0.9 of it."""
+_SLOWEST = 1 / 3
+"""Of that speed: about 1 km/s. A crack that is slower is smaller for the same duration."""
 _ASSUMPTIONS = {
     "radiated_energy_j": "A point source's P spectra, with S in proportion and ω⁻² above the band.",
     "energy_over_moment": "As for the energy. Ordinary earthquakes have about 1e-5.",
     "stress_drop_from_duration_mpa": "A circular crack that breaks at 0.9 of the shear speed, for "
-    "as long as a triangle of this moment and peak rate lasts.",
+    "as long as a triangle of this moment and peak rate lasts. The interval allows for one "
+    "that is up to three times slower.",
     "stress_drop_from_size_mpa": "A circular crack of the rupture's area. Its width is half its "
     "length, or less if that would reach above the surface. The length holds the middle "
     "90 % of the moment. It is often too short, and this stress drop too high.",
@@ -42,7 +46,7 @@ def source_physics(
     mw_error: float,
     duration_s: float,
     vs_km_s: float,
-    rupture: RuptureDetails,
+    rupture: Rupture,
     source: Float[np.ndarray, "4"],
     radius_error: float,
     rng: np.random.Generator,
@@ -54,7 +58,8 @@ def source_physics(
 
     moments = moment_nm * scatter(1.5 * np.log(10) * mw_error)
     radius = _RADIUS_TIMES_CORNER * vs_km_s * duration_s / _CORNER_TIMES_DURATION
-    drops = _crack_mpa(moments, radius * scatter(radius_error))
+    slower = _SLOWEST ** np.maximum(rng.uniform(-1, 1, moments.size), 0)
+    drops = _crack_mpa(moments, radius * slower * scatter(radius_error))
     found: SourcePhysics = {
         "radiated_energy_j": {
             **_entry("radiated_energy_j", energy.joules, energy.samples),
@@ -68,14 +73,14 @@ def source_physics(
         ),
         "stress_drop_from_size_mpa": None,
     }
-    if not rupture["resolved"]:
+    if not rupture.about["resolved"]:
         return found
 
-    length, (low, high) = rupture["length_km"]["value"], rupture["length_km"]["interval_95"]
     _, dip, _, depth_km = source
-    width = min(length / 2, 2 * depth_km / max(np.sin(np.radians(dip)), 0.1))
-    radius = np.sqrt(length * width / np.pi)
-    radii = radius * np.sqrt(scatter(np.log(high / low) / 4) * scatter(radius_error))
+    lengths_km = rupture.lengths_km
+    widths_km = np.minimum(lengths_km / 2, 2 * depth_km / max(np.sin(np.radians(dip)), 0.1))
+    radius, *others = np.sqrt(lengths_km * widths_km / np.pi)
+    radii = np.resize(others, moments.size) * scatter(radius_error)
     drop, drops = _crack_mpa(moment_nm, radius), _crack_mpa(moments, radii)
     found["stress_drop_from_size_mpa"] = _entry("stress_drop_from_size_mpa", drop, drops)
     return found

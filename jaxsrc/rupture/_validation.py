@@ -19,13 +19,25 @@ class Gain(NamedTuple):
     score: float
     """The mean over its standard error."""
 
+    def is_clear(self, known: Calibration) -> bool:
+        return self.mean > known.rupture_least_gain and self.score > known.rupture_least_score
 
-def dealt(
-    sites: Sequence[str], azimuth_deg: Float[np.ndarray, " trace"]
+
+def site_folds(
+    sites: Sequence[str], azimuth_deg: Float[np.ndarray, " trace"], count: int
 ) -> Int[np.ndarray, " trace"]:
     """Sites are dealt out in order of azimuth, so that every fold looks all around."""
     order = list(dict.fromkeys(np.array(sites)[np.argsort(azimuth_deg)]))
-    return np.array([order.index(site) % FOLDS for site in sites])
+    return np.array([order.index(site) % count for site in sites])
+
+
+def held_out_gain(
+    gains: Float[np.ndarray, " trace"], weights: Float[np.ndarray, " trace"], sites: Sequence[str]
+) -> Gain:
+    """From each trace's. The traces of one site are not independent."""
+    shares, site = weights / weights.sum(), np.unique(sites, return_inverse=True)[1]
+    error = np.linalg.norm(np.bincount(site, shares * (gains - shares @ gains)))
+    return Gain(float(shares @ gains), float(shares @ gains / (error + 1e-6)))
 
 
 def cross_validated(
@@ -35,7 +47,7 @@ def cross_validated(
     sites: Sequence[str],
 ) -> dict[str, Gain]:
     """How the best one-way and two-way fronts compare with their rivals."""
-    costs, site = np.asarray(fronts.fitted.cost), np.unique(sites, return_inverse=True)[1]
+    costs = np.asarray(fronts.fitted.cost)
     totals = (costs * weights).sum(axis=2)
     one, two = (
         np.where(fronts.sides[:, None] == sides, totals, np.inf).argmin(axis=0)[folds + 1]
@@ -44,12 +56,7 @@ def cross_validated(
 
     def gain(better: Int[np.ndarray, " trace"], worse: Int[np.ndarray, " trace"]) -> Gain:
         held_out = folds + 1, np.arange(folds.size)
-        gains, shares = (
-            costs[worse, *held_out] - costs[better, *held_out],
-            weights[0] / weights[0].sum(),
-        )
-        error = np.linalg.norm(np.bincount(site, shares * (gains - shares @ gains)))
-        return Gain(float(shares @ gains), float(shares @ gains / (error + 1e-6)))
+        return held_out_gain(costs[worse, *held_out] - costs[better, *held_out], weights[0], sites)
 
     return {
         "one_way_over_point": gain(one, 0 * one),
@@ -61,9 +68,9 @@ def cross_validated(
 
 def sides_shown(gains: dict[str, Gain], known: Calibration) -> int:
     """How many ways the rupture is shown to have run: 1 or 2, or 0 if the stations cannot tell."""
-    large = {name: gain.mean > known.rupture_least_gain for name, gain in gains.items()}
-    clear = {name: large[name] and gains[name].score > known.rupture_least_score for name in gains}
+    clear = {name: gain.is_clear(known) for name, gain in gains.items()}
     if clear["two_ways_over_point"] and clear["two_ways_over_one_way"]:
         return 2
     # Any front blurs the slower waves as the 3-D Earth does, but only the right way round fits.
-    return int(large["one_way_over_point"] and clear["one_way_over_opposite"])
+    large = gains["one_way_over_point"].mean > known.rupture_least_gain
+    return int(large and clear["one_way_over_opposite"])

@@ -120,6 +120,11 @@ def described(
     return Described(used, details, arrays)
 
 
+def _material(problem: Problem, best: Float[np.ndarray, "4"]) -> Float[np.ndarray, "3"]:
+    crust = jax.device_get(problem.structure.source_crust)
+    return material_at(geometry_of(problem).paths, crust, best[3])
+
+
 def _rupture(
     problem: Problem,
     searched: Searched,
@@ -145,6 +150,7 @@ def _rupture(
         moment_magnitude(common.moment_nm),
         describe(common.time_s, common.rate_nm_s)["centroid_time_s"],
         float(np.median(fit.residual[given > 0])),
+        _material(problem, best)[1],
     )
     sites = [problem.ids[row].rsplit(".", 2)[0] for row in rows]
     return fit_rupture(waves, sites, weights, point, notes_of(problem).calibration, seed)
@@ -159,9 +165,8 @@ def _physics(
     spans: Spans,
     seed: int,
 ) -> SourcePhysics:
-    rng, crust = np.random.default_rng(seed), jax.device_get(problem.structure.source_crust)
-    known = notes_of(problem).calibration
-    material = material_at(geometry_of(problem).paths, crust, best[3])
+    rng, known = np.random.default_rng(seed), notes_of(problem).calibration
+    material = _material(problem, best)
     rate = np.stack([functions.time_s, functions.average_nm_s])
     energy = radiated_energy(functions.broad, rate, material, known, rng)
     plane = other_plane(best[:3]) if rupture.about["favoured_plane"] == 2 else best[:3]
@@ -171,7 +176,7 @@ def _physics(
         np.ptp(spans["mw"]) / 2,
         2 * common.moment_nm / functions.average_nm_s.max(),
         material[1],
-        rupture.about,
+        rupture,
         np.append(plane, best[3]),
         known.crack_radius_error,
         rng,
