@@ -47,17 +47,13 @@ def demo(values: Values) -> None:
 
     from jaxsrc.output.exchange import write_event_folder
     from jaxsrc.source import describe
-    from jaxsrc.synth import GLOBAL_STATIONS, Flaws, Rupture, record
+    from jaxsrc.synth import DEMO, demo_records
 
     out = out_folder(values)
     use_device(take(Computing, values).device)
-    truth = Rupture((215.0, 22.0, 95.0), 8.2, 26.0, duration_s=75.0)
+    truth = DEMO
     click.echo("Making the records of a synthetic earthquake.", err=True)
-    flaws = Flaws(noise_m_s=1e-7, coda=0.1, gain=0.1, timing_s=0.7)
-    stream, inventory = record(
-        truth, GLOBAL_STATIONS, np.random.default_rng(0), flaws, broad_band=True
-    )
-    write_event_folder(out / "records", truth.event, stream, inventory)
+    write_event_folder(out / "records", truth.event, *demo_records())
     time = np.arange(0, truth.lasts_s, 0.1)
     known = {
         **dict(zip(("strike", "dip", "rake"), truth.plane, strict=True)),

@@ -222,3 +222,11 @@ def _high_frequencies(
     return np.asarray(
         signal.sosfilt(sections, rng.normal(size=power.size)) * np.sqrt(power / power.max()) * 10
     )
+
+
+DEMO = Rupture((215.0, 22.0, 95.0), 8.2, 26.0, duration_s=75.0)
+
+
+def demo_records() -> tuple[obspy.Stream, obspy.Inventory]:
+    flaws = Flaws(noise_m_s=1e-7, coda=0.1, gain=0.1, timing_s=0.7)
+    return record(DEMO, GLOBAL_STATIONS, np.random.default_rng(0), flaws, broad_band=True)
