@@ -2,6 +2,7 @@ from . import cmt as cmt
 from . import greens as greens
 from . import joint as joint
 from . import scardec as scardec
+from . import slip as slip
 from . import solvers as solvers
 from . import subevents as subevents
 from . import wphase as wphase

@@ -11,11 +11,11 @@ from tests.conftest import TOP
 FILES = sorted((TOP / "jaxsrc").rglob("*.py"))
 FLOORS = """foundations settings keys calibration signals earth source
     ledger instruments formats folders screening fetching records solvers greens results bodywaves
-    intake rupture centroid synth scardec wphase cmt subevents joint methods pipeline compare
+    intake rupture centroid synth scardec wphase cmt joint slip subevents methods pipeline compare
     exchange figures pages output batch watch tasks cli jaxsrc""".split()  # noqa: SIM905
 """Every package, by its last name. Each may stand on those before it."""
-FACES = {"__init__", "__main__", "scardec", "wphase", "cmt", "subevents", "joint"}
-METHODS = {"scardec", "wphase", "cmt", "subevents", "joint"}
+METHODS = {"scardec", "wphase", "cmt", "subevents", "joint", "slip"}
+FACES = {"__init__", "__main__", *METHODS}
 APART = {
     "solvers": {"earth", "source", "records"},
     "greens": {"records"},

@@ -7,5 +7,6 @@ from ._kinds import Grades as Grades
 from ._kinds import ModelError as ModelError
 from ._kinds import RayCorrection as RayCorrection
 from ._kinds import RuptureError as RuptureError
+from ._kinds import Span as Span
 from ._values import VALUES as VALUES
 from ._values import Calibration as Calibration

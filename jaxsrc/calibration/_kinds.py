@@ -1,6 +1,6 @@
 """The kinds of value that hold several numbers."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +46,17 @@ class BySize(NamedTuple):
     def at(self, magnitude: float) -> float:
         """In geometric steps between the two."""
         return float(np.exp(np.interp(magnitude, [6.0, 7.8], np.log(self))))
+
+
+class Span(NamedTuple):
+    """The range of a setting that held-out stations choose from."""
+
+    low: float
+    high: float
+
+    def at(self, share: Any) -> Any:
+        """In geometric steps, from 0 to 1."""
+        return self.low * (self.high / self.low) ** share
 
 
 class RayCorrection(NamedTuple):

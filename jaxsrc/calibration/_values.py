@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from jaxsrc.calibration._kinds import BySize, Grades, ModelError, RayCorrection, RuptureError
+from jaxsrc.calibration._kinds import BySize, Grades, ModelError, RayCorrection, RuptureError, Span
 
 _ERRORS = (0.0, 100.0)
 
@@ -60,6 +60,7 @@ class Calibration:
     rupture_error: RuptureError = _value(
         "What resampled stations do not show of a rupture, over the root of the residual."
     )
+    slip_error: RuptureError = _value("The same for a finite fault. Its width errs as its length.")
     energy_error: float = _value(
         "Of the radiated energy's logarithm. It doubles if all the energy is extrapolated.",
         (0.0, 3.0),
@@ -119,6 +120,26 @@ class Calibration:
     rupture_memory_s: float = _value(
         "Longer periods are fitted as velocity, or they drown those that tell of directivity.",
         (0.01, 1000.0),
+    )
+    slip_rise_share: Span = _value(
+        "The longest that a subfault may slip, as a share of the duration.", (0.01, 1.0)
+    )
+    slip_smoothing: Span = _value(
+        "Of first differences of the moment in space and time, over a subfault's waves.",
+        (0.001, 10.0),
+    )
+    slip_price: Span = _value(
+        "Of moment that lies far from where the fault is slipping at that time.", (0.0001, 100.0)
+    )
+    slip_pulse_share: float = _value(
+        "Of the duration: the time over which that place is averaged.", (0.01, 10.0)
+    )
+    slip_water_level: float = _value(
+        "Of the residuals' power, below which their spectrum is not whitened.", (1e-06, 100.0)
+    )
+    slip_edge_share: float = _value(
+        "A fault grows while an edge has this share of the moment of its fullest row or column.",
+        (0.01, 1.0),
     )
     energy_water_level: float = _value(
         "Of a kernel's power over an octave. A rupture that spans depths fills a point's notches.",
@@ -228,11 +249,18 @@ class Calibration:
     rupture_widest_deg: float = _value(
         "Of the 95 % interval of a resolved rupture's azimuth.", (0.0, 360.0)
     )
+    slip_least_gain: float = _value(
+        "As `rupture_least_gain`, for a finite fault, which has more ways to fit what is wrong.",
+        (0.0, 10.0),
+    )
     subevent_least_gain: float = _value(
         "The share of what is unexplained that one more subevent must explain.", (0.0, 1.0)
     )
     subevent_least_moment: float = _value(
         "The share of the moment that each subevent must have.", (0.0, 0.5)
+    )
+    subevent_smoothing: float = _value(
+        "In samples, so that the ripple of a moment rate is not taken for pulses.", (0.01, 10.0)
     )
     subevent_trough: float = _value(
         "Two pulses are subevents if the rate between them falls to this share of the lesser.",

@@ -48,6 +48,7 @@ _register("invert", "scardec", "SCARDEC: mechanism, depth, moment and source tim
 _register("wphase", "wphase", "W-phase centroid moment tensor, for earthquakes up to the greatest.")
 _register("cmt", "cmt", "Centroid moment tensor from long-period body waves, by grid search.")
 _register("subevents", "subevents", "Subevents with their own depth and mechanism.")
+_register("slip", "slip", "Slip on a finite fault, with an ensemble that says how sure it is.")
 
 
 @command(

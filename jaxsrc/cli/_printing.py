@@ -34,7 +34,7 @@ def print_result(result: "Result", out: Path) -> None:
 
     print_table((), headline(result))
     for table in result_tables(result):
-        if table.title in ("The truth", "Methods", "Output levels", "Subevents"):
+        if table.title in ("The truth", "Methods", "Output levels", "Subevents", "Finite fault"):
             click.echo()
             print_table(table.header, table.rows)
     leading, rest = leading_warnings(result)

@@ -17,6 +17,7 @@ from ._modes import Modes as Modes
 from ._modes import Shapes as Shapes
 from ._modes import normal_modes as normal_modes
 from ._modes import shapes_of as shapes_of
+from ._oceans import coastlines as coastlines
 from ._oceans import is_ocean as is_ocean
 from ._oceans import ocean_share as ocean_share
 from ._radial import radial_model as radial_model

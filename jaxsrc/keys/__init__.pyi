@@ -21,6 +21,8 @@ from ._results import Rejection as Rejection
 from ._results import Rival as Rival
 from ._results import Run as Run
 from ._results import RuptureDetails as RuptureDetails
+from ._results import Size as Size
+from ._results import SlipDetails as SlipDetails
 from ._results import SomeSource as SomeSource
 from ._results import SourcePhysics as SourcePhysics
 from ._results import Spans as Spans

@@ -92,6 +92,13 @@ class Estimate(TypedDict):
     interval_95: list[float]
 
 
+class Size(TypedDict):
+    """Of a finite fault that is not resolved, the value is None and the interval a bound."""
+
+    value: float | None
+    interval_95: Sequence[float | None]
+
+
 class Derived(TypedDict):
     """The numbers are None if it is withheld."""
 
@@ -129,14 +136,28 @@ class RuptureDetails(TypedDict):
     style: str
     style_support: float
     azimuth_deg: Estimate
-    speed_km_s: Estimate
-    length_km: Estimate
+    speed_km_s: Estimate | Size
+    length_km: Estimate | Size
     misfit_reduction: float
     cross_validation: NotRequired[dict[str, dict[str, float]]]
     plane_support: list[float]
     favoured_plane: int | None
     centroid_offset: NotRequired[CentroidOffset]
     second_moments: NotRequired[dict[str, float]]
+
+
+class SlipDetails(TypedDict):
+    rows: int
+    columns: int
+    subfault_length_km: float
+    subfault_width_km: float
+    hypocentre_depth_km: float
+    width_km: Estimate | Size
+    area_km2: Estimate | Size
+    peak_slip_m: Estimate | None
+    members: int
+    members_on_plane: int
+    chosen: dict[str, list[float]]
 
 
 class Criterion(TypedDict):
@@ -200,6 +221,7 @@ class SubeventDetails(Angles):
     m0_nm: float
     mw: float
     moment_tensor_nm: list[float]
+    intervals_95: NotRequired[Spans]
 
 
 class MethodSummary(SomeSource):
@@ -290,6 +312,7 @@ class Details(TypedDict, total=False):
     rupture: RuptureDetails
     source_physics: SourcePhysics
     tsunami: Tsunami
+    slip: SlipDetails
     search: SearchDetails
     methods: list[MethodSummary]
     joint: JointDetails | None

@@ -15,6 +15,7 @@ from jaxsrc.settings import (
     ScardecSettings,
     Search,
     Seeded,
+    SlipSettings,
     SubeventSettings,
     WPhaseSettings,
     take,
@@ -31,6 +32,7 @@ METHODS: dict[str, tuple[type[Any], ...]] = {
     "cmt": (CmtSettings,),
     "subevents": (SubeventSettings, Seeded),
     "joint": (JointSettings, Search),
+    "slip": (SlipSettings, Seeded),
 }
 """Each method's settings for `prepare`, then any for `invert`."""
 
@@ -88,7 +90,10 @@ def begin(
     settings, *for_search = (take(kind, values) for kind in METHODS[method])
     options = {k: v for group in for_search for k, v in dataclasses.asdict(group).items()}
     records, event = load(paths, values)
-    if method == "joint":  # Its preparation is itself a search, which belongs on the device.
+    # The preparation of these two is itself a search, which belongs on the device.
+    if method == "slip":
+        return lambda: module.invert(module.prepare(records, event, settings, **options), **options)
+    if method == "joint":
         from jaxsrc.methods.joint import solve
 
         return functools.partial(solve, records, event, settings, **options)

@@ -16,5 +16,6 @@ from ._store import event_record as event_record
 from ._store import load_result as load_result
 from ._store import read_any_solutions as read_any_solutions
 from ._store import read_record as read_record
+from ._store import starting_plane as starting_plane
 from ._store import write_json as write_json
 from ._store import write_result as write_result

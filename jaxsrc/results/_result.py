@@ -20,6 +20,7 @@ _NAMES = {
     "wphase": "W phase",
     "cmt": "Long-period body-wave CMT",
     "subevents": "Subevents",
+    "slip": "Finite fault",
 }
 _PHRASES = {"wphase": "the W phase", "cmt": "the body-wave CMT"}
 

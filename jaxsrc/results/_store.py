@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxsrc.foundations import InputError, PathLike, read_text
 from jaxsrc.keys import EventRecord
 from jaxsrc.records import read_solutions
 from jaxsrc.results._result import Result, as_solution, plain
+from jaxsrc.settings import Starting
 from jaxsrc.source import Event, Solution
 
 FORMAT_VERSION = 1
@@ -113,3 +115,10 @@ def read_any_solutions(path: PathLike) -> list[Solution]:
         result = read_result(path, needs_arrays=False)
         return [as_solution(result, result.method)]
     return read_solutions(path)
+
+
+def starting_plane(settings: Starting) -> Float[np.ndarray, "3"] | None:
+    """The strike, dip and rake that the user gave, in numbers or in a file."""
+    if settings.start:
+        return read_any_solutions(settings.start)[0].plane
+    return np.array(settings.mechanism) if settings.mechanism else None

@@ -6,6 +6,10 @@ from ._estimate import Rupture as Rupture
 from ._estimate import fit_rupture as fit_rupture
 from ._physics import source_physics as source_physics
 from ._spread import FASTEST_KM_S as FASTEST_KM_S
+from ._spread import Spread as Spread
+from ._validation import Gain as Gain
+from ._validation import held_out_gain as held_out_gain
+from ._validation import site_folds as site_folds
 from ._waves import rupture_windows as rupture_windows
 from ._waves import waves_of as waves_of
 from ._withholding import withheld_warning as withheld_warning

@@ -19,6 +19,8 @@ from ._methods import ScardecSettings as ScardecSettings
 from ._methods import Search as Search
 from ._methods import Seeded as Seeded
 from ._methods import Selection as Selection
+from ._methods import SlipSettings as SlipSettings
+from ._methods import Starting as Starting
 from ._methods import SubeventSettings as SubeventSettings
 from ._methods import WPhaseSettings as WPhaseSettings
 from ._options import Checked as Checked

@@ -111,12 +111,10 @@ class ScardecSettings(BodyWaveSettings):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class SubeventSettings(BodyWaveSettings):
-    """How subevents are sought. Each field is the command-line option of like name."""
-
+class Starting(Checked):
     mechanism: tuple[float, float, float] | None = option(
         None,
-        "The mechanism to start from, on the plane to hold. SCARDEC finds one by default.",
+        "The mechanism to start from, on the plane to hold. Found from the records by default.",
         count=3,
         limits=(-360, 360),
         metavar="STRIKE DIP RAKE",
@@ -124,6 +122,19 @@ class SubeventSettings(BodyWaveSettings):
     start: str | None = option(
         None, "A result or solution file to take that mechanism from.", os.PathLike
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mechanism and self.start:
+            raise InputError("Both --mechanism and --start are given. Keep one.")
+        if self.mechanism:
+            check_range("The dip of --mechanism", self.mechanism[1], 0, 90)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SubeventSettings(Starting, BodyWaveSettings):
+    """How subevents are sought. Each field is the command-line option of like name."""
+
     vary: str = option(
         "rake",
         "Which angles each subevent may have of its own.",
@@ -147,13 +158,6 @@ class SubeventSettings(BodyWaveSettings):
     damping: float = option(
         0.05, "Of the least squares, relative to the Green's functions.", limits=(0.003, 3)
     )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.mechanism and self.start:
-            raise InputError("Both --mechanism and --start are given. Keep one.")
-        if self.mechanism:
-            check_range("The dip of --mechanism", self.mechanism[1], 0, 90)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -204,6 +208,11 @@ class WPhaseSettings(Subtracting, CentroidSettings):
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class JointSettings(Subtracting, LongPeriods, BodyWaveSettings):
     """How the methods are run for a joint fit. `band_hz` and `duration_s` are SCARDEC's."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SlipSettings(Starting, JointSettings):
+    """How a finite fault is fitted. Each field is the command-line option of like name."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 _AFTER_SUCCESS, _AFTER_FAILURE = 0.97, 1.3
 """Of the assumed curvature: it sinks slowly, and is put above any that a step meets."""
@@ -29,7 +29,7 @@ def projected_gradient(
     rhs: Unknowns,
     allowed: Bool[Array, "*#unknown batch"],
     start: Unknowns,
-    steps: int,
+    steps: Int[ArrayLike, ""],
 ) -> Unknowns:
     """Toward the x ≥ 0 that minimises x·Hx/2 − b·x, and is zero where it is not allowed.
 

@@ -48,4 +48,5 @@ from ._moment_rate import tsunami_criteria as tsunami_criteria
 from ._scaling import half_duration_s as half_duration_s
 from ._scaling import moment_magnitude as moment_magnitude
 from ._scaling import rupture_length_km as rupture_length_km
+from ._scaling import rupture_width_km as rupture_width_km
 from ._scaling import seismic_moment as seismic_moment

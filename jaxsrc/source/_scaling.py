@@ -24,3 +24,8 @@ def half_duration_s(m0_nm: float) -> float:
 def rupture_length_km(mw: float) -> float:
     """Subsurface rupture length for all slip types (Wells & Coppersmith 1994)."""
     return 10 ** (-2.44 + 0.59 * mw)
+
+
+def rupture_width_km(mw: float) -> float:
+    """Down-dip rupture width for all slip types (Wells & Coppersmith 1994)."""
+    return 10 ** (-1.01 + 0.32 * mw)

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Float
@@ -42,10 +41,7 @@ class BodyWaves(DataSet):
 
     @functools.cached_property
     def problem(self) -> scardec.Problem:
-        """With the weights that its search gave the traces."""
-        own = self.outcome.problem
-        weights = np.asarray(self.outcome.searched.table.weights)[: len(own.ids)]
-        return eqx.tree_at(lambda problem: problem.weights, own, jax.device_put(weights))
+        return self.outcome.weighted
 
     @functools.cached_property
     def _offset_mw(self) -> float:

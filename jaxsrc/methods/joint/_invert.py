@@ -7,9 +7,11 @@ from jaxtyping import Float
 
 from jaxsrc.calibration import NO_ERROR
 from jaxsrc.earth import shifted
-from jaxsrc.foundations import stage
+from jaxsrc.foundations import InputError, stage
 from jaxsrc.keys import Details, JointDetails, MethodSummary, Run, Uncertainty, UsedTrace, angles
+from jaxsrc.methods import scardec
 from jaxsrc.methods.joint import _views
+from jaxsrc.methods.joint._body_waves import BodyWaves
 from jaxsrc.methods.joint._findings import Findings
 from jaxsrc.methods.joint._fitter import Fitter
 from jaxsrc.methods.joint._methods import run_methods
@@ -62,8 +64,26 @@ def solve(
     Each method's own result is in `result.parts`.
     """
     options = Search(seed=seed, refine=refine)
-    found = run_methods(records, event, settings or JointSettings(), options)
-    return _alone(found) if len(found.members) == 1 else invert(problem_of(found), seed=seed)
+    return _answer(run_methods(records, event, settings or JointSettings(), options))
+
+
+def solved_with_body_waves(
+    records: Records, event: Event, settings: JointSettings, seed: int
+) -> tuple[Result, scardec.Problem]:
+    """`solve`'s result, and SCARDEC's problem with the weights that its search gave the traces."""
+    found = run_methods(records, event, settings, Search(seed=seed))
+    if not isinstance(body_waves := found.sets.get("scardec"), BodyWaves):
+        raise InputError(
+            f"The P and SH waves cannot be used. {found.absent['scardec']} jaxsrc solve gives a "
+            "point source without them."
+        )
+    return _answer(found), body_waves.problem
+
+
+def _answer(found: Findings) -> Result:
+    if len(found.members) == 1:
+        return _alone(found)
+    return invert(problem_of(found), seed=found.options.seed)
 
 
 def invert(problem: Problem, *, seed: int = 0) -> Result:

@@ -17,6 +17,7 @@ from ._prepare import screened_from as screened_from
 from ._prepare import sized as sized
 from ._problem import Problem as Problem
 from ._problem import entry as entry
+from ._problem import geometry_of as geometry_of
 from ._problem import notes_of as notes_of
 from ._search import fit_of as fit_of
 from ._search import search as search

@@ -11,6 +11,7 @@ import obspy
 
 from jaxsrc.foundations import exclusively, plugin, safe_name, staged
 from jaxsrc.output.exchange._quakeml import event_catalog, quakeml_catalog, region_of, write_quakeml
+from jaxsrc.output.exchange._slip import subfault_solutions, write_slip_files
 from jaxsrc.results import Result, as_solution, fit_steps_s
 from jaxsrc.source import TENSOR_ELEMENTS, Event, Solution
 
@@ -103,7 +104,10 @@ def write_exchange_files(result: Result, folder: Path) -> None:
         )
         for number, part in enumerate(result.details.get("subevents", []), 1)
     ]
-    (folder / "CMTSOLUTION").write_text(cmtsolution(parts or [solution]))
+    subfaults = subfault_solutions(result, solution.name) if "slip" in result.details else []
+    if subfaults:
+        write_slip_files(result, folder)
+    (folder / "CMTSOLUTION").write_text(cmtsolution(subfaults or parts or [solution]))
     (folder / "meca.txt").write_text("".join(map(meca_line, parts or [solution])))
     write_quakeml(quakeml_catalog([(result.method, result)]), folder / "solution.xml")
 

@@ -26,6 +26,19 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "The mechanism (lower hemisphere) and the moment rate.",
     ),
     (
+        "subfault_slip_m",
+        "_slip.slip_on_fault",
+        "Slip on the fault",
+        "Contours are the time of rupture, and the star is the hypocentre. The spread leaves out "
+        "the errors that all members share.",
+    ),
+    (
+        "subfault_slip_m",
+        "_slip.slip_map",
+        "Slip on the map",
+        "Coasts are from GSHHG (Wessel & Smith 1996).",
+    ),
+    (
         "plane_cost",
         "_joint.mechanisms",
         "Each method",

@@ -10,7 +10,7 @@ from matplotlib.textpath import text_to_path
 
 from jaxsrc.earth import is_ocean
 
-_LAND, _COAST = "#ece7da", "#b3ab96"
+LAND, _COAST = "#ece7da", "#b3ab96"
 _SIDES = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)])
 _GAPS_PT = (2.5, 8.0, 14.0, 22.0, 32.0)
 _MARK_PT = 2.0
@@ -33,7 +33,7 @@ def draw_land(
         2 * land + padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:]
     ) / 6
     if filled and land.max() > 0.45:
-        axes.contourf(x, y, land, [0.45, 2], colors=_LAND, zorder=0)
+        axes.contourf(x, y, land, [0.45, 2], colors=LAND, zorder=0)
     if land.min() < 0.45 < land.max():
         colour, width = (_COAST, 0.4) if filled else ("white", 0.9)
         axes.contour(x, y, land, [0.45], colors=colour, linewidths=width, zorder=1.2)

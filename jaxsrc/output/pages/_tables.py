@@ -11,6 +11,8 @@ from jaxsrc.keys import (
     Level,
     MethodSummary,
     RuptureDetails,
+    Size,
+    SlipDetails,
     SomeSource,
     SourcePhysics,
     SubeventDetails,
@@ -127,7 +129,9 @@ def result_tables(result: Result) -> Iterator[Table]:
         ]
         yield Table("Uncertainty", ["", "Best", *columns], rows, result.uncertainty.get("note", ""))
     for key, make in _DETAILS.items():
-        if about := result.details.get(key):
+        if key == "rupture" and "slip" in result.details:
+            yield _finite_fault(result.details["rupture"], result.details["slip"])
+        elif about := result.details.get(key):
             yield make(about)
 
 
@@ -141,8 +145,32 @@ def _function(about: TimeFunction) -> Table:
     return Table("Average source time function", (), rows)
 
 
-def _estimate(label: str, entry: Estimate, spec: str) -> tuple[str, str, str]:
-    return label, _number(entry["value"], spec), _span(entry["interval_95"], spec)
+def _estimate(label: str, entry: Estimate | Size, spec: str) -> tuple[str, str, str]:
+    low, high = cast(list[float], entry["interval_95"])
+    if entry["value"] is None:
+        return label, "", f"at most {_number(high, spec)}"
+    return label, _number(entry["value"], spec), _span((low, high), spec)
+
+
+def _finite_fault(rupture: RuptureDetails, about: SlipDetails) -> Table:
+    rows = [
+        _estimate("Length (km)", rupture["length_km"], ".0f"),
+        _estimate("Width (km)", about["width_km"], ".0f"),
+        _estimate("Area (km²)", about["area_km2"], ".2g"),
+    ]
+    note = "The records do not resolve the rupture, and give only these bounds."
+    if about["peak_slip_m"]:
+        rows += [
+            _estimate("Peak slip (m)", about["peak_slip_m"], ".2g"),
+            _estimate("Azimuth (°)", rupture["azimuth_deg"], ".0f"),
+            _estimate("Speed (km/s)", rupture["speed_km_s"], ".1f"),
+        ]
+        note = (
+            f"Sizes hold 90 % of the moment. The rupture is {rupture['style']} in "
+            f"{rupture['style_support']:.0%} of the ensemble. The first nodal plane predicts "
+            f"held-out stations best in {rupture['plane_support'][0]:.0%} of the resamples."
+        )
+    return Table("Finite fault", ("", "Best", "95 % interval"), rows, note)
 
 
 def _rupture(about: RuptureDetails) -> Table:
@@ -167,14 +195,15 @@ def _rupture(about: RuptureDetails) -> Table:
         else "The data cannot tell which nodal plane broke."
     )
     style = f"The rupture looks {about['style']} in {about['style_support']:.0%} of the resamples."
-    caution = "Speed and length are horizontal, and those of the main release of moment."
+    caution = "Speed and length are horizontal, and those of the main release of moment. "
+    caution += "The whole rupture may be larger: jaxsrc slip measures it."
     return Table("Rupture", ("", "Best", "95 % interval"), rows, f"{style} {verdict} {caution}")
 
 
 def _derived(label: str, entry: Derived, spec: str) -> tuple[str, ...]:
     if entry["value"] is None:
         return label, "withheld", "", entry.get("withheld", "")
-    return *_estimate(label, cast(Estimate, entry), spec), entry["assumes"]
+    return *_estimate(label, cast(Size, entry), spec), entry["assumes"]
 
 
 def _physics(about: SourcePhysics) -> Table:
@@ -193,8 +222,7 @@ def _physics(about: SourcePhysics) -> Table:
         f"The energy is from {energy['stations']} stations up to {energy['highest_hz']:.2g} Hz, "
         f"and {energy['extrapolated_share']:.0%} of it is extrapolated. "
     ) * (energy["value"] is not None)
-    note += "A stress drop's interval holds only if the crack that it assumes does, and is not "
-    note += "calibrated."
+    note += "A stress drop's interval holds only if what it assumes does."
     return Table("Energy and stress drop", ("", "Best", "95 % interval", "Assumes"), rows, note)
 
 

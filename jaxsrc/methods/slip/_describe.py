@@ -1,0 +1,86 @@
+"""An ensemble as a result holds it: the fits, the model and its description."""
+
+import jax
+import numpy as np
+
+from jaxsrc.greens import LEAD_SAMPLES
+from jaxsrc.keys import SlipDetails, UsedTrace
+from jaxsrc.methods.slip._ensemble import MEMBERS
+from jaxsrc.methods.slip._fault import COLUMNS, ROWS
+from jaxsrc.methods.slip._prepare import Prepared
+from jaxsrc.methods.slip._search import Found
+from jaxsrc.methods.slip._summary import Summary, upper_bound
+from jaxsrc.methods.slip._waves import PULSE, Waves
+from jaxsrc.results import trace_arrays
+from jaxsrc.source import smooth_pulses
+
+
+def trace_fits(waves: Waves, found: Found) -> tuple[list[UsedTrace], dict[str, np.ndarray]]:
+    """The members' mean prediction, with the stations' delays but without their gains."""
+    fits = jax.tree.map(lambda leaf: np.asarray(leaf, float)[found.own], found.ensemble.fits)
+    totals = fits.moments.sum(axis=(1, 2, 3, 4))[:, None, None] + 1e-30
+    predicted = waves.in_metres((fits.predicted / totals).mean(axis=0))
+    pairs = [
+        (data[inside], own[inside])
+        for data, own, inside, _ in zip(
+            waves.data_m, predicted, waves.inside, waves.used, strict=False
+        )
+    ]
+    used: list[UsedTrace] = [
+        trace
+        | {
+            "residual": 1 - max(data @ own, 0) ** 2 / (data @ data * (own @ own) + 1e-300),
+            "weight": weight,
+        }
+        for trace, (data, own), weight in zip(waves.used, pairs, waves.weights, strict=False)
+    ]
+    starts_s = [trace["arrival_s"] - LEAD_SAMPLES * waves.step_s for trace in used]
+    return used, trace_arrays(starts_s, waves.step_s, *zip(*pairs, strict=True))
+
+
+def model_arrays(given: Prepared, found: Found) -> dict[str, np.ndarray]:
+    mean, own = found.mean, [found.models[row] for row in found.own]
+    fault, event = mean.fault, given.solution.event
+    moments = np.array([one.moments_nm for one in own]) + 1e-9
+    onsets_s = np.average([one.onsets_s - one.head_start_s for one in own], 0, moments)
+    pulses_nm = mean.history_nm.sum(axis=(1, 2))[None]
+    time, rates = smooth_pulses(mean.times_s, pulses_nm, PULSE * given.waves.step_s)
+    return {
+        "moment_rate": np.stack([time, rates[0]]),
+        "subfault_places": fault.places(event, fault.offsets_km),
+        "subfault_corners": fault.places(event, fault.corners_km),
+        "subfault_along_km": mean.fault.columns_km,
+        "subfault_down_km": mean.fault.rows_km,
+        "subfault_time_s": mean.times_s,
+        "subfault_history_nm": mean.history_nm.astype("f4"),
+        "subfault_material": mean.material,
+        "subfault_rake_deg": mean.rakes_deg,
+        "subfault_onset_s": onsets_s,
+        "subfault_slip_m": mean.slip_m,
+        "member_slip_m": np.array([one.slip_m for one in own], "f4"),
+    }
+
+
+def slip_details(found: Found, summary: Summary, resolved: bool) -> SlipDetails:
+    fault, sizes, members = found.mean.fault, summary.sizes, found.ensemble.members
+    chosen = {
+        "front_speed_km_s": members.speed_km_s,
+        "rise_time_s": members.rise_s,
+        "hypocentre_depth_km": [one.fault.hypocentre_depth_km for one in found.models],
+        "head_start_s": members.head_start_s,
+        "smoothing": members.smoothing,
+        "price": members.price,
+    }
+    return {
+        "rows": ROWS,
+        "columns": COLUMNS,
+        "subfault_length_km": fault.subfault_km[0],
+        "subfault_width_km": fault.subfault_km[1],
+        "hypocentre_depth_km": fault.hypocentre_depth_km,
+        "width_km": sizes["width_km"] if resolved else upper_bound(sizes["width_km"]),
+        "area_km2": sizes["area_km2"] if resolved else upper_bound(sizes["area_km2"]),
+        "peak_slip_m": sizes["peak_slip_m"] if resolved else None,
+        "members": MEMBERS,
+        "members_on_plane": found.own.size,
+        "chosen": {key: np.percentile(x, [2.5, 50, 97.5]).tolist() for key, x in chosen.items()},
+    }

@@ -1,0 +1,164 @@
+"""Choosing fronts, rise times and penalties by held-out stations, and resampling the choice."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+from scipy import stats
+
+from jaxsrc.calibration import Span
+from jaxsrc.foundations import track
+from jaxsrc.methods.slip._fault import Fault, Limits, grown, touched_edges
+from jaxsrc.methods.slip._objective import MEMBER_STEPS, TIMES, Fits, Members, Table, fit_members
+from jaxsrc.methods.slip._point import Point
+from jaxsrc.methods.slip._waves import Waves, tabulate
+from jaxsrc.rupture import FASTEST_KM_S, Gain, held_out_gain, site_folds
+from jaxsrc.solvers import Batched
+from jaxsrc.source import redrawn
+
+_FOLDS = 2
+_PILOTS, TRIALS, MEMBERS = 16, 64, 64
+"""Of the trials on a plane, the first few also tell whether its fault must grow."""
+_MOST_GROWTHS = 4
+_SPEEDS_KM_S = Span(1.0, FASTEST_KM_S)
+_BLOCK, _CPU_ROWS, _ROW_BYTES = 32, 32, 600_000
+
+
+class Trials(NamedTuple):
+    """Settings that were cross-validated on one fault. The first is a point source."""
+
+    fault: Fault
+    table: Table
+    members: Members
+    costs: Float[np.ndarray, "trial trace"]
+    """Of each trace, in the fold that held it out."""
+    moments: Float[np.ndarray, "trial row column"]
+
+
+class Ensemble(NamedTuple):
+    """One member for each resample of the stations."""
+
+    plane: Int[np.ndarray, " member"]
+    members: Members
+    fits: Fits
+
+
+def fitted(table: Table, members: Members, weights: Float[np.ndarray, "member trace"]) -> Fits:
+    batched = Batched(fit_members, table, _ROW_BYTES, _BLOCK, _CPU_ROWS)
+    rows = np.column_stack([*members, weights])
+    fits: Fits = batched(np.pad(rows, ((0, max(_BLOCK - len(rows), 0)), (0, 0)), "edge"))
+    return jax.tree.map(lambda leaf: leaf[: len(rows)], fits)
+
+
+def taken(members: Members, rows: np.ndarray | slice) -> Members:
+    return Members(*(np.asarray(part)[rows] for part in members))
+
+
+def trial_members(waves: Waves, fault: Fault, point: Point, seed: int) -> Members:
+    """A point source, and then settings that are evenly spread over what is allowed."""
+    known, spread = waves.calibration, stats.qmc.Sobol(len(Members._fields), seed=seed)
+    speed, rise, depth, early, smoothing, price = spread.random(TRIALS).T
+    down_km = stats.norm.ppf(depth) * known.hypocentre_scatter_km / fault.axes[1, 2]
+    finite = np.arange(TRIALS) > 0
+    return Members(
+        _SPEEDS_KM_S.at(speed) * finite,
+        known.slip_rise_share.at(rise) * (TIMES - 1) * waves.step_s,
+        np.clip(down_km, *fault.rows_km[[0, -1]]) * finite,
+        point.head_start_s * (early > 0.5),
+        known.slip_smoothing.at(smoothing) * finite,
+        known.slip_price.at(price) * finite,
+    )
+
+
+def _cross_validated(waves: Waves, fault: Fault, table: Table, members: Members) -> Trials:
+    count, used = len(np.asarray(members.price)), waves.weights > 0
+    folds, azimuths = np.zeros(used.size, int), np.asarray(waves.phases.paths.azimuth_deg)
+    folds[used] = site_folds(waves.sites[: used.sum()], azimuths[used], _FOLDS)
+    weights = np.tile(waves.weights * (folds != np.arange(_FOLDS)[:, None]), (count, 1))
+    fits = fitted(table, taken(members, np.repeat(np.arange(count), _FOLDS)), weights)
+    costs = np.reshape(fits.cost, (count, _FOLDS, -1))[:, folds, np.arange(used.size)]
+    moments = np.asarray(fits.moments).sum(axis=(1, 2))
+    return Trials(
+        fault,
+        table,
+        members,
+        costs,
+        moments.reshape(count, _FOLDS, *moments.shape[1:]).mean(axis=1),
+    )
+
+
+def resampled_weights(waves: Waves, seed: int) -> Float[np.ndarray, "draw trace"]:
+    """Of the traces, when the sites are drawn again. Each row adds up to one."""
+    counts = redrawn(waves.sites[: len(waves.used)], np.random.default_rng(seed))
+    weights = np.pad(counts, ((0, 0), (0, waves.weights.size - len(waves.used)))) * waves.weights
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def _winners(trials: Trials, weights: Float[np.ndarray, "draw trace"]) -> Int[np.ndarray, " draw"]:
+    """For each resample, the finite trial that predicts its held-out traces best."""
+    return np.asarray(1 + (weights @ trials.costs[1:].T).argmin(axis=1))
+
+
+def gain_over_point(waves: Waves, trials: Trials, weights: Float[np.ndarray, "draw trace"]) -> Gain:
+    gains = trials.costs[0] - trials.costs[_winners(trials, weights)].mean(axis=0)
+    return held_out_gain(gains, waves.weights, waves.sites)
+
+
+def plausible(waves: Waves, planes: list[Trials]) -> list[tuple[Fault, np.ndarray]]:
+    """The fault and moments of every trial that the best does not clearly beat."""
+    costs = np.concatenate([one.costs for one in planes])
+    best, known = costs[(costs @ waves.weights).argmin()], waves.calibration
+    return [
+        (one.fault, moments)
+        for one in planes
+        for own, moments in zip(one.costs, one.moments, strict=True)
+        if not held_out_gain(own - best, waves.weights, waves.sites).is_clear(known)
+    ]
+
+
+def sized_pilots(waves: Waves, fault: Fault, limits: Limits, point: Point, seed: int) -> Trials:
+    """The first trials, on a fault that has grown until their slip keeps clear of its edges."""
+    fault = limits.clipped(fault)
+    for _ in range(_MOST_GROWTHS + 1):
+        members = taken(trial_members(waves, fault, point, seed), slice(_PILOTS))
+        pilots = _cross_validated(waves, fault, tabulate(waves, fault, point), members)
+        slip = pilots.moments[_winners(pilots, resampled_weights(waves, seed))].mean(axis=0)
+        larger = limits.clipped(
+            grown(fault, touched_edges(slip, waves.calibration.slip_edge_share))
+        )
+        if np.allclose(larger[2:], fault[2:], atol=min(fault.subfault_km) / 2):
+            break
+        fault = larger
+    return pilots
+
+
+def all_trials(waves: Waves, pilots: Trials, point: Point, seed: int) -> Trials:
+    members = trial_members(waves, pilots.fault, point, seed)
+    rest = _cross_validated(waves, pilots.fault, pilots.table, taken(members, slice(_PILOTS, None)))
+    return Trials(
+        pilots.fault,
+        pilots.table,
+        Members(*map(np.append, pilots.members, rest.members)),
+        np.concatenate([pilots.costs, rest.costs]),
+        np.concatenate([pilots.moments, rest.moments]),
+    )
+
+
+def plane_support(planes: list[Trials], weights: Float[np.ndarray, "draw trace"]) -> list[float]:
+    """The share of the resamples in which each plane holds the best trial."""
+    best = np.argmin([(weights @ one.costs[1:].T).min(axis=1) for one in planes], axis=0)
+    return [float(np.mean(best == number)) for number in range(len(planes))]
+
+
+def ensemble_of(
+    planes: list[Trials], counts: list[int], weights: Float[np.ndarray, "draw trace"]
+) -> Ensemble:
+    """So many members on each plane. Each is its resample's best trial, fitted to that resample."""
+    index, parts = np.repeat(np.arange(len(planes)), counts), []
+    for number in track(np.unique(index).tolist(), "Fitting the ensemble"):
+        trials, own = planes[number], weights[np.flatnonzero(index == number)]
+        members = taken(trials.members, _winners(trials, own))
+        table = trials.table._replace(steps=np.array(MEMBER_STEPS))
+        parts.append((members, fitted(table, members, own)))
+    return Ensemble(index, *jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts))

@@ -1,0 +1,165 @@
+"""From a problem to its result, with its grade and warnings."""
+
+import copy
+import dataclasses
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc.foundations import stage
+from jaxsrc.greens import gaussian_sigma_s
+from jaxsrc.keys import Derived, Details, SubeventDetails, Uncertainty, UsedTrace
+from jaxsrc.methods import scardec
+from jaxsrc.methods.slip._describe import model_arrays, slip_details, trace_fits
+from jaxsrc.methods.slip._ensemble import plausible
+from jaxsrc.methods.slip._fault import touched_edges
+from jaxsrc.methods.slip._patches import subevents_of
+from jaxsrc.methods.slip._prepare import Prepared, Problem, Settings, prepared_from, prepared_of
+from jaxsrc.methods.slip._search import DECIDED, Found, search
+from jaxsrc.methods.slip._summary import bounded, rupture_details, summarise
+from jaxsrc.records import Ledger
+from jaxsrc.results import Grader, Result, as_solution, assemble, run_record
+from jaxsrc.settings import Seeded
+from jaxsrc.source import intervals, moment_tensor, plane_text, spelled
+
+_ASSUMES = (
+    "The mean over the fault, weighted by slip, in a uniform whole space. Rougher slip than the "
+    "waves resolve would raise it."
+)
+
+
+def _uncertainty(
+    given: Prepared, plane: Float[np.ndarray, "3"]
+) -> tuple[Uncertainty, dict[str, np.ndarray]]:
+    """The point source's, spelled on this plane. A mechanism that the user gave has none."""
+    own, found = given.solution.uncertainty, Uncertainty()
+    if own.get("mw_is_lower_bound"):
+        found["mw_is_lower_bound"] = True
+    if given.settings.mechanism or given.settings.start:
+        return found, {}
+    samples = spelled(given.solution.arrays["samples"].astype(float), plane)
+    spans = {level: own["intervals"][level] | each for level, each in intervals(samples).items()}
+    found |= {"intervals": spans, "rival": own["rival"], "note": "Of the point source."}
+    return found, {"samples": samples.astype("f4")}
+
+
+def _ledger(given: Prepared, used: list[UsedTrace]) -> Ledger:
+    """With the reasons that SCARDEC gave for its traces."""
+    solution, body_waves = given.solution, given.solution.parts["scardec"]
+    channels = [one for trace in used for one in trace["channels"]]
+    ledger = Ledger(
+        list(dict.fromkeys(channels + [entry["id"] for entry in body_waves.rejected])),
+        [text for text in solution.warnings if text not in solution.quality["reasons"]],
+    )
+    for entry in body_waves.rejected:
+        ledger.reject([entry["id"]], entry["reason"])
+    ledger.details = {
+        "band": solution.details["band"],
+        "hypocentre": solution.details["hypocentre"],
+    }
+    return ledger
+
+
+def _graded(
+    given: Prepared, found: Found, used: list[UsedTrace], misfit: float, resolved: bool
+) -> Grader:
+    known, fault = given.waves.calibration, found.mean.fault
+    grader = Grader(known)
+    grader.coverage(used)
+    grader.misfit(misfit)
+    for name, own in (
+        ("point source", given.solution),
+        ("SCARDEC fit", given.solution.parts["scardec"]),
+    ):
+        if (grade := own.quality["grade"]) > "B":
+            grader.note(grade, f"The fault rests on a doubtful {name}. {own.quality['reasons'][0]}")
+            break
+    if resolved and touched_edges(found.mean.moments_nm, known.slip_edge_share)[0].any():
+        grader.note("B", "The slip reaches an end of the fault, so the rupture may be longer.")
+    if resolved and found.support[1] >= DECIDED:
+        other = plane_text(found.planes[1].fault.plane)
+        grader.note(
+            "C",
+            f"The records favour {other} over the plane of --mechanism, {plane_text(fault.plane)}.",
+        )
+    return grader
+
+
+def invert(problem: Problem, *, seed: int = 0) -> Result:
+    """Fit the ensemble of slip models, and report its mean and its spread.
+
+    Args:
+        problem: From `prepare`.
+        seed: Of the random numbers.
+
+    Returns:
+        The point source of `solve`, on the plane that holds the model. The rupture's measures are
+        in `details["rupture"]`, `details["slip"]` and `details["subevents"]`, and the model is in
+        the `arrays` whose names begin with `subfault_`.
+    """
+    given, options = prepared_of(problem), Seeded(seed=seed)
+    waves, solution, known = given.waves, given.solution, given.waves.calibration
+    with stage("finite fault"):
+        found = search(given, options.seed)
+        used, arrays = trace_fits(waves, found)
+        misfit = np.average([t["residual"] for t in used], weights=waves.weights[: len(used)])
+        rng = np.random.default_rng(options.seed)
+        summary = summarise(
+            found.mean, found.models, known.slip_error, known.least_residual + misfit, rng
+        )
+    mean, resolved = found.mean, found.resolved
+    grader = _graded(given, found, used, misfit, resolved)
+    resolved &= grader.quality()["grade"] != "D"
+    decided, ledger = max(found.support) >= DECIDED, _ledger(given, used)
+    if not resolved:
+        summary = bounded(summary, plausible(waves, found.planes))
+    physics = copy.deepcopy(solution.details["source_physics"])
+    drop: Derived = {**summary.sizes["stress_drop_mpa"], "assumes": _ASSUMES}
+    physics["stress_drop_from_size_mpa"] = drop if resolved else None
+    details: Details = {
+        "rupture": rupture_details(summary, mean, found.gain, resolved, found.support, decided),
+        "slip": slip_details(found, summary, resolved),
+        "subevents": subevents_of(found, resolved, solution.event, known),
+        "source_physics": physics,
+        "band_hz": [waves.plan.highpass_hz, gaussian_sigma_s(1.0) / waves.step_s],
+        "tsunami": solution.details["tsunami"],
+    }
+    if not resolved:
+        ledger.warnings.insert(
+            0,
+            "These records do not resolve the rupture. It is at most "
+            f"{summary.sizes['length_km']['interval_95'][1]:.0f} km long, and the slip model shows "
+            "only what the penalties make of it.",
+        )
+    elif not decided and not given.settings.mechanism:
+        ledger.warnings.insert(
+            0,
+            f"The records cannot tell which nodal plane broke. The model is on the likelier "
+            f"({found.support[0]:.0%}), and the intervals hold both. --mechanism chooses a plane.",
+        )
+    plane = mean.fault.plane
+    uncertainty, samples = _uncertainty(given, plane)
+    tensor = solution.m0_nm * moment_tensor(plane)
+    return assemble(
+        "slip",
+        dataclasses.replace(as_solution(solution), moment_tensor_nm=tensor),
+        plane,
+        misfit=misfit,
+        used=used,
+        ledger=ledger,
+        grader=grader,
+        uncertainty=uncertainty,
+        details=details,
+        run=run_record(given.settings, known, **dataclasses.asdict(options)),
+        arrays=arrays | samples | model_arrays(given, found),
+        parts={"joint": dataclasses.replace(solution, parts={})} | solution.parts,
+    )
+
+
+def patches_of(
+    solution: Result, body_waves: scardec.Problem, plane: Float[np.ndarray, "3"] | None, seed: int
+) -> list[SubeventDetails]:
+    """Of the slip around SCARDEC's source, for `subevents` to start from. None if unresolved."""
+    given = prepared_from(solution, body_waves, Settings(), plane, seed)
+    found = search(given, seed)
+    return subevents_of(found, True, solution.event, given.waves.calibration) * found.resolved

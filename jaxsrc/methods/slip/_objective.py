@@ -1,0 +1,283 @@
+"""The waves of slip on a fault, and the least-squares problem of each member of an ensemble.
+
+The unknowns are shares of the moment, on one time axis for all subfaults. A member's front and rise
+time only say which of them may be used. So the waves are a convolution, and one matrix for each
+frequency serves every member. Members lie along the last axis.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from jaxsrc.methods.slip._fault import COLUMNS, ROWS
+from jaxsrc.solvers import projected_gradient
+
+TIMES = 28
+SAMPLES = 2 * TIMES
+PERIOD = 7 * TIMES // 2
+"""Holds the source, its delay at the far end and a kernel, so that nothing wraps around."""
+ANGLES = 2 * np.pi * np.arange(3 * TIMES // 2) / PERIOD
+"""In radians a sample. The low-pass leaves 3 % at the highest."""
+_LAGS = np.linspace(-1.5, 1.5, 13)
+"""The delays tried for a trace, in its wave's timing error."""
+_ROUNDS = 4
+"""Of solving for the moments, and then for the delays, gains, weights and prices."""
+TRIAL_STEPS, MEMBER_STEPS = 40, 100
+"""Of the solver in each round. A misfit settles long before the slip that gives it does."""
+_DAMPING = 0.1
+"""Beside the smoothing's first differences. It keeps the problem well conditioned."""
+_einsum = functools.partial(jnp.einsum, precision="highest")
+
+Moments = Float[Array, "time 2 row column member"]
+Traces = Float[Array, "sample trace member"]
+
+
+class Table(NamedTuple):
+    """One fault and the whitened traces, each of unit norm. Times are in samples."""
+
+    greens: Float[ArrayLike, "frequency 2*trace 2*unknown"]
+    """Real and imaginary parts, for the whole moment on each component of each subfault."""
+    adjoint: Float[ArrayLike, "frequency 2*unknown 2*trace"]
+    power: Float[ArrayLike, " trace"]
+    """The mean squared norm of a subfault's trace."""
+    data: Float[ArrayLike, "sample trace"]
+    inside: Bool[ArrayLike, "sample trace"]
+    is_sh: Bool[ArrayLike, " trace"]
+    timing_error: Float[ArrayLike, " trace"]
+    lead: Float[ArrayLike, " trace"]
+    """How much sooner the direct wave comes from 1 km down the dip."""
+    columns_km: Float[ArrayLike, " column"]
+    rows_km: Float[ArrayLike, " row"]
+    step_s: Float[ArrayLike, ""]
+    ties: Float[ArrayLike, "4 row column"]
+    """Weighted sums of the moment: itself, and its centroid north, east and down."""
+    tied_to: Float[ArrayLike, "4"]
+    tie_shift: Float[ArrayLike, "4"]
+    """What the sums gain with a hypocentre 1 km down the dip, which moves the fault sideways."""
+    floor: Float[ArrayLike, ""]
+    """The residual below which a better fit of one trace means little."""
+    delay_cost: Float[ArrayLike, ""]
+    pulse_share: Float[ArrayLike, ""]
+    """Of the duration: the time over which the place of the slip is averaged."""
+    steps: Int[ArrayLike, ""]
+
+
+class Members(NamedTuple):
+    speed_km_s: Float[ArrayLike, " member"]
+    """Of the front. At zero, only the hypocentre's column slips, but at any time."""
+    rise_s: Float[ArrayLike, " member"]
+    hypocentre_km: Float[ArrayLike, " member"]
+    """Down the dip from the table's."""
+    head_start_s: Float[ArrayLike, " member"]
+    """Of the front, before the origin time."""
+    smoothing: Float[ArrayLike, " member"]
+    price: Float[ArrayLike, " member"]
+
+
+class Fits(NamedTuple):
+    """Members lie along the first axis."""
+
+    moments: Float[Array, "member time 2 row column"]
+    cost: Float[Array, "member trace"]
+    """The logarithm of the residual, with the cost of the delay. Held-out traces have one too."""
+    delay: Float[Array, "member trace"]
+    """In timing errors."""
+    gain: Float[Array, "member trace"]
+    residual: Float[Array, "member trace"]
+    predicted: Float[Array, "member sample trace"]
+    """With the delays, and without the gains."""
+
+
+def _fourier(count: int) -> Float[np.ndarray, "2*frequency count"]:
+    phase = ANGLES[:, None] * np.arange(count)
+    return np.stack([np.cos(phase), -np.sin(phase)], axis=1).reshape(-1, count)
+
+
+_TO_SPECTRA = _fourier(TIMES)
+_TO_TRACES = _fourier(SAMPLES).T * np.repeat(np.where(ANGLES > 0, 2, 1), 2) / PERIOD
+
+
+def _times(matrix: np.ndarray, values: Array) -> Array:
+    """Along the first axes."""
+    flat = values.reshape(matrix.shape[1], -1)
+    return _einsum("ij,jk->ik", jnp.asarray(matrix, values.dtype), flat)
+
+
+def _delayed(spectra: Array, delays: Float[Array, "trace member"]) -> Array:
+    real, imaginary = jnp.moveaxis(spectra.reshape(ANGLES.size, 2, *delays.shape), 1, 0)
+    turn = jnp.asarray(ANGLES, delays.dtype)[:, None, None] * delays
+    cos, sin = jnp.cos(turn), jnp.sin(turn)
+    return jnp.stack([real * cos + imaginary * sin, imaginary * cos - real * sin], axis=1)
+
+
+def _spectra(table: Table, moments: Moments) -> Float[Array, "frequency 2*trace member"]:
+    sources = _times(_TO_SPECTRA, moments).reshape(ANGLES.size, -1, moments.shape[-1])
+    return _einsum("fru,fum->frm", table.greens, sources)
+
+
+def _traces(table: Table, spectra: Array, delays: Float[Array, "trace member"]) -> Traces:
+    traces = _times(_TO_TRACES, _delayed(spectra, delays)).reshape(SAMPLES, *delays.shape)
+    return traces * jnp.asarray(table.inside)[..., None]
+
+
+def predict(table: Table, moments: Moments, delays: Float[Array, "trace member"]) -> Traces:
+    return _traces(table, _spectra(table, moments), delays)
+
+
+def _back_projected(table: Table, traces: Traces, delays: Float[Array, "trace member"]) -> Moments:
+    """The adjoint of `predict`, for traces that are zero outside their windows."""
+    count = delays.shape[1]
+    spectra = _delayed(_times(_TO_TRACES.T, traces), -delays).reshape(ANGLES.size, -1, count)
+    sources = _einsum("fur,frm->fum", table.adjoint, spectra)
+    return _times(_TO_SPECTRA.T, sources).reshape(TIMES, 2, ROWS, COLUMNS, count)
+
+
+def _roughness(moments: Moments) -> Moments:
+    """The Hessian of the squared differences in time and on the fault, with no slip around it.
+
+    The top is free, as it may be the surface.
+    """
+    total = (6 + _DAMPING - (np.arange(ROWS) == 0)[:, None, None]) * moments
+    for axis in (0, 2, 3):
+        padded = jnp.pad(moments, [(int(k == axis),) * 2 for k in range(moments.ndim)])
+        for first in (0, 2):
+            total -= jax.lax.slice_in_dim(padded, first, first + moments.shape[axis], axis=axis)
+    return total.astype(moments.dtype)
+
+
+def allowed_by(table: Table, members: Members) -> Bool[Array, "time 1 row column member"]:
+    """From when the front enters a subfault, for the rise time after it passes the middle."""
+    columns, rows = jnp.asarray(table.columns_km), jnp.asarray(table.rows_km)
+    along, down = jnp.abs(columns)[:, None], jnp.abs(rows[:, None, None] - members.hypocentre_km)
+    nearest_km = jnp.hypot(
+        jnp.maximum(along - (columns[1] - columns[0]) / 2, 0),
+        jnp.maximum(down - (rows[1] - rows[0]) / 2, 0),
+    )
+    time_s = table.step_s * np.arange(TIMES)[:, None, None, None, None] + members.head_start_s
+    reached = members.speed_km_s * (time_s + table.step_s / 2) >= nearest_km
+    healed = members.speed_km_s * (time_s - members.rise_s) > jnp.hypot(along, down)
+    column = np.arange(COLUMNS)[:, None] == along.argmin()
+    return jnp.where(jnp.asarray(members.speed_km_s) > 0, reached & ~healed, column)
+
+
+def _prices(table: Table, moments: Moments) -> Float[Array, "time 1 row column member"]:
+    """The distance from where the fault is slipping at each time, less its mean.
+
+    Distant waves say where the slip of an instant is centred, but hardly how far it is spread. So
+    scattered waves pass for slip at the far ends, unless spreading has a price. Distances are over
+    the duration, as the resolution is in proportion to it.
+    """
+    shares = moments.sum(axis=1) + 1e-12
+    apart = (np.arange(TIMES)[:, None] - np.arange(TIMES)) / (TIMES * table.pulse_share)
+    around = _einsum("st,trcm->srcm", jnp.exp(-(apart**2) / 2) + 1e-4, shares)
+    around /= around.sum(axis=(1, 2), keepdims=True)
+    squares = jnp.zeros_like(shares)
+    for km in (jnp.asarray(table.columns_km)[:, None], jnp.asarray(table.rows_km)[:, None, None]):
+        centre_km = (around * km).sum(axis=(1, 2), keepdims=True)
+        squares += (km - centre_km) ** 2
+    distances = jnp.sqrt(squares) / (TIMES * table.step_s)
+    mean = (distances * shares).sum(axis=(0, 1, 2)) / shares.sum(axis=(0, 1, 2))
+    return (distances - mean)[:, None]
+
+
+class Equations(NamedTuple):
+    """What is held while the moments are solved for."""
+
+    weights: Float[Array, "trace member"]
+    gains: Float[Array, "trace member"]
+    delays: Float[Array, "trace member"]
+    """In samples."""
+    smoothing: Float[Array, " member"]
+    tied_to: Float[Array, "4 member"]
+    prices: Float[Array, "time 1 row column member"]
+
+    def hessian(self, table: Table, moments: Moments) -> Moments:
+        weights = self.weights * self.gains**2
+        waves = _back_projected(table, weights * predict(table, moments, self.delays), self.delays)
+        final = _times(np.ones((1, 2 * TIMES)), moments).reshape(moments.shape[2:])
+        sums = _einsum("krc,rcm->km", table.ties, final)
+        scale = self.smoothing**2 * _einsum("r,rm->m", table.power, weights)
+        return waves + scale * _roughness(moments) + _einsum("krc,km->rcm", table.ties, sums)
+
+    def rhs(self, table: Table) -> Moments:
+        data = jnp.asarray(table.data)[..., None] * self.weights * self.gains
+        ties = _einsum("krc,km->rcm", table.ties, self.tied_to)
+        return _back_projected(table, data, self.delays) + ties - self.prices
+
+    def solved(
+        self, table: Table, allowed: Array, start: Moments, steps: Int[ArrayLike, ""]
+    ) -> Moments:
+        hessian = functools.partial(self.hessian, table)
+        return projected_gradient(hessian, self.rhs(table), allowed, start, steps)
+
+
+def _delays(table: Table, members: Members, lags: Float[ArrayLike, "#trace #member"]) -> Array:
+    lead, error = (jnp.asarray(each)[:, None] for each in (table.lead, table.timing_error))
+    return lead * members.hypocentre_km + error * lags
+
+
+def equations_of(table: Table, members: Members, given: Array, last: Fits) -> Equations:
+    """With the last round's delays, gains and robust weights. Its members lie on the last axis."""
+    weights = given / (last.residual + table.floor)
+    shift = jnp.asarray(table.tie_shift)[:, None] * members.hypocentre_km
+    return Equations(
+        weights / weights.sum(axis=0),
+        last.gain,
+        _delays(table, members, last.delay),
+        jnp.asarray(members.smoothing),
+        jnp.asarray(table.tied_to)[:, None] + shift,
+        members.price * last.moments.any(axis=(0, 1, 2, 3)) * _prices(table, last.moments),
+    )
+
+
+def _aligned(table: Table, members: Members, given: Array, moments: Moments, last: Fits) -> Fits:
+    """Each trace's delay and gain for these moments."""
+    spectra, lags = _spectra(table, moments), jnp.asarray(_LAGS, moments.dtype)
+
+    def fitted(lag: Array) -> tuple[Array, Array]:
+        traces = _traces(table, spectra, _delays(table, members, lag))
+        match = (traces * jnp.asarray(table.data)[..., None]).sum(axis=0)
+        square = (traces**2).sum(axis=0) + 1e-12
+        gain = jnp.maximum(match / square, 1e-3)
+        return gain, jnp.maximum(1 + gain * (gain * square - 2 * match), 0)
+
+    gains, residuals = jax.lax.map(fitted, lags)
+    # The origin time was found from P, but SH may be early or late at all stations.
+    of_sh = jnp.asarray(table.is_sh)[:, None]
+    common = of_sh * (of_sh * given * last.delay).sum(axis=0) / ((of_sh * given).sum(axis=0) + 1e-9)
+    costs = jnp.log(residuals + table.floor)
+    costs += table.delay_cost * (lags[:, None, None] - common) ** 2
+    best = costs.argmin(axis=0)
+    cost, gain, residual = (
+        jnp.take_along_axis(values, best[None], axis=0)[0] for values in (costs, gains, residuals)
+    )
+    weights = given / (residual + table.floor)
+    usual = jnp.exp((weights * jnp.log(gain)).sum(axis=0) / weights.sum(axis=0))
+    predicted = _traces(table, spectra, _delays(table, members, lags[best]))
+    return Fits(moments, cost, lags[best], gain / usual, residual, predicted)
+
+
+def no_fits(like: Float[Array, "trace member"]) -> Fits:
+    """To begin with. Its members lie on the last axis."""
+    moments = jnp.zeros((TIMES, 2, ROWS, COLUMNS, like.shape[1]), like.dtype)
+    zeros = jnp.zeros_like(like)
+    return Fits(moments, zeros, zeros, zeros + 1, zeros + 1, jnp.stack([zeros] * SAMPLES))
+
+
+def fit_members(table: Table, rows: Float[Array, "member n"]) -> Fits:
+    """Each row holds `Members`, and then the weight of each trace: zero if it is held out."""
+    count = len(Members._fields)
+    members, given = Members(*rows.T[:count]), rows.T[count:]
+    allowed = allowed_by(table, members)
+
+    def improve(_: int, last: Fits) -> Fits:
+        equations = equations_of(table, members, given, last)
+        moments = equations.solved(table, allowed, last.moments, table.steps)
+        return _aligned(table, members, given, moments, last)
+
+    found = jax.lax.fori_loop(0, _ROUNDS, improve, no_fits(given))
+    return Fits(*(jnp.moveaxis(part, -1, 0) for part in found))

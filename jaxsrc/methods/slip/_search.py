@@ -1,0 +1,70 @@
+"""Cross-validation on both planes, and the slip models of the ensemble that it chooses."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxsrc.foundations import working_on
+from jaxsrc.methods.slip import _ensemble
+from jaxsrc.methods.slip._ensemble import MEMBERS, Ensemble, Trials
+from jaxsrc.methods.slip._measures import Model
+from jaxsrc.methods.slip._objective import TIMES
+from jaxsrc.methods.slip._prepare import Prepared
+from jaxsrc.rupture import Gain
+
+DECIDED = 0.95
+"""The chance at which a plane is favoured, as an interval's."""
+
+
+class Found(NamedTuple):
+    """The first plane is that of the model."""
+
+    planes: list[Trials]
+    support: list[float]
+    ensemble: Ensemble
+    models: list[Model]
+    """One for each member, on either plane."""
+    mean: Model
+    gain: Gain
+    """Of the best finite trial over the point source."""
+    resolved: bool
+
+    @property
+    def own(self) -> np.ndarray:
+        """The members on the first plane."""
+        return np.flatnonzero(self.ensemble.plane == 0)
+
+
+def _model(
+    given: Prepared, trials: Trials, start: Float[np.ndarray, "2"], shares: np.ndarray
+) -> Model:
+    """`start` is the hypocentre's place down the dip, and the head start."""
+    fault, early_s = trials.fault.from_hypocentre_at(start[0]), start[1]
+    material = np.array([given.waves.material(depth) for depth in fault.depths_km])
+    times_s = given.waves.step_s * np.arange(TIMES)
+    model = Model(fault, times_s, early_s, np.asarray(shares, float), material)
+    return model.with_moment(given.point.moment_nm)
+
+
+def search(given: Prepared, seed: int) -> Found:
+    waves = given.waves
+    with working_on("Cross-validating"):
+        planes = [_ensemble.all_trials(waves, one, given.point, seed) for one in given.pilots]
+    weights = _ensemble.resampled_weights(waves, seed)
+    support, held = _ensemble.plane_support(planes, weights), given.settings.mechanism
+    if support[1] > support[0] and not held:
+        planes, support = planes[::-1], support[::-1]
+    others = 0 if held or support[0] >= DECIDED else round(support[1] * MEMBERS)
+    ensemble = _ensemble.ensemble_of(planes, [MEMBERS - others, others], weights)
+    starts = np.column_stack([ensemble.members.hypocentre_km, ensemble.members.head_start_s])
+    rows = zip(ensemble.plane, starts, np.asarray(ensemble.fits.moments), strict=True)
+    models = [_model(given, planes[plane], start, shares) for plane, start, shares in rows]
+    own = slice(MEMBERS - others)
+    components_nm = np.mean([model.components_nm for model in models[own]], axis=0)
+    mean = _model(given, planes[0], starts[own].mean(axis=0), components_nm)
+    gain = _ensemble.gain_over_point(waves, planes[0], weights)
+    # A column down a shallow dip is a finite source itself. The quick rupture's test is of a point.
+    clear = gain.is_clear(waves.calibration) and gain.mean > waves.calibration.slip_least_gain
+    resolved = clear or given.solution.details["rupture"]["resolved"]
+    return Found(planes, support, ensemble, models, mean, gain, resolved)
