@@ -27,7 +27,7 @@ from jaxsrc.methods import scardec
 from jaxsrc.methods.scardec import sized
 from jaxsrc.methods.subevents._objective import MOST_SHIFT, Table
 from jaxsrc.records import Ledger, Records, Screened, Trace, require_enough
-from jaxsrc.results import read_any_solutions
+from jaxsrc.results import starting_plane
 from jaxsrc.settings import BodyWaveSettings, SubeventSettings
 from jaxsrc.signals import ramp
 from jaxsrc.solvers import padded_rows
@@ -53,7 +53,10 @@ class Prepared(NamedTuple):
     norms_m: np.ndarray
     unit: float
     """The moment of a unit pulse, in `MOMENT_UNIT_NM`."""
-    start: np.ndarray | scardec.Problem
+    start: np.ndarray | None
+    """The mechanism that the user gave."""
+    body_waves: scardec.Problem | None
+    """There is none if the user gave the duration too."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -86,16 +89,15 @@ def screen(records: Records, event: Event, settings: SubeventSettings) -> Screen
 def prepare(records: Records, event: Event, settings: SubeventSettings | None = None) -> Problem:
     """Screen and window the records as SCARDEC does, and tabulate the Green's functions."""
     settings = settings or SubeventSettings()
-    start = settings.mechanism or (settings.start and read_any_solutions(settings.start)[0].plane)
-    stated = bool(settings.mechanism or settings.start)
+    start = starting_plane(settings)
     with stage("reading"):
         found = _survey(records, event, settings)
         event = found.event
         # SCARDEC's preparation finds the size and the duration that the waveforms call for.
-        pilot, chosen = (None, found.choose()) if stated and settings.duration_s else sized(found)
+        stated = start is not None and settings.duration_s
+        pilot, chosen = (None, found.choose()) if stated else sized(found)
         traces, plan, _, ledger = chosen
         require_enough(traces, ledger, _NAME)
-    first = np.array(start) if stated or pilot is None else pilot
     assert plan is not None
     if any(cut >= plan.duration_s for cut in settings.cuts_s):
         raise InputError(
@@ -103,7 +105,7 @@ def prepare(records: Records, event: Event, settings: SubeventSettings | None = 
         )
     with stage("tables"):
         tables = _tabulate(traces, plan, event, settings)
-    return Problem(Prepared(event, settings, plan, traces, ledger, *tables, first))
+    return Problem(Prepared(event, settings, plan, traces, ledger, *tables, start, pilot))
 
 
 def _tabulate(

@@ -13,6 +13,7 @@ from scipy import ndimage, signal
 from jaxsrc.bodywaves import TIMING_ERROR_S, best_lags
 from jaxsrc.calibration import Calibration
 from jaxsrc.foundations import working_on
+from jaxsrc.keys import SubeventDetails
 from jaxsrc.methods.subevents._objective import (
     MOST_SHIFT,
     Subevent,
@@ -37,7 +38,7 @@ _BOX = (45, 30, 45, 8, 0.01, 0.01)
 """Half widths of a search for one subevent's angles and depth. Its place is held."""
 _SETTLED = 0.99
 """A round that leaves this share of the misfit is the last."""
-_SMOOTHING_SAMPLES, _LEAST_PROMINENCE = 0.6, 0.05
+_LEAST_PROMINENCE = 0.05
 """So that the ripple of a function is not taken for pulses."""
 
 
@@ -162,7 +163,9 @@ class Search:
     def cuts(self, chain: Chain) -> Iterator[tuple[int, bool]]:
         """The troughs inside a subevent, deepest first, and whether each parts two pulses."""
         rate = ndimage.gaussian_filter1d(
-            np.maximum(self.fit(chain).function, 0), _SMOOTHING_SAMPLES, mode="constant"
+            np.maximum(self.fit(chain).function, 0),
+            self.calibration.subevent_smoothing,
+            mode="constant",
         )
         peaks = signal.find_peaks(np.pad(rate, 1), prominence=_LEAST_PROMINENCE * rate.max())[0] - 1
         owner, troughs, known = owners(self.table, chain), [], self.calibration
@@ -177,17 +180,22 @@ class Search:
     def earns_its_parameters(self, before: Trial, chain: Chain, samples: float) -> bool:
         """By the Bayesian information criterion, and by margins that model error does not reach."""
         after, known = self.fit(chain), self.calibration
-        moments = np.bincount(owners(self.table, chain), after.function)
-        tensors = tensor_matrix(moment_tensor([part.source[:3] for part in chain])).reshape(-1, 9)
         parameters = {"none": 2, "rake": 3, "all": 5}[self.vary] + 2 * self.has_places
         left = max(float(after.misfit), 1e-6) / max(float(before.misfit), 1e-6)
         return bool(
             before.misfit - after.misfit
             > known.subevent_least_gain * (before.misfit + known.least_residual)
             and -samples * np.log(left) > parameters * np.log(samples)
+            and self._are_sound(chain)
+        )
+
+    def _are_sound(self, chain: Chain) -> bool:
+        moments = np.bincount(owners(self.table, chain), self.fit(chain).function)
+        tensors = tensor_matrix(moment_tensor([part.source[:3] for part in chain])).reshape(-1, 9)
+        return bool(
             # An echo of the opposite sign would else pass for slip the other way.
-            and (tensors @ tensors[moments.argmax()]).min() > 0
-            and moments.min() > known.subevent_least_moment * moments.sum()
+            (tensors @ tensors[moments.argmax()]).min() > 0
+            and moments.min() > self.calibration.subevent_least_moment * moments.sum()
         )
 
     def grow(self, chain: Chain, most: int, noise: float, samples: float) -> tuple[Chain, str]:
@@ -210,6 +218,29 @@ class Search:
             else:
                 return chain, "a further subevent does not earn its parameters"
         return chain, "--max-subevents was reached"
+
+    def from_patches(self, single: Chain, patches: list[SubeventDetails], first_s: float) -> Chain:
+        """One subevent at each patch of a finite fault, if each keeps its moment and they gain.
+
+        The function's first sample is at `first_s`. Patches that overlap in time leave no trough
+        in it, and a free place is too weakly held to be found from afar.
+        """
+        middles_s = [
+            np.average(
+                [one["time_s"], other["time_s"]], weights=[other["duration_s"], one["duration_s"]]
+            )
+            for one, other in itertools.pairwise(patches)
+        ]
+        firsts = [0, *(round((time_s - first_s) / self.step_s) for time_s in middles_s)]
+        if len(patches) < 2 or np.diff([*firsts, self.table.allowed.sum()]).min() < 1:
+            return single
+        chain = [
+            Subevent(first, np.append(single[0].source[:4], [part["north_km"], part["east_km"]]))
+            for first, part in zip(firsts, patches, strict=True)
+        ]
+        chain = self.refit(chain, move_cuts=False)
+        gains = self.fit(chain).misfit < self.fit(single).misfit
+        return chain if gains and self._are_sound(chain) else single
 
 
 def _replaced(chain: Chain, index: int, **changes: Any) -> Chain:
