@@ -13,7 +13,7 @@ from experiments.common import RESULTS
 
 NAMES = ("benchmark", "events", "faults", "greens", "recovery", "subevents", "comparison")
 NAMES += ("ray_corrections", "coverage", "gains", "station_influence", "fit_structure", "own_loop")
-NAMES += ("replay", "samplers", "ruptures", "processed", "spoiling", "calibration")
+NAMES += ("replay", "samplers", "ruptures", "processed", "spoiling", "calibration", "slip")
 
 if __name__ == "__main__":
     RESULTS.mkdir(exist_ok=True)

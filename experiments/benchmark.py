@@ -19,6 +19,7 @@ import jaxsrc
 from experiments.commands import batch, inversion, reading
 from experiments.common import example_problem, table
 from experiments.release import release
+from experiments.slip_speed import slip
 from experiments.timing import megabytes, seconds
 from jaxsrc.calibration import read_calibration
 from jaxsrc.earth._geometry import travel
@@ -240,7 +241,18 @@ def centroids():
 
 PARTS = {
     part.__name__: part
-    for part in (misfit, joint, scaling, gradients, inversion, release, reading, centroids, batch)
+    for part in (
+        misfit,
+        joint,
+        scaling,
+        gradients,
+        inversion,
+        release,
+        reading,
+        centroids,
+        batch,
+        slip,
+    )
 }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 import jaxsrc
-from jaxsrc.earth._geometry import KM_PER_DEGREE, great_circle, travel
+from jaxsrc.earth._geometry import KM_PER_DEGREE, great_circle, shifted, travel
 from jaxsrc.earth._taup import arrival_s
 from jaxsrc.records.formats._events import read_solutions
 from jaxsrc.records.formats._stations import Station
@@ -37,7 +37,7 @@ SMOOTH = Flaws(noise_m_s=0)
 
 @dataclasses.dataclass(frozen=True)
 class Quake:
-    """Patches along the strike, each of which slips for 16 s."""
+    """Patches on a plane, each of which slips for 16 s."""
 
     plane: tuple
     mw: float
@@ -48,6 +48,19 @@ class Quake:
     event: jaxsrc.Event
     """As a first bulletin gives it."""
     seed: int
+    depths_km: np.ndarray | None = None
+    """Of each patch, among the table's. All lie at the hypocentre's `depth_km` by default."""
+
+    @property
+    def deeper_km(self):
+        return 0 * self.along_km if self.depths_km is None else self.depths_km - self.depth_km
+
+    @property
+    def offsets_km(self):
+        """North and east of the epicentre."""
+        strike, dip = np.radians(self.plane[:2])
+        place = (self.along_km + 1j * self.deeper_km / np.tan(dip)) * np.exp(1j * strike)
+        return np.column_stack([place.real, place.imag])
 
     @property
     def centroid_time_s(self):
@@ -55,7 +68,7 @@ class Quake:
 
     @property
     def centroid(self):
-        return travel(*PLACE, self.shares @ self.along_km / KM_PER_DEGREE, self.plane[0])
+        return shifted(*PLACE, *self.shares @ self.offsets_km)
 
 
 def _announced(depth_km, magnitude):
@@ -110,6 +123,33 @@ def uneven_rupture(seed):
     )
 
 
+def plane_rupture(seed):
+    """Two to four patches on a fault of 70 to 330 km, at a speed that changes by up to half.
+
+    The hypocentre lies anywhere from the middle to an end. Seeds take turns at a megathrust, a
+    strike-slip, which may outrun the shear waves, and an oblique fault.
+    """
+    rng, kind = np.random.default_rng([seed, 7]), seed % 3
+    dip = rng.uniform(*((12, 28), (65, 88), (30, 60))[kind])
+    rake = (rng.uniform(70, 110), rng.choice([0, 180]) + rng.uniform(-20, 20), rng.uniform(0, 360))
+    speed = rng.uniform(*((1.5, 3.0), (2.0, 4.5), (2.0, 3.3))[kind])
+    length_km = np.exp(rng.uniform(np.log(70), np.log(330)))
+    rows = np.array([10.0, 20.0, 30.0][: 2 if kind == 1 else 3])
+    depth, behind = rng.choice(rows), rng.choice([0.03, 0.1, 0.25, 0.5])
+    place, depths = map(np.ravel, np.meshgrid(np.linspace(0, 1, 32), rows))
+    centres = np.append(rng.uniform(0.05, 0.8, rng.integers(1, 4)), rng.uniform(0.6, 0.9))
+    apart = ((place[:, None] - centres) / rng.uniform(0.07, 0.16, centres.size)) ** 2
+    apart += ((depths[:, None] - rng.uniform(8, rows[-1], centres.size)) / 9) ** 2
+    shares = np.exp(-apart / 2) @ rng.uniform(0.3, 1, centres.size) + 0.04
+    along = (place - behind) * length_km * rng.choice([-1, 1])
+    far_km = np.hypot(along, (depths - depth) / np.sin(np.radians(dip)))
+    starts = far_km / speed * rng.uniform(0.7, 1.4) ** (far_km / far_km.max() - 0.5)
+    mw = (np.log10(length_km) + 2.44) / 0.59 + (0.25, -0.15, 0)[kind]
+    event = _announced(depth + rng.normal(0, 5), mw + rng.normal(0, 0.15))
+    plane = (rng.uniform(0, 360), dip, (rake[kind] + 180) % 360 - 180)
+    return Quake(plane, mw, depth, starts, shares / shares.sum(), along, event, seed, depths)
+
+
 def slow_thrust(date, seed=0):
     """With the SCARDEC database's function for a date, announced half a unit too small."""
     (path,) = (DATA / "solutions/scardec").glob(f"*{date}*/fctmoysource*")
@@ -162,14 +202,18 @@ def _segments(distance, depth_km, component):
 def displacement(quake, row, azimuth_deg):
     """Z, R and T at 1 Hz, at one of the table's distances."""
     tensor = qssp.turned(seismic_moment(quake.mw) * jaxsrc.moment_tensor(quake.plane), azimuth_deg)
-    nearer_deg = quake.along_km * np.cos(np.radians(azimuth_deg - quake.plane[0])) / KM_PER_DEGREE
+    toward = np.radians(azimuth_deg)
+    nearer_deg = quake.offsets_km @ [np.cos(toward), np.sin(toward)] / KM_PER_DEGREE
     motion = []
     for component in "ZRT":
-        point = fft.irfft(tensor @ qssp.elementary(quake.depth_km, component)[:, row])
-        windows, slowness = _segments(qssp.distances_deg()[row], quake.depth_km, component)
-        delays = quake.starts_s - slowness[:, None] * nearer_deg + qssp.EARLY_S
-        spread = np.exp(-1j * _OMEGA[:, None, None] * delays) @ quake.shares
-        spectrum = (fft.rfft(point * windows) * spread.T).sum(axis=0)
+        spectrum = 0
+        for deeper_km in np.unique(quake.deeper_km):
+            depth_km, own = quake.depth_km + deeper_km, quake.deeper_km == deeper_km
+            point = fft.irfft(tensor @ qssp.elementary(depth_km, component)[:, row])
+            windows, slowness = _segments(qssp.distances_deg()[row], depth_km, component)
+            delays = quake.starts_s[own] - slowness[:, None] * nearer_deg[own] + qssp.EARLY_S
+            spread = np.exp(-1j * _OMEGA[:, None, None] * delays) @ quake.shares[own]
+            spectrum += (fft.rfft(point * windows) * spread.T).sum(axis=0)
         velocity = fft.irfft(spectrum, 2 * qssp.SIZE)[:_LENGTH_S]
         motion.append(np.cumsum(velocity) - velocity / 2)
     return motion
