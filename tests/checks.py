@@ -60,7 +60,12 @@ def faults(value, kind, where):
         for key in value.keys() & kinds.keys():
             yield from faults(value[key], kinds[key], f"{where}.{key}")
     elif origin in (types.UnionType, typing.Union):
-        yield from () if value is None else faults(value, parts[0], where)
+        each = (
+            [list(faults(value, part, where)) for part in parts if part is not types.NoneType]
+            if value is not None
+            else [[]]
+        )
+        yield from min(each, key=len)
     elif origin:
         for item in value.values() if origin is dict else value:
             yield from faults(item, parts[-1], where)

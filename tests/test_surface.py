@@ -19,7 +19,7 @@ PACKAGES = (
     "jaxsrc",
     *(
         f"jaxsrc.{name}"
-        for name in ("greens", "solvers", "scardec", "wphase", "cmt", "subevents", "joint")
+        for name in ("greens", "solvers", "scardec", "wphase", "cmt", "subevents", "joint", "slip")
     ),
 )
 PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
@@ -110,6 +110,9 @@ def test_the_manuals_python_and_settings_run(folder, tmp_path, monkeypatch):
     names = {}
     for block in blocks(TOP / "docs/python.md", "python"):
         exec(block, names)
+    for block in blocks(TOP / "docs/slip.md", "python"):
+        exec(block, names)
+    assert names["slope"].min() < 0
     assert names["result"].mw == pytest.approx(7.9, abs=0.07) and names["slopes"].data_m.any()
     (settings,) = blocks(TOP / "docs/input.md", "toml")
     (tmp_path / "settings.toml").write_text(settings)

@@ -1,0 +1,64 @@
+"""Finite faults of real earthquakes beside the published ones, and of a full-wave point source."""
+
+import pytest
+
+from jaxsrc.source import wrap_degrees
+from testbed import fullwave, slip
+from testbed.events import solved
+
+
+def holds(entry, ends):
+    return entry["interval_95"][0] <= min(ends) and max(ends) <= entry["interval_95"][1]
+
+
+@pytest.mark.parametrize("name", slip.PUBLISHED)
+def test_slip_lies_where_it_is_published(data, name):
+    result, (least_km, most_km) = solved("slip", name), slip.PUBLISHED[name]["length_km"]
+    scores = slip.published_scores(result, name).values()
+    assert any(one["profile_r"] >= 0.8 and one["centroid_km"] <= 30 for one in scores), scores
+    rupture = result.details["rupture"]
+    assert least_km / 1.35 <= rupture["length_km"]["value"] <= most_km * 1.35
+    assert all(holds(rupture[key], ends) for key, ends in slip.PUBLISHED[name].items())
+
+
+def test_palu_runs_south_faster_than_shear_waves(data):
+    rupture = solved("slip", "palu2018").details["rupture"]
+    assert abs(wrap_degrees(rupture["azimuth_deg"]["value"] - 180)) < 25
+    assert rupture["speed_km_s"]["value"] > 3.5 and rupture["favoured_plane"] == 1
+
+
+def test_illapels_stress_drop(data):
+    drop = solved("slip", "illapel2015").details["source_physics"]["stress_drop_from_size_mpa"]
+    assert 0.5 <= drop["value"] / slip.ILLAPEL_STRESS_DROP_MPA <= 2
+
+
+def test_pisco_has_two_patches(data):
+    first, second = solved("slip", "pisco2007").details["subevents"]
+    assert 45 <= second["time_s"] - first["time_s"] <= 70 and second["m0_nm"] > first["m0_nm"]
+    assert all(low <= second[key] <= high for key, (low, high) in second["intervals_95"].items())
+
+
+@pytest.mark.parametrize("method", ["scardec", "joint"])
+@pytest.mark.parametrize("name", ["illapel2015", "wenchuan2008"])
+def test_the_quick_ruptures_intervals_hold_what_is_published(data, method, name):
+    details = solved(method, name).details
+    assert all(holds(details["rupture"][key], ends) for key, ends in slip.PUBLISHED[name].items())
+    for kind in ("duration", "size") * (name == "illapel2015"):
+        drop = details["source_physics"][f"stress_drop_from_{kind}_mpa"]
+        assert holds(drop, [slip.ILLAPEL_STRESS_DROP_MPA])
+
+
+def test_a_compound_earthquake_has_several_subevents(data):
+    first, *_, last = solved("subevents", "wenchuan2008").details["subevents"]
+    assert last["time_s"] > first["time_s"] + 20 and last["north_km"] > first["north_km"] + 30
+
+
+def test_a_point_source_gets_only_a_bound(data):
+    result = slip.solved(fullwave.line_rupture(3000, "point"))
+    rupture, about = result.details["rupture"], result.details["slip"]
+    assert not rupture["resolved"] and rupture["favoured_plane"] is None
+    for size in (rupture["length_km"], about["width_km"], about["area_km2"]):
+        assert size["value"] is None and size["interval_95"][0] == 0 < size["interval_95"][1]
+    assert rupture["speed_km_s"]["value"] is about["peak_slip_m"] is None
+    assert result.details["source_physics"]["stress_drop_from_size_mpa"] is None
+    assert any("do not resolve the rupture. It is at most" in text for text in result.warnings)
