@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Float
@@ -41,7 +42,10 @@ class BodyWaves(DataSet):
 
     @functools.cached_property
     def problem(self) -> scardec.Problem:
-        return self.outcome.weighted
+        """With the weights that its search gave the traces."""
+        own = self.outcome.problem
+        weights = np.asarray(self.outcome.searched.table.weights)[: len(own.ids)]
+        return eqx.tree_at(lambda problem: problem.weights, own, jax.device_put(weights))
 
     @functools.cached_property
     def _offset_mw(self) -> float:

@@ -3,7 +3,6 @@
 import dataclasses
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Float
@@ -44,12 +43,6 @@ class Outcome(NamedTuple):
     searched: _search.Searched
     freedom: Freedom
     doubts: list[tuple[str, str]]
-
-    @property
-    def weighted(self) -> Problem:
-        """The problem, with the weights that its search gave the traces."""
-        weights = np.asarray(self.searched.table.weights)[: len(self.problem.ids)]
-        return eqx.tree_at(lambda problem: problem.weights, self.problem, jax.device_put(weights))
 
 
 def outcome(problem: Problem, options: Search) -> Outcome:

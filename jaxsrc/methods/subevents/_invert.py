@@ -1,10 +1,7 @@
 """From a starting mechanism to a chain of subevents, and their result."""
 
-import contextlib
 import copy
 import dataclasses
-import functools
-from collections.abc import Callable
 
 import jax
 import numpy as np
@@ -18,7 +15,6 @@ from jaxsrc.methods.subevents._objective import Subevent, joint_design, owners
 from jaxsrc.methods.subevents._prepare import Prepared, Problem, prepared_of
 from jaxsrc.methods.subevents._search import Chain, Search
 from jaxsrc.results import Grader, Result, assemble, run_record, trace_arrays
-from jaxsrc.settings import Search as SearchOptions
 from jaxsrc.settings import Seeded
 from jaxsrc.source import (
     Event,
@@ -32,6 +28,9 @@ from jaxsrc.source import (
     standard_plane,
 )
 
+_LEAST_MW_FOR_PATCHES = 7.0
+"""A smaller earthquake is some 50 km long at most, which no finite fault resolves."""
+
 
 def invert(problem: Problem, *, seed: int = 0) -> Result:
     """The subevents, in `details["subevents"]`, and the source that they add up to."""
@@ -41,17 +40,16 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     times = plan.support_s("P")[0] + plan.step_s * np.arange(plan.unknowns)
     keep, grader = np.ones(len(given.traces), bool), Grader(plan.calibration)
     with stage("search"):
-        outcome = functools.cache(functools.partial(_scardec_outcome, given, seed))
-        if given.start is not None:
+        if isinstance(given.start, np.ndarray):
             plane, doubt = given.start, None
         else:
-            found = outcome().result
+            found = scardec.invert(given.start, seed=seed)
             plane = np.array([found.strike, found.dip, found.rake])
             doubt = found.uncertainty["rival"]
             if (grade := found.quality["grade"]) > "B":
                 why = found.quality["reasons"][0]
                 grader.note(grade, f"The search starts from SCARDEC's doubtful mechanism. {why}")
-            dropped = set(outcome().problem.ids) - {trace["id"] for trace in found.used}
+            dropped = set(given.start.ids) - {trace["id"] for trace in found.used}
             reasons = {entry["id"]: entry["reason"] for entry in found.rejected}
             for index, trace in enumerate(given.traces):
                 if trace.id in dropped:
@@ -89,10 +87,9 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
             chain, why = search.grow(
                 search.refit(single, False), settings.max_subevents, float(noise), samples
             )
-            if len(chain) == 1 < settings.max_subevents and search.has_places and given.body_waves:
-                patches = _patches(outcome, given.start, settings.max_subevents, seed)
-                if len(chain := search.from_patches(chain, patches, times[0])) > 1:
-                    why = "each patch of a finite fault has its subevent"
+            if len(chain) == 1 < settings.max_subevents and search.has_places:
+                chain = search.from_patches(chain, _patches(given, seed), times[0])
+                why = "each patch of a finite fault has its subevent" if chain[1:] else why
         chain = search.refit(chain, not settings.cuts_s) if len(chain) > 2 else chain
         fit, alone = search.fit(chain), search.fit(single)
 
@@ -174,20 +171,17 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     )
 
 
-def _scardec_outcome(given: Prepared, seed: int) -> scardec.Outcome:
-    assert given.body_waves is not None
-    return scardec.outcome(given.body_waves, SearchOptions(seed=seed))
-
-
-def _patches(
-    outcome: Callable[[], scardec.Outcome], plane: np.ndarray | None, most: int, seed: int
-) -> list[SubeventDetails]:
-    """The largest of a finite fault, in order of time. None if the records allow no such fault."""
-    with contextlib.suppress(InputError):
-        found = slip.patches_of(outcome().result, outcome().weighted, plane, seed)
-        least_nm = sorted(part["m0_nm"] for part in found)[-most:][:1]
-        return [part for part in found if part["m0_nm"] >= least_nm[0]]
-    return []
+def _patches(given: Prepared, seed: int) -> list[SubeventDetails]:
+    """The largest of a finite fault, in order of time. None if the records resolve no fault."""
+    if given.plan.magnitude < _LEAST_MW_FOR_PATCHES:
+        return []
+    try:
+        found = slip.invert(given.finite_fault(seed=seed), seed=seed).details
+    except InputError:
+        return []
+    patches = sorted(found["subevents"], key=lambda part: -part["m0_nm"])
+    kept = patches[: given.settings.max_subevents * found["rupture"]["resolved"]]
+    return sorted(kept, key=lambda part: part["time_s"])
 
 
 def _curves(search: Search, chain: Chain, axis: int) -> np.ndarray:

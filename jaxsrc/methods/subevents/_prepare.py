@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -23,12 +24,12 @@ from jaxsrc.earth import slowness_vectors_s_km
 from jaxsrc.foundations import InputError, stage
 from jaxsrc.greens import local_structure, timed_traces
 from jaxsrc.intake import examine
-from jaxsrc.methods import scardec
+from jaxsrc.methods import scardec, slip
 from jaxsrc.methods.scardec import sized
 from jaxsrc.methods.subevents._objective import MOST_SHIFT, Table
 from jaxsrc.records import Ledger, Records, Screened, Trace, require_enough
 from jaxsrc.results import starting_plane
-from jaxsrc.settings import BodyWaveSettings, SubeventSettings
+from jaxsrc.settings import BodyWaveSettings, SubeventSettings, take
 from jaxsrc.signals import ramp
 from jaxsrc.solvers import padded_rows
 from jaxsrc.source import Event, depths_around
@@ -53,10 +54,9 @@ class Prepared(NamedTuple):
     norms_m: np.ndarray
     unit: float
     """The moment of a unit pulse, in `MOMENT_UNIT_NM`."""
-    start: np.ndarray | None
-    """The mechanism that the user gave."""
-    body_waves: scardec.Problem | None
-    """There is none if the user gave the duration too."""
+    start: np.ndarray | scardec.Problem
+    finite_fault: Callable[..., slip.Problem]
+    """Prepares it for a `seed`, should its patches be needed."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -89,15 +89,16 @@ def screen(records: Records, event: Event, settings: SubeventSettings) -> Screen
 def prepare(records: Records, event: Event, settings: SubeventSettings | None = None) -> Problem:
     """Screen and window the records as SCARDEC does, and tabulate the Green's functions."""
     settings = settings or SubeventSettings()
-    start = starting_plane(settings)
+    start, stated_event = starting_plane(settings), event
+    stated = start is not None
     with stage("reading"):
         found = _survey(records, event, settings)
         event = found.event
         # SCARDEC's preparation finds the size and the duration that the waveforms call for.
-        stated = start is not None and settings.duration_s
-        pilot, chosen = (None, found.choose()) if stated else sized(found)
+        pilot, chosen = (None, found.choose()) if stated and settings.duration_s else sized(found)
         traces, plan, _, ledger = chosen
         require_enough(traces, ledger, _NAME)
+    first = np.array(start) if stated or pilot is None else pilot
     assert plan is not None
     if any(cut >= plan.duration_s for cut in settings.cuts_s):
         raise InputError(
@@ -105,7 +106,9 @@ def prepare(records: Records, event: Event, settings: SubeventSettings | None = 
         )
     with stage("tables"):
         tables = _tabulate(traces, plan, event, settings)
-    return Problem(Prepared(event, settings, plan, traces, ledger, *tables, start, pilot))
+    of_slip = take(slip.Settings, dataclasses.asdict(settings))
+    finite_fault = functools.partial(slip.prepare, records, stated_event, of_slip)
+    return Problem(Prepared(event, settings, plan, traces, ledger, *tables, first, finite_fault))
 
 
 def _tabulate(
