@@ -15,7 +15,7 @@ from jaxsrc.calibration import RuptureError, read_calibration, write_calibration
 from testbed import events, fullwave, slip
 from testbed.common import GCMT
 
-_FITTED, _SCORED, _POINTS = range(10, 26), range(3006, 3030), range(3000, 3006)
+_FITTED, _SCORED, _POINTS = range(10, 26), range(3008, 3028), range(3001, 3005)
 _REAL = (*slip.PUBLISHED, "pisco2007", "reykjanes2015", "molucca2019", "loyalty2017")
 _LONG_KM = 80
 

@@ -1,5 +1,4 @@
 from ._invert import invert as invert
-from ._invert import patches_of as patches_of
 from ._prepare import Problem as Problem
 from ._prepare import Settings as Settings
 from ._prepare import prepare as prepare

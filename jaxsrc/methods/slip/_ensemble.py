@@ -124,12 +124,12 @@ def sized_pilots(waves: Waves, fault: Fault, limits: Limits, point: Point, seed:
         members = taken(trial_members(waves, fault, point, seed), slice(_PILOTS))
         pilots = _cross_validated(waves, fault, tabulate(waves, fault, point), members)
         slip = pilots.moments[_winners(pilots, resampled_weights(waves, seed))].mean(axis=0)
-        larger = limits.clipped(
-            grown(fault, touched_edges(slip, waves.calibration.slip_edge_share))
-        )
-        if np.allclose(larger[2:], fault[2:], atol=min(fault.subfault_km) / 2):
+        share = waves.calibration.slip_edge_share
+        sized = limits.clipped(grown(fault, touched_edges(slip, share)))
+        moved_km = np.abs(np.subtract(sized[2:], fault[2:])).max(axis=1)
+        if (moved_km < np.divide(fault.subfault_km, 2)).all():
             break
-        fault = larger
+        fault = sized
     return pilots
 
 
@@ -145,10 +145,16 @@ def all_trials(waves: Waves, pilots: Trials, point: Point, seed: int) -> Trials:
     )
 
 
-def plane_support(planes: list[Trials], weights: Float[np.ndarray, "draw trace"]) -> list[float]:
-    """The share of the resamples in which each plane holds the best trial."""
-    best = np.argmin([(weights @ one.costs[1:].T).min(axis=1) for one in planes], axis=0)
-    return [float(np.mean(best == number)) for number in range(len(planes))]
+def plane_support(
+    waves: Waves, planes: list[Trials], weights: Float[np.ndarray, "draw trace"]
+) -> list[float]:
+    """The chance that each plane predicts better, over resamples of the stations.
+
+    A wrong crust or mechanism favours one at all stations alike, so a small gain counts for little.
+    """
+    first, second = ((weights @ one.costs[1:].T).min(axis=1) for one in planes)
+    chance = float(stats.norm.cdf(second - first, scale=waves.calibration.misfit_error).mean())
+    return [chance, 1 - chance]
 
 
 def ensemble_of(

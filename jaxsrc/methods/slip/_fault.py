@@ -80,7 +80,14 @@ class Limits(NamedTuple):
     def clipped(self, fault: Fault) -> Fault:
         ends_km = (np.array(self.depth_km) - fault.hypocentre_depth_km) / fault.axes[1, 2]
         along, down = np.clip([fault.along_km, fault.down_km], -self.reach_km, self.reach_km)
-        return fault._replace(along_km=along, down_km=np.clip(down, *ends_km))
+        top, bottom = np.clip(down, *ends_km)
+        # A row through the hypocentre holds its depth, which no mixture of two rows does.
+        bottoms = top - top * ROWS / (np.arange(ROWS) + 0.5)
+        near = bottoms[
+            (bottoms <= ends_km[1]) & (np.abs(bottoms - bottom) < _GROWTH * (bottom - top))
+        ]
+        bottom = min(near, key=lambda end: abs(end - bottom), default=bottom)
+        return fault._replace(along_km=along, down_km=np.array([top, bottom]))
 
 
 def fault_axes(plane: Float[np.ndarray, "3"]) -> Float[np.ndarray, "2 3"]:
@@ -90,18 +97,23 @@ def fault_axes(plane: Float[np.ndarray, "3"]) -> Float[np.ndarray, "2 3"]:
 
 
 def first_fault(
-    plane: Float[np.ndarray, "3"], depth_km: float, centroid_km: Float[np.ndarray, "3"], mw: float
+    plane: Float[np.ndarray, "3"],
+    depth_km: float,
+    centroid_km: Float[np.ndarray, "3"],
+    mw: float,
+    located: bool,
 ) -> Fault:
     """Around the hypocentre and the centroid, which is given from it, with a usual rupture's room.
 
-    That is half a length past each along the strike, and a width up and down the dip.
+    That is half a length past each along the strike, and a width up and down the dip. If the
+    centroid was not `located`, the rupture may have run a whole length either way.
     """
     along, down = fault_axes(plane) @ centroid_km
     both_ways = np.array([-1, 1])
     return Fault(
         plane,
         depth_km,
-        np.sort([0, along]) + both_ways * rupture_length_km(mw) / 2,
+        np.sort([0, along]) + both_ways * rupture_length_km(mw) / (1 + located),
         np.sort([0, down]) + both_ways * rupture_width_km(mw),
     )
 

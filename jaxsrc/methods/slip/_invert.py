@@ -8,13 +8,12 @@ from jaxtyping import Float
 
 from jaxsrc.foundations import stage
 from jaxsrc.greens import gaussian_sigma_s
-from jaxsrc.keys import Derived, Details, SubeventDetails, Uncertainty, UsedTrace
-from jaxsrc.methods import scardec
+from jaxsrc.keys import Derived, Details, Uncertainty, UsedTrace
 from jaxsrc.methods.slip._describe import model_arrays, slip_details, trace_fits
 from jaxsrc.methods.slip._ensemble import plausible
 from jaxsrc.methods.slip._fault import touched_edges
 from jaxsrc.methods.slip._patches import subevents_of
-from jaxsrc.methods.slip._prepare import Prepared, Problem, Settings, prepared_from, prepared_of
+from jaxsrc.methods.slip._prepare import Prepared, Problem, prepared_of
 from jaxsrc.methods.slip._search import DECIDED, Found, search
 from jaxsrc.methods.slip._summary import bounded, rupture_details, summarise
 from jaxsrc.records import Ledger
@@ -134,8 +133,9 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     elif not decided and not given.settings.mechanism:
         ledger.warnings.insert(
             0,
-            f"The records cannot tell which nodal plane broke. The model is on the likelier "
-            f"({found.support[0]:.0%}), and the intervals hold both. --mechanism chooses a plane.",
+            f"The records cannot tell which nodal plane broke. The model is on "
+            f"{plane_text(mean.fault.plane)}, whose chance they put at {found.support[0]:.0%}, and "
+            "the intervals hold both. --mechanism chooses a plane.",
         )
     plane = mean.fault.plane
     uncertainty, samples = _uncertainty(given, plane)
@@ -154,12 +154,3 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         arrays=arrays | samples | model_arrays(given, found),
         parts={"joint": dataclasses.replace(solution, parts={})} | solution.parts,
     )
-
-
-def patches_of(
-    solution: Result, body_waves: scardec.Problem, plane: Float[np.ndarray, "3"] | None, seed: int
-) -> list[SubeventDetails]:
-    """Of the slip around SCARDEC's source, for `subevents` to start from. None if unresolved."""
-    given = prepared_from(solution, body_waves, Settings(), plane, seed)
-    found = search(given, seed)
-    return subevents_of(found, True, solution.event, given.waves.calibration) * found.resolved

@@ -28,6 +28,8 @@ _ROUNDS = 4
 """Of solving for the moments, and then for the delays, gains, weights and prices."""
 TRIAL_STEPS, MEMBER_STEPS = 40, 100
 """Of the solver in each round. A misfit settles long before the slip that gives it does."""
+_NODAL = 9.0
+"""Times the usual power: a trace is near a node if its kernels are three times as large."""
 _DAMPING = 0.1
 """Beside the smoothing's first differences. It keeps the problem well conditioned."""
 _einsum = functools.partial(jnp.einsum, precision="highest")
@@ -222,7 +224,11 @@ def _delays(table: Table, members: Members, lags: Float[ArrayLike, "#trace #memb
 
 def equations_of(table: Table, members: Members, given: Array, last: Fits) -> Equations:
     """With the last round's delays, gains and robust weights. Its members lie on the last axis."""
-    weights = given / (last.residual + table.floor)
+    # Near a node, a trace is small beside its kernels, and so beside their errors. Its full weight
+    # would also slow the solver tenfold.
+    power = jnp.asarray(table.power)
+    nodal = jnp.maximum(power / (_NODAL * jnp.median(power)), 1)
+    weights = given / (last.residual + table.floor) / nodal[:, None]
     shift = jnp.asarray(table.tie_shift)[:, None] * members.hypocentre_km
     return Equations(
         weights / weights.sum(axis=0),

@@ -22,10 +22,10 @@ def _peaks(density: Float[np.ndarray, "time row column"], trough: float) -> list
     What still rises in the last time window is the coda that follows, and no peak.
     """
     tops = np.argwhere((density == ndimage.maximum_filter(density, 3)) & (density > 0))
-    peaks = []
-    for top in tops[np.argsort(-density[*tops.T])]:
+    tops, peaks = tops[np.argsort(-density[*tops.T])], list[np.ndarray]()
+    for rank, top in enumerate(tops):
         regions = ndimage.label(density > trough * density[*top], _AROUND)[0]
-        apart = density[regions == regions[*top]].max() <= density[*top]
+        apart = regions[*top] not in regions[*tops[:rank].T]
         if apart and (top[0] < len(density) - 1 or not peaks):
             peaks.append(top)
     return peaks

@@ -23,7 +23,7 @@ class Point(NamedTuple):
 
 
 def point_of(result: Result, place_error_km: float) -> Point:
-    """Of `solve` or of SCARDEC. Without long periods the centroid's place is left free."""
+    """Of `solve`'s result. Without long periods the centroid's place is left free."""
     event, spans = result.event, result.uncertainty["intervals"]["68"]
     place = offset_km(event.latitude, event.longitude, result.latitude, result.longitude)
     located = np.ptp(spans.get("latitude", [0])) * KM_PER_DEGREE / 2
@@ -32,7 +32,7 @@ def point_of(result: Result, place_error_km: float) -> Point:
         1.5 * np.log(10) * np.ptp(spans["mw"]) / 2,
         np.ptp(spans["depth_km"]) / 2,
     )
-    body_waves = result.parts.get("scardec", result)
+    body_waves = result.parts["scardec"]
     time_s, rate = body_waves.arrays["common_moment_rate"]
     end_s = release_times(time_s, rate, [0.99])[0]
     given, held_hz = (

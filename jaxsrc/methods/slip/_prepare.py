@@ -148,9 +148,10 @@ def prepared_from(
         top_km = 0
     limits = Limits((max(top_km, surface_km), bottom_km), FASTEST_KM_S * TIMES * waves.step_s)
     depth_km = float(np.clip(solution.event.depth_km, *limits.depth_km))
+    located = bool(np.isfinite(point.errors).all())
     faults = [
         limits.clipped(
-            first_fault(one, depth_km, point.centroid_km - [0, 0, depth_km], solution.mw)
+            first_fault(one, depth_km, point.centroid_km - [0, 0, depth_km], solution.mw, located)
         )
         for one in (standard_plane(plane), other_plane(plane))
     ]

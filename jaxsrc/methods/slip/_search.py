@@ -12,6 +12,7 @@ from jaxsrc.methods.slip._measures import Model
 from jaxsrc.methods.slip._objective import TIMES
 from jaxsrc.methods.slip._prepare import Prepared
 from jaxsrc.rupture import Gain
+from jaxsrc.source import is_thrust
 
 DECIDED = 0.95
 """The chance at which a plane is favoured, as an interval's."""
@@ -47,15 +48,23 @@ def _model(
     return model.with_moment(given.point.moment_nm)
 
 
+def _chosen_plane(planes: list[Trials], support: list[float]) -> int:
+    """The likelier, or a thrust's shallower plane where the records cannot tell."""
+    shallower = int(np.argmin([one.fault.plane[1] for one in planes]))
+    if max(support) < DECIDED and is_thrust(planes[shallower].fault.plane):
+        return shallower
+    return int(np.argmax(support))
+
+
 def search(given: Prepared, seed: int) -> Found:
     waves = given.waves
     with working_on("Cross-validating"):
         planes = [_ensemble.all_trials(waves, one, given.point, seed) for one in given.pilots]
     weights = _ensemble.resampled_weights(waves, seed)
-    support, held = _ensemble.plane_support(planes, weights), given.settings.mechanism
-    if support[1] > support[0] and not held:
+    support, held = _ensemble.plane_support(waves, planes, weights), given.settings.mechanism
+    if not held and _chosen_plane(planes, support):
         planes, support = planes[::-1], support[::-1]
-    others = 0 if held or support[0] >= DECIDED else round(support[1] * MEMBERS)
+    others = 0 if held or support[0] >= DECIDED else round(min(support[1], 0.5) * MEMBERS)
     ensemble = _ensemble.ensemble_of(planes, [MEMBERS - others, others], weights)
     starts = np.column_stack([ensemble.members.hypocentre_km, ensemble.members.head_start_s])
     rows = zip(ensemble.plane, starts, np.asarray(ensemble.fits.moments), strict=True)

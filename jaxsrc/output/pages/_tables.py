@@ -167,8 +167,8 @@ def _finite_fault(rupture: RuptureDetails, about: SlipDetails) -> Table:
         ]
         note = (
             f"Sizes hold 90 % of the moment. The rupture is {rupture['style']} in "
-            f"{rupture['style_support']:.0%} of the ensemble. The first nodal plane predicts "
-            f"held-out stations best in {rupture['plane_support'][0]:.0%} of the resamples."
+            f"{rupture['style_support']:.0%} of the ensemble. Held-out stations give the "
+            f"first nodal plane a chance of {rupture['plane_support'][0]:.0%}."
         )
     return Table("Finite fault", ("", "Best", "95 % interval"), rows, note)
 

@@ -36,7 +36,9 @@ def test_a_fault_grows_where_slip_touches_it_and_stops_at_the_surface():
     moments = np.zeros((ROWS, COLUMNS))
     moments[:3, 10:] = 1
     larger = Limits((2.0, 70.0), 1000.0).clipped(grown(FAULT, touched_edges(moments, 0.1)))
-    assert larger.along_km[0] == 0 and larger.along_km[1] > 240 and larger.down_km[1] == 30
+    assert (
+        larger.along_km[0] == 0 and larger.along_km[1] > 240 and np.abs(larger.rows_km).min() < 1e-9
+    )
     assert larger.hypocentre_depth_km + larger.corners_km[0, 0, 2] == pytest.approx(2.0)
 
 

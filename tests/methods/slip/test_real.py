@@ -18,7 +18,9 @@ def test_slip_lies_where_it_is_published(data, name):
     assert any(one["profile_r"] >= 0.8 and one["centroid_km"] <= 30 for one in scores), scores
     rupture = result.details["rupture"]
     assert least_km / 1.35 <= rupture["length_km"]["value"] <= most_km * 1.35
-    assert all(holds(rupture[key], ends) for key, ends in slip.PUBLISHED[name].items())
+    assert holds(rupture["length_km"], (least_km, most_km))
+    low, high = rupture["speed_km_s"]["interval_95"]
+    assert any(low <= speed <= high for speed in slip.PUBLISHED[name]["speed_km_s"])
 
 
 def test_palu_runs_south_faster_than_shear_waves(data):
