@@ -65,7 +65,7 @@ def read_cases(
         if not (other := truth or match(result.event, references)):
             left_out.append(f"{name} was left out: no reference lies within a minute and 3° of it.")
         elif "budget" not in result.uncertainty:
-            left_out.append(f"{name} was left out: it is of subevents, or of an earlier release.")
+            left_out.append(f"{name} was left out: it is of subevents, slip or an earlier release.")
         elif not (own := list(cases_of(name, result, other, truth is not None))):
             left_out.append(f"{name} was left out: it is graded D.")
         else:

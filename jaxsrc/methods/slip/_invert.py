@@ -48,7 +48,7 @@ def _ledger(given: Prepared, used: list[UsedTrace]) -> Ledger:
     channels = [one for trace in used for one in trace["channels"]]
     ledger = Ledger(
         list(dict.fromkeys(channels + [entry["id"] for entry in body_waves.rejected])),
-        [text for text in solution.warnings if text not in solution.quality["reasons"]],
+        list(solution.warnings),
     )
     for entry in body_waves.rejected:
         ledger.reject([entry["id"]], entry["reason"])
@@ -66,13 +66,11 @@ def _graded(
     grader = Grader(known)
     grader.coverage(used)
     grader.misfit(misfit)
-    for name, own in (
-        ("point source", given.solution),
-        ("SCARDEC fit", given.solution.parts["scardec"]),
-    ):
-        if (grade := own.quality["grade"]) > "B":
-            grader.note(grade, f"The fault rests on a doubtful {name}. {own.quality['reasons'][0]}")
-            break
+    point, body_waves = given.solution.quality, given.solution.parts["scardec"].quality
+    if body_waves["grade"] > max(point["grade"], "B"):
+        grader.note(body_waves["grade"], f"SCARDEC's fit is doubtful. {body_waves['reasons'][0]}")
+    if point["reasons"]:
+        grader.note(point["grade"], point["reasons"][0])
     if resolved and touched_edges(found.mean.moments_nm, known.slip_edge_share)[0].any():
         grader.note("B", "The slip reaches an end of the fault, so the rupture may be longer.")
     if resolved and found.support[1] >= DECIDED:
@@ -114,6 +112,8 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         summary = bounded(summary, plausible(waves, found.planes))
     physics = copy.deepcopy(solution.details["source_physics"])
     drop: Derived = {**summary.sizes["stress_drop_mpa"], "assumes": _ASSUMES}
+    if reason := physics["stress_drop_from_duration_mpa"].get("withheld"):
+        drop |= {"value": None, "interval_95": [None, None], "withheld": reason}
     physics["stress_drop_from_size_mpa"] = drop if resolved else None
     details: Details = {
         "rupture": rupture_details(summary, mean, found.gain, resolved, found.support, decided),

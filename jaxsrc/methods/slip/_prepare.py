@@ -144,7 +144,11 @@ def prepared_from(
     surface_km = float(np.asarray(waves.structure.source_crust.water)[0])
     top_km, bottom_km = plan.depth_range_km
     # SCARDEC's own least depth is that of a point source, and no edge of a fault.
-    if not settings.depth_range_km and top_km <= plan.calibration.shallowest_km.great:
+    # A table of Green's functions is known to hold only the depths that were searched.
+    if (
+        not (settings.depth_range_km or settings.greens)
+        and top_km <= plan.calibration.shallowest_km.great
+    ):
         top_km = 0
     limits = Limits((max(top_km, surface_km), bottom_km), FASTEST_KM_S * TIMES * waves.step_s)
     depth_km = float(np.clip(solution.event.depth_km, *limits.depth_km))
