@@ -62,7 +62,8 @@ def _real_tables():
                 f"{rupture['azimuth_deg']['value']:.0f}" * rupture["resolved"],
                 _text(result.details["source_physics"]["stress_drop_from_size_mpa"], ".1f"),
                 f"{rupture['plane_support'][not slip.has_the_plane(result, GCMT[name][0])]:.0%}",
-                ", ".join(f"{part['time_s']:.0f}" for part in result.details["subevents"]),
+                ", ".join(f"{part['time_s']:.0f}" for part in result.details["subevents"])
+                * rupture["resolved"],
             )
         )
     sizes = ["Length (km)", "Width (km)", "Speed (km/s)", "Azimuth (°)", "Stress drop (MPa)"]

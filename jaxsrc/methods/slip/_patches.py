@@ -107,14 +107,12 @@ def _subevent(mean: Model, members: list[Model], own: np.ndarray, event: Event) 
 def subevents_of(
     found: Found, resolved: bool, event: Event, known: Calibration
 ) -> list[SubeventDetails]:
-    """In order of time, and apart in time alone unless the rupture is resolved.
+    """In order of time. A rupture that is not resolved is one patch, as its others are echoes.
 
     The intervals are of each member's moment within the mean's patches.
     """
     members = [found.models[row] for row in found.own]
     histories = np.array([one.history_nm for one in members]) + 1e-9
-    labels = patch_labels(
-        histories if resolved else histories.sum(axis=(2, 3), keepdims=True), known
-    )
+    labels = patch_labels(histories, known) * resolved
     parts = [_subevent(found.mean, members, labels == label, event) for label in np.unique(labels)]
     return sorted(parts, key=lambda part: part["time_s"])

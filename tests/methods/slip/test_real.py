@@ -63,4 +63,5 @@ def test_a_point_source_gets_only_a_bound(data):
         assert size["value"] is None and size["interval_95"][0] == 0 < size["interval_95"][1]
     assert rupture["speed_km_s"]["value"] is about["peak_slip_m"] is None
     assert result.details["source_physics"]["stress_drop_from_size_mpa"] is None
+    assert len(result.details["subevents"]) == 1
     assert any("do not resolve the rupture. It is at most" in text for text in result.warnings)
