@@ -70,7 +70,7 @@ class Problem:
     def misfit(self) -> Callable[..., Float[Array, "*batch"]]:
         """`misfit(models, plane=0)`: the share of the whitened waves' energy that is unexplained.
 
-        The models have the shape (*batch, time, 2, row, column). It holds no penalty, and no
+        The models have the shape (..., time, 2, row, column). It holds no penalty, and no
         station's delay or gain. It is ready for `jax.jit`, `jax.vmap` and `jax.grad`.
         """
         return lambda models, plane=0: _misfit(self._prepared, models, plane)
