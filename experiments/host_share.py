@@ -3,16 +3,16 @@
 `experiments.throughput` runs this file with the package of either release on the path.
 """
 
+import concurrent.futures
 import json
 import sys
 import tempfile
 import time
 
 import jax
-import numpy as np
 
 import jaxsrc
-from jaxsrc.solvers import _compiling
+from jaxsrc.solvers import _compiling, _devices
 
 spans, programs = [], set()
 
@@ -23,17 +23,19 @@ def timed_program(*key, real=_compiling._program):
 
     def run(*leaves):
         results = jax.block_until_ready(program(*leaves))
-        spans.append((start, time.perf_counter()))
+        spans.append(time.perf_counter() - start)
         return results
 
     return run
 
 
-def busy_s():
-    """Calls from two threads may overlap."""
-    starts, ends = np.transpose(sorted(spans))
-    reached = np.append(starts[0], np.maximum.accumulate(ends)[:-1])
-    return float(np.maximum(ends - np.maximum(starts, reached), 0).sum())
+class InTurn(concurrent.futures.Executor):
+    """Work in another thread would hide the host's seconds behind those of a program."""
+
+    def submit(self, function, *arguments):
+        future = concurrent.futures.Future()
+        future.set_result(function(*arguments))
+        return future
 
 
 def measured(folder):
@@ -45,8 +47,8 @@ def measured(folder):
     with tempfile.TemporaryDirectory() as scratch:
         result.save(scratch)
     return {
-        "host": solved - start - busy_s(),
-        "device": busy_s(),
+        "host": solved - start - sum(spans),
+        "device": sum(spans),
         "report": time.perf_counter() - solved,
         "calls": len(spans),
         "programs": sorted(map(hash, programs)),
@@ -55,5 +57,5 @@ def measured(folder):
 
 if __name__ == "__main__":
     jaxsrc.use_device("cpu", cores=int(sys.argv[1]))
-    _compiling._program = timed_program
+    _compiling._program, _devices._pool = timed_program, lambda _: InTurn()
     print(json.dumps(list(map(measured, sys.argv[2:]))))

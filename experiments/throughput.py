@@ -32,6 +32,7 @@ def _batch(own, out):
 
 def _shares(own, cores):
     words = [sys.executable, "-P", TOP / "experiments/host_share.py", str(cores), *FOLDERS]
+    own = own | {"OPENBLAS_NUM_THREADS": "1"}
     return json.loads(subprocess.run(words, env=own, stdout=subprocess.PIPE, check=True).stdout)
 
 
