@@ -1,6 +1,7 @@
 """Evenly sampled time series, and the filters that every method applies to them."""
 
 import dataclasses
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -9,6 +10,9 @@ from jaxtyping import Complex, Float
 from scipy import fft, ndimage
 
 from jaxsrc.settings import MOST_POLES
+
+_SPLINE_REACH = 12
+"""Samples, over which a cubic spline rings out to float32's precision."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -29,12 +33,10 @@ class Series:
 
     def cut(self, start_s: float, end_s: float) -> "Series":
         """A view of the samples between two times, which may be infinite."""
-        ends = (np.array([start_s, end_s]) - self.start_s) / self.step_s + [-1e-6, 1 + 1e-6]
-        first, last = np.clip(ends, 0, self.values.size)
-        first = math.ceil(first)
-        return Series(
-            self.start_s + first * self.step_s, self.step_s, self.values[first : int(last)]
-        )
+        size = self.values.size
+        first = math.ceil(min(max((start_s - self.start_s) / self.step_s - 1e-6, 0), size))
+        last = int(min(max((end_s - self.start_s) / self.step_s + 1 + 1e-6, 0), size))
+        return Series(self.start_s + first * self.step_s, self.step_s, self.values[first:last])
 
     def padded_to(self, start_s: float) -> "Series":
         """With zeros in front, if it begins after that time."""
@@ -44,8 +46,13 @@ class Series:
 
     def at(self, times_s: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
         """Interpolated by cubic splines, and zero outside the series."""
-        position = (times_s - self.start_s) / self.step_s
-        return ndimage.map_coordinates(self.values, position[None], order=3, mode="grid-constant")
+        position = (times_s - self.start_s) / self.step_s + _SPLINE_REACH
+        return ndimage.map_coordinates(self._spline, position[None], prefilter=False)
+
+    @functools.cached_property
+    def _spline(self) -> Float[np.ndarray, " more"]:
+        """Its coefficients, which cost more than most interpolations do."""
+        return ndimage.spline_filter1d(np.pad(self.values, _SPLINE_REACH))
 
     def smoothed(self, sigma_s: float) -> "Series":
         """Convolved with a Gaussian of unit area."""
