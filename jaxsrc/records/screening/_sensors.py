@@ -63,6 +63,10 @@ def once_each(correct: Correction) -> Correction:
     return remembering
 
 
+def _sampling(series: Series) -> tuple[float, float, int]:
+    return series.start_s, series.step_s, series.values.size
+
+
 class Motion(NamedTuple):
     """One component of ground motion."""
 
@@ -123,6 +127,10 @@ class Sensor:
         limit = (lambda up: up > SOME_UP) if component == "Z" else (lambda up: up < _ALL_UP)
         return [channel.id for channel in self.channels if limit(abs(channel.axis[2]))]
 
+    @functools.cached_property
+    def _combinations(self) -> dict[str, list[tuple[Channel, float]]]:
+        return {}
+
     def _combination(self, component: str) -> list[tuple[Channel, float]]:
         target = self.direction(component)
         for count in (1, 3) if component == "Z" else (2, 3, 1):
@@ -146,7 +154,9 @@ class Sensor:
         correct: Correction,
     ) -> Motion:
         """Correct each channel's clean stretch, then rotate from the channels' true axes."""
-        group = self._combination(component)
+        if component not in self._combinations:
+            self._combinations[component] = self._combination(component)
+        group = self._combinations[component]
         stretches, notes = [], []
         for channel, _ in group:
             with blame(channel.id):
@@ -174,6 +184,8 @@ class Sensor:
         first = parts[0].cut(start, end)
         values = group[0][1] * first.values
         for (_, weight), part in zip(group[1:], parts[1:], strict=True):
-            values = values + weight * part.at(first.times_s)
+            in_step = _sampling(part) == _sampling(parts[0])
+            along = part.cut(start, end).values if in_step else part.at(first.times_s)
+            values = values + weight * along
         ids = tuple(channel.id for channel, _ in group)
         return Motion(dataclasses.replace(first, values=values), ids, max(notes))
