@@ -1,5 +1,6 @@
 """How long the source lasted, from the 1–3 Hz P signal (Vallée et al. 2011, section 2.2)."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +52,14 @@ def without_margin_s(duration_s: float, origin: str, magnitude: float) -> float:
     return duration_s - _MARGIN_S if origin == "high frequencies" else min(usual_s, duration_s)
 
 
+@functools.lru_cache(16)
+def _band_pass(step_s: float) -> Float[np.ndarray, "4 6"]:
+    return np.asarray(signal.butter(4, (1, 3), "bandpass", fs=1 / step_s, output="sos"))
+
+
 def _high_frequencies(raw: Series, _: Response) -> Series:
     # Responses are flat enough over 1–3 Hz, and only relative amplitudes matter.
-    sections = signal.butter(4, (1, 3), "bandpass", fs=1 / raw.step_s, output="sos")
-    values = signal.sosfilt(sections, remove_offset(raw, raw.start_s + 4).values)
+    values = signal.sosfilt(_band_pass(raw.step_s), remove_offset(raw, raw.start_s + 4).values)
     return Series(raw.start_s, raw.step_s, values)
 
 
