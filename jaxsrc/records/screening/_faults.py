@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
-from scipy import ndimage
 
 from jaxsrc.foundations import listing
 from jaxsrc.records.ledger import Rejected
@@ -13,6 +12,8 @@ from jaxsrc.signals import Series
 
 _SPIKE_RATIO, _SPIKE_SHARE = 12.0, 0.02
 """A spike is this much larger than the jumps near it, and this share of the record's range."""
+_NEAR = np.arange(6, 27)
+"""The samples on each side of a spike that it is measured against."""
 _FILL_S, _FILL_SAMPLES = 10.0, 8
 """Live ground does not stand still so long."""
 _ONSET_S = 60.0
@@ -53,13 +54,17 @@ def join(labelled: list[tuple[Series, str]]) -> tuple[Series, list[Fault]]:
     values, covered, clash = np.full(size, np.nan), np.zeros(size, bool), np.zeros(size, bool)
     for first, piece in zip(firsts, pieces, strict=True):
         part = slice(first, first + piece.values.size)
-        clash[part] |= np.abs(values[part] - piece.values) > 1e-6 * np.abs(piece.values)
-        values[part] = np.where(np.isnan(values[part]), piece.values, values[part])
+        if covered[part].any():
+            clash[part] |= np.abs(values[part] - piece.values) > 1e-6 * np.abs(piece.values)
+            values[part] = np.where(np.isnan(values[part]), piece.values, values[part])
+        else:
+            values[part] = piece.values
         covered[part] = True
     good = np.isfinite(values)
     if not good.any():
         raise Rejected("all its samples are NaN")
-    values = np.interp(np.arange(size), np.flatnonzero(good), values[good])
+    if not good.all():
+        values = np.interp(np.arange(size), np.flatnonzero(good), values[good])
     live = _without_padding(values, good, step)
     start += live.start * step
     values, covered, clash, good = values[live], covered[live], clash[live], good[live]
@@ -81,6 +86,8 @@ def join(labelled: list[tuple[Series, str]]) -> tuple[Series, list[Fault]]:
 def _padding_length(values: Float[np.ndarray, " time"]) -> int:
     """How many of the first samples are padding: a constant, or one that was detrended since."""
     rounding = 8 * np.finfo(np.float32).eps * np.abs(values[[0, -1]]).max()
+    if (np.abs(np.diff(values[:_FILL_SAMPLES], 2)) > rounding).any():
+        return 0
     bends = np.abs(np.diff(values, 2))
     count = int((bends > rounding).argmax()) + 2 if (bends > rounding).any() else 0
     is_level = count and values[0] == values[count - 1]
@@ -118,9 +125,17 @@ def _spikes(values: Float[np.ndarray, " time"]) -> Bool[np.ndarray, " time"]:
     An earthquake's onset is sudden too, but is followed by jumps of its own size.
     """
     jumps = np.abs(np.diff(values, prepend=values[0]))
-    nearby = np.pad(ndimage.maximum_filter1d(jumps, 21), 16, constant_values=(0, np.inf))
-    around = np.maximum(nearby[:-32], nearby[32:])
-    return (jumps > _SPIKE_RATIO * around) & (jumps > _SPIKE_SHARE * np.ptp(values)) & (around > 0)
+    # None is a spike whose neighbours run past the end, and few stand out from even one of them.
+    padded = np.pad(jumps, _NEAR[-1], "symmetric")
+    flags, step = np.zeros(jumps.size, bool), _NEAR[_NEAR.size // 2]
+    flags[:-step] = jumps[:-step] > np.maximum(
+        _SPIKE_RATIO * jumps[step:], _SPIKE_SHARE * np.ptp(values)
+    )
+    at = np.flatnonzero(flags)
+    before, after = (padded[at[:, None] + _NEAR[-1] + side * _NEAR].max(axis=1) for side in (-1, 1))
+    around = np.maximum(before * (at >= step), after)
+    flags[at] = (jumps[at] > _SPIKE_RATIO * around) & (around > 0)
+    return flags
 
 
 def _first_clip(series: Series) -> float:
