@@ -1,3 +1,6 @@
+from ._decimation import decimate as decimate
+from ._decimation import decimation_factor as decimation_factor
+from ._decimation import decimation_gain as decimation_gain
 from ._series import Prefilter as Prefilter
 from ._series import Series as Series
 from ._series import band_pass as band_pass

@@ -96,6 +96,25 @@ def test_correction_matches_remove_response():
     np.testing.assert_allclose(ours.at(trace.times()), trace.data, atol=0.005 * trace.data.max())
 
 
+@pytest.mark.parametrize("rate", [2, 20, 40, 100])
+def test_a_fast_record_is_corrected_to_a_slow_step_without_delay_or_aliases(rate):
+    def pulse(times_s):
+        return np.exp(-(((times_s - 300) / 40) ** 2)) * np.sin(2 * np.pi * 0.1 * times_s)
+
+    times_s = np.arange(600 * rate) / rate
+    # At the rate that the record is lowered to, 1.9 Hz looks like the pulse.
+    hum = ramp(times_s, 0, 50) * ramp(times_s, 600, 550) * np.sin(2 * np.pi * 1.9 * times_s)
+    ours = _correction.to_displacement(
+        Series(0, 1 / rate, pulse(times_s) + (rate > 4) * hum),
+        lambda f: np.ones(f.shape),
+        band=lambda f: ramp(f, 0.001, 0.002),
+        quiet_until_s=50,
+        ring_s=100,
+        step_s=1.0,
+    )
+    np.testing.assert_allclose(ours.values, pulse(ours.times_s), atol=1e-4)
+
+
 def test_pole_zero_files_that_obspy_writes_give_the_same_metadata():
     inventory, text = obspy.read_inventory().select(station="FUR"), io.StringIO()
     inventory.write(text, "SACPZ")

@@ -8,7 +8,14 @@ import numpy as np
 from scipy import fft
 
 from jaxsrc.records.instruments._responses import Response
-from jaxsrc.signals import Series, from_spectrum, ramp
+from jaxsrc.signals import (
+    Series,
+    decimate,
+    decimation_factor,
+    decimation_gain,
+    from_spectrum,
+    ramp,
+)
 
 FLAT_TO = 0.6
 """The share of the Nyquist frequency up to which a corrected record is true."""
@@ -16,6 +23,8 @@ LEAST_LEAD_S = 6.0
 """How long before its predicted onset a body-wave record must start. P may come 3 s early."""
 _QUIET_S = 30.0
 """What it takes to average the microseisms away."""
+_FADE = ramp(np.arange(1, 41), 40, 0)
+"""Takes a record's last value to zero."""
 
 
 def remove_offset(raw: Series, quiet_until_s: float) -> Series:
@@ -62,13 +71,17 @@ def to_displacement(
     `band` must vanish at zero frequency faster than the response does, and die away within
     `ring_s`. If it is causal, so is the result, and what follows a window cannot spoil it.
     """
-    values = remove_offset(raw, quiet_until_s).values
-    tail = values[-1] * ramp(np.arange(1, 41), 40, 0)
-    count = fft.next_fast_len(values.size + 40 + math.ceil(ring_s / raw.step_s), real=True)
+    factor = decimation_factor(raw, step_s)
+    slow = remove_offset(decimate(raw, factor), quiet_until_s)
+    values = np.append(slow.values, slow.values[-1] * _FADE)
+    count = fft.next_fast_len(values.size + math.ceil(ring_s / slow.step_s), real=True)
     nyquist = 0.5 / max(raw.step_s, step_s)
-    frequency = fft.rfftfreq(count, raw.step_s)
+    frequency = fft.rfftfreq(count, slow.step_s)
     frequency = frequency[1 : np.searchsorted(frequency, 0.85 * nyquist)]
-    spectrum = fft.rfft(np.append(values, tail), count)[1 : frequency.size + 1] * raw.step_s
-    spectrum *= band(frequency) / response(frequency) * ramp(frequency / nyquist, 0.85, FLAT_TO)
-    whole = from_spectrum(np.append(0, spectrum), count * raw.step_s, raw.start_s, step_s)
+    spectrum = fft.rfft(values, count)[1 : frequency.size + 1] * slow.step_s
+    spectrum *= band(frequency) / response(frequency)
+    spectrum /= decimation_gain(frequency, raw.step_s, factor)
+    fading = slice(np.searchsorted(frequency, FLAT_TO * nyquist), None)
+    spectrum[fading] *= ramp(frequency[fading] / nyquist, 0.85, FLAT_TO)
+    whole = from_spectrum(np.append(0, spectrum), count * slow.step_s, raw.start_s, step_s)
     return whole.cut(raw.start_s, raw.end_s)

@@ -10,11 +10,12 @@ from jaxsrc.records.instruments._correction import remove_offset
 from jaxsrc.records.instruments._gains import Pendulum
 from jaxsrc.records.instruments._responses import Response
 from jaxsrc.records.ledger import Rejected
-from jaxsrc.signals import Series
+from jaxsrc.signals import Series, decimate, decimation_factor
 
 _FIT_HZ = np.geomspace(0.001, 0.02, 24)
 _WORST_FIT = 0.03
 _SHAPE_DIGITS = 7
+_STEP_S = 1.0
 
 
 def fit_seismometer(response: Response) -> tuple[np.ndarray, int, float]:
@@ -89,7 +90,8 @@ def recursive_displacement(
     inverse sensor and the filter make one stable recursion.
     """
     poles, integrations, gain = sensor
+    end_s, raw = raw.end_s, decimate(raw, decimation_factor(raw, _STEP_S))
     sections = _sections(tuple(poles), integrations, band_hz, raw.step_s)
     values = signal.sosfilt(sections, remove_offset(raw, quiet_until_s).values / gain)
-    stride = max(int(1 / raw.step_s), 1)
-    return Series(raw.start_s, raw.step_s * stride, values[::stride])
+    stride = max(int(_STEP_S / raw.step_s + 1e-3), 1)
+    return Series(raw.start_s, raw.step_s * stride, values[::stride]).cut(-np.inf, end_s)
