@@ -1,5 +1,6 @@
 """Ray tables: the rays from one source depth to a set of stations, worked out outside jit."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -138,7 +139,7 @@ def traced_rays(
     is_sh = np.array([wave == "SH" for wave in waves], dtype=bool)
     table = np.zeros((7, distance.size, 3, 3))
     for wave, chosen in (("P", ~is_sh), ("SH", is_sh)):
-        for family, phase in enumerate(FAMILIES[wave]):
+        for family, phase in enumerate(FAMILIES[wave] if chosen.any() else ()):
             for leg, kind in enumerate(("down", "P", "S") if wave == "P" else ("down", "S")):
                 rays = _solve(earth_model, phase, kind, np.radians(distance[chosen]), depth_km)
                 table[:, chosen, family, leg] = _apply_correction(
@@ -167,6 +168,18 @@ def traced_rays(
     )
 
 
+@functools.lru_cache(256)
+def _leg(
+    model: str, phase: str, leg: str, depth_km: float
+) -> tuple[Float[np.ndarray, "3 sample"], Float[np.ndarray, " sample"]]:
+    """What a leg adds to each surface-focus ray, and how that stretches their spacing."""
+    curve = _taup.curve(model, phase)
+    sign, wave = (-1, phase[0]) if leg == "down" else (1, leg)
+    stretch = sign * _taup.source_leg(model, wave, curve.slowness, depth_km)
+    nudged = sign * _taup.source_leg(model, wave, curve.slowness - 0.01, depth_km)[0]
+    return stretch, 1 + curve.curvature * (stretch[0] - nudged) / 0.01
+
+
 def _solve(
     model: str, phase: str, leg: str, distance: Float[np.ndarray, " n"], depth_km: float
 ) -> Float[np.ndarray, "7 n"]:
@@ -176,10 +189,7 @@ def _solve(
     it leaves downward. Where no such ray lies below the triplications, the spreading is zero.
     """
     curve = _taup.curve(model, phase)
-    sign, wave = (-1, phase[0]) if leg == "down" else (1, leg)
-    stretch = sign * _taup.source_leg(model, wave, curve.slowness, depth_km)
-    nudged = sign * _taup.source_leg(model, wave, curve.slowness - 0.01, depth_km)[0]
-    stretching = 1 + curve.curvature * (stretch[0] - nudged) / 0.01
+    stretch, stretching = _leg(model, phase, leg, float(depth_km))
     # Rays that leave the source nearly horizontally lie on a caustic.
     valid = np.isfinite(stretching) & (stretching > _CAUSTIC)
     reach = (curve.distance + stretch[0])[valid]
