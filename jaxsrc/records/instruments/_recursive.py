@@ -66,8 +66,12 @@ def _sections(
 ) -> Float[np.ndarray, "4 6"]:
     """The sensor's poles are this filter's zeros."""
     zeros = np.concatenate([poles, np.zeros(4 - integrations)])
-    digital = signal.bilinear_zpk(zeros, *_band_pass(band_hz), 1 / step_s)
-    return np.asarray(signal.zpk2sos(*digital))
+    zeros, own, gain = signal.bilinear_zpk(zeros, *_band_pass(band_hz), 1 / step_s)
+    upper = own[own.imag > 0]
+    first, second = np.array([zeros[::2], upper]), np.array([zeros[1::2], upper.conj()])
+    quadratics = np.stack([np.ones(first.shape), -first - second, first * second], axis=-1).real
+    quadratics[0, 0] *= gain
+    return np.hstack(quadratics)
 
 
 @functools.lru_cache(16)
