@@ -171,8 +171,11 @@ _HALF_TURNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
 
 def _principal_axes(source: ArrayLike | Sequence[Any]) -> Float[np.ndarray, "*batch 3 3"]:
     values = np.asarray(source, dtype=float)
-    tensor = moment_tensor(values) if values.shape[-1] == 3 else values
-    vectors = np.linalg.eigh(tensor_matrix(tensor))[1]
+    if values.shape[-1] == 3:
+        normal, slip = fault_vectors(values)
+        pressure, tension = (normal - slip) / 2**0.5, (normal + slip) / 2**0.5
+        return np.stack([pressure, np.cross(tension, pressure), tension], axis=-1)
+    vectors = np.linalg.eigh(tensor_matrix(values))[1]
     return np.asarray(vectors * np.sign(np.linalg.det(vectors))[..., None, None])
 
 
