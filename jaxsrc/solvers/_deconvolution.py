@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from jaxsrc.foundations import InputError
 from jaxsrc.solvers._correlation import correlation, gram_matrix
 from jaxsrc.solvers._pivoting import solve_positive, solve_with_total
-from jaxsrc.solvers._shapes import array_module
+from jaxsrc.solvers._shapes import AnyArray, array_module
 from jaxsrc.solvers._tableau import Matrices, Vectors
 
 _LEAST_DAMPING = 1e-5
@@ -58,9 +58,14 @@ class Gram(NamedTuple):
 
 
 def backward(
-    series: Float[Array, "trace *middle time"], samples: Int[ArrayLike, " trace"]
-) -> Float[Array, "trace *middle time"]:
+    series: Float[AnyArray, "trace *middle time"], samples: Int[ArrayLike, " trace"]
+) -> Float[AnyArray, "trace *middle time"]:
     """Each trace's first `samples` samples in reverse, followed by zeros."""
+    if array_module(series, samples) is np:
+        turned = np.zeros_like(series)
+        for row, own, count in zip(turned, series, np.asarray(samples), strict=True):
+            row[..., :count] = own[..., :count][..., ::-1]
+        return turned
     index = jnp.asarray(samples)[:, None] - 1 - jnp.arange(series.shape[-1])
     index = index.reshape(index.shape[0], *[1] * (series.ndim - 2), -1)
     return jnp.where(index >= 0, jnp.take_along_axis(series, jnp.maximum(index, 0), axis=-1), 0)

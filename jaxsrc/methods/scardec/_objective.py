@@ -9,6 +9,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxsrc.earth import MOMENT_UNIT_NM
@@ -19,10 +20,10 @@ from jaxsrc.solvers import (
     Penalty,
     array_module,
     backward,
+    is_traced,
     penalty_matrix,
     solve_positive,
     solve_with_total,
-    stored_jit,
 )
 from jaxsrc.source import moment_tensor
 
@@ -90,24 +91,47 @@ class Fit(NamedTuple):
     """The same from the first pass, whose shapes no error in a station's gain distorts."""
 
 
-@stored_jit("n", "length")
 def make_table(
-    greens: Float[Array, "trace depth 3 time"],
-    data: Float[Array, "trace time"],
-    samples: Int[Array, " trace"],
+    greens: Float[AnyArray, "trace depth 3 time"],
+    data: Float[AnyArray, "trace time"],
+    samples: Int[AnyArray, " trace"],
     band: Band,
     n: int,
     length: int,
-) -> tuple[Array, ...]:
-    """The fields `greens`, `data`, `gain`, `moment_unit` and `overlap` of a `Table`."""
+) -> tuple[AnyArray, ...]:
+    """The fields `greens`, `data`, `gain`, `moment_unit` and `overlap` of a `Table`.
+
+    Outside a transformation NumPy makes them, so that a new number of traces compiles nothing.
+    """
+    given = (greens, data, band.step_s / band.sigma_s)
+    if is_traced((given, samples)):
+        return _scale_traced(samples, *given, n=n, length=length)
+    greens, data, step = (np.asarray(one, jnp.result_type(float)) for one in given)
+    with np.errstate(all="ignore"):
+        return _scale(np.asarray(samples), greens, data, step, n, length)
+
+
+def _scale(
+    samples: Int[AnyArray, " trace"],
+    greens: Float[AnyArray, "trace depth 3 time"],
+    data: Float[AnyArray, "trace time"],
+    step_in_sigmas: Float[AnyArray, ""],
+    n: int,
+    length: int,
+) -> tuple[AnyArray, ...]:
+    xp = array_module(greens)
     # Micrometres, so that squares stay well inside float32.
     greens, data = (backward(x[..., :length], samples) * 1e6 for x in (greens, data))
-    size = jnp.sqrt((greens**2).sum(axis=(2, 3)).mean(axis=1))
-    norm = jnp.sqrt((data**2).sum(axis=1))
-    unit = jax.lax.stop_gradient(jnp.exp(jnp.log(norm / size).mean()))
-    apart = (jnp.arange(n)[:, None] - jnp.arange(n)) * (band.step_s / band.sigma_s)
-    scaled = jnp.moveaxis(greens, 0, -1) / size
-    return scaled, data.T / norm, size * unit / norm, unit, jnp.exp(-(apart**2) / 4)
+    size = xp.sqrt((greens**2).sum(axis=(2, 3)).mean(axis=1))
+    norm = xp.sqrt((data**2).sum(axis=1))
+    unit = xp.asarray(xp.exp(xp.log(norm / size).mean()))
+    unit = unit if xp is np else jax.lax.stop_gradient(unit)
+    times = xp.arange(n, dtype=data.dtype) * step_in_sigmas
+    overlap = xp.exp(-((times[:, None] - times) ** 2) / 4)
+    return xp.moveaxis(greens, 0, -1) / size, data.T / norm, size * unit / norm, unit, overlap
+
+
+_scale_traced = jax.jit(_scale, static_argnames=("n", "length"))
 
 
 def split_sources(sources: Float[Array, "source k"]) -> tuple[Float[Array, "source 6"], Array]:

@@ -164,7 +164,7 @@ def tabulate(
     weights = weights * (np.arange(rows.size) < count)
     penalty = np.array([problem._notes.calibration.roughness, problem._notes.calibration.damping])
     fields = (depths, paths.azimuth_deg, paths.is_sh, allowed.T, weights, overlap, penalty)
-    return Table(greens, data, gain, unit, *map(jax.device_put, fields))
+    return Table(*jax.device_put((greens, data, gain, unit, *fields)))
 
 
 def cached_table(problem: Problem) -> tuple[Table, Batched]:
