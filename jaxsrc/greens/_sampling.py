@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +16,15 @@ from jaxsrc.greens._layers import delay_operator
 from jaxsrc.greens._phases import Phases
 from jaxsrc.greens._rays import Structure, radiation_weights
 from jaxsrc.signals import Prefilter, butterworth
-from jaxsrc.solvers import by_blocks, capacity_rows, is_traced, stored_jit, take_rows
+from jaxsrc.solvers import (
+    AnyArray,
+    array_module,
+    by_blocks,
+    capacity_rows,
+    is_traced,
+    stored_jit,
+    take_rows,
+)
 
 HIGH_PASS_POLES = 6
 LEAD_SAMPLES = 3
@@ -162,14 +171,15 @@ def _families(phases: Phases, band: Band, rest: Any, length: int, fine: int) -> 
 
 
 def depth_stencil(
-    nodes: Float[Array, " depth"], depth_km: Float[Array, " source"]
-) -> tuple[Int[Array, " source"], Float[Array, "source 4"], Float[Array, " source"]]:
+    nodes: Float[AnyArray, " depth"], depth_km: Float[AnyArray, " source"]
+) -> tuple[Int[AnyArray, " source"], Float[AnyArray, "source 4"], Float[AnyArray, " source"]]:
     """First node and weights of Catmull-Rom interpolation, and how many nodes outside it lies."""
+    xp = array_module(nodes, depth_km)
     position = (depth_km - nodes[0]) * (nodes.size - 1) / (nodes[-1] - nodes[0])
-    inside = jnp.where(
-        position < 1, 1, jnp.where(position > nodes.size - 2, nodes.size - 2, position)
+    inside = xp.where(
+        position < 1, 1, xp.where(position > nodes.size - 2, nodes.size - 2, position)
     )
-    left = jnp.clip(jnp.floor(inside), 1, nodes.size - 3)
+    left = xp.clip(xp.floor(inside), 1, nodes.size - 3)
     t = inside - left
     weights = [
         t * (t * (2 - t) - 1),
@@ -177,22 +187,26 @@ def depth_stencil(
         t * (t * (4 - 3 * t) + 1),
         t * t * (t - 1),
     ]
-    return left.astype(jnp.int32) - 1, jnp.stack(weights, axis=-1) / 2, position - inside
+    return left.astype(np.int32) - 1, xp.stack(weights, axis=-1) / 2, position - inside
 
 
 def at_sources(
-    greens: Float[Array, "depth 3 time trace"],
-    nodes_km: Float[Array, " depth"],
-    azimuth_deg: Float[Array, " trace"],
-    is_sh: Bool[Array, " trace"],
-    tensor: Float[Array, "source 6"],
-    depth_km: Float[Array, " source"],
-) -> Float[Array, "time source trace"]:
+    greens: Float[AnyArray, "depth 3 time trace"],
+    nodes_km: Float[AnyArray, " depth"],
+    azimuth_deg: Float[AnyArray, " trace"],
+    is_sh: Bool[AnyArray, " trace"],
+    tensor: Float[AnyArray, "source 6"],
+    depth_km: Float[AnyArray, " source"],
+) -> Float[AnyArray, "time source trace"]:
     """Each source's Green's functions, from a table of elementary traces."""
     radiation = radiation_weights(tensor[:, None], azimuth_deg, is_sh)
     first, weights, _ = depth_stencil(nodes_km, depth_km)
-    slab = greens.at[first[:, None] + jnp.arange(4)].get(mode="promise_in_bounds")
-    # As a product, XLA gathers each slab once instead of working out every element's address.
-    three = jnp.einsum("sn,snetr->setr", weights, slab, precision="highest")
+    around = first[:, None] + np.arange(4, dtype=np.int32)
+    if array_module(greens, weights) is np:
+        three = np.einsum("sn,snetr->setr", weights, greens[around])
+    else:
+        slab = greens.at[around].get(mode="promise_in_bounds")
+        # As a product, XLA gathers each slab once instead of working out every element's address.
+        three = jnp.einsum("sn,snetr->setr", weights, slab, precision="highest")
     terms = (three[:, element] * radiation[element][:, None] for element in range(3))
-    return jnp.swapaxes(functools.reduce(jnp.add, terms), 0, 1)
+    return functools.reduce(operator.add, terms).swapaxes(0, 1)

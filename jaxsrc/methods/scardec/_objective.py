@@ -143,7 +143,9 @@ def split_sources(sources: Float[Array, "source k"]) -> tuple[Float[Array, "sour
     return tensor / moment[:, None], sources[:, 6]
 
 
-def kernels(table: Table, sources: Float[Array, "source k"]) -> Float[Array, "time source trace"]:
+def kernels(
+    table: Table, sources: Float[AnyArray, "source k"]
+) -> Float[AnyArray, "time source trace"]:
     """Each source's Green's functions, in the table's units and with time running backward."""
     tensor, depth = split_sources(sources)
     return at_sources(table.greens, table.depth_km, table.azimuth_deg, table.is_sh, tensor, depth)

@@ -8,10 +8,8 @@ from jaxsrc.bodywaves import TIMING_ERROR_S
 from jaxsrc.calibration import Calibration
 from jaxsrc.methods.scardec._objective import LEAST_OF_A_WAVE, Fit, Table, kernels
 from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
-from jaxsrc.solvers import stored_jit
 
 _LONGEST_LAG_S = 90.0
-_kernels = stored_jit()(kernels)
 
 
 def predict(
@@ -22,10 +20,9 @@ def predict(
     functions: Float[np.ndarray | Array, "trace n"],
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The recorded and the predicted samples of each window, in metres."""
-    backward = np.asarray(_kernels(table, source[None]))[:, 0]
-    scale = (
-        np.asarray(table.gain) * float(fit.moment_nm) / float(jax.device_get(table).moment_unit_nm)
-    )
+    table = jax.device_get(table)
+    backward = np.asarray(kernels(table, source[None]))[:, 0]
+    scale = np.asarray(table.gain) * float(fit.moment_nm) / float(table.moment_unit_nm)
     observed, predicted = [], []
     for index, (row, count) in enumerate(
         zip(np.asarray(problem.data_m), np.asarray(geometry_of(problem).samples), strict=True)
