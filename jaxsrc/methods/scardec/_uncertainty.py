@@ -4,16 +4,16 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 from scipy import stats
 
 from jaxsrc.calibration import ModelError
 from jaxsrc.keys import Spans, Uncertainty
 from jaxsrc.methods.scardec._earth import sensitivity
-from jaxsrc.methods.scardec._objective import Fit, Table, combine, sets_moment, wave_shares
+from jaxsrc.methods.scardec._objective import Fit, combine, sets_moment, wave_shares
 from jaxsrc.methods.scardec._problem import Notes, Problem, notes_of
 from jaxsrc.methods.scardec._search import Scores, SearchResult
-from jaxsrc.solvers import BLOCK, Batched, islands, stored_jit
+from jaxsrc.solvers import BLOCK, Batched, capacity_rows, islands, stored_jit
 from jaxsrc.source import (
     ACCEPTABLE,
     REPLICATES,
@@ -58,12 +58,12 @@ def dip_depth_map(
 
 @stored_jit()
 def _bootstrap_misfits(
-    table: Table,
-    counts: Float[Array, "replicate trace"],
+    is_sh: Bool[Array, " trace"],
+    weights: Float[Array, "replicate trace"],
     residual: Float[Array, "source trace"],
     dissimilarity: Float[Array, "source trace"],
 ) -> Float[Array, "replicate source"]:
-    shares = jax.vmap(wave_shares, (None, 0))(table.is_sh, table.weights * counts)
+    shares = jax.vmap(wave_shares, (None, 0))(is_sh, weights)
     return jax.vmap(combine, (0, None, None))(shares, residual, dissimilarity)
 
 
@@ -103,7 +103,7 @@ def _draw_by_depth(
     count = max(round(np.ptp(range_km) / _SLICE_KM), 1)
     slices = np.minimum((depths_km - range_km[0]) * count / np.ptp(range_km), count - 1).astype(int)
     members = [np.flatnonzero(slices == one) for one in np.unique(slices)]
-    bests = np.transpose([rows[log_misfits[:, rows].argmin(axis=1)] for rows in members])
+    bests = np.transpose([rows[log_misfits.take(rows, axis=1).argmin(axis=1)] for rows in members])
     costs = np.take_along_axis(log_misfits, bests, 1) / notes.calibration.misfit_error
     scatter_km = depth_scatter_km(notes.event, notes.calibration.hypocentre_scatter_km)
     costs += depth_cost(depths_km[bests], notes.event.depth_km, scatter_km)
@@ -127,8 +127,13 @@ def bootstrap_sources(searched: SearchResult, problem: Problem, seed: int) -> Re
     points = searched.ensemble.points[order].astype(float)
     terms = [np.asarray(part)[order] for part in _terms(searched.fits)]
 
+    rows = capacity_rows(used.size)
+
     def log_misfits() -> Float[np.ndarray, "replicate source"]:
-        misfits = _bootstrap_misfits(table, *jax.device_put([counts, *terms[:2]]))
+        weights = (table.weights * counts)[:, rows] * (np.arange(rows.size) < used.size)
+        misfits = _bootstrap_misfits(
+            table.is_sh[rows], weights, *(term.take(rows, axis=1) for term in terms[:2])
+        )
         return np.log(np.fmin(misfits, np.inf))
 
     def samples_of(picks: np.ndarray) -> np.ndarray:
