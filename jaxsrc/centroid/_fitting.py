@@ -31,7 +31,7 @@ class Observations:
     distance_deg: Float[np.ndarray, " trace"]
     """From the epicentre."""
     axes: Float[np.ndarray, "trace 3"]
-    """North, east and up."""
+    """North, east and up. Each trace is either vertical or horizontal."""
     data_m: Float[np.ndarray, "trace time"]
     window: Float[np.ndarray, "trace time"]
     """A taper, times the trace's weight."""

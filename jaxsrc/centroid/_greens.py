@@ -33,6 +33,7 @@ _NODE_DEG = 0.25
 _DISTANCES_DEG = np.arange(0, 105.1, _NODE_DEG)
 _CUBIC = np.linalg.inv(np.vander(np.arange(-1, 3), increasing=True))
 """From the powers of a position between two nodes to the weights of the four around it."""
+_VERTICAL, _HORIZONTAL = slice(0, 6), slice(4, 10)
 _KEPT_DEPTHS, _KEPT_GRIDS, _DEPTHS_A_CALL = 40, 4, 5
 _MOST_PLACES = 512
 """At a time, which bounds the memory."""
@@ -106,8 +107,10 @@ class Paths(NamedTuple):
     first: Int[np.ndarray, " trace"]
     """The first of the distances that the trace needs."""
     stencil: Float[np.ndarray, "trace centroid node"]
-    mix_columns: Float[np.ndarray, "centroid trace 10 5"]
-    mix_rows: Float[np.ndarray, "centroid 5 trace*10"]
+    elements: list[slice]
+    """Of the table's ten seismograms, the six that hold all that each trace needs."""
+    mix_columns: Float[np.ndarray, "centroid trace 6 5"]
+    mix_rows: Float[np.ndarray, "centroid 5 trace*6"]
     """The same weights, laid out for the other side of a product."""
 
 
@@ -117,8 +120,9 @@ def paths_from(observations: Observations, places: Float[np.ndarray, "centroid 2
     north, east, up = observations.axes.T
     six = tensor_weights(DEVIATORIC, azimuth[..., None])
     radial, transverse = north * cos + east * sin, east * cos - north * sin
-    parts = ((six[..., :4], up), (six[..., :4], radial), (six[..., 4:], transverse))
-    mix = np.concatenate([weights * share[..., None, None] for weights, share in parts], axis=-1)
+    # A trace is vertical or horizontal, so its first four are either upward or radial.
+    mix = six * np.stack([up + radial] * 4 + [transverse] * 2, axis=-1)[:, :, None]
+    elements = [_VERTICAL if abs(share) > 0.5 else _HORIZONTAL for share in up]
 
     position = np.clip(distance.T / _NODE_DEG, 1, _DISTANCES_DEG.size - 2.001)
     left, t = position.astype(int) - 1, position[..., None] % 1
@@ -128,7 +132,8 @@ def paths_from(observations: Observations, places: Float[np.ndarray, "centroid 2
     stencil = np.zeros((*left.shape, nodes), np.float32)
     np.put_along_axis(stencil, (left - first[:, None])[..., None] + np.arange(4), weights, axis=-1)
     columns = np.ascontiguousarray(mix.swapaxes(2, 3), np.float32)
-    return Paths(first, stencil, columns, mix.swapaxes(1, 2).reshape(len(mix), 5, -1).astype("f4"))
+    rows = np.ascontiguousarray(mix.swapaxes(1, 2), np.float32).reshape(len(mix), 5, -1)
+    return Paths(first, stencil, elements, columns, rows)
 
 
 @functools.lru_cache(_KEPT_GRIDS)
@@ -146,10 +151,14 @@ def _windows(observations: Observations) -> list[tuple[slice, np.ndarray]]:
 
 def _near(
     paths: Paths, table: Float[jax.Array, "distance 10 time"]
-) -> list[Float[np.ndarray, "node 10 time"]]:
+) -> list[Float[np.ndarray, "node 6 time"]]:
     """The part of a table that each trace needs."""
     on_host = np.asarray(table, "f4")
-    return [on_host[first:][: paths.stencil.shape[-1]] for first in paths.first]
+    nodes = paths.stencil.shape[-1]
+    return [
+        on_host[first : first + nodes, own]
+        for first, own in zip(paths.first, paths.elements, strict=True)
+    ]
 
 
 class Greens:
@@ -208,8 +217,8 @@ class Greens:
         """Metres for `MOMENT_UNIT_NM` of each of `DEVIATORIC`."""
         paths = paths_from(observations, np.array([[latitude, longitude]]))
         near = np.array(_near(paths, self._steps.at(float(depth_km))))
-        ten = np.einsum("rn,rnet->ret", paths.stencil[:, 0], near)
-        steps = (paths.mix_columns[0].swapaxes(1, 2) @ ten).swapaxes(0, 1)
+        six = np.einsum("rn,rnet->ret", paths.stencil[:, 0], near)
+        steps = (paths.mix_columns[0].swapaxes(1, 2) @ six).swapaxes(0, 1)
         return np.asarray(steps @ self._filter, float) / _MICROMETRES
 
     def equations(
@@ -221,32 +230,34 @@ class Greens:
     ) -> Equations:
         """For each of some measured data, over the energy of the first.
 
-        The products of each trace's ten seismograms, with each other and with its data, are formed
+        The products of each trace's six seismograms, with each other and with its data, are formed
         at the table's distances and interpolated, so that no centroid needs a seismogram.
         """
         size, (count, traces) = np.linalg.norm(variants[0]), paths.mix_columns.shape[:2]
-        data = (variants / size).transpose(1, 2, 0).astype(np.float32)
-        nodes, width = paths.stencil.shape[-1], 10 + len(variants)
-        at_nodes = np.empty((traces, nodes, 10, width), np.float32)
-        rows = zip(
-            _near(paths, self._table(depth_km)), _windows(observations), data, at_nodes, strict=True
-        )
-        for near, (inside, weights), own, products in rows:
+        data = np.ascontiguousarray((variants / size).transpose(1, 2, 0), np.float32)
+        nodes = paths.stencil.shape[-1]
+        squares = np.empty((traces, nodes, 6, 6), np.float32)
+        with_data = np.empty((traces, nodes * 6, len(variants)), np.float32)
+        rows = zip(_near(paths, self._table(depth_km)), _windows(observations), data, strict=True)
+        for trace, (near, (inside, weights), own) in enumerate(rows):
             if weights.ndim == 1:
                 measured, own = near[..., inside] * weights, own[inside]
             else:
-                measured = (near.reshape(10 * nodes, -1)[:, inside] @ weights).reshape(
-                    nodes, 10, -1
+                measured = (near[..., inside].reshape(6 * nodes, -1) @ weights).reshape(
+                    nodes, 6, -1
                 )
-            products[..., :10] = measured @ measured.swapaxes(1, 2)
-            products[..., 10:] = (measured.reshape(10 * nodes, -1) @ own).reshape(nodes, 10, -1)
-        squares = paths.stencil @ at_nodes[..., :10].reshape(traces, nodes, -1)
-        halfway = squares.reshape(traces, count, 10, 10).swapaxes(0, 1) @ paths.mix_columns
-        normal = np.asarray(paths.mix_rows @ halfway.reshape(count, traces * 10, 5), float)
-        matches = np.empty((count, traces, 10 * len(variants)), np.float32)
-        with_data = at_nodes[..., 10:].reshape(traces, nodes, -1)
-        np.matmul(paths.stencil, with_data, out=matches.swapaxes(0, 1))
-        rhs = np.asarray(paths.mix_rows @ matches.reshape(count, traces * 10, -1), float)
+            squares[trace] = measured @ measured.swapaxes(1, 2)
+            with_data[trace] = measured.reshape(6 * nodes, -1) @ own
+
+        def at_centroids(products: np.ndarray) -> Float[np.ndarray, "centroid trace 6 n"]:
+            found = np.empty((count, traces, products[0].size // nodes), np.float32)
+            np.matmul(paths.stencil, products.reshape(traces, nodes, -1), out=found.swapaxes(0, 1))
+            return found.reshape(count, traces, 6, -1)
+
+        normal, rhs = (
+            np.asarray(paths.mix_rows @ half.reshape(count, traces * 6, -1), float)
+            for half in (at_centroids(squares) @ paths.mix_columns, at_centroids(with_data))
+        )
         return Equations(normal / (size * _MICROMETRES) ** 2, rhs / (size * _MICROMETRES))
 
     def misfits(
