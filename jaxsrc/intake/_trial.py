@@ -88,6 +88,7 @@ class Trial:
             self.event.latitude, self.event.longitude, BodyWaveSettings()
         )
         self._tables: dict[int, Float[np.ndarray, "depth tensor trace time"]] = {}
+        self._fits: dict[tuple[int, bytes, float, bool], Fit] = {}
         self._p_times_s = functools.cache(
             lambda depth_km: np.array(
                 [arrival_s("iasp91", "P", one.distance_deg, depth_km) for one in self.sensors]
@@ -124,6 +125,14 @@ class Trial:
         return np.flatnonzero(apart_km <= max(reach_km, apart_km.min())).tolist()
 
     def _fit(self, node: int, gain: Complex[np.ndarray, " f"], delay_s: float, rough: bool) -> Fit:
+        """Made once, though a scan of all depths meets the near ones again."""
+        if (key := (node, gain.tobytes(), delay_s, rough)) not in self._fits:
+            self._fits[key] = self._new_fit(node, gain, delay_s, rough)
+        return self._fits[key]
+
+    def _new_fit(
+        self, node: int, gain: Complex[np.ndarray, " f"], delay_s: float, rough: bool
+    ) -> Fit:
         lags_s = self.lags_s(DEPTHS_KM[node])
         late = (lags_s - np.median(lags_s) + delay_s) / np.asarray(self.band.step_s)
         kernels = self._table(node // _DEPTHS_A_TABLE)[node % _DEPTHS_A_TABLE]
