@@ -104,11 +104,11 @@ def normal_equations(
     weights = state.weights(stations)
     roots = np.sqrt(weights / weights.sum())[:, None]
     rows = stations.series(kernels * _station_terms(stations, state)) * roots
-    design = sliding_window_view(np.pad(rows, ((0, 0), (n - 1, 0))), n, axis=1)[stations.inside]
-    design = np.ascontiguousarray(design[:, ::-1])
-    gram = design.T @ design
-    gram += gram[0, 0] * _RIDGE * np.eye(n)
-    return gram, (stations.data * roots)[stations.inside] @ design
+    padded = np.hstack([np.zeros((len(rows), n - 1)), rows])
+    # Its columns are the function's samples from the last to the first.
+    design = sliding_window_view(padded, n, axis=1)[stations.inside]
+    gram, rhs = design.T @ design, (stations.data * roots)[stations.inside] @ design
+    return gram[::-1, ::-1] + gram[-1, -1] * _RIDGE * np.eye(n), rhs[::-1]
 
 
 def fit_moment_rate(
@@ -130,7 +130,7 @@ def fit_station_terms(
     delays, turns = stations.trial_delays
     predicted = stations.series(kernels * stations.spectra(state.function) * turns)
     predicted *= stations.inside
-    match, energy = (predicted * stations.data).sum(axis=-1), (predicted**2).sum(axis=-1) + 1e-30
+    match, energy = np.vecdot(predicted, stations.data), np.vecdot(predicted, predicted) + 1e-30
     best = (match / np.sqrt(energy)).argmax(axis=0), np.arange(len(kernels))
     gains = np.maximum(match / energy, 1e-3)[best]
     common, residuals = np.median(gains), 1 - gains * np.maximum(match[best], 0)
