@@ -71,7 +71,7 @@ def _sections(
     first, second = np.array([zeros[::2], upper]), np.array([zeros[1::2], upper.conj()])
     quadratics = np.stack([np.ones(first.shape), -first - second, first * second], axis=-1).real
     quadratics[0, 0] *= gain
-    return np.hstack(quadratics)
+    return np.hstack([*quadratics])
 
 
 @functools.lru_cache(16)
