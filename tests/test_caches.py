@@ -84,3 +84,21 @@ def test_a_full_disk_is_named(tmp_path):
     with pytest.raises(OSError, match=f"{tmp_path}: No space"), _files.staging_folder(tmp_path):
         raise OSError(errno.ENOSPC, "No space left on device")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces the limit.")
+def test_too_little_address_space_to_compile_is_an_error_and_no_abort():
+    script = """
+import os, resource, jax, psutil
+from jaxsrc.solvers import stored_jit
+jax.devices()
+limit = psutil.Process().memory_info().vms + 2**27
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+try:
+    stored_jit()(lambda x: x + 1)(1.0)
+except MemoryError as error:
+    print(error, flush=True)
+    os._exit(1)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 1 and "too little is left to compile" in done.stdout

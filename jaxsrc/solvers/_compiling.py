@@ -39,6 +39,7 @@ _CPU_OPTIONS: dict[bool, dict[str, Any]] = {
     },
 }
 _CUSTOM_CALLS = (_native.TARGET, _native.TWO_PASSES, "__gpu$xla.gpu.triton", "triton_kernel_call")
+_COMPILER_BYTES = 2**28
 _MOST_PROGRAMS = 96
 """Held in memory, which would otherwise grow with every shape that a catalogue brings."""
 
@@ -99,6 +100,7 @@ def _program(
     def whole(*leaves: Any) -> Any:
         return function(**dict(fixed), **tree.unflatten(leaves))
 
+    _require_room()
     parts = (function, *(value for _, value in fixed), tree, kinds, precision, platform)
     run, name = whole, " ".join(map(_cache_key_text, (*parts, _kernels_for(platform))))
     # An address in the name shows something that our source does not determine.
@@ -115,6 +117,14 @@ def _program(
 
     run.__name__ = function.__name__
     return jax.jit(run, compiler_options=_cpu_options(hot) if platform == "cpu" else None)
+
+
+def _require_room() -> None:
+    """Under a limit on its address space, such as a scheduler's, XLA would abort without a word."""
+    try:
+        np.empty(_COMPILER_BYTES, np.uint8)
+    except MemoryError:
+        raise MemoryError("too little is left to compile; see ulimit -v") from None
 
 
 def _kernels_for(platform: str) -> str:
