@@ -1,4 +1,7 @@
-"""Instrument correction sample by sample (Kanamori & Rivera 2008), so that only the past counts."""
+"""Instrument correction sample by sample (Kanamori & Rivera 2008), for records still arriving.
+
+The recursion sees only the past. A fast record is first decimated, which looks up to 1.5 s ahead.
+"""
 
 import functools
 
