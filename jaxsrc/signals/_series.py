@@ -17,7 +17,10 @@ _SPLINE_REACH = 12
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Series:
-    """Samples from `start_s` seconds after the origin time on."""
+    """Samples from `start_s` seconds after the origin time on.
+
+    Never change `values` in place: cuts share them, and `at` keeps their spline.
+    """
 
     start_s: float
     step_s: float
