@@ -15,7 +15,12 @@ from jaxsrc.methods.slip._fault import touched_edges
 from jaxsrc.methods.slip._patches import subevents_of
 from jaxsrc.methods.slip._prepare import Problem, ProblemData, data_of
 from jaxsrc.methods.slip._search import DECIDED, SlipSearch, search
-from jaxsrc.methods.slip._summary import rupture_details, summarise, widen_to_plausible
+from jaxsrc.methods.slip._summary import (
+    is_confirmed_by,
+    rupture_details,
+    summarise,
+    widen_to_plausible,
+)
 from jaxsrc.records import Ledger
 from jaxsrc.results import Grader, Result, as_solution, assemble, run_record
 from jaxsrc.settings import Seeded
@@ -109,7 +114,9 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         summary = summarise(
             found.mean, found.models, known.slip_error, known.least_residual + misfit, rng
         )
-    mean, resolved = found.mean, found.resolved
+    # A column down a shallow dip is a finite source itself. The quick rupture's test is of a point.
+    resolved = found.beats_column or is_confirmed_by(solution.details["rupture"], summary.best)
+    mean = found.mean
     grader = _grade(given, found, used, misfit, resolved)
     resolved &= grader.quality()["grade"] != "D"
     decided, ledger = max(found.support) >= DECIDED, _ledger(given, used)

@@ -29,7 +29,8 @@ class SlipSearch(NamedTuple):
     mean: Model
     gain: Gain
     """Of the best finite trial over the point source."""
-    resolved: bool
+    beats_column: bool
+    """Whether it predicts held-out stations clearly better than the hypocentre's own column."""
 
     @property
     def own(self) -> np.ndarray:
@@ -73,7 +74,5 @@ def search(given: ProblemData, seed: int) -> SlipSearch:
     components_nm = np.mean([model.components_nm for model in models[own]], axis=0)
     mean = _model(given, planes[0], starts[own].mean(axis=0), components_nm)
     gain = _ensemble.gain_over_point(waves, planes[0], weights)
-    # A column down a shallow dip is a finite source itself. The quick rupture's test is of a point.
     clear = gain.is_clear(waves.calibration) and gain.mean > waves.calibration.slip_least_gain
-    resolved = clear or given.solution.details["rupture"]["resolved"]
-    return SlipSearch(planes, support, ensemble, models, mean, gain, resolved)
+    return SlipSearch(planes, support, ensemble, models, mean, gain, clear)

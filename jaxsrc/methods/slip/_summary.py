@@ -1,6 +1,6 @@
 """What an ensemble of slip models says of the rupture, and how sure it is."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from jaxtyping import Float
@@ -69,15 +69,35 @@ def upper_bound(size: Estimate) -> Size:
     return {"value": None, "interval_95": [0.0, size["interval_95"][1]]}
 
 
+def _sides(model: Measures) -> int:
+    return 1 + int(model.lesser_arm >= _BILATERAL)
+
+
+def _azimuth_deg(model: Measures, sides: int) -> float:
+    """Toward the centroid, or of the long axis for a rupture that runs both ways."""
+    if sides == 2:
+        return model.axis_deg
+    return cast(float, np.degrees(np.arctan2(model.east_km, model.north_km)) % 360)
+
+
+def is_confirmed_by(quick: RuptureDetails, model: Measures) -> bool:
+    """Whether the quick rupture is resolved, and runs more along the model than across it.
+
+    Its evidence is for its own direction, and says nothing of slip that runs another way.
+    """
+    if not quick["resolved"]:
+        return False
+    turn = _azimuth_deg(model, _sides(model)) - quick["azimuth_deg"]["value"]
+    sides = 2 if quick["style"] == "bilateral" else _sides(model)
+    return bool(abs(wrap_degrees(turn * sides) / sides) < 45)
+
+
 def rupture_details(
     summary: Summary, mean: Model, gain: Gain, resolved: bool, support: list[float], decided: bool
 ) -> RuptureDetails:
     sizes, best, each, turns_deg, stretches = summary
-    sides = 1 + int(best.lesser_arm >= _BILATERAL)
-    azimuth, azimuths = (
-        one.axis_deg if sides == 2 else np.degrees(np.arctan2(one.east_km, one.north_km)) % 360
-        for one in (best, each)
-    )
+    sides = _sides(best)
+    azimuth, azimuths = _azimuth_deg(best, sides), _azimuth_deg(each, sides)
     apart = wrap_degrees((np.resize(azimuths, SAMPLES) - azimuth) * sides) / sides
     offsets_km = np.resize(np.hypot(each.north_km, each.east_km), SAMPLES) * stretches
     unknown: Size = {"value": None, "interval_95": [None, None]}

@@ -5,8 +5,9 @@ import pytest
 
 from jaxsrc.calibration import read_calibration
 from jaxsrc.methods.slip._fault import COLUMNS, ROWS, Fault, Limits, grow_fault, touched_edges
-from jaxsrc.methods.slip._measures import Model, measures_of, stress_drop_mpa
+from jaxsrc.methods.slip._measures import Measures, Model, measures_of, stress_drop_mpa
 from jaxsrc.methods.slip._patches import patch_labels
+from jaxsrc.methods.slip._summary import is_confirmed_by
 
 FAULT = Fault(np.array([90.0, 30.0, 90.0]), 20.0, np.array([0.0, 240.0]), np.array([-30.0, 30.0]))
 
@@ -22,6 +23,26 @@ def test_a_uniform_rupture_has_its_size_speed_and_slip():
     assert (found.peak_slip_m, found.speed_km_s) == pytest.approx((2.0, 2.5), rel=0.03)
     assert (found.north_km, found.east_km, found.axis_deg) == pytest.approx((0, 120, 90), abs=0.5)
     assert found.lesser_arm == 0 and np.allclose(model.rakes_deg, 90)
+
+
+@pytest.mark.parametrize(
+    ("resolved", "style", "azimuth_deg", "lesser_arm", "confirmed"),
+    [
+        (True, "unilateral", 350, 0.0, True),
+        (False, "unilateral", 0, 0.0, False),
+        (True, "unilateral", 65, 0.0, False),
+        (True, "unilateral", 180, 0.0, False),
+        (True, "unilateral", 190, 0.4, True),
+        (True, "bilateral", 170, 0.0, True),
+        (True, "bilateral", 90, 0.4, False),
+    ],
+)
+def test_the_quick_rupture_confirms_only_slip_that_runs_its_way(
+    resolved, style, azimuth_deg, lesser_arm, confirmed
+):
+    northward = Measures(*[1.0] * 6, north_km=50, east_km=0, axis_deg=0, lesser_arm=lesser_arm)
+    quick = {"resolved": resolved, "style": style, "azimuth_deg": {"value": azimuth_deg}}
+    assert is_confirmed_by(quick, northward) is confirmed
 
 
 @pytest.mark.parametrize("rake", [0, 90, 37])

@@ -4,7 +4,7 @@ import pytest
 
 from jaxsrc.source import wrap_degrees
 from testbed import fullwave, slip
-from testbed.events import solved
+from testbed.events import CENTROID_AZIMUTHS_DEG, solved
 
 
 def holds(entry, ends):
@@ -27,6 +27,12 @@ def test_palu_runs_south_faster_than_shear_waves(data):
     rupture = solved("slip", "palu2018").details["rupture"]
     assert abs(wrap_degrees(rupture["azimuth_deg"]["value"] - 180)) < 25
     assert rupture["speed_km_s"]["value"] > 3.5 and rupture["favoured_plane"] == 1
+
+
+def test_reykjanes_is_not_said_to_run_across_its_transform(data):
+    rupture = solved("slip", "reykjanes2015").details["rupture"]
+    turn = wrap_degrees(rupture["azimuth_deg"]["value"] - CENTROID_AZIMUTHS_DEG["reykjanes2015"])
+    assert not rupture["resolved"] or abs(turn) < 45
 
 
 def test_illapels_stress_drop(data):
