@@ -1,6 +1,6 @@
-"""Regenerate every figure that the docs state: `python -m experiments`. It takes an hour or two.
+"""Regenerate every figure that the docs state: `python -m experiments`.
 
-`experiments.gpu` needs an extra of its own, and is run apart.
+It takes over two hours on two cores. `experiments.gpu` needs an extra of its own, and is run apart.
 """
 
 import subprocess
