@@ -6,6 +6,7 @@ It imports nothing that the command would not, and nothing sooner.
 import builtins
 import collections
 import json
+import sys
 from pathlib import Path
 
 import psutil
@@ -20,7 +21,9 @@ def listen(event, elapsed_s, **about):
     if event.endswith(("backend_compile_duration", "jaxpr_to_mlir_module_duration")):
         _progress.charge("compilation", elapsed_s)
     if event.endswith("backend_compile_duration"):
-        compiled[about.get("fun_name", "")] += not loaded
+        # JAX also reports the attempts by which we learn that XLA does not know an option.
+        refused = "No such compile option" in str(sys.exception())
+        compiled[about.get("fun_name", "")] += not (loaded or refused)
         loaded.clear()
     if event.endswith("cache_retrieval_time_sec"):
         loaded.append(True)
