@@ -100,5 +100,7 @@ except MemoryError as error:
     print(error, flush=True)
     os._exit(1)
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    # XLA's threads may still be starting, and an arena for each would take the room that is left.
+    env = os.environ | {"MALLOC_ARENA_MAX": "1"}
+    done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True)
     assert done.returncode == 1 and "too little is left to compile" in done.stdout
