@@ -9,14 +9,24 @@ from typing import Any
 
 import click
 
-from jaxsrc.foundations import InputError, make_folder, read_toml, show_progress
-from jaxsrc.settings import MODE_MODELS, Checked, check_setting, flag_of, option, suggestion
+from jaxsrc.foundations import InputError, make_folder, read_toml, require_room, show_progress
+from jaxsrc.settings import (
+    MODE_MODELS,
+    Checked,
+    Reading,
+    check_setting,
+    flag_of,
+    option,
+    suggestion,
+)
 from jaxsrc.solvers import DEVICES
 
 Values = dict[str, Any]
 Fields = dict[str, dataclasses.Field[Any]]
 COMMANDS: dict[str, click.Command] = {}
 _FIELDS: dict[str, Fields] = {}
+_LIBRARY_BYTES = 900 * 2**20
+"""The address space in which OpenBLAS and XLA load and start their threads."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -88,9 +98,13 @@ def command(
                     key: value for key, value in values.items() if key not in ("event", "origin")
                 }
             values |= {key: check_setting(fields[key], value) for key, value in given.items()}
+            context = click.get_current_context()
+            # A program that calls `main` may have loaded the libraries already.
+            if context.obj and {Reading, Computing} & set(groups):
+                require_room(_LIBRARY_BYTES, "start")
             with show_progress(not values.get("quiet")):
                 status = function(values, *paths)
-            click.get_current_context().exit(status or 0)
+            context.exit(status or 0)
 
         parameters: list[click.Parameter] = [_option(field) for field in fields.values()]
         parameters.append(

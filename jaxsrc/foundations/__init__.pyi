@@ -19,6 +19,7 @@ from ._files import xml_bytes as xml_bytes
 from ._obspy import exclusively as exclusively
 from ._obspy import plugin as plugin
 from ._processes import follow_parent as follow_parent
+from ._processes import require_room as require_room
 from ._processes import usable_cores as usable_cores
 from ._progress import show_progress as show_progress
 from ._progress import stage as stage

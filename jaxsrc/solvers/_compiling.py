@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from jaxsrc.foundations import AT_IMPORT, atomic, cache_folder, source_stamps, stage
+from jaxsrc.foundations import AT_IMPORT, atomic, cache_folder, require_room, source_stamps, stage
 from jaxsrc.solvers import _kernels, _native
 from jaxsrc.solvers._devices import default_platform, local_mesh
 from jaxsrc.solvers._owner import Name, at_the_device, function_named, has_owner, name_of
@@ -100,7 +100,7 @@ def _program(
     def whole(*leaves: Any) -> Any:
         return function(**dict(fixed), **tree.unflatten(leaves))
 
-    _require_room()
+    require_room(_COMPILER_BYTES, "compile")
     parts = (function, *(value for _, value in fixed), tree, kinds, precision, platform)
     run, name = whole, " ".join(map(_cache_key_text, (*parts, _kernels_for(platform))))
     # An address in the name shows something that our source does not determine.
@@ -117,14 +117,6 @@ def _program(
 
     run.__name__ = function.__name__
     return jax.jit(run, compiler_options=_cpu_options(hot) if platform == "cpu" else None)
-
-
-def _require_room() -> None:
-    """Under a limit on its address space, such as a scheduler's, XLA would abort without a word."""
-    try:
-        np.empty(_COMPILER_BYTES, np.uint8)
-    except MemoryError:
-        raise MemoryError("too little is left to compile; see ulimit -v") from None
 
 
 def _kernels_for(platform: str) -> str:
