@@ -82,7 +82,7 @@ def errors(result, quake):
     sides, azimuth = 1 + (rupture["style"] == "bilateral"), rupture["azimuth_deg"]["value"]
     if sides == 2:  # The axis of a rupture that runs both ways.
         truth["azimuth_deg"] = np.degrees(np.arctan2(*_long_axis(quake)[::-1]))
-    turn = wrap_degrees((azimuth - truth["azimuth_deg"]) * sides) / sides
+    turn = wrap_degrees(azimuth - truth["azimuth_deg"], sides)
     truth["azimuth_deg"] = azimuth - turn
     if not rupture["resolved"]:
         return [np.nan] * 3, [

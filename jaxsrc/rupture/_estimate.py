@@ -110,7 +110,7 @@ def _with_model_error(
     turn, speed, length = rng.normal(0, np.sqrt(residual) * np.array(error), (len(draws[0]), 3)).T
     azimuth = draws.azimuth_deg[0]
     return _Draws(
-        azimuth + wrap_degrees((draws.azimuth_deg - azimuth) * sides) / sides + turn,
+        azimuth + wrap_degrees(draws.azimuth_deg - azimuth, sides) + turn,
         draws.speed_km_s * np.exp(speed),
         draws.length_km * np.exp(length),
         draws.offset_km * np.exp(length),

@@ -138,9 +138,9 @@ def best_double_couple(
     return shallower_plane(angles_of((tension + pressure) / 2**0.5, (tension - pressure) / 2**0.5))
 
 
-def wrap_degrees(angle: Any) -> Any:
-    """The same angle between -180° and 180°."""
-    return (angle + 180) % 360 - 180
+def wrap_degrees(angle: Any, sides: int = 1) -> Any:
+    """The same angle between -180° and 180°, or between -90° and 90° for an axis's two sides."""
+    return ((angle * sides + 180) % 360 - 180) / sides
 
 
 def nearest_equivalent_plane(

@@ -89,7 +89,7 @@ def is_confirmed_by(quick: RuptureDetails, model: Measures) -> bool:
         return False
     turn = _azimuth_deg(model, _sides(model)) - quick["azimuth_deg"]["value"]
     sides = 2 if quick["style"] == "bilateral" else _sides(model)
-    return bool(abs(wrap_degrees(turn * sides) / sides) < 45)
+    return bool(abs(wrap_degrees(turn, sides)) < 45)
 
 
 def rupture_details(
@@ -98,7 +98,7 @@ def rupture_details(
     sizes, best, each, turns_deg, stretches = summary
     sides = _sides(best)
     azimuth, azimuths = _azimuth_deg(best, sides), _azimuth_deg(each, sides)
-    apart = wrap_degrees((np.resize(azimuths, SAMPLES) - azimuth) * sides) / sides
+    apart = wrap_degrees(np.resize(azimuths, SAMPLES) - azimuth, sides)
     offsets_km = np.resize(np.hypot(each.north_km, each.east_km), SAMPLES) * stretches
     unknown: Size = {"value": None, "interval_95": [None, None]}
     return {
