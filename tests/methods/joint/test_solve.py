@@ -92,7 +92,8 @@ def test_the_objective_is_batched_and_differentiable(joint, best):
     ahead, behind = (joint.misfit(point + sign * np.diag(steps) / 100) for sign in (1, -1))
     slopes = jax.jit(jax.grad(joint.misfit))(point) * steps
     # The misfit has kinks, as where a pulse leaves zero. One may lie within a step to either side.
-    sides = 100 * np.array([ahead - joint.misfit(point), joint.misfit(point) - behind])
+    here = joint.misfit(point)
+    sides = 100 * np.array([ahead - here, here - behind])
     nearer = sides[np.abs(sides - slopes).argmin(axis=0), np.arange(8)]
     np.testing.assert_allclose(slopes, nearer, rtol=0.05, atol=0.05)
 
