@@ -2,7 +2,7 @@
 
 python -m experiments.gauntlet [SEED]
 
-The examination of records was developed on seed 0, so the default is another.
+The examination of records was developed on seeds 0 and 1, so the default is another.
 """
 
 import collections
@@ -93,7 +93,7 @@ def _print_flawed(flawed, clean):
     table(["Case", "Command", "Verdict", "From the clean answer"], notes)
 
 
-def main(seed=1):
+def main(seed=2):
     cases = gauntlet.cases(int(seed))
     found = list(zip(cases, side_by_side(_run, [(case,) for case in cases]), strict=True))
     clean = {case.earthquake: one for case, one in found if not case.flaw}

@@ -54,7 +54,7 @@ class Plan:
     outlasts: float = 1.0
     """How many times longer the source is, at least, than the duration allowed."""
     is_open_ended: bool = False
-    """The windows set that duration, and no long periods tell how much may come after it."""
+    """No long periods tell how much may come after that duration."""
 
     @property
     def sigma_s(self) -> float:
@@ -124,8 +124,8 @@ class Plan:
 
 def longest_source_s(wave: str, window_s: float, depth_phase_s: float) -> float:
     """For which `Plan.window_s` needs no more than this, less a second to spare."""
-    apart = depth_phase_s > window_s + TIMING_ERROR_S["SH"]
-    return (window_s - 1 - (TIMING_ERROR_S[wave] if apart else depth_phase_s)) / _STRETCH[wave]
+    apart_s = min(window_s - TIMING_ERROR_S[wave], depth_phase_s - 2 * TIMING_ERROR_S["SH"])
+    return (max(apart_s, window_s - depth_phase_s) - 1) / _STRETCH[wave]
 
 
 def _within(

@@ -113,8 +113,8 @@ class Survey:
                 plan = dataclasses.replace(
                     make_plan(self.magnitude, held_s, "windows", *given),
                     outlasts=max(seen_s / held_s, 1.0),
-                    is_open_ended=not self.duration.by_long_periods,
                 )
+        plan = dataclasses.replace(plan, is_open_ended=not self.duration.by_long_periods)
         top_km, bottom_km = plan.depth_range_km
         if not settings.depth_range_km and top_km < self.duration.deepest_km < bottom_km:
             plan = dataclasses.replace(plan, depth_range_km=(top_km, self.duration.deepest_km))
@@ -323,7 +323,8 @@ def _require_suited(sensor: Sensor, wave: str, plan: Plan) -> None:
         raise Rejected(f"at {sensor.distance_deg:.1f}°, too far for {wave}")
     true_up_to_hz = FLAT_TO * 0.5 / sensor.channels[0].raw.step_s
     if true_up_to_hz < plan.reach_hz[1]:
-        raise Rejected(f"sampled too slowly for a band up to {plan.lowpass_hz:.3f} Hz")
+        why = f", which {plan.passband.flags} calls for" * bool(plan.passband.corners_hz[0])
+        raise Rejected(f"sampled too slowly for a band up to {plan.lowpass_hz:.3f} Hz{why}")
 
 
 def _window(arrivals: _Arrivals, wave: str, plan: Plan) -> Window:

@@ -26,7 +26,9 @@ def test_a_slow_thrust_is_left_as_it_is_and_is_right(method, name, tmp_path):
         Case("loyalty2017", "filter", ((0.008, 0.06), False, 6, 30, True)),
         Case("illapel2015", "filter", ((0.005, 0.05), False, 4, 600, False)),
         Case("molucca2019", "epicentre", (0, 100)),
+        Case("palu2018", "filter", ((0.01, 0.2), False, 2, 60, True)),
         Case("antofagasta2010", "windows", (50,)),
+        Case("loyalty2017", "windows", (53,)),
     ],
     ids=str,
 )
@@ -52,8 +54,9 @@ def test_a_tie_has_no_answer_until_its_flags_are_given(tmp_path):
     assert "causal" in flags and installed.run("check", folder, *flags)[0] == 0
 
 
-def test_windows_that_end_before_the_main_pulse_are_not_trusted(tmp_path):
-    case = Case("pisco2007", "windows", (72,))
+@pytest.mark.parametrize(("name", "window_s"), [("pisco2007", 72), ("wenchuan2008", 164)])
+def test_a_source_that_may_have_been_cut_short_is_not_trusted(name, window_s, tmp_path):
+    case = Case(name, "windows", (window_s,))
     result = installed.result_of("scardec", *gauntlet.arguments(case, tmp_path))
     assert result.uncertainty["mw_is_lower_bound"] and result.quality["grade"] == "D"
 

@@ -125,6 +125,8 @@ def problem_for_duration(found: Survey, seen_s: float = 0.0) -> tuple[Problem, S
         )
         # Where the windows set the duration, asking again helps only if the source has grown.
         too_short &= plan.duration_from != "windows" or pilot.end_s > max(plan.duration_s, seen_s)
+        # A high-pass hides a pedestal longer than its period, and its ringing passes for source.
+        too_short &= wanted_s * plan.passband.corners_hz[0] <= 1
         resized = abs(mw - plan.magnitude) > known.magnitude_tolerance
         if not (too_short or resized or pilot.sensors):
             break

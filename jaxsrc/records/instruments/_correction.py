@@ -32,9 +32,12 @@ def remove_offset(raw: Series, quiet_until_s: float) -> Series:
 
     The earthquake's own samples do not enter the offset, so nothing leaks back in time. Where the
     start is too short to fix it, the mean of the whole record serves, as far as the start allows.
+    Such a record also loses its drift, which would set a high-pass ringing into the waves.
     """
     lead_s = quiet_until_s - raw.start_s
     lead_s = max(lead_s if lead_s > 0 else _QUIET_S, 3 * raw.step_s)
+    if lead_s < _QUIET_S:
+        raw = _without_drift(raw)
     quiet = raw.cut(-math.inf, raw.start_s + lead_s).values
     offset = _tapered_mean(quiet)
     if lead_s < _QUIET_S:
@@ -44,6 +47,14 @@ def remove_offset(raw: Series, quiet_until_s: float) -> Series:
     fading = values[: math.ceil(fade_s / raw.step_s)]
     fading *= ramp(raw.step_s * np.arange(fading.size), 0, fade_s)
     return Series(raw.start_s, raw.step_s, values)
+
+
+def _without_drift(raw: Series) -> Series:
+    """Waves have a trend too, so it counts as drift by the share of the variance that it holds."""
+    index = np.arange(raw.values.size)
+    trend = np.cov(index, raw.values, bias=True)[0, 1] / index.var() * index
+    share = trend.var() / (raw.values.var() or 1.0)
+    return Series(raw.start_s, raw.step_s, raw.values - share * trend)
 
 
 def _tapered_mean(values: np.ndarray) -> float:
