@@ -16,7 +16,7 @@ _NUDGES = (1.18, 1.08)
 _REFINED = 2
 """Shapes of each phase, of those that begin best."""
 _SCREEN = list(itertools.product((0.003, 0.006, 0.012, 0.024), ((2, False), (4, False), (2, True))))
-"""Any high-pass that matters is near enough to one of these to show a gain."""
+"""Any high-pass that matters is near enough to one of these to win half of its price."""
 
 RoughCost = Callable[[Passband], float]
 
@@ -45,13 +45,16 @@ def declared_filters(unfiltered: Passband, reading: Reading) -> list[Passband]:
     return [dataclasses.replace(one, corners_hz=reading.passes_hz) for one in shapes]
 
 
-def suspected_filters(unfiltered: Passband, spectra: Spectra, cost: RoughCost) -> list[Passband]:
+def suspected_filters(
+    unfiltered: Passband, spectra: Spectra, cost: RoughCost, price: float
+) -> list[Passband]:
     """The likeliest of each phase, or none if neither the spectra nor a few trials hint at one."""
     screen = (
         dataclasses.replace(unfiltered, corners_hz=(low, math.inf), poles=poles, zero_phase=zero)
         for low, (poles, zero) in _SCREEN
     )
-    if spectra.cuts_hz == unfiltered.corners_hz and min(map(cost, screen)) >= cost(unfiltered):
+    is_cut = spectra.cuts_hz != unfiltered.corners_hz
+    if not is_cut and min(map(cost, screen)) > cost(unfiltered) - price / 2:
         return []
     begun = []
     for shape in _shapes(unfiltered, Reading()):

@@ -114,7 +114,8 @@ class Rivals:
         def cost(passband: Passband) -> float:
             return self.trial.fit(Hypothesis(event, passband), rough=True).cost
 
-        return self.through(event, suspected_filters(unfiltered, self.spectra, cost))
+        price = self.trial.calibration.change_price
+        return self.through(event, suspected_filters(unfiltered, self.spectra, cost, price))
 
     def _may_move(self, standing: Hypothesis) -> bool:
         return standing.event == self.given and not self.settings.keep_origin

@@ -109,8 +109,10 @@ class _Part:
         normal = (design @ design.swapaxes(1, 2)).reshape(-1, 25)
         match = np.vecdot(design, self.waves.data[:, None]) @ mixes.T
         # Near a node, the sign of a prediction says little.
-        energy = normal @ products.T + _NODAL_SHARE * normal[:, ::6].mean(axis=1, keepdims=True)
-        return np.asarray((match / np.sqrt(energy + 1e-30)).mean(axis=0))
+        normal[:, ::6] += _NODAL_SHARE * normal[:, ::6].mean(axis=1, keepdims=True) + 1e-30
+        energy = normal @ products.T
+        match /= np.sqrt(energy, out=energy)
+        return np.asarray(match.mean(axis=0))
 
     def function_equations(self, mix: Float[np.ndarray, "5"], n: int) -> Float[np.ndarray, "n n+1"]:
         """As `tensor_equations`. The function may be sampled more finely than the windows."""
