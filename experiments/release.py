@@ -21,7 +21,7 @@ from pathlib import Path
 import numpy as np
 
 from experiments.common import table
-from jaxsrc.foundations._files import cache_folder
+from jaxsrc.saving import cache_folder
 from testbed.common import DATA
 
 RELEASED = "49515af"

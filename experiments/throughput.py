@@ -18,7 +18,7 @@ FOLDERS = [DATA.absolute() / "events" / name for name in ORDINARY]
 def _batch(own, out):
     """Its seconds, and how many programs it compiled."""
     shutil.rmtree(out, ignore_errors=True)
-    compiled = out.parent / own["JAXSRC_CACHE"] / "machine-code"
+    compiled = out.parent / own["JAXSRC_CACHE"] / "code" / "compiled"
     before, start = len(list(compiled.glob("*-cache"))), time.perf_counter()
     words = [sys.executable, "-P", "-m", "jaxsrc", "batch", *FOLDERS, "--method", "joint"]
     subprocess.run([*words, "--out", out], env=own, capture_output=True, check=True)

@@ -9,7 +9,7 @@ import sys
 from tests.conftest import TOP
 
 FILES = sorted((TOP / "jaxsrc").rglob("*.py"))
-FLOORS = """foundations settings keys calibration signals earth source
+FLOORS = """foundations saving settings keys calibration signals earth source
     ledger instruments formats folders screening fetching records solvers greens results bodywaves
     rupture centroid intake synth scardec wphase cmt joint slip subevents methods pipeline compare
     exchange figures pages output batch watch tasks gpu_check cli jaxsrc""".split()  # noqa: SIM905

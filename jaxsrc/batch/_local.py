@@ -11,7 +11,9 @@ import multiprocessing
 import multiprocessing.connection
 import os
 import sys
-from collections.abc import Iterator, Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import threadpoolctl
@@ -19,6 +21,8 @@ import threadpoolctl
 from jaxsrc.batch._cards import Card, Share, shares_of, visible_cards
 from jaxsrc.batch._task import Task
 from jaxsrc.foundations import InputError, follow_parent, reason_of, usable_cores
+from jaxsrc.records import UNPACKED
+from jaxsrc.saving import scratch_folder
 from jaxsrc.solvers import cpu_devices_wanted, note_cpu_for_gpu, use_device
 
 _WORKER_BYTES = 2 * 2**30
@@ -51,9 +55,10 @@ def usual_workers(cards: Sequence[Card]) -> int:
     return max(count, len(cards), 1)
 
 
-def _work(pipe: Any, place: Place) -> None:
+def _work(pipe: Any, place: Place, scratch: Path) -> None:
     """Its first reply is None, or why it cannot start. Each later one is a task's outcome."""
     follow_parent()
+    tempfile.tempdir = str(scratch)
     with contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt):
         try:
             place.take()
@@ -67,14 +72,27 @@ def _work(pipe: Any, place: Place) -> None:
                 gc.collect()
 
 
-def _start_worker(place: Place) -> Any:
-    """The pipe to a new worker, which ends when that is closed."""
+@contextlib.contextmanager
+def _starter() -> Iterator[Callable[[Place], Any]]:
+    """Yield a function that starts a worker, and gives the pipe to it.
+
+    The workers end with the block, and so does the folder in which they unpack archives.
+    """
     # Spawned, never forked: a fork would copy JAX's threads in the middle of their work.
     context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe()
-    context.Process(target=_work, args=(theirs, place), daemon=True).start()
-    theirs.close()
-    return ours
+
+    def start(place: Place) -> Any:
+        ours, theirs = context.Pipe()
+        worker = context.Process(target=_work, args=(theirs, place, scratch), daemon=True)
+        worker.start()
+        theirs.close()
+        for ending in (worker.join, worker.kill, ours.close):
+            ends.callback(ending)
+        return ours
+
+    with contextlib.ExitStack() as ends:
+        scratch = ends.enter_context(scratch_folder(Path(tempfile.gettempdir()), UNPACKED))
+        yield start
 
 
 def run_on_workers(tasks: Sequence[Task], places: Sequence[Place]) -> Iterator[tuple[Task, str]]:
@@ -83,8 +101,8 @@ def run_on_workers(tasks: Sequence[Task], places: Sequence[Place]) -> Iterator[t
     A worker that cannot start, as on a card that admits one process, leaves its work to the others.
     """
     waiting, refusal = collections.deque(tasks), _DIED
-    workers: dict[Any, tuple[Place, Task | None]] = {_start_worker(p): (p, None) for p in places}
-    try:
+    with _starter() as start:
+        workers: dict[Any, tuple[Place, Task | None]] = {start(p): (p, None) for p in places}
         while workers:
             pipe: Any = multiprocessing.connection.wait(list(workers))[0]
             place, task = workers.pop(pipe)
@@ -99,7 +117,7 @@ def run_on_workers(tasks: Sequence[Task], places: Sequence[Place]) -> Iterator[t
             elif not waiting:
                 pipe.close()
             elif reply is _DIED:
-                workers[_start_worker(place)] = place, None
+                workers[start(place)] = place, None
             else:
                 workers[pipe] = place, waiting.popleft()
                 with contextlib.suppress(OSError):  # A worker that has died shows in its reply.
@@ -107,9 +125,6 @@ def run_on_workers(tasks: Sequence[Task], places: Sequence[Place]) -> Iterator[t
             if task is not None:
                 yield task, reply
         yield from ((task, refusal) for task in waiting)
-    finally:
-        for pipe in workers:
-            pipe.close()
 
 
 def places_for(device: str, workers: int | None, most: int) -> list[Place]:

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxsrc.foundations import InputError, reason_of
-from jaxsrc.pipeline import METHODS, solve_folder
+from jaxsrc.pipeline import METHODS, paths_in, solve_folder
 from jaxsrc.records import list_files
-from jaxsrc.results import RESULT_FILE, read_record
+from jaxsrc.results import RESULT_FILE, read_record, without_folders
 from jaxsrc.settings import MODE_MODELS, Reading, take
 
 DONE, SKIPPED = "done", "skipped"
@@ -40,7 +40,9 @@ class Task:
                 settings[field.name] = value
         about = [self.method, self.report, settings, importlib.metadata.version("jaxsrc")]
         digest = hashlib.sha256(json.dumps(about).encode())
-        for path, _ in list_files([self.folder, *named]):
+        # Of a result that a setting names, the one file stands for all.
+        results = [path for one in named if (path := Path(one, RESULT_FILE)).is_file()]
+        for path, _ in list_files([self.folder, *named, *results]):
             if path.is_file():
                 with path.open("rb") as file:
                     digest.update(
@@ -58,7 +60,9 @@ class Task:
             result = dataclasses.replace(result, run=result.run | {"inputs": fingerprint})
             result.save(self.out, report=self.report)
         except Exception as error:
-            return reason_of(error)
+            return without_folders(
+                reason_of(error), [self.folder, self.out, *paths_in(self.values)]
+            )
         return DONE
 
     def _is_finished(self, fingerprint: str) -> bool:

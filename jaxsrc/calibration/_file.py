@@ -13,8 +13,9 @@ import tomli_w
 
 from jaxsrc.calibration._kinds import Grades, RayCorrection
 from jaxsrc.calibration._values import VALUES, Calibration
-from jaxsrc.foundations import InputError, atomic, check_range, read_toml
+from jaxsrc.foundations import InputError, check_range, read_toml
 from jaxsrc.keys import CalibrationRecord
+from jaxsrc.saving import atomic
 from jaxsrc.settings import suggestion
 
 FORMAT_VERSION = 1

@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-from jaxsrc.cli._commands import Computing, Values, command, out_folder
+from jaxsrc.cli._commands import Computing, Values, command
+from jaxsrc.cli._outputs import out_folder
 from jaxsrc.settings import GpuChecking, take
 from jaxsrc.solvers import use_device
 
@@ -86,8 +87,8 @@ def gpu_check(values: Values, *folders: str) -> int:
     """
     from jaxsrc.gpu_check import CHECK_FILE, run_check
 
-    options, out = take(GpuChecking, values), out_folder(values, folders)
+    options, out = take(GpuChecking, values), out_folder(values, [CHECK_FILE], folders)
     device, places = take(Computing, values).device, list(map(Path, folders))
-    passed = run_check(places, out, device, options, _print_finding)
-    click.echo(f"{'All steps passed' if passed else 'Some steps failed'}. Wrote {out / CHECK_FILE}")
+    passed, file = run_check(places, out, device, options, _print_finding), out.path / CHECK_FILE
+    click.echo(f"{'All steps passed' if passed else 'Some steps failed'}. Wrote {file}")
     return 0 if passed else 1

@@ -3,11 +3,11 @@
 import dataclasses
 import datetime
 import os
-from pathlib import Path
 
 import click
 
-from jaxsrc.cli._commands import Values, command, out_folder
+from jaxsrc.cli._commands import Values, command
+from jaxsrc.cli._outputs import out_folder
 from jaxsrc.cli._printing import print_table, print_warnings
 from jaxsrc.foundations import InputError
 from jaxsrc.settings import Checked, option, take
@@ -42,14 +42,14 @@ def calibrate(values: Values, *paths: str) -> None:
     references, truths = (
         read_solutions(path) if path else [] for path in (options.reference, options.truth)
     )
-    target = out_folder(values) / "calibration.toml"
-    if options.calibration and Path(options.calibration).resolve() == target.resolve():
-        raise InputError(f"{target} is the calibration to start from. Choose another --out.")
+    out = out_folder(values, ["calibration.toml"])
+    target = out.path / "calibration.toml"
     cases, left_out = read_cases(paths, references, truths)
     print_warnings(left_out)
     version = (options.name or "").strip() or f"{present.version}, refitted {datetime.date.today()}"
     found = refit_calibration(present, version, cases, references)
-    write_calibration(target, found)
+    with out.writing() as scratch:
+        write_calibration(scratch / target.name, found)
 
     def text(value: float | tuple[float, ...]) -> str:
         return "{:g}°, {:g} km, {:g}".format(*value) if isinstance(value, tuple) else f"{value:g}"

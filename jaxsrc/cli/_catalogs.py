@@ -15,12 +15,13 @@ from jaxsrc.cli._commands import (
     command,
     fields_of,
     map_paths,
-    out_folder,
     refuse_others,
 )
+from jaxsrc.cli._outputs import named_inputs, out_folder, out_path
 from jaxsrc.cli._printing import print_table
 from jaxsrc.foundations import InputError, track
 from jaxsrc.pipeline import METHODS
+from jaxsrc.saving import claim
 from jaxsrc.settings import Checked, Reading, option, take
 
 _ALL_SETTINGS = [group for groups in METHODS.values() for group in groups]
@@ -42,7 +43,7 @@ def batch(values: Values, *folders: str) -> int:
     Run the same command again to do only what is unfinished or has changed.
     """
     from jaxsrc.batch import DONE, SKIPPED, Task, run_locally, run_on_cluster
-    from jaxsrc.output import write_catalog
+    from jaxsrc.output import CATALOG_FILES, result_patterns, write_catalog
     from jaxsrc.records import read_solutions
 
     options, device = take(Batching, values), take(Computing, values).device
@@ -60,13 +61,18 @@ def batch(values: Values, *folders: str) -> int:
     for group in METHODS[options.method]:
         take(group, settings)
     references = read_solutions(options.reference) if options.reference else None
-    out = out_folder(values).absolute()
+    out = out_path(values).absolute()
     places = [
         place for place in dict.fromkeys(Path(os.path.abspath(f)) for f in folders) if place != out
     ]
     _check_names(places, out)
     report = take(Reporting, values).report
+    out_folder(values, CATALOG_FILES)
     tasks = [Task(place, out / place.name, options.method, settings, report) for place in places]
+    for task in (task for task in tasks if task.out.is_dir()):
+        patterns = result_patterns(task.out, task.method, report)
+        with claim(out_path(values) / task.out.name, patterns, [*folders, *named_inputs(values)]):
+            pass
 
     if address := values.get("scheduler"):
         outcomes = run_on_cluster(tasks, device, address)
@@ -85,7 +91,7 @@ def batch(values: Values, *folders: str) -> int:
     click.echo(
         f"{counts[DONE]} solved, {counts[SKIPPED]} already finished, {len(failures)} failed."
     )
-    click.echo(f"Wrote {out / 'index.html'}")
+    click.echo(f"Wrote {out_path(values) / 'index.html'}")
     return 1 if failures else 0
 
 

@@ -3,17 +3,16 @@
 import dataclasses
 import datetime
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from jaxsrc.foundations import InputError, make_folder, read_toml, require_room, show_progress
+from jaxsrc.foundations import InputError, read_toml, show_progress
 from jaxsrc.settings import (
     MODE_MODELS,
     Checked,
-    Reading,
     check_setting,
     flag_of,
     option,
@@ -25,8 +24,6 @@ Values = dict[str, Any]
 Fields = dict[str, dataclasses.Field[Any]]
 COMMANDS: dict[str, click.Command] = {}
 _FIELDS: dict[str, Fields] = {}
-_LIBRARY_BYTES = 900 * 2**20
-"""The address space in which OpenBLAS and XLA load and start their threads."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -52,6 +49,11 @@ class Cluster(Checked):
 
 def fields_of(*groups: type) -> Fields:
     return {field.name: field for group in groups for field in dataclasses.fields(group)}
+
+
+def fields_of_command() -> Fields:
+    """Those of the command that is running."""
+    return _FIELDS[str(click.get_current_context().command.name)]
 
 
 def refuse_others(values: Values, method: str, others: Fields) -> None:
@@ -99,9 +101,6 @@ def command(
                 }
             values |= {key: check_setting(fields[key], value) for key, value in given.items()}
             context = click.get_current_context()
-            # A program that calls `main` may have loaded the libraries already.
-            if context.obj and {Reading, Computing} & set(groups):
-                require_room(_LIBRARY_BYTES, "start")
             with show_progress(not values.get("quiet")):
                 status = function(values, *paths)
             context.exit(status or 0)
@@ -191,20 +190,3 @@ class _Command(click.Command):
                 expanded.append(expanded[-2])
             expanded.append(word)
         return super().parse_args(ctx, expanded)
-
-
-def out_folder(values: Values, inputs: Iterable[str] = ()) -> Path:
-    """The output folder, ready to be written to and sure to overwrite no input."""
-    if "out" not in values:
-        raise InputError("No output folder is given. Add --out DIR.")
-    out = Path(values["out"])
-    for path in [*inputs, *filter(None, [values.get("event")])]:
-        if not os.path.exists(path):
-            raise InputError(f"{path} is not a file or folder. Check the path.")
-        place = Path(path).resolve()
-        if out.resolve() in (place, place.parent if place.is_file() else None):
-            raise InputError(
-                f"--out {out} holds the input {path}, which a result could overwrite. "
-                f"Choose another folder, such as {out / 'jaxsrc'}."
-            )
-    return make_folder(out)

@@ -2,7 +2,8 @@
 
 import click
 
-from jaxsrc.cli._commands import Computing, Values, command, out_folder
+from jaxsrc.cli._commands import Computing, Values, command
+from jaxsrc.cli._outputs import out_folder
 from jaxsrc.cli._printing import print_table, print_warnings
 from jaxsrc.settings import Comparing, Reading, take
 from jaxsrc.solvers import use_device
@@ -24,7 +25,7 @@ def compare(values: Values, *paths: str) -> None:
     from jaxsrc.tasks import run_comparison
 
     settings = take(Comparing, values)
-    out = out_folder(values, settings.records)
+    out = out_folder(values, [], settings.records).path
     use_device(take(Computing, values).device)
     findings = run_comparison(paths, settings, take(Reading, values), None, out)
     for table in comparison_tables(findings):

@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from jaxsrc.cli._commands import Values, command, out_folder
-from jaxsrc.foundations import InputError, atomic, listing, make_folder
+from jaxsrc.cli._commands import Values, command
+from jaxsrc.cli._outputs import out_folder
+from jaxsrc.foundations import InputError, listing
 from jaxsrc.pipeline import stated_event, with_magnitude
+from jaxsrc.saving import OutputFolder, claim
 from jaxsrc.settings import Fetching, Origin, Querying, take
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ def fetch(values: Values) -> int:
             "Name the earthquake once: give --origin, --event or --event-id, or dates with "
             "--between."
         )
-    out = out_folder({key: value for key, value in values.items() if key != "event"})
+    out = out_folder({key: value for key, value in values.items() if key != "event"}, []).path
     base_url(options.provider)
     try:
         if events := select_events(origin.event, query, options):
@@ -59,7 +61,8 @@ def _fetch_catalog(events: Sequence["Event"], out: Path, options: Fetching) -> i
     # Every earthquake has its folder first, so that `batch` counts those that get no records.
     for event, folder in zip(events, folders, strict=True):
         if not (folder / "event.xml").exists():
-            _record_origin(event, make_folder(folder) / "event.xml")
+            with claim(folder) as held:
+                _record_origin(event, held)
     status = 0
     for event, folder in zip(events, folders, strict=True):
         try:
@@ -88,10 +91,11 @@ def _folder_name(event: "Event", out: Path) -> str:
 
 
 def _fetch_one(event: "Event", folder: Path, options: Fetching) -> int:
-    from jaxsrc.records import COMPLETED, DOWNLOADED, THERE, USABLE, fetch_event
+    from jaxsrc.records import COMPLETED, DOWNLOADED, THERE, USABLE, fetch_event, shown
 
-    _record_origin(event, make_folder(folder) / "event.xml")
-    outcomes = fetch_event(event, folder, options)
+    with claim(folder) as held:
+        _record_origin(event, held)
+        outcomes = fetch_event(event, held, options)
     for outcome, names in outcomes.items():
         whole = outcome in (DOWNLOADED, COMPLETED, THERE)
         click.echo(
@@ -104,21 +108,21 @@ def _fetch_one(event: "Event", folder: Path, options: Fetching) -> int:
     refusals = [outcome for outcome in outcomes if outcome.startswith("refused")]
     if not outcomes.keys() & set(USABLE):
         raise InputError(
-            f"{options.provider} {refusals[0]}"
+            f"{shown(options.provider)} {refusals[0]}"
             if refusals
-            else f"{options.provider} has no data with responses for this earthquake. Check its "
-            "time, or try another --provider."
+            else f"{shown(options.provider)} has no data with responses for this earthquake. "
+            "Check its time, or try another --provider."
         )
     return 1 if refusals else 0
 
 
-def _record_origin(event: "Event", path: Path) -> None:
+def _record_origin(event: "Event", folder: OutputFolder) -> None:
     """Write the folder's event file, or bring it up to a catalogue's revision."""
     from jaxsrc.output.exchange import event_catalog, write_quakeml
     from jaxsrc.records import read_event
     from jaxsrc.source import same_earthquake
 
-    if path.exists():
+    if (path := folder.path / "event.xml").exists():
         there = read_event(path)
         if not same_earthquake(there, event):
             raise InputError(
@@ -128,9 +132,10 @@ def _record_origin(event: "Event", path: Path) -> None:
         names = ("timestamp", "latitude", "longitude", "depth_km", "magnitude")
         if all(abs((getattr(event, n) or 0) - (getattr(there, n) or 0)) < 1e-4 for n in names):
             return
+        folder.require_free([path.name])
         # Hidden, so that a search for records does not find a second event.
         earlier = path.with_name(f".jaxsrc-event-{time.time_ns()}.xml")
         shutil.copyfile(path, earlier)
         click.echo(f"{path} now holds the revised origin. The earlier one is in {earlier.name}.")
-    with atomic(path) as scratch:
-        write_quakeml(event_catalog(event), scratch)
+    with folder.writing(records=True) as scratch:
+        write_quakeml(event_catalog(event), scratch / path.name)

@@ -6,11 +6,19 @@ from pathlib import Path
 
 import click
 
-from jaxsrc.cli._commands import Cluster, Computing, Reporting, Values, command, out_folder
+from jaxsrc.cli._commands import Cluster, Computing, Reporting, Values, command
+from jaxsrc.cli._outputs import out_folder, out_path
 from jaxsrc.cli._printing import print_result, print_table, print_warnings
 from jaxsrc.pipeline import METHODS, load, solve_folder
 from jaxsrc.settings import Checked, Mapping, Origin, Reading, ScardecSettings, Seeded, option, take
 from jaxsrc.solvers import use_device
+
+
+def result_folder(method: str, values: Values, records: Sequence[str] = ()) -> Path:
+    from jaxsrc.output import result_patterns
+
+    patterns = result_patterns(out_path(values), method, take(Reporting, values).report)
+    return out_folder(values, patterns, records).path
 
 
 def run_method(
@@ -31,12 +39,12 @@ def run_method(
     if truth:
         result = dataclasses.replace(result, run=result.run | {"truth": truth})
     result.save(out, report=take(Reporting, values).report)
-    print_result(result, out)
+    print_result(result, out, take(Reporting, values).report)
 
 
 def _register(name: str, method: str, summary: str) -> None:
     def run(values: Values, *paths: str) -> None:
-        run_method(method, values, paths, out_folder(values, paths))
+        run_method(method, values, paths, result_folder(method, values, paths))
 
     run.__doc__ = f"{summary}\n\nPATH is any mix of files, folders and archives of records."
     groups = (Origin, Reading, *METHODS[method], Reporting, Computing)
@@ -69,9 +77,9 @@ def map_misfit(values: Values, *paths: str) -> None:
     """
     from jaxsrc.batch import make_map
     from jaxsrc.methods.scardec import prepare
-    from jaxsrc.output import MAP_FILE
+    from jaxsrc.output import MAP_FILE, MAP_FILES
 
-    out, device = out_folder(values, paths), take(Computing, values).device
+    out, device = out_folder(values, MAP_FILES, paths).path, take(Computing, values).device
     address, options = take(Cluster, values).scheduler, take(Mapping, values)
     use_device("cpu" if address else device)
     problem = prepare(*load(paths, values), take(ScardecSettings, values))
@@ -105,6 +113,7 @@ def report(values: Values, *paths: str) -> None:
 
     if len(paths) > 1:
         raise click.UsageError("Give one result.")
-    result, out = load_result(paths[0]), out_folder(values)
+    result = load_result(paths[0])
+    out = result_folder(result.method, values)
     save_result(result, out, True, take(Redrawing, values).format)
-    print_result(result, out)
+    print_result(result, out, True)

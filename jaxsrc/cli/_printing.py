@@ -29,7 +29,7 @@ def print_warnings(warnings: Sequence[str], most: int = _MOST_WARNINGS) -> None:
         click.echo(f"There {counted} in the output.")
 
 
-def print_result(result: "Result", out: Path) -> None:
+def print_result(result: "Result", out: Path, report: bool) -> None:
     from jaxsrc.output.pages import headline, leading_warnings, result_tables
 
     print_table((), headline(result))
@@ -39,6 +39,4 @@ def print_result(result: "Result", out: Path) -> None:
             print_table(table.header, table.rows)
     leading, rest = leading_warnings(result)
     print_warnings(leading + rest, len(leading))
-    click.echo(
-        f"Wrote {out / ('report.html' if (out / 'report.html').exists() else 'result.json')}"
-    )
+    click.echo(f"Wrote {out / ('report.html' if report else 'result.json')}")

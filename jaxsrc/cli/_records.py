@@ -4,7 +4,8 @@ import dataclasses
 
 import click
 
-from jaxsrc.cli._commands import Values, command, fields_of, out_folder, refuse_others
+from jaxsrc.cli._commands import Values, command, fields_of, refuse_others
+from jaxsrc.cli._outputs import out_folder
 from jaxsrc.cli._printing import print_table, print_warnings
 from jaxsrc.foundations import InputError
 from jaxsrc.pipeline import METHODS, screen
@@ -26,7 +27,7 @@ def check(values: Values, *paths: str) -> None:
     It shows the band that the records hold, and any doubt about the hypocentre. With --out, it
     also writes the table and a record section.
     """
-    from jaxsrc.output import HEADER, band_lines, channel_rows, write_check
+    from jaxsrc.output import CHECK_FILES, HEADER, band_lines, channel_rows, write_check
     from jaxsrc.records import require_enough
     from jaxsrc.results import method_title
 
@@ -34,7 +35,7 @@ def check(values: Values, *paths: str) -> None:
     own = fields_of(METHODS[method][0])
     others = {name: field for name, field in fields_of(*_PREPARING).items() if name not in own}
     refuse_others(values, method, others)
-    out = out_folder(values, paths) if "out" in values else None
+    out = out_folder(values, CHECK_FILES, paths).path if "out" in values else None
     use_device()
     found = screen(method, paths, values)
     parts = {method_title(name): one for name, one in found.items() if not isinstance(one, str)}

@@ -8,11 +8,11 @@ from jaxsrc.cli._commands import (
     Values,
     command,
     fields_of,
-    out_folder,
     refuse_others,
 )
-from jaxsrc.cli._inversions import run_method
-from jaxsrc.foundations import InputError, safe_name, staging_folder
+from jaxsrc.cli._inversions import result_folder, run_method
+from jaxsrc.cli._outputs import named_inputs, out_folder
+from jaxsrc.foundations import InputError, safe_name
 from jaxsrc.settings import ModeModel, RayModel, Search, Synthesis, take
 from jaxsrc.solvers import use_device
 
@@ -29,15 +29,21 @@ def synth(values: Values) -> None:
     unused = ModeModel if options.method == "rays" else RayModel
     refuse_others(values, options.method, fields_of(unused))
     use_device(take(Computing, values).device)
-    out = out_folder(values)
-    stations, warnings = run_synthesis(options.source, options.stations, options, values)
-    with staging_folder(out) as scratch:
+    out = out_folder(values, [])
+
+    def check_names(names: list[str]) -> None:
+        out.require_free([f"{safe_name(name)}.mseed" for name in names], named_inputs(values))
+
+    stations, warnings = run_synthesis(
+        options.source, options.stations, options, values, check_names
+    )
+    with out.writing(records=True) as scratch:
         for name, stream in stations.items():
             traces = [(one.id, one.stats.starttime, options.step_s, one.data) for one in stream]
             write_miniseed(scratch / f"{safe_name(name)}.mseed", traces)
     for warning in warnings:
         click.echo(f"Warning: {warning}")
-    click.echo(f"Wrote {len(stations)} stations to {out}")
+    click.echo(f"Wrote {len(stations)} stations to {out.path}")
 
 
 @command(Search, Reporting, Computing)
@@ -49,7 +55,7 @@ def demo(values: Values) -> None:
     from jaxsrc.source import describe
     from jaxsrc.synth import DEMO, demo_records
 
-    out = out_folder(values)
+    out = result_folder("scardec", values)
     use_device(take(Computing, values).device)
     truth = DEMO
     click.echo("Making the records of a synthetic earthquake.", err=True)

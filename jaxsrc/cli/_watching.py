@@ -2,9 +2,13 @@
 
 import click
 
-from jaxsrc.cli._commands import Computing, Reporting, Values, command, out_folder
+from jaxsrc.cli._commands import Computing, Reporting, Values, command
+from jaxsrc.cli._outputs import out_folder
 from jaxsrc.settings import JointSettings, Search, Watching, take
 from jaxsrc.solvers import use_device
+
+_LISTS_CACHED_S = 60.0
+"""The USGS gives the same list of earthquakes for this long."""
 
 
 @command(Watching, JointSettings, Search, Reporting, Computing, without=("until_min", "subtract"))
@@ -14,16 +18,18 @@ def watch(values: Values) -> int:
     Every version is kept beside index.html. Stop it at any time, and run it again to go on. It is
     an aid to research, and no warning system.
     """
-    from jaxsrc.watch import open_watcher, sleep
+    from jaxsrc.watch import STATE_FILE, Watcher, sleep
 
-    out, options = out_folder(values), take(Watching, values)
+    out, options = out_folder(values, [STATE_FILE, "index.html"]).path, take(Watching, values)
     use_device(take(Computing, values).device)
-    with open_watcher(out, values, take(Reporting, values).report, click.echo) as watcher:
-        if options.once:
-            return 0 if watcher.round() else 1
-        click.echo(
-            f"Watching for magnitude {options.min_magnitude:g} and up. See {out / 'index.html'}"
-        )
-        while True:
-            watcher.round()
-            sleep(options.poll_s)
+    watcher = Watcher(out, values, take(Reporting, values).report, click.echo)
+    if options.once:
+        return 0 if watcher.round() else 1
+    poll_s = max(options.poll_s, _LISTS_CACHED_S)
+    click.echo(
+        f"Watching for magnitude {options.min_magnitude:g} and up, every {poll_s:g} s. "
+        f"See {out / 'index.html'}"
+    )
+    while True:
+        watcher.round()
+        sleep(poll_s)

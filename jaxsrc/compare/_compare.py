@@ -10,7 +10,7 @@ from jaxsrc.keys import Curve, Findings, TestName
 from jaxsrc.records import Records, read_records, read_solutions
 from jaxsrc.results import event_record
 from jaxsrc.settings import Comparing, Reading
-from jaxsrc.source import Solution, kagan_angle, match
+from jaxsrc.source import Solution, kagan_angle, match, reading_notes
 
 FORMAT_VERSION = 1
 
@@ -45,7 +45,7 @@ def comparison_of(
     """With `records`, or else with those that the settings name."""
     if settings.records and not records:
         records = read_records(settings.records, **dataclasses.asdict(reading))
-    only_catalogues = all(len({one.event for one in found}) > 1 for _, found in files)
+    only_catalogues = all(len(found) > 1 for _, found in files)
     if settings.slab and only_catalogues and not (records or settings.catalog):
         entries = _sources.every_entry(files)
         findings = _against_first(entries[0], [])
@@ -54,6 +54,8 @@ def comparison_of(
     solutions = _sources.one_source_per_file(files)
     moved, moves = _sources.at_centroids(solutions)
     findings = _against_first(solutions[0], solutions)
+    for one in solutions:
+        findings["warnings"] += reading_notes(one.name, one, doubts_alone=True)
     if settings.slab:
         findings["slab"] = beside_slab(moved, settings.slab)
     if settings.slab or records:

@@ -6,18 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxsrc.earth import offset_km, offset_place
 from jaxsrc.foundations import InputError
 from jaxsrc.keys import Difference, NearbyThrusts, angles
 from jaxsrc.source import (
     Solution,
-    describe,
     is_thrust,
     kagan_angle,
     match,
     moment_magnitude,
     nearest_equivalent_plane,
     other_plane,
+    source_in,
     wrap_degrees,
 )
 
@@ -33,26 +32,16 @@ _LEAST_SINE = 0.01
 
 
 def one_source_per_file(files: Sequence[tuple[str, list[Solution]]]) -> list[Solution]:
-    """One named solution from each file: subevents are summed, and a catalogue is searched."""
-    single = [found[0] for _, found in files if len({s.event for s in found}) == 1]
-    if not single:
+    """One named solution from each file. A catalogue is searched for the others' earthquake."""
+    if not (single := [found[0] for _, found in files if len(found) == 1]):
         raise InputError(
             "Every file holds several earthquakes. Add one that holds only the one to compare, "
             "or give --slab alone."
         )
-    chosen = []
-    for label, (_, found) in zip(_labels([path for path, _ in files]), files, strict=True):
-        if len({solution.event for solution in found}) > 1:
-            if not (nearest := match(single[0].event, found)):
-                raise InputError(
-                    f"{label} does not hold the earthquake of "
-                    f"{single[0].event.time:%Y-%m-%d %H:%M}. Leave it out."
-                )
-            found = [nearest]
-        chosen.append(
-            dataclasses.replace(found[0] if len(found) == 1 else _sum_sources(found), name=label)
-        )
-    return chosen
+    return [
+        dataclasses.replace(source_in(label, found, single[0].event), name=label)
+        for label, (_, found) in zip(_labels([path for path, _ in files]), files, strict=True)
+    ]
 
 
 def at_centroids(solutions: Sequence[Solution]) -> tuple[list[Solution], list[str]]:
@@ -113,29 +102,6 @@ def _labels(paths: list[str]) -> list[str]:
     ]
 
 
-def _sum_sources(parts: list[Solution]) -> Solution:
-    moments = [part.m0_nm for part in parts]
-    functions = [part.rate_function for part in parts]
-    time = np.linspace(min(f[0, 0] for f in functions), max(f[0, -1] for f in functions), 400)
-    rate = np.sum([np.interp(time, *f, left=0, right=0) for f in functions], axis=0)  # type: ignore[call-overload]
-    measures = describe(time, rate)
-    largest = parts[int(np.argmax(moments))]
-    middle = largest.latitude, largest.longitude
-    offsets_km = [offset_km(*middle, part.latitude, part.longitude) for part in parts]
-    latitude, longitude = offset_place(*middle, *np.average(offsets_km, axis=0, weights=moments))
-    return dataclasses.replace(
-        largest,
-        latitude=float(latitude),
-        longitude=float(longitude),
-        moment_tensor_nm=np.sum([part.moment_tensor_nm for part in parts], axis=0),
-        depth_km=float(np.average([part.depth_km for part in parts], weights=moments)),
-        time_shift_s=measures["centroid_time_s"],
-        half_duration_s=measures["duration_s"] / 2,
-        moment_rate=np.stack([time, rate]),
-        parts=tuple(parts),
-    )
-
-
 def magnitude_at_dip(m0_nm: float, dip: float, other_dip: float) -> float | None:
     """The Mw with the same M0 sin 2δ at another dip (Vallée et al. 2011, equation 13)."""
     ratio = np.sin(np.radians(2 * dip)), np.sin(np.radians(2 * other_dip))
@@ -163,6 +129,7 @@ def difference(solution: Solution, first: Solution) -> Difference:
         "delta_dip": dip - first_dip,
         "delta_depth_km": solution.depth_km - first.depth_km,
         "mw_at_first_dip": magnitude_at_dip(solution.m0_nm, dip, first_dip) if dip_slip else None,
+        "taken": solution.taken,
     }
 
 

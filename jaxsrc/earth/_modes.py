@@ -11,7 +11,8 @@ from jaxsrc.earth._eigenproblem import Eigenproblem
 from jaxsrc.earth._mesh import DENSITY, TIME_S
 from jaxsrc.earth._radial import RadialModel, radial_model
 from jaxsrc.earth._units import MOMENT_UNIT_NM
-from jaxsrc.foundations import PathLike, cached_arrays, check_range, stage, track
+from jaxsrc.foundations import PathLike, check_range, stage, track
+from jaxsrc.saving import cached_arrays
 
 CACHE_VERSION = 2
 HIGHEST_HZ = 1 / 30

@@ -12,7 +12,8 @@ from jaxtyping import Float
 from numpy.polynomial import Chebyshev
 
 from jaxsrc.earth._geometry import RADIUS_KM
-from jaxsrc.foundations import InputError, cached_arrays
+from jaxsrc.foundations import InputError
+from jaxsrc.saving import cached_arrays
 
 EARTH_MODELS = ("iasp91", "ak135", "prem")
 _CACHE_VERSION = 1

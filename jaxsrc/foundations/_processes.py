@@ -1,6 +1,5 @@
 """Starting and setting up a process that jaxsrc owns: the command's, or a helper's."""
 
-import mmap
 import multiprocessing
 import os
 import signal
@@ -46,14 +45,6 @@ def run_python(words: Sequence[str], settings: Mapping[str, str], patience_s: fl
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def require_room(size_bytes: int, purpose: str) -> None:
-    """Under a limit on the address space, such as a scheduler's, native code aborts or hangs."""
-    try:
-        mmap.mmap(-1, size_bytes, access=mmap.ACCESS_COPY).close()
-    except OSError:
-        raise MemoryError(f"too little is left to {purpose}; see ulimit -v") from None
 
 
 def follow_parent() -> None:

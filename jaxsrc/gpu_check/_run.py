@@ -16,8 +16,9 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
-from jaxsrc.foundations import atomic, cache_folder, reason_of, run_python, usable_cores
+from jaxsrc.foundations import reason_of, run_python, usable_cores
 from jaxsrc.results import RESULT_FILE, read_record
+from jaxsrc.saving import OutputFolder, cache_folder
 from jaxsrc.settings import GPU_CHECK_STEPS, GpuChecking
 from jaxsrc.solvers import FALL_BACK
 from jaxsrc.source import kagan_angle
@@ -45,13 +46,18 @@ class _Failure(Exception):
 
 class _Check:
     def __init__(
-        self, folders: Sequence[Path], device: str, options: GpuChecking, scratch: Path, file: Path
+        self,
+        folders: Sequence[Path],
+        device: str,
+        options: GpuChecking,
+        scratch: Path,
+        out: OutputFolder,
     ) -> None:
         self._device, self._minutes = device, options.minutes
-        self._scratch, self._file = scratch, file
+        self._scratch, self._out = scratch, out
         self.steps = [name for name in GPU_CHECK_STEPS if name in (options.only or [name])]
         self._began, self._writing = time.monotonic(), threading.Lock()
-        self._cache_was_empty = not any(cache_folder().glob("machine-code/*"))
+        self._cache_was_empty = not any(cache_folder().glob("code/compiled/*"))
         self.folders = [folder.resolve() for folder in folders] or [scratch / "synthetic"]
         self.findings: dict[str, Finding] = {}
 
@@ -88,8 +94,8 @@ class _Check:
         for folder in (self._scratch, *(one.parent for one in self.folders), Path.home()):
             if folder.name:
                 text = text.replace(json.dumps(f"{folder}/")[1:-1], ".../")
-        with atomic(self._file) as scratch:
-            scratch.write_text(text + "\n", encoding="utf-8")
+        with self._out.writing() as scratch:
+            (scratch / CHECK_FILE).write_text(text + "\n", encoding="utf-8")
 
     def _python(self, name: str, words: Sequence[Any], **settings: str) -> str:
         whole_s = 60 * (self._minutes or (_MINUTES_ON_CPU if self._on_cpu else _MINUTES_ON_GPU))
@@ -214,14 +220,14 @@ def _fall_backs(warnings: list[str]) -> list[str]:
 
 def run_check(
     folders: Sequence[Path],
-    out: Path,
+    out: OutputFolder,
     device: str,
     options: GpuChecking,
     tell: Callable[[str, Finding], None],
 ) -> bool:
     """Run the steps that are asked for, or all, and `tell` each finding. True if all passed."""
     with tempfile.TemporaryDirectory() as scratch:
-        check = _Check(folders, device, options, Path(scratch), out / CHECK_FILE)
+        check = _Check(folders, device, options, Path(scratch), out)
         if not folders:
             tell("synthetic", check.run("synthetic"))
         tell("device", check.run("device"))

@@ -11,9 +11,10 @@ from jaxtyping import Array, ArrayLike, Float
 from scipy import fft
 
 from jaxsrc.earth import MOMENT_UNIT_NM
-from jaxsrc.foundations import InputError, atomic
+from jaxsrc.foundations import InputError
 from jaxsrc.greens._interface import ELEMENTS, Coverage, GreensFunctions
 from jaxsrc.greens._interpolation import Axis
+from jaxsrc.saving import atomic
 from jaxsrc.signals import ramp
 
 FORMAT_VERSION = 1

@@ -32,6 +32,7 @@ class Difference(Source):
     delta_dip: float
     delta_depth_km: float
     mw_at_first_dip: float | None
+    taken: str
 
 
 class SlabRow(TypedDict):

@@ -16,20 +16,27 @@ from jaxsrc.output.exchange import quakeml_catalog, write_csv, write_quakeml
 from jaxsrc.output.figures import BLUE, GREY, Picture, panels
 from jaxsrc.output.pages import Link, Table, write_page
 from jaxsrc.results import Result, event_record, load_result
+from jaxsrc.saving import claim
 from jaxsrc.source import (
     PARAMETERS,
     Solution,
+    entry_for,
     kagan_angle,
-    match,
     nearest_equivalent_plane,
     plane_text,
 )
 
 FORMAT_VERSION = 1
-CATALOG_FILES = ("catalog.csv", "catalog.xml", "index.html", SCORECARD_FILE)
+CATALOG_FILES = (
+    "catalog.csv",
+    "catalog.xml",
+    "index.html",
+    SCORECARD_FILE,
+    "figures/reference.png",
+)
 
 
-def _row(name: str, result: Result, references: Sequence[Solution]) -> ComparedRow:
+def _row(name: str, result: Result, other: Solution | None) -> ComparedRow:
     row: ComparedRow = {
         "name": name,
         "status": "ok",
@@ -47,7 +54,6 @@ def _row(name: str, result: Result, references: Sequence[Solution]) -> ComparedR
         "grade": result.quality["grade"],
         "traces": len(result.used),
     }
-    other = match(result.event, references)
     if not other:
         return row
     plane = nearest_equivalent_plane(other.plane, [result.strike, result.dip, result.rake])
@@ -117,12 +123,16 @@ def write_catalog(
     """From the results in `folder`'s subfolders, in order of name. Returns the scorecard."""
     results: dict[str, Result] = {}
     rows: list[ComparedRow] = []
+    notes: list[tuple[str, str]] = []
     for name in sorted(names):
         if name in failures:
             rows.append({"name": name, "status": "failed", "reason": failures[name]})
         else:
             result = load_result(folder / name)
-            rows.append(_row(name, result, references or []))
+            rows.append(_row(name, result, other := entry_for(result.event, references or [])))
+            if other:
+                clauses = (*[other.taken] * bool(other.parts), *other.doubts)
+                notes += [(name, clause) for clause in clauses]
             results[name] = dataclasses.replace(result, arrays={}, used=[], rejected=[], parts={})
     columns = (*get_type_hints(CatalogRow if references is None else ComparedRow), "format_version")
     matched = [row for row in rows if "reference" in row]
@@ -138,7 +148,13 @@ def write_catalog(
     tables = scorecard_tables(scores) + [Table(title, ("Event", "Reason"), unscored)] * bool(
         unscored
     )
-    tables += [Table("Earthquakes", header + ["ΔMw", "Kagan (°)"] * bool(matched), listed)]
+    readings = [Table("The reference", ("Event", "How the reference was read"), notes)] * bool(
+        notes
+    )
+    tables += [
+        *readings,
+        Table("Earthquakes", header + ["ΔMw", "Kagan (°)"] * bool(matched), listed),
+    ]
     caption = f"{len(matched)} of {len(results)} matched. Bars are 68 % intervals."
     pictures = [
         Picture("reference", "Against the reference", caption, lambda: _scatter(matched, results))
@@ -162,5 +178,6 @@ def write_catalog(
             pictures=pictures if matched else [],
         )
     if references is None:  # One from an earlier run would no longer be of these results.
-        (folder / SCORECARD_FILE).unlink(missing_ok=True)
-    return scorecard_tables(scores)
+        with claim(folder) as held:
+            held.remove([SCORECARD_FILE])
+    return scorecard_tables(scores) + readings

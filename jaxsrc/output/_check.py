@@ -13,6 +13,7 @@ from jaxsrc.output.figures import GREY, INK, panels, spread_out, style
 from jaxsrc.records import ScreenedTraces, Trace
 
 _LABEL_PT = 6
+CHECK_FILES = ("channels.csv", "record_section.png")
 HEADER = ("channel", "distance_deg", "azimuth_deg", "signal_to_noise", "verdict")
 
 

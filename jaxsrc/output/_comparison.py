@@ -41,6 +41,11 @@ _TESTS: dict[TestName, tuple[str, str, str]] = {
     ),
     "body_waves": ("Body waves", "Time in the window (s)", "P on Z and SH on T, at 4–20 mHz."),
 }
+COMPARISON_FILES = (
+    "comparison.json",
+    "report.html",
+    *(f"figures/{name}.png" for name in ("sources", "slab", *_TESTS)),
+)
 
 
 def _number(value: float | None, spec: str = ".2f") -> str:
@@ -102,6 +107,7 @@ def _solution_tables(solutions: list[Difference]) -> Iterator[Table]:
         for s in solutions
     ]
     note = "Differences are from the first. The last column keeps M0 sin 2δ, for dip-slip sources."
+    note += "".join(f" {s['name']}: {s['taken']}." for s in solutions if s["taken"])
     yield Table("Solutions", list(cells[0]), [list(row.values()) for row in cells], note)
     unit, label = power_of_ten(max(s["m0_nm"] for s in solutions), "N·m")
     rows = [[s["name"], *(f"{m / unit:.3f}" for m in s["moment_tensor_nm"])] for s in solutions]

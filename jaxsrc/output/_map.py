@@ -14,14 +14,15 @@ import h5netcdf
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.foundations import OUTPUT_MARK, InputError, atomic, hold_lock, make_folder, safe_name
+from jaxsrc.foundations import InputError, safe_name
 from jaxsrc.keys import MapAbout, MapSummary
 from jaxsrc.output._save import output_folder
 from jaxsrc.output.figures import LeastMisfits, style
+from jaxsrc.saving import atomic, claim
 from jaxsrc.source import ACCEPTABLE, nearest_equivalent_plane, shallower_plane
 
 FORMAT_VERSION = 1
-MAP_FILE, _FIGURE_FILE = "map.nc", "map.png"
+MAP_FILES = MAP_FILE, _FIGURE_FILE = "map.nc", "map.png"
 _UNITS = {"strike": "degrees", "dip": "degrees", "rake": "degrees", "depth_km": "km"}
 
 
@@ -54,16 +55,14 @@ class MapFolder:
     """Each shard is written whole or not at all, so a run that was killed resumes from them."""
 
     def __init__(self, folder: Path, layout: Layout, fingerprint: str) -> None:
-        self._folder, self._layout, self._fingerprint = make_folder(folder), layout, fingerprint
+        self._folder, self._layout, self._fingerprint = folder, layout, fingerprint
         self._shards = folder / ".jaxsrc-map-shards"
         self.notices: list[str] = []
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[MapSummary | None]:
         """Hold the folder for this map. Yields the summary if the map is already there."""
-        with hold_lock(self._folder / ".jaxsrc-lock", wait=False) as held:
-            if held is False:
-                raise InputError(f"Another run is writing to {self._folder}. Wait for it.")
+        with claim(self._folder, MAP_FILES):
             yield self._claim()
 
     def _claim(self) -> MapSummary | None:
@@ -90,7 +89,6 @@ class MapFolder:
             )
         if summary is None:
             self._shards.mkdir(exist_ok=True)
-            (self._folder / OUTPUT_MARK).touch()
             for path, text in ((release_mark, own_release), (mark, self._fingerprint)):
                 with atomic(path) as scratch:
                     scratch.write_text(text)

@@ -2,7 +2,8 @@
 
 import dataclasses
 import importlib
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from jaxsrc.foundations import InputError, PathLike
@@ -81,7 +82,27 @@ def screen(
     return found if method == "joint" else {method: found}
 
 
+def paths_in(values: Mapping[str, Any], fields: Iterable[dataclasses.Field[Any]] = ()) -> list[str]:
+    """The files and folders that these settings name, or else the settings of any method."""
+    groups: tuple[type[Any], ...] = (Origin, *(own[0] for own in METHODS.values()))
+    fields = fields or [field for group in groups for field in dataclasses.fields(group)]
+    named = {
+        one.name: values.get(one.name) for one in fields if one.metadata["kind"] is os.PathLike
+    }
+    return [
+        path for one in named.values() if one for path in ([one] if isinstance(one, str) else one)
+    ]
+
+
 def solve_folder(method: str, paths: Sequence[PathLike], values: Mapping[str, Any]) -> "Result":
+    """The result names no folder above those that it was given."""
+    from jaxsrc.results import without_folders
+
+    result: Result = without_folders(_solve(method, paths, values), [*paths, *paths_in(values)])
+    return result
+
+
+def _solve(method: str, paths: Sequence[PathLike], values: Mapping[str, Any]) -> "Result":
     module = importlib.import_module(f"jaxsrc.{method}")
     settings, *for_search = (take(kind, values) for kind in METHODS[method])
     options = {k: v for group in for_search for k, v in dataclasses.asdict(group).items()}

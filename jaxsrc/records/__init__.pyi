@@ -11,10 +11,13 @@ from .fetching import look_up_event as look_up_event
 from .fetching import read_holdings as read_holdings
 from .fetching import recent_events as recent_events
 from .fetching import select_events as select_events
+from .fetching import shown as shown
+from .fetching import without_password as without_password
 from .folders import Records as Records
 from .folders import index_of as index_of
 from .folders import read_records as read_records
 from .folders import scan as scan
+from .formats import UNPACKED as UNPACKED
 from .formats import Entry as Entry
 from .formats import Station as Station
 from .formats import entry_warnings as entry_warnings

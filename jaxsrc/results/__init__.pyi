@@ -3,6 +3,7 @@ from ._assembly import joined_trace_arrays as joined_trace_arrays
 from ._assembly import run_record as run_record
 from ._assembly import trace_arrays as trace_arrays
 from ._assembly import without_rupture as without_rupture
+from ._publishing import without_folders as without_folders
 from ._quality import Grader as Grader
 from ._quality import check_size as check_size
 from ._result import Result as Result

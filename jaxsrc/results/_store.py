@@ -16,7 +16,7 @@ from jaxsrc.keys import EventRecord
 from jaxsrc.records import read_solutions
 from jaxsrc.results._result import Result, as_solution, plain
 from jaxsrc.settings import Starting
-from jaxsrc.source import Event, Solution
+from jaxsrc.source import Event, Solution, reading_notes, source_in
 
 FORMAT_VERSION = 1
 RESULT_FILE = "result.json"
@@ -66,7 +66,7 @@ def read_record(path: Path) -> dict[str, Any]:
         version = int(record["format_version"])
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError):
+    except (ValueError, LookupError, TypeError, RecursionError):
         raise InputError(
             f"{path} is not a jaxsrc result. Give a result.json or its folder."
         ) from None
@@ -124,15 +124,18 @@ def _part_folder(file: Path, name: str) -> Path:
 
 
 def read_any_solutions(path: PathLike) -> list[Solution]:
-    """The point sources in a result of ours, or in any solution file."""
+    """One source for each earthquake in a result of ours, or in any solution file."""
     if Path(path).is_dir() or read_text(path).lstrip().startswith("{"):
         result = read_result(path, needs_arrays=False)
         return [as_solution(result, result.method)]
     return read_solutions(path)
 
 
-def starting_plane(settings: Starting) -> Float[np.ndarray, "3"] | None:
-    """The strike, dip and rake that the user gave, in numbers or in a file."""
+def starting_plane(
+    settings: Starting, event: Event
+) -> tuple[Float[np.ndarray, "3"] | None, list[str]]:
+    """The strike, dip and rake that the user gave, and sentences on how a file of them was read."""
     if settings.start:
-        return read_any_solutions(settings.start)[0].plane
-    return np.array(settings.mechanism) if settings.mechanism else None
+        source = source_in(settings.start, read_any_solutions(settings.start), event)
+        return source.plane, reading_notes(settings.start, source)
+    return np.array(settings.mechanism) if settings.mechanism else None, []

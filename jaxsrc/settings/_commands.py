@@ -130,7 +130,11 @@ class Watching(Providing):
         metavar="HOURS",
     )
     poll_s: float = option(
-        60.0, "Between requests for events.", limits=(10, 3600), flag="poll", metavar="SECONDS"
+        60.0,
+        "Between requests for events. Under 60 counts as 60.",
+        limits=(10, 3600),
+        flag="poll",
+        metavar="SECONDS",
     )
     run: str | None = option(
         None,

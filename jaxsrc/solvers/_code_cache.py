@@ -1,4 +1,4 @@
-"""Keeping the folder of compiled code whole and of bounded size.
+"""Keeping the folder of compiled code private, whole and of bounded size.
 
 JAX writes an entry in place and never replaces one, so a kill would spoil it for good. Its own
 limit on the size needs a lock, and a second file for each entry that a kill can leave out.
@@ -7,14 +7,42 @@ limit on the size needs a lock, and a second file for each entry that a kill can
 import contextlib
 import importlib
 import os
+import stat
 import time
 import zlib
 from pathlib import Path
+
+from jaxsrc.saving import cache_folder
+from jaxsrc.solvers._fall_backs import note_fall_back
 
 MOST_BYTES = 2**30
 _CHECKED_MARK = ".checked"
 _ZSTANDARD = b"\x28\xb5\x2f\xfd"
 _CLOCK_SLACK_S = 2.0
+
+
+def code_folder() -> Path | None:
+    """The cache's folder for code that is run, or None if someone else could have written to it."""
+    cache = cache_folder()
+    try:
+        if _is_private(cache):
+            (cache / "code").mkdir(0o700, exist_ok=True)
+            if _is_private(cache / "code"):
+                return cache / "code"
+    except OSError:  # A read-only home only costs time.
+        return None
+    note_fall_back(
+        "other users can write to the cache, so no compiled code was taken from it. Set "
+        "JAXSRC_CACHE to a new folder, which jaxsrc then makes private."
+    )
+    return None
+
+
+def _is_private(folder: Path) -> bool:
+    """Windows has no such modes, and keeps a user's folders private in its own way."""
+    status, is_posix = folder.stat(), hasattr(os, "geteuid")
+    is_open = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    return not is_posix or (status.st_uid in (0, os.geteuid()) and not is_open)
 
 
 def keeps_code() -> bool:

@@ -8,7 +8,6 @@ from typing import Any, Literal, TypeVar
 
 import jax
 
-from jaxsrc.foundations import require_room
 from jaxsrc.solvers._devices import default_platform
 
 T = TypeVar("T")
@@ -26,7 +25,6 @@ _CPU_OPTIONS: dict[Tuning, dict[str, Any]] = {
     "short loops": _IN_CACHE,
     "many short loops": _IN_CACHE | _QUICK,
 }
-_COMPILER_BYTES = 2**28
 _MOST_PROGRAMS = 96
 """Without a bound, the memory would grow with every shape that a catalogue brings."""
 _looking_up = threading.Lock()
@@ -79,7 +77,6 @@ def _program(
     def whole(*leaves: Any) -> Any:
         return function(**dict(fixed), **tree.unflatten(leaves))
 
-    require_room(_COMPILER_BYTES, "compile")
     whole.__name__ = function.__name__
     jitted = jax.jit(whole, compiler_options=cpu_options(tuning) if platform == "cpu" else None)
     compiling, compiled = threading.Lock(), threading.Event()

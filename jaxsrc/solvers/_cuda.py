@@ -21,9 +21,10 @@ import jax
 import jaxlib
 import numpy as np
 
-from jaxsrc.foundations import cache_folder, cached_arrays, run_python, usable_cores
+from jaxsrc.foundations import run_python, usable_cores
+from jaxsrc.saving import cache_folder, cached_arrays
 from jaxsrc.solvers import _native, _nvrtc
-from jaxsrc.solvers._code_cache import keeps_code
+from jaxsrc.solvers._code_cache import code_folder, keeps_code
 from jaxsrc.solvers._devices import like_devices
 from jaxsrc.solvers._kernel_checks import fits_error, pivoting_error, require_agreement, whole_fits
 from jaxsrc.solvers._nvrtc import Image
@@ -72,7 +73,7 @@ def checked_images() -> dict[int, Image]:
     about = (_nvrtc.OPTIONS, card.device_kind, version.value, jaxlib.__version__)
     digest = hashlib.sha256(_nvrtc.SOURCE + _native.SOURCE + repr(about).encode()).hexdigest()
 
-    name, asked = f"kernels/{digest[:32]}", time.time()
+    name, asked = f"code/kernels/{digest[:32]}", time.time()
     trial_in_child = functools.partial(
         _trial_in_child, "sm_" + card.compute_capability.replace(".", ""), card.local_hardware_id
     )
@@ -91,9 +92,8 @@ def checked_images() -> dict[int, Image]:
                 note.write_text(str(error), encoding="utf-8")
             raise
 
-    arrays = (
-        cached_arrays(f"{name}.npz", unless_it_just_failed) if keeps_code() else trial_in_child()
-    )
+    is_kept = keeps_code() and code_folder()
+    arrays = cached_arrays(f"{name}.npz", unless_it_just_failed) if is_kept else trial_in_child()
     return {n: Image(arrays[f"code{n}"].tobytes(), str(arrays[f"log{n}"])) for n in SIZES}
 
 

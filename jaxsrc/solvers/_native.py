@@ -16,9 +16,9 @@ import jax
 import jaxlib
 from jaxtyping import Array, Bool, Float
 
-from jaxsrc.foundations import atomic, cache_folder
+from jaxsrc.saving import atomic
 from jaxsrc.solvers import _tableau
-from jaxsrc.solvers._code_cache import keeps_code
+from jaxsrc.solvers._code_cache import code_folder, keeps_code
 from jaxsrc.solvers._tableau import Tableau
 
 PIVOTING = "jaxsrc_pivot_until_optimal"
@@ -82,16 +82,15 @@ def library() -> ctypes.CDLL:
         platform.libc_ver(),
     )
     name = f"{hashlib.sha256(SOURCE + repr(about).encode()).hexdigest()[:32]}.so"
-    kept = cache_folder() / "kernels" / name
+    kept = code / "kernels" / name if (code := code_folder()) else None
     # Loading a library that was cut short would crash, so each ends with its checksum.
     with contextlib.suppress(OSError):
-        content = kept.read_bytes()
-        if _append_checksum(content[:-_DIGEST_BYTES]) == content:
+        if kept and (content := kept.read_bytes()) == _append_checksum(content[:-_DIGEST_BYTES]):
             return ctypes.CDLL(str(kept.absolute()))
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         built = Path(scratch, name)
         _build(built, options)
-        if keeps_code():
+        if kept and keeps_code():
             with contextlib.suppress(OSError):  # A read-only home only costs time.
                 kept.parent.mkdir(parents=True, exist_ok=True)
                 with atomic(kept) as fresh:

@@ -6,8 +6,8 @@ import logging.handlers
 import os
 import pkgutil
 
-from jaxsrc.foundations import InputError, cache_folder, usable_cores
-from jaxsrc.solvers._code_cache import tidy
+from jaxsrc.foundations import InputError, usable_cores
+from jaxsrc.solvers._code_cache import code_folder, keeps_code, tidy
 from jaxsrc.solvers._fall_backs import note_fall_back
 
 DEVICES = ("auto", "cpu", "gpu")
@@ -99,11 +99,10 @@ def use_device(device: str = "auto", *, cores: int | None = None, cache: bool = 
         found = jax.local_devices(backend=device)[0]
         if found.platform != jax.default_backend():
             jax.config.update("jax_default_device", found)
-    if cache and not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+    if cache and not keeps_code() and (code := code_folder()):
         with contextlib.suppress(OSError):  # A read-only home only costs time.
-            # Version 0.1 uses "compiled", and fails on entries that lack its second file.
-            folder = cache_folder() / "machine-code"
-            folder.mkdir(parents=True, exist_ok=True)
+            folder = code / "compiled"
+            folder.mkdir(exist_ok=True)
             if os.access(folder, os.W_OK):
                 tidy(folder)
                 jax.config.update("jax_compilation_cache_dir", str(folder))

@@ -45,6 +45,10 @@ from ._moment_rate import release_times as release_times
 from ._moment_rate import smooth_pulses as smooth_pulses
 from ._moment_rate import triangle_spectrum as triangle_spectrum
 from ._moment_rate import tsunami_criteria as tsunami_criteria
+from ._parts import entry_for as entry_for
+from ._parts import reading_notes as reading_notes
+from ._parts import source_in as source_in
+from ._parts import whole_sources as whole_sources
 from ._scaling import half_duration_s as half_duration_s
 from ._scaling import moment_magnitude as moment_magnitude
 from ._scaling import rupture_length_km as rupture_length_km

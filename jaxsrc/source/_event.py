@@ -131,6 +131,10 @@ class Solution:
     """For a source that is stated at its epicentre: where its own rupture puts the centroid."""
     parts: tuple["Solution", ...] = ()
     """The subevents or subfaults of which it is the sum, and which predict its waves."""
+    taken: str = ""
+    """How it was taken from a file of several entries, as a clause."""
+    doubts: tuple[str, ...] = ()
+    """What in that file may have been meant otherwise, as clauses."""
 
     def __post_init__(self) -> None:
         Event(self.event.time, self.latitude, self.longitude, self.depth_km)
@@ -194,6 +198,11 @@ def same_earthquake(first: Event, second: Event) -> bool:
 
 def match(event: Event, references: Sequence[Solution]) -> Solution | None:
     """The reference nearest in time, within a minute and 3°."""
+    return next(iter(matching(event, references)), None)
+
+
+def matching(event: Event, references: Sequence[Solution]) -> list[Solution]:
+    """All that may be of this earthquake, the nearest in time first."""
 
     def apart_s(other: Solution) -> float:
         late = other.event.timestamp - event.timestamp
@@ -210,7 +219,7 @@ def match(event: Event, references: Sequence[Solution]) -> Solution | None:
         )[0]
         <= _MATCH_DEG
     ]
-    return min(near, key=apart_s, default=None)
+    return sorted(near, key=apart_s)
 
 
 def depths_around(

@@ -12,7 +12,14 @@ from scipy import optimize
 from jaxsrc.calibration import Calibration, ModelError
 from jaxsrc.foundations import InputError, PathLike
 from jaxsrc.results import RESULT_FILE, Result, load_result
-from jaxsrc.source import Solution, depth_cost, has_doubtful_depth, match, rotations_deg
+from jaxsrc.source import (
+    Solution,
+    depth_cost,
+    has_doubtful_depth,
+    match,
+    reading_notes,
+    rotations_deg,
+)
 
 METHODS = ("scardec", "wphase", "cmt", "joint")
 LEAST_EARTHQUAKES = 5
@@ -69,6 +76,7 @@ def read_cases(
         elif not (own := list(cases_of(name, result, other, truth is not None))):
             left_out.append(f"{name} was left out: it is graded D.")
         else:
+            left_out += reading_notes(f"The reference of {name}", other)
             number = [*truths, *references].index(other)
             if repeated := [one.method for one in own if (number, one.method) in cases]:
                 left_out.append(f"{name} repeats an earthquake for {', '.join(repeated)}.")

@@ -3,16 +3,17 @@
 import collections
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import obspy
 
-from jaxsrc.foundations import InputError, PathLike, make_folder
+from jaxsrc.foundations import InputError, PathLike
 from jaxsrc.keys import Findings
 from jaxsrc.records import Records
 from jaxsrc.results import Result, as_solution, plain, read_any_solutions
+from jaxsrc.saving import claim
 from jaxsrc.settings import (
     Comparing,
     Mapping,
@@ -24,7 +25,7 @@ from jaxsrc.settings import (
     only_of,
     take,
 )
-from jaxsrc.source import Solution
+from jaxsrc.source import Solution, reading_notes
 
 if TYPE_CHECKING:
     import xarray
@@ -89,11 +90,12 @@ def run_comparison(
     files = [
         (one.method if isinstance(one, Result) else str(one), _solutions(one)) for one in solutions
     ]
-    found = comparison_of(files, settings, reading, records)
-    if out:
-        from jaxsrc.output import write_comparison
+    if not out:
+        return plain(comparison_of(files, settings, reading, records).findings)
+    from jaxsrc.output import COMPARISON_FILES, write_comparison
 
-        write_comparison(make_folder(Path(out)), *found)
+    with claim(out, COMPARISON_FILES):
+        write_comparison(Path(out), *(found := comparison_of(files, settings, reading, records)))
     return plain(found.findings)
 
 
@@ -187,19 +189,22 @@ def run_synthesis(
     stations: obspy.Inventory | PathLike,
     options: Synthesis,
     values: dict[str, Any],
+    check_names: Callable[[list[str]], None] = lambda _: None,
 ) -> tuple[dict[str, obspy.Stream], list[str]]:
-    """Each station's records by its name, and a sentence for those left out."""
+    """Each station's records by its name, and warnings. `check_names` may refuse at the start."""
     from jaxsrc.synth import read_stations, station_motions
 
     by_rays, step = options.method == "rays", options.step_s
     if by_rays and options.seismometer:
         raise InputError("--seismometer is no option of rays. Add --method modes.")
     model = take(RayModel, values) if by_rays else take(ModeModel, values)
-    solutions, count = _solutions(source), round(options.length_s / step)
+    wholes, count = _solutions(source), round(options.length_s / step)
+    solutions = [part for whole in wholes for part in whole.parts or [whole]]
     origin = min(solution.event.time for solution in solutions)
-    motions, left_out = station_motions(
-        solutions, read_stations(stations, origin), model, options.seismometer, step, count
-    )
+    places = read_stations(stations, origin)
+    check_names([f"{one.network}.{one.code}" for one in places])
+    motions, left_out = station_motions(solutions, places, model, options.seismometer, step, count)
+    doubts = [text for one in wholes for text in reading_notes(str(source), one, doubts_alone=True)]
     band = "B" if step <= 0.1 else "M" if step < 1 else "L" if step < 10 else "V"
     shared = {"starttime": obspy.UTCDateTime(origin), "delta": step}
     streams: dict[str, obspy.Stream] = collections.defaultdict(obspy.Stream)
@@ -207,4 +212,4 @@ def run_synthesis(
         for axis, row in zip("ZNE", motion, strict=True):
             codes = {"network": one.network, "station": one.code, "channel": f"{band}X{axis}"}
             streams[f"{one.network}.{one.code}"].append(obspy.Trace(row, shared | codes))
-    return streams, left_out
+    return streams, doubts + left_out

@@ -1,2 +1,3 @@
-from ._watcher import open_watcher as open_watcher
+from ._state import STATE_FILE as STATE_FILE
+from ._watcher import Watcher as Watcher
 from ._watcher import sleep as sleep

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from jaxsrc.earth import great_circle
-from jaxsrc.foundations import InputError, atomic, read_text, safe_name
+from jaxsrc.foundations import InputError, read_text, safe_name
 from jaxsrc.keys import WatchedSolution
-from jaxsrc.records import Entry
+from jaxsrc.output import output_folder
+from jaxsrc.records import Entry, without_password
 from jaxsrc.results import event_record, write_json
 from jaxsrc.source import Event, same_earthquake
 
@@ -23,6 +24,8 @@ _MOVED_S, _MOVED_DEG, _MOVED_KM, _RESIZED = 2.0, 0.15, 15.0, 0.3
 """A lesser revision changes no solution by as much as its errors."""
 _MUCH_MORE, _ANY_MORE = 0.2, 0.005
 """Of the records. The next set time takes up a little more, but none follows the last."""
+_LEAST_PAUSE_S = 300.0
+"""EarthScope forbids polling its archive for continuous data, so we ask again only rarely."""
 _LATEST_S = 86400.0
 """Records that are later still are not waited for."""
 
@@ -73,8 +76,8 @@ class FollowedEvent:
         """Whether to ask for late records again. The pauses grow with the delay."""
         last, wanted = self.versions[-1], self.event.timestamp + 60 * minutes
         is_open = last.sites is not None and last.minutes == minutes
-        waited_s = now - self.fetched
-        return is_open and now - wanted < _LATEST_S and waited_s >= (self.fetched - wanted) / 2
+        pause_s = max((self.fetched - wanted) / 2, _LEAST_PAUSE_S)
+        return is_open and now - wanted < _LATEST_S and now - self.fetched >= pause_s
 
     def has_grown(self, is_last_time: bool) -> bool:
         """Whether enough has arrived since the last version to solve again."""
@@ -139,9 +142,9 @@ def save_state(state: State, folder: Path) -> None:
     def fields(items: list[tuple[str, Any]]) -> dict[str, Any]:
         return {key: event_record(Event(**x)) if key == "event" else x for key, x in items}
 
-    with atomic(folder / STATE_FILE) as scratch:
+    with output_folder(folder) as scratch:
         content = dataclasses.asdict(state, dict_factory=fields)
-        write_json(scratch, {"format_version": FORMAT_VERSION} | content)
+        write_json(scratch / STATE_FILE, {"format_version": FORMAT_VERSION} | content)
 
 
 def load_state(folder: Path) -> State | None:
@@ -154,7 +157,7 @@ def load_state(folder: Path) -> State | None:
         if (version := record["format_version"]) <= FORMAT_VERSION:
             followed = list(map(_read_followed_event, record["followed"]))
             return State(float(record["since"]), float(record["polled"]), followed)
-    except (ValueError, LookupError, TypeError) as error:
+    except (ValueError, LookupError, TypeError, RecursionError) as error:
         raise InputError(
             f"{path} is damaged ({error}). Restore it, or choose another --out."
         ) from None
@@ -171,4 +174,6 @@ def _read_followed_event(record: dict[str, Any]) -> FollowedEvent:
         return entry | {"event": Event(**entry["event"])}
 
     versions = [Version(**read(version)) for version in record["versions"]]
+    for version in versions:
+        version.failure = without_password(version.failure)  # Releases up to 0.3 stored it.
     return dataclasses.replace(FollowedEvent(**read(record)), versions=versions)

@@ -4,15 +4,16 @@ import contextlib
 import dataclasses
 import gc
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
 
-from jaxsrc.foundations import InputError, atomic, hold_lock, make_folder, reason_of
+from jaxsrc.foundations import InputError, reason_of
 from jaxsrc.keys import WatchedSolution, angles
 from jaxsrc.methods.joint import check_files, solve
 from jaxsrc.methods.wphase import LEAD_S
 from jaxsrc.output.exchange import event_catalog, write_quakeml
+from jaxsrc.pipeline import paths_in
 from jaxsrc.records import (
     BODY_WAVES_END_S,
     USABLE,
@@ -24,7 +25,8 @@ from jaxsrc.records import (
     read_records,
     recent_events,
 )
-from jaxsrc.results import Result, load_result
+from jaxsrc.results import Result, load_result, without_folders
+from jaxsrc.saving import claim
 from jaxsrc.settings import Fetching, JointSettings, Search, Watching, take
 from jaxsrc.source import Event, plane_text
 from jaxsrc.watch._announce import announce, words_of
@@ -56,7 +58,8 @@ class Watcher:
         # A wrong option is told now, and not when an earthquake comes.
         check_files(take(JointSettings, values))
         base_url(self.options.provider)
-        self.state = load_state(out) or State(now() - self.options.since_h * _HOUR_S, now())
+        since = now() - self.options.since_h * _HOUR_S
+        self.state = load_state(out) or State(since, polled=since)
 
     def round(self) -> bool:
         """False if a service was down. What it kept from being done is done in a later round."""
@@ -124,12 +127,12 @@ class Watcher:
         is_due = one.is_due(minutes)
         if not (is_due or one.awaits_data(minutes, now())):
             return True
-        folder = make_folder(self.out / one.name / "records")
+        folder = self.out / one.name / "records"
         try:
             self._fetch(one, folder, minutes)
             if not (is_due or one.has_grown(minutes == max(self.options.times_min))):
                 return True
-            result = self._solve(one, folder, minutes)
+            result = self._published(self._solve(one, folder, minutes))
         except OSError:
             raise  # A full disk is no fault of this earthquake's, and would fail the next too.
         except Exception as error:
@@ -138,7 +141,7 @@ class Watcher:
                 self.say(f"{one.name} must wait, as the data centre failed: {error}")
                 return False
             if is_due or one.has_grown(is_last_time=True):
-                name, reason = self._next_folder(one).name, reason_of(error)
+                name, reason = self._next_folder(one).name, self._published(reason_of(error))
                 arrived = (one.sites or 0.0, one.reached_min)
                 one.versions.append(
                     Version(name, minutes, one.event, None, reason, False, *arrived)
@@ -152,11 +155,15 @@ class Watcher:
         gc.collect()
         return True
 
+    def _published(self, outcome: Any) -> Any:
+        return without_folders(outcome, [self.out, *paths_in(self.values)])
+
     def _fetch(self, one: FollowedEvent, folder: Path, minutes: float) -> None:
-        with atomic(folder / "event.xml") as scratch:
-            write_quakeml(event_catalog(one.event), scratch)
         asked, options = now(), take(Fetching, self.values | {"hours": 1})
-        outcomes = fetch_event(one.event, folder, options, LEAD_S)
+        with claim(folder) as held:
+            with held.writing(records=True) as scratch:
+                write_quakeml(event_catalog(one.event), scratch / "event.xml")
+            outcomes = fetch_event(one.event, held, options, LEAD_S)
         failures = [outcome for outcome in outcomes if outcome.startswith("failed: ")]
         if failures and not outcomes.keys() & set(USABLE):
             raise ServiceError(failures[0].removeprefix("failed: "))
@@ -193,16 +200,3 @@ class Watcher:
                     self.say(trouble)
                 version.announced = True
                 save_state(self.state, self.out)
-
-
-@contextlib.contextmanager
-def open_watcher(
-    out: Path, values: dict[str, Any], report: bool, say: Callable[[str], None]
-) -> Iterator[Watcher]:
-    """A watcher that has the folder to itself."""
-    with hold_lock(out, wait=False) as held:
-        if held is False:
-            raise InputError(
-                f"Another jaxsrc watch is using {out}. Stop it, or choose another --out."
-            )
-        yield Watcher(out, values, report, say)

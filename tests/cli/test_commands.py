@@ -41,16 +41,6 @@ def test_bad_input_gives_status_2_and_a_remedy(cli, folder, tmp_path, arguments,
     assert status == 2 and complaint in text and "Traceback" not in text
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces the limit.")
-@pytest.mark.parametrize("limit_mb", [450, 500, 700, 850])
-@pytest.mark.parametrize("name", ["invert", "check"])
-def test_too_little_address_space_to_start_is_an_error(folder, tmp_path, name, limit_mb):
-    limited = ["sh", "-c", f'ulimit -v {limit_mb * 1024} && exec "$@"', "sh"]
-    command = [*limited, installed.program(), name, folder, "--out", tmp_path]
-    reply = subprocess.run(command, capture_output=True, text=True, timeout=60)
-    assert reply.returncode == 1 and "too little is left to start; see ulimit -v" in reply.stderr
-
-
 def test_output_never_lands_on_the_input(cli, folder):
     assert cli("invert", folder, "--out", folder)[0] == 2
     assert "Cannot write" in cli("invert", folder, "--out", folder / "event.xml" / "out")[1]

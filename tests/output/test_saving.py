@@ -166,7 +166,9 @@ def test_stored_results_open_whole_and_redraw(name, cli, tmp_path):
     entries = [len(obspy.read_events(str(place / "CMTSOLUTION"))) for place in (tmp_path, folder)]
     assert entries[0] == (entries[1] if method == "slip" else len(record.get("subevents", [0])))
     for stored in folder.glob("slip.*"):  # The same layout; the last digits may differ.
-        then, now = (path.read_text("utf-8") for path in (stored, tmp_path / stored.name))
+        reworded = r"(?m)^% +(SVF|Places are|Coordinates are|Origin of local).*"
+        paths = (stored, tmp_path / stored.name)
+        then, now = (re.sub(reworded, "", path.read_text("utf-8")) for path in paths)
         assert re.findall(r"[A-Za-z_]{2,}", now) == re.findall(r"[A-Za-z_]{2,}", then)
 
 

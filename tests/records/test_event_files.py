@@ -96,11 +96,12 @@ def test_a_local_time_is_not_taken_for_utc():
     [
         (rb'crust1 = "C:\Users\x\crust1"', "single quotes"),
         (rb'crust1 = "C:\temp\new"', "single quotes"),
-        ("crust1 = 'Данные'".encode("cp1251"), "Save it as UTF-8"),
+        (b"seed = " + b"[" * 5000 + b"]" * 5000, "too deeply"),
         ('crust1 = "地殻表"'.encode("shift_jis"), "Save it as UTF-8"),
     ],
+    ids=["bad escape", "good escape", "deep", "code page"],
 )
-def test_a_toml_file_from_windows_gets_its_true_remedy(
+def test_a_toml_file_that_cannot_be_read_gets_its_true_remedy(
     cli, folder, tmp_path, option, content, remedy
 ):
     (tmp_path / "s.toml").write_bytes(content)

@@ -291,3 +291,13 @@ def test_fetch_rebuilds_a_real_folder_from_the_manuals_list(data, cli, tmp_path,
         centre.shutdown()
     rebuilt = jaxsrc.read_records(tmp_path)
     assert rebuilt.ids == records.ids and rebuilt.event() == event
+
+
+def test_fetch_completes_a_folder_of_an_earlier_release_but_no_file_of_the_user(fetch, tmp_path):
+    assert fetch("--hours", 1)[0] == 0
+    (tmp_path / ".jaxsrc-files").unlink()
+    assert fetch("--hours", 2)[0] == 0 and hours_held(tmp_path) == {2}
+    (tmp_path / ".jaxsrc-files").write_text('{"format_version": 1, "files": []}')
+    (mine := next(tmp_path.glob("waveforms/*"))).write_text("mine")
+    status, text = fetch()
+    assert status == 2 and "would replace" in text and mine.read_text() == "mine"

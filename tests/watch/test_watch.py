@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import datetime
 import json
+import re
 import shlex
 import shutil
 import sys
@@ -12,8 +13,8 @@ import obspy
 import pytest
 
 import jaxsrc
-from jaxsrc.foundations._files import hold_lock
 from jaxsrc.records.fetching import _fdsn
+from jaxsrc.saving._atomic import hold_lock
 from jaxsrc.watch import _announce, _watcher
 from jaxsrc.watch._state import load_state, save_state
 from testbed import recovery
@@ -186,7 +187,7 @@ def test_an_outage_delays_the_work_and_the_latest_time_is_solved(server, at, sol
     # A station that fails is done without, and is taken up when it answers again.
     failing = next(name for name, count in server.asked.items() if count)
     server.mishaps[failing] = [503] * 4
-    assert [at(minutes)[0] for minutes in (36, 61, 62, 64)] == [0, 0, 0, 0]
+    assert [at(minutes)[0] for minutes in (36, 61, 62, 67)] == [0, 0, 0, 0]
     assert versions(tmp_path)[1:] == [("v02", 35), ("v03", 60), ("v04", 60)]
 
 
@@ -194,13 +195,15 @@ def test_late_records_are_told_and_solved_again_and_fetched_once(server, at, sol
     server.listed_after_s, server.lag_s = 960, lambda trace: 360
     assert at(15)[0] == 0 and not solves
     assert "at 15 min" in (text := at(17)[1]) and "records to 11.0 min" in text
-    for minutes in (18, 19.5, 20):
+    sent = server.sent["dataselect"]
+    assert at(18)[0] == at(19.5)[0] == 0 and server.sent["dataselect"] == sent
+    for minutes in (20, 25, 31):
         at(minutes)
     slow = next(name for name, count in server.asked.items() if count)
     server.lag_s = lambda trace: 2400 if trace.stats.station == slow else 360
     for minutes in (60, 90, 91, 200, 3000):
         at(minutes)
-    assert [minutes for _, minutes in versions(tmp_path)] == [15, 15, 20, 60, 60]
+    assert [minutes for _, minutes in versions(tmp_path)] == [15, 20, 25, 25, 60, 60]
     assert "Records to" in (tmp_path / "out/index.html").read_text()
     kept = sum(path.stat().st_size for path in tmp_path.rglob("waveforms/*.mseed"))
     assert kept <= server.sent["dataselect"] < 1.1 * kept
@@ -257,8 +260,9 @@ def test_mistakes_are_told_at_the_start(server, at, cli, tmp_path):
     ):
         status, text = at(0, *options)
         assert status == 2 and said in text
-    with hold_lock(out):
-        assert "Another jaxsrc watch" in at(0)[1]
+    with hold_lock(out / ".jaxsrc-lock"):
+        assert "Another run" in at(0)[1]
+    assert at(0)[0] == 0
     for content, said in (("{", "damaged"), (json.dumps({"format_version": 9}), "Upgrade")):
         (out / "watch.json").write_text(content)
         assert said in at(0)[1] and (out / "watch.json").read_text() == content
@@ -291,3 +295,25 @@ def test_a_folder_of_the_first_format_is_resumed(server, at, solves, tmp_path):
     server.catalogue["us0"] = EARLIER
     assert at(16, "--at", 14)[0] == 0 and not solves
     assert at(21, "--at", 20)[0] == 0 and [minutes for minutes, *_ in solves] == [20, 20]
+
+
+def test_since_reaches_back_beyond_a_day(at, solves):
+    assert at(30 * 60, "--since", 48)[0] == 0 and [minutes for minutes, *_ in solves] == [60]
+
+
+def test_the_lists_are_not_asked_for_faster_than_they_change(server, cli, tmp_path, monkeypatch):
+    def sleep(seconds):
+        raise jaxsrc.InputError(f"Slept {seconds:g} s.")
+
+    monkeypatch.setattr("jaxsrc.watch.sleep", sleep)
+    server.catalogue.clear()
+    assert "Slept 60 s." in cli("watch", *server.option, "--poll", 10, "--out", tmp_path)[1]
+
+
+def test_a_password_is_neither_printed_nor_stored(server, at, tmp_path):
+    provider = server.url.replace("://", "://name:se%2Fcr@et@")
+    options = ("--provider", f"{provider}/nowhere", "--event-provider", provider)
+    printed = at(10, *options)[1] + at(25 * 60, *options)[1] + at(10, "--provider", "name:se@x")[1]
+    stored = [(tmp_path / "out" / name).read_text() for name in ("watch.json", "index.html")]
+    for text in (printed, *stored):
+        assert f"{server.url}/nowhere" in text and not re.search("name:|et@", text)

@@ -136,8 +136,9 @@ def prepare(
         (6, 24, 3)
     """
     settings, seed = settings or SlipSettings(), Seeded(seed=seed).seed
-    plane = starting_plane(settings)
+    plane, notes = starting_plane(settings, event)
     solution, body_waves = joint.solve_with_body_waves(records, event, _of_solve(settings), seed)
+    solution = dataclasses.replace(solution, warnings=solution.warnings + notes)
     with stage("finite fault"), working_on("Sizing the faults"):
         return Problem(prepare_from_solution(solution, body_waves, settings, plane, seed))
 

@@ -106,7 +106,7 @@ def prepare(records: Records, event: Event, settings: SubeventSettings | None = 
         >>> traces = jaxsrc.subevents.prepare(records, event, settings)
     """
     settings = settings or SubeventSettings()
-    start, stated_event = starting_plane(settings), event
+    (start, notes), stated_event = starting_plane(settings, event), event
     stated = start is not None
     with stage("reading"):
         found = _survey(records, event, settings)
@@ -119,6 +119,7 @@ def prepare(records: Records, event: Event, settings: SubeventSettings | None = 
         )
         traces, plan, _, ledger = chosen
         require_enough(traces, ledger, _NAME)
+    ledger.warnings += notes
     first = np.array(start) if stated or pilot is None else pilot
     assert plan is not None
     if any(cut >= plan.duration_s for cut in settings.cuts_s):

@@ -237,7 +237,7 @@ def prepare_from_sensors(examined: ExaminedRecords, settings: WPhaseSettings) ->
 
 
 def _earlier_solutions(settings: WPhaseSettings, event: Event) -> list[Solution]:
-    earlier = []
+    earlier: list[Solution] = []
     for path in settings.subtract:
         for solution in read_any_solutions(path):
             before = event.timestamp - solution.event.timestamp
@@ -246,7 +246,7 @@ def _earlier_solutions(settings: WPhaseSettings, event: Event) -> list[Solution]
                     f"{path} holds an earthquake at {solution.event.time:%Y-%m-%d %H:%M:%S}. "
                     "--subtract takes only earthquakes of the day before this one."
                 )
-            earlier.append(solution)
+            earlier += solution.parts or [solution]
     return earlier
 
 

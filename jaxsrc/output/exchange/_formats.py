@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import obspy
 
-from jaxsrc.foundations import exclusively, plugin, safe_name, staging_folder
+from jaxsrc.foundations import exclusively, plugin, safe_name
 from jaxsrc.output.exchange._quakeml import event_catalog, quakeml_catalog, region_of, write_quakeml
 from jaxsrc.output.exchange._slip import subfault_solutions, write_slip_files
 from jaxsrc.results import Result, as_solution, fit_steps_s
+from jaxsrc.saving import claim
 from jaxsrc.source import TENSOR_ELEMENTS, Event, Solution
 
 _DYNE_CM = 1e7
@@ -145,7 +146,7 @@ def write_event_folder(
     folder: Path, event: Event, stream: obspy.Stream, inventory: obspy.Inventory
 ) -> None:
     """An earthquake's raw records, as an inversion reads them."""
-    with staging_folder(folder) as scratch:
+    with claim(folder) as held, held.writing(records=True) as scratch:
         write_quakeml(event_catalog(event), scratch / "event.xml")
         inventory.write(str(scratch / "stations.xml"), "STATIONXML")
         _write_stream(stream, scratch / "waveforms.mseed")

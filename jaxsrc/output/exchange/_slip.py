@@ -1,5 +1,6 @@
 """A slip model as a table, as SRCMOD's FSP, as GeoJSON, and as point sources."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -26,6 +27,10 @@ def _columns(result: Result) -> dict[str, Float[np.ndarray, " subfault"]]:
     shares = (history + 1e-30) / (history + 1e-30).sum(axis=0)
     centre_s = np.tensordot(time_s, shares, 1)
     variance = ((time_s[:, None, None] - centre_s) ** 2 * shares).sum(axis=0)
+    # Each subfault's triangle has its centroid and its variance, and begins after the origin.
+    step_s = time_s[1] - time_s[0]
+    centre_s = np.maximum(centre_s, step_s / 2)
+    half_s = np.minimum(np.maximum(np.sqrt(6 * variance), step_s), centre_s)
     low_m, high_m = np.percentile(arrays["member_slip_m"], [2.5, 97.5], axis=0)
     along_km, down_km = np.meshgrid(arrays["subfault_along_km"], arrays["subfault_down_km"])
     latitude, longitude, depth_km = np.moveaxis(arrays["subfault_places"], -1, 0)
@@ -41,8 +46,7 @@ def _columns(result: Result) -> dict[str, Float[np.ndarray, " subfault"]]:
         "slip_high_m": high_m,
         "rake_deg": wrap_degrees(arrays["subfault_rake_deg"]),
         "centroid_time_s": centre_s,
-        # Of a triangle with the same variance, and no shorter than one time window.
-        "half_duration_s": np.maximum(np.sqrt(6 * variance), time_s[1] - time_s[0]),
+        "half_duration_s": half_s,
         "along_strike_km": along_km,
         "down_dip_km": down_km,
     }
@@ -82,12 +86,32 @@ def _outlines(result: Result) -> Float[np.ndarray, "subfault 4 3"]:
     return corners.reshape(-1, 4, 3)
 
 
+def _cut_at_antimeridian(ring: Float[np.ndarray, "corner 3"]) -> list[np.ndarray]:
+    """A closed, convex ring of longitude, latitude and height, in pieces as RFC 7946 asks."""
+    ring = ring - [360 * np.floor((ring[:, 0].min() + 180) / 360), 0, 0]
+    if ring[:, 0].max() <= 180:
+        return [ring]
+    points = []
+    for start, end in itertools.pairwise(ring):
+        points.append(start)
+        if (start[0] - 180) * (end[0] - 180) < 0:
+            share = (180 - start[0]) / (end[0] - start[0])
+            points.append(np.array([180, *(start + share * (end - start))[1:]]))
+    west, east = ([x for x in points if side * (x[0] - 180) >= 0] for side in (-1, 1))
+    return [np.array([*west, west[0]]), np.array([*east, east[0]]) - [360, 0, 0]]
+
+
 def _geojson(result: Result) -> str:
     features = []
     for row, corners in zip(_rows(result), _outlines(result), strict=True):
-        ring = (corners[[0, 1, 2, 3, 0]][:, [1, 0, 2]] * [1, 1, -1e3]).round(5).tolist()
+        pieces = _cut_at_antimeridian(corners[[0, 1, 2, 3, 0]][:, [1, 0, 2]] * [1, 1, -1e3])
+        polygons = [[ring.round(5).tolist()] for ring in pieces]
         properties = {name: float(f"{value:.6g}") for name, value in row.items()}
-        geometry = {"type": "Polygon", "coordinates": [ring]}
+        geometry = (
+            {"type": "MultiPolygon", "coordinates": polygons}
+            if polygons[1:]
+            else {"type": "Polygon", "coordinates": polygons[0]}
+        )
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     about = {"format_version": FORMAT_VERSION, "resolved": result.details["rupture"]["resolved"]}
     return json.dumps({"type": "FeatureCollection", **about, "features": features}) + "\n"
@@ -96,7 +120,9 @@ def _geojson(result: Result) -> str:
 def _fsp_header(result: Result) -> list[str]:
     """999 stands for what is not known, as in SRCMOD's files."""
     event, about, arrays = result.event, result.details["slip"], result.arrays
-    dx, dz, columns = about["subfault_length_km"], about["subfault_width_km"], _columns(result)
+    # Readers count the subfaults by dividing the sizes as they are printed.
+    dx, dz = round(about["subfault_length_km"], 4), round(about["subfault_width_km"], 4)
+    columns = _columns(result)
     rake = np.average(arrays["subfault_rake_deg"].ravel(), weights=columns["moment_nm"])
     rise_s = 2 * np.average(columns["half_duration_s"], weights=columns["moment_nm"])
     speed = result.details["rupture"]["speed_km_s"]["value"] or 999
@@ -111,7 +137,7 @@ def _fsp_header(result: Result) -> list[str]:
         "",
         f"Loc  : LAT = {event.latitude:.4f}  LON = {event.longitude:.4f}  "
         f"DEP = {about['hypocentre_depth_km']:.2f}",
-        f"Size : LEN = {dx * about['columns']:.2f} km  WID = {dz * about['rows']:.2f} km  "
+        f"Size : LEN = {dx * about['columns']:.4f} km  WID = {dz * about['rows']:.4f} km  "
         f"Mw = {result.mw:.2f}  Mo = {result.m0_nm:.4e} Nm",
         f"Mech : STRK = {result.strike:.1f}  DIP = {result.dip:.1f}  "
         f"RAKE = {wrap_degrees(rake):.1f}  Htop = {tops_km[0]:.2f} km",
@@ -123,11 +149,11 @@ def _fsp_header(result: Result) -> list[str]:
         "",
         f"Invs : Nx = {about['columns']}  Nz = {about['rows']}  "
         "Fmin = {:.4f} Hz  Fmax = {:.4f} Hz".format(*result.details["band_hz"]),
-        f"Invs : Dx = {dx:.2f} km  Dz = {dz:.2f} km",
+        f"Invs : Dx = {dx:.4f} km  Dz = {dz:.4f} km",
         "Invs : Ntw = 1  Nsg = 1  (# of time-windows,# of fault segments)",
         f"Invs : LEN = {2 * step_s:.2f} s  SHF = {step_s:.2f} s  "
         "(time-window length and time-shift)",
-        "SVF  : Gaussian  (type of slip-velocity function used)",
+        "SVF  : triangle  (type of slip-velocity function used)",
         "",
         "Data : \tSGM \tTELE \tTRIL \tLEVEL \tGPS \tINSAR \tSURF \tOTHER",
         f"Data : \t0 \t{stations} \t0 \t0 \t0 \t0 \t0 \t0",
@@ -149,7 +175,8 @@ def _fsp_header(result: Result) -> list[str]:
         "SOURCE MODEL PARAMETERS",
         f"  Nsbfs = {about['rows'] * about['columns']} subfaults",
         "  X, Y and Z in km, SLIP in m, RAKE in deg, TRUP and RISE in s, SF_MOMENT in Nm",
-        "  Places are of the middle of each subfault's top. X and Y count from the epicentre.",
+        "  Coordinates are given for top-center of each subfault or segment: |'|",
+        "  Origin of local coordinate system at epicenter: X (EW) = 0, Y (NS) = 0",
         "",
         " ".join(f"{name:>9}" for name in _FSP_COLUMNS.split()),
         _RULE,
@@ -162,7 +189,8 @@ def _fsp(result: Result) -> str:
         latitude, longitude, depth_km = corners[[0, 3]].mean(axis=0)
         north_km, east_km = offset_km(event.latitude, event.longitude, latitude, longitude)
         places = (latitude, wrap_degrees(longitude), east_km, north_km, depth_km)
-        slip = (row["slip_m"], row["rake_deg"], row["rupture_time_s"], 2 * row["half_duration_s"])
+        start_s = row["centroid_time_s"] - row["half_duration_s"]
+        slip = (row["slip_m"], row["rake_deg"], start_s, 2 * row["half_duration_s"])
         lines.append(" ".join(f"{x:9.4f}" for x in (*places, *slip)) + f" {row['moment_nm']:.4e}")
     return "\n".join(lines) + "\n"
 

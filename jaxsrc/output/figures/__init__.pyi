@@ -1,3 +1,4 @@
+from ._catalogue import PICTURE_NAMES as PICTURE_NAMES
 from ._catalogue import Picture as Picture
 from ._catalogue import pictures_of as pictures_of
 from ._common import place_label as place_label

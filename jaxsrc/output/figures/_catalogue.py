@@ -121,6 +121,7 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "Stations sampled once a second or less fall off early.",
     ),
 )
+PICTURE_NAMES = [name.split(".")[1] for _, name, *_ in _CATALOGUE]
 
 
 def _draw(name: str, result: Result) -> Any:

@@ -4,6 +4,8 @@ from ._catalogs import select_events as select_events
 from ._fdsn import Refused as Refused
 from ._fdsn import ServiceError as ServiceError
 from ._fdsn import base_url as base_url
+from ._fdsn import shown as shown
+from ._fdsn import without_password as without_password
 from ._fetch import BODY_WAVES_END_S as BODY_WAVES_END_S
 from ._fetch import COMPLETED as COMPLETED
 from ._fetch import DOWNLOADED as DOWNLOADED

@@ -31,7 +31,7 @@ def recent_events(options: Providing, since: float, least_magnitude: float) -> l
 
 
 def look_up_event(options: Fetching) -> Event:
-    provider = _event_provider(options)
+    provider = _fdsn.shown(_event_provider(options))
     try:
         entries = _events(options, {"eventid": options.event_id})
     except Refused as error:
@@ -73,8 +73,9 @@ def select_events(catalog: str | None, query: Querying, options: Fetching) -> li
     if not events:
         wanted = [f"from {' to '.join(query.between)}"] if query.between else []
         wanted += [f"of magnitude {least:g} or more"] if least else []
+        label = catalog or _fdsn.shown(_event_provider(options))
         raise InputError(
-            f"{catalog or _event_provider(options)} lists no earthquake {' '.join(wanted)}. "
+            f"{label} lists no earthquake {' '.join(wanted)}. "
             "Widen --between, or lower --min-magnitude."
         )
     return sorted(events, key=lambda event: (event.time, event.latitude, event.longitude))

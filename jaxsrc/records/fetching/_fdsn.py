@@ -1,9 +1,10 @@
 """Asking an FDSN web service: politely, patiently, and with the true reason for a failure.
 
-ObsPy's client is not used, as it hides the headers and the status of a reply.
+ObsPy's client is not used, as it hides the headers and the status of a reply. Nor are
+urllib3's retries, which cannot ask again for a reply that came whole and cannot be read.
 """
 
-import email.utils
+import contextlib
 import importlib.metadata
 import re
 import threading
@@ -13,6 +14,7 @@ from typing import Any, TypeVar
 from urllib.parse import urlparse
 
 import requests
+import urllib3
 from obspy.clients.fdsn.header import URL_MAPPINGS
 
 from jaxsrc.foundations import InputError
@@ -43,6 +45,16 @@ class Refused(ServiceError):
         self.status = status
 
 
+def without_password(text: str) -> str:
+    """With the name and the password taken out of every address in it."""
+    return re.sub(r"(?<=://)\S*@", "", text)
+
+
+def shown(provider: str) -> str:
+    """As it may be printed or stored, even if it is no valid address."""
+    return re.sub(r"^(\w++://)?.*@", r"\1", provider, flags=re.DOTALL)
+
+
 def base_url(provider: str) -> str:
     url = URL_MAPPINGS.get(provider.upper(), provider)
     try:
@@ -51,8 +63,8 @@ def base_url(provider: str) -> str:
     except ValueError:
         valid = False
     if not valid:
-        hint = suggestion(provider, map(str.lower, URL_MAPPINGS))
-        raise InputError(f"The provider {provider!r} is no URL or known name. {hint}")
+        hint = suggestion(shown(provider), map(str.lower, URL_MAPPINGS))
+        raise InputError(f"The provider {shown(provider)!r} is no URL or known name. {hint}")
     return url.rstrip("/").removesuffix("/fdsnws")
 
 
@@ -100,13 +112,15 @@ class Centre:
                 headers = {"User-Agent": self._agent}
                 reply = requests.get(url, query, headers=headers, timeout=_TIMEOUTS_S)
             except requests.TooManyRedirects:
-                raise Refused(f"{url} redirects without end. Check --provider.", 404) from None
+                raise Refused(
+                    f"{shown(url)} redirects without end. Check --provider.", 404
+                ) from None
             except requests.RequestException as error:
-                reason = f"No whole reply came from {self._url} ({type(error).__name__})."
+                reason = f"No whole reply came from {shown(self._url)} ({type(error).__name__})."
             else:
                 if reply.status_code == 204 or (reply.status_code == 200 and not reply.content):
                     return None
-                reason = self._judge(reply, url)
+                reason = self._judge(reply, shown(url))
                 try:
                     if not reason:
                         return read(reply.content)
@@ -128,7 +142,8 @@ class Centre:
                     self._not_before = time.monotonic() + 1.1 / REQUESTS_A_SECOND
                     return
             if wait_s > _LONGEST_PAUSE_S:
-                raise ServiceError(f"{self._url} asks for a pause of {wait_s / 60:.0f} minutes.")
+                pause = f"a pause of {wait_s / 60:.0f} minutes"
+                raise ServiceError(f"{shown(self._url)} asks for {pause}.")
             time.sleep(wait_s)
 
     def _judge(self, reply: requests.Response, url: str) -> str:
@@ -141,8 +156,8 @@ class Centre:
             raise Refused(f"There is no service at {url} ({said}). Check --provider.", status)
         if status == 501 or (status < 500 and status not in _PASSING):
             raise Refused(f"{said}.", status)
-        with self._lock:
-            pause_s = _retry_after_s(reply.headers.get("Retry-After", ""))
+        with self._lock, contextlib.suppress(urllib3.exceptions.InvalidHeader):
+            pause_s = urllib3.Retry().get_retry_after(reply.raw) or 0
             self._not_before = max(self._not_before, time.monotonic() + pause_s)
         return f"{said}."
 
@@ -153,12 +168,3 @@ def _explanation(reply: requests.Response) -> str:
     text = re.sub(r"<[^<>]*+>", " ", re.split(r"Usage details|\nRequest:", text)[0])
     words = "".join(c for c in " ".join(text.split()) if c.isprintable())
     return (words[:300] or reply.reason or "no reason given").rstrip(".")
-
-
-def _retry_after_s(header: str) -> float:
-    try:
-        if header.strip().isdigit():
-            return float(header)
-        return email.utils.parsedate_to_datetime(header).timestamp() - time.time()
-    except ValueError:
-        return 0.0

@@ -3,19 +3,12 @@
 import collections
 import concurrent.futures
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxsrc.earth import great_circle
-from jaxsrc.foundations import (
-    atomic,
-    clear_leftovers,
-    make_folder,
-    safe_name,
-    track,
-)
+from jaxsrc.foundations import safe_name, track
 from jaxsrc.records.fetching import _fdsn
 from jaxsrc.records.fetching._fdsn import Centre, Refused, ServiceError
 from jaxsrc.records.fetching._holdings import Span, read_holdings, read_miniseed
@@ -28,6 +21,7 @@ from jaxsrc.records.fetching._sites import (
     stand_in,
     well_spread,
 )
+from jaxsrc.saving import OutputFolder
 from jaxsrc.settings import Fetching
 from jaxsrc.source import Event
 
@@ -52,6 +46,10 @@ class Request(NamedTuple):
     @property
     def name(self) -> str:
         return safe_name(".".join(self[:4]))
+
+    @property
+    def files(self) -> tuple[str, str]:
+        return f"waveforms/{self.name}.mseed", f"stations/{self.name}.xml"
 
     def query(self, channels: list[str], span: Span) -> dict[str, str]:
         return {
@@ -87,44 +85,36 @@ def _alternatives(
         yield from [[request] for request in requests] if options.channels else [requests]
 
 
-def _write(path: Path, content: bytes) -> None:
-    with atomic(path) as scratch:
-        scratch.write_bytes(content)
-
-
-def _download(centre: Centre, request: Request, folder: Path) -> str:
+def _download(centre: Centre, request: Request, folder: OutputFolder) -> str:
     """Fetch whatever a sensor's two files lack, and say how that went."""
-    waveforms, metadata = _paths(request, folder)
-    held, outcome = read_holdings(waveforms), THERE
+    waveforms, metadata = request.files
+    held, outcome = read_holdings(folder.path / waveforms), THERE
     done = COMPLETED if held.content else DOWNLOADED
     for channels, span in held.missing(request.channels, request.span):
         new = centre.ask("dataselect", request.query(channels, span), read_miniseed)
         if new and new.adds_to(held):
             # The reader joins records that overlap.
             held, outcome = read_miniseed(held.content + new.content), done
-            _write(waveforms, held.content)
+            folder.write_records(waveforms, held.content)
     if not held.content:
         return NO_DATA
-    if not metadata.exists():
+    if not (folder.path / metadata).exists():
         query = request.query(sorted(request.channels), request.span) | {"level": "response"}
         content = centre.ask("station", query, lambda xml: xml if is_stationxml(xml) else None)
         if not content:
             return NO_RESPONSE
-        _write(metadata, content)
+        folder.write_records(metadata, content)
         outcome = DOWNLOADED
     return SHORT if held.missing(request.channels, request.span) else outcome
 
 
-def _paths(request: Request, folder: Path) -> tuple[Path, Path]:
-    name = request.name
-    return folder / "waveforms" / f"{name}.mseed", folder / "stations" / f"{name}.xml"
+def _is_there(request: Request, folder: OutputFolder) -> bool:
+    return all((folder.path / name).exists() for name in request.files)
 
 
-def _is_there(request: Request, folder: Path) -> bool:
-    return all(path.exists() for path in _paths(request, folder))
-
-
-def _fetch_site(centre: Centre, groups: list[list[Request]], folder: Path) -> dict[str, str]:
+def _fetch_site(
+    centre: Centre, groups: list[list[Request]], folder: OutputFolder
+) -> dict[str, str]:
     """The outcome for each sensor tried. One that an earlier run got is tried first."""
     outcomes = {}
     for group in groups:
@@ -142,7 +132,7 @@ def _fetch_site(centre: Centre, groups: list[list[Request]], folder: Path) -> di
 
 
 def fetch_event(
-    event: Event, folder: Path, options: Fetching, live_lead_s: float | None = None
+    event: Event, folder: OutputFolder, options: Fetching, live_lead_s: float | None = None
 ) -> dict[str, list[str]]:
     """Fill `folder`, keeping what it holds. Returns the sensors by what became of them.
 
@@ -151,10 +141,9 @@ def fetch_event(
     stations is then kept in the folder for the next call.
     """
     centre = Centre(options.provider)
-    sites = open_sites(centre, event, options, folder if live_lead_s else None)
-    for name in ("waveforms", "stations"):
-        clear_leftovers(make_folder(folder / name))
+    sites = open_sites(centre, event, options, folder.path if live_lead_s else None)
     plans = [list(_alternatives(site, event, options, live_lead_s or 600)) for site in sites]
+    folder.require_free(request.files[0] for plan in plans for request in sum(plan, []))
     there = [n for n, plan in enumerate(plans) if any(_is_there(r, folder) for r in sum(plan, []))]
     places = np.array([(site.latitude, site.longitude) for site in sites]).T
     distances, azimuths, _ = great_circle(event.latitude, event.longitude, *places)

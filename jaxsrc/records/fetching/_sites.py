@@ -11,11 +11,12 @@ import obspy
 from jaxtyping import Float
 
 from jaxsrc.earth import great_circle
-from jaxsrc.foundations import InputError, atomic, decode, listing
-from jaxsrc.records.fetching._fdsn import Centre
+from jaxsrc.foundations import InputError, decode, listing
+from jaxsrc.records.fetching._fdsn import Centre, shown
 from jaxsrc.records.formats import parse_xml, stationxml_epochs
 from jaxsrc.records.instruments import Epoch
 from jaxsrc.records.screening import matches
+from jaxsrc.saving import atomic
 from jaxsrc.settings import Fetching
 from jaxsrc.source import Event
 
@@ -83,7 +84,7 @@ def open_sites(centre: Centre, event: Event, options: Fetching, keep_in: Path | 
     }
     networks = ["*"] if options.channels else [_GLOBAL_NETWORKS, "*"]
     for network in [options.network] if options.network else networks:
-        about = f"{options.provider} {network} {event.latitude:.0f} {event.longitude:.0f}"
+        about = f"{shown(options.provider)} {network} {event.latitude:.0f} {event.longitude:.0f}"
         kept = keep_in and keep_in / f".jaxsrc-stations-{zlib.crc32(about.encode()):08x}.xml"
         for epoch in _list_epochs(centre, query | {"network": network}, kept):
             group, station, location, code = epoch.id.split(".")
@@ -98,14 +99,14 @@ def open_sites(centre: Centre, event: Event, options: Fetching, keep_in: Path | 
             break
     if not sites and options.channels:
         raise InputError(
-            f"{options.provider} has no open {', '.join(BANDS)} channel that matches "
+            f"{shown(options.provider)} has no open {', '.join(BANDS)} channel that matches "
             f"{listing(options.channels)} at this earthquake's time. Check --channels and "
             "--network, or try another --provider."
         )
     if not sites:
         raise InputError(
-            f"{options.provider} has no broad-band station within {far}° of this earthquake at its "
-            "time. Check the origin and --network, or try another --provider."
+            f"{shown(options.provider)} has no broad-band station within {far}° of this "
+            "earthquake at its time. Check the origin and --network, or try another --provider."
         )
     return [sites[name] for name in sorted(sites)]
 

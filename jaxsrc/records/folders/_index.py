@@ -87,11 +87,14 @@ class Index:
             epochs = read_epochs(file, head)
         except InputError as error:
             self.warn(str(error))
-            return True
+            epochs = []
         self.add_epochs(epochs or [])
         if is_event or (epochs is not None and not is_seed_volume(head)):
             return True
-        return self._add_waveform_file(file, raw, is_text and head.encode() != raw) or bool(epochs)
+        return (
+            self._add_waveform_file(file, raw, is_text and head.encode() != raw)
+            or epochs is not None
+        )
 
     def _add_waveform_file(self, file: File, raw: bytes, needs_decoding: bool) -> bool:
         is_hdf5 = raw.startswith(HDF5_MARK)

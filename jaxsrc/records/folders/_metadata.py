@@ -145,6 +145,8 @@ class Metadata:
         return getattr(first, field)
 
     def place(self) -> tuple[float, float]:
+        if flawed := self._stating("flaw"):
+            raise Rejected(f"{flawed[0].flaw} ({flawed[0].source})")
         if place := self._agreed("place", lambda a, b: great_circle(*a, *b)[0] < _SAME_PLACE_DEG):
             return place
         # A rotated or renamed channel stands where the others of its station do.

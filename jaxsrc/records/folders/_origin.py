@@ -134,9 +134,10 @@ def undated_start(files: Sequence[File], event: Event) -> float | None:
         except InputError:
             continue
         times = [
-            entry.solution.counted_from(event.timestamp).time_shift_s
+            part.counted_from(event.timestamp).time_shift_s
             for entry in entries
             if entry.solution and same_earthquake(entry.event, event)
+            for part in entry.solution.parts or [entry.solution]
         ]
         if times and "cmtsolution" in label.lower():
             return min(times)

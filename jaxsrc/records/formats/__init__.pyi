@@ -12,6 +12,7 @@ from ._events import read_solutions as read_solutions
 from ._events import without_withdrawn as without_withdrawn
 from ._inventories import is_seed_volume as is_seed_volume
 from ._inventories import read_epochs as read_epochs
+from ._scan import UNPACKED as UNPACKED
 from ._scan import File as File
 from ._scan import Scratch as Scratch
 from ._scan import Unpacker as Unpacker

@@ -6,9 +6,10 @@ import json
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 from jaxsrc.records.formats._solution_files import Entry, magnitude_rank
+from jaxsrc.records.formats._tables import Header, fields_of, find_header
 from jaxsrc.source import Event, parse_time
 
 _COLUMNS = {
@@ -20,8 +21,6 @@ _COLUMNS = {
     "hour": ("hour", "hr", "hh"),
     "minute": ("minute", "min", "mn", "mi"),
     "second": ("second", "seconds", "sec", "ss"),
-    "latitude": ("latitude", "lat", "evla"),
-    "longitude": ("longitude", "lon", "long", "lng", "evlo"),
     "depth": ("depth", "dep", "evdp"),
     "depth_m": ("depthm",),
     "name": ("eventid", "id", "publicid", "eqid", "evid"),
@@ -30,57 +29,18 @@ _COLUMNS = {
     "fixed": ("depfix", "depthtype"),
 }
 """Their spellings, in letters alone and without a unit."""
-_UNIT = re.compile(r"(utc|gmt|km|deg|degrees)?[ne]?")
 _MAGNITUDE = re.compile(r"mag|magnitude|m|mw[a-z]?|ms|mb|ml")
 _CLOCK = ("year", "month", "day", "hour", "minute", "second")
 _NEEDED = ("time", "latitude", "longitude", "depth")
 _LEAST_MILLISECONDS = 4e9
 """Within seven weeks of 1970, or else any date up to 2096 in seconds."""
-_LONGEST_HEADER = 2000
-_HEADER_WITHIN = 120
-"""Lines, to allow for a title or a licence above the column names."""
 
 
-class _Header(NamedTuple):
-    line: int
-    separator: str
-    names: list[str]
-    places: dict[str, int]
-    """Where each of `_COLUMNS` stands."""
-
-
-def _fields(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        line = " ".join(line.split())
-    row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    return [field.strip() for field in row]
-
-
-def _header(text: str) -> _Header | None:
-    """The line that names the columns."""
-    for number, line in enumerate(text.lstrip().split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]):
-        if not re.search("lat|evla", line := line.lower().lstrip("#% \t")[:_LONGEST_HEADER]):
-            continue
-        separator = max("|,;\t", key=line.count)
-        if separator not in line:
-            separator, line = " ", re.sub(r" (?=[(\[])", "", line)
-        names = [
-            re.sub(r"[^a-z]", "", name)
-            for name in line.split(separator)
-            if name or separator != " "
-        ]
-        places = {
-            column: at
-            for column, spellings in _COLUMNS.items()
-            for spelling in reversed(spellings)
-            for at, name in reversed(list(enumerate(names)))
-            if name.startswith(spelling) and _UNIT.fullmatch(name, len(spelling))
-        }
-        wanted = ({"time", "date", "second"}, {"latitude"}, {"longitude"}, {"depth", "depth_m"})
-        # A table of picks or of stations may have these columns too.
-        if all(any_of & places.keys() for any_of in wanted) and "station" not in names:
-            return _Header(number, separator, names, places)
-    return None
+def _header(text: str) -> Header | None:
+    wanted = ({"time", "date", "second"}, {"depth", "depth_m"})
+    header = find_header(text.lstrip().split("\n"), _COLUMNS, *wanted)
+    # A table of picks or of stations may have these columns too.
+    return header if header and "station" not in header.names else None
 
 
 def is_table(head: str) -> bool:
@@ -113,12 +73,12 @@ def table(text: str) -> Iterator[Entry]:
             break
         if re.search(r"\w", line) and not line.lstrip().startswith("#"):
             try:
-                yield _table_entry(header, _fields(line, header.separator))
+                yield _table_entry(header, fields_of(line, header.separator))
             except csv.Error as error:
                 raise ValueError(str(error)) from None
 
 
-def _table_entry(header: _Header, row: list[str]) -> Entry:
+def _table_entry(header: Header, row: list[str]) -> Entry:
     names, places = header.names, header.places
     at = places.get("time", len(row))
     if header.separator == " " and "date" not in places and ":" in "".join(row[at + 1 : at + 2]):

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
 
 from jaxsrc.foundations import InputError, PathLike, listing, read_text
 from jaxsrc.records.formats import _event_lists, _event_xml, _solution_files
+from jaxsrc.records.formats._scan import File, Scratch, Unpacker
 from jaxsrc.records.formats._solution_files import Entry
-from jaxsrc.source import Event, Solution
+from jaxsrc.source import Event, Solution, whole_sources
 
 HEAD_CHARACTERS = 8192
 """How much of a file tells its format."""
@@ -55,7 +57,7 @@ def parse_entries(text: str, label: str) -> list[Entry]:
         raise InputError(
             f"{label} is not QuakeML, SeisComP XML, CMTSOLUTION, ndk, FDSN text, GeoJSON, a "
             "Pyrocko or SCARDEC file, or CSV with columns time, latitude, longitude and depth. "
-            "Give one of those, or use --origin."
+            "Give one of those. A hypocentre alone can be given with --origin."
         )
     name, parser = found
     try:
@@ -63,7 +65,7 @@ def parse_entries(text: str, label: str) -> list[Entry]:
             entries = list(parser(text))
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    except (ValueError, LookupError, ArithmeticError) as error:
+    except (ValueError, LookupError, ArithmeticError, RecursionError) as error:
         raise InputError(
             f"{label} cannot be read as {name}: {error}. Mend it, or download it again if it is "
             "cut short or damaged."
@@ -72,7 +74,19 @@ def parse_entries(text: str, label: str) -> list[Entry]:
         raise InputError(f"{label} {_event_xml.why_no_earthquake(text)}.")
     if not entries:
         raise InputError(f"{label} lists no earthquake. Give another file, or --origin.")
-    return without_withdrawn(entries, label)
+    entries = without_withdrawn(entries, label)
+    # The other formats list earthquakes, and never the parts of one.
+    return _with_parts_summed(entries) if name in ("CMTSOLUTION", "QuakeML") else entries
+
+
+def _with_parts_summed(entries: list[Entry]) -> list[Entry]:
+    def origin(event: Event) -> tuple[float, ...]:
+        return event.timestamp, event.latitude, event.longitude
+
+    firsts = {origin(entry.event): entry for entry in reversed(entries) if entry.solution}
+    wholes = whole_sources([entry.solution for entry in entries if entry.solution])
+    summed = [firsts[origin(x.event)]._replace(event=x.event, solution=x) for x in wholes]
+    return summed + [entry for entry in entries if not entry.solution]
 
 
 def without_withdrawn(entries: list[Entry], label: str) -> list[Entry]:
@@ -97,7 +111,14 @@ def entry_warnings(entry: Entry, label: str) -> list[str]:
 
 
 def read_entries(path: PathLike) -> list[Entry]:
-    return parse_entries(read_text(path), str(path))
+    """Of a file, which may be compressed or an archive."""
+    troubles: list[str] = []
+    files, scratch = [File(Path(path), str(path))], Scratch()
+    if Path(path).is_file():
+        files = list(Unpacker(scratch, troubles).expand(files[0]))
+    if troubles or not files:
+        raise InputError(f"{' '.join(troubles) or f'{path} is empty.'} Give a whole file.")
+    return [entry for file in files for entry in parse_entries(read_text(file.path), file.label)]
 
 
 def only_event(entries: list[Entry], label: str) -> Event:
@@ -130,7 +151,7 @@ def read_event(path: PathLike) -> Event:
 
 
 def read_solutions(path: PathLike) -> list[Solution]:
-    """Every point source in such a file."""
+    """One source for each earthquake in such a file."""
     solutions = [entry.solution for entry in read_entries(path) if entry.solution]
     if not solutions:
         raise InputError(f"{path} holds no moment tensor. Give a file that does.")

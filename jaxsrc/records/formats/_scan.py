@@ -1,11 +1,11 @@
 """Finding every file under a set of paths, and unpacking archives safely."""
 
 import bz2
+import contextlib
 import errno
 import gzip
 import lzma
 import os
-import shutil
 import tarfile
 import tempfile
 import weakref
@@ -15,13 +15,15 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
-from jaxsrc.foundations import OUTPUT_MARK, InputError, PathLike, safe_name
+from jaxsrc.foundations import InputError, PathLike, safe_name
+from jaxsrc.saving import clear_leftovers, result_files, scratch_folder
 
 MAX_FILES = 200_000
 MAX_UNPACKED_BYTES = 32 * 2**30
 MAX_EXPANSION = 200
 """How many times its own size an archive may grow to, once past `_FREE_BYTES`."""
 MAX_NESTING = 4
+UNPACKED = "jaxsrc-unpacked-"
 _FREE_BYTES = 256 * 2**20
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7z": lzma.open}
 _DAMAGE = (
@@ -47,20 +49,23 @@ class Scratch:
     def __init__(self) -> None:
         self._folder: Path | None = None
         self._count = 0
+        clear_leftovers(Path(tempfile.gettempdir()), UNPACKED)
 
     def new_path(self, name: str) -> Path:
         """A fresh path inside the folder, whatever `name` holds."""
         if self._folder is None:
-            self._folder = Path(tempfile.mkdtemp(prefix="jaxsrc-"))
-            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+            held = contextlib.ExitStack()
+            self._folder = held.enter_context(scratch_folder(Path(tempfile.gettempdir()), UNPACKED))
+            weakref.finalize(self, held.close)
         self._count += 1
         return self._folder / f"{self._count}-{safe_name(PurePosixPath(name).name)}"
 
 
 def list_files(paths: Iterable[PathLike], warnings: list[str] | None = None) -> list[File]:
-    """Each file under `paths` once, in a fixed order, without opening any."""
+    """Each file under `paths` once, in a fixed order, but for our own results among them."""
     found: dict[str, File] = {}
     visited: set[str] = set()
+    results: set[Path] = set()
 
     def unreadable(error: OSError) -> None:
         if warnings is not None:
@@ -74,13 +79,15 @@ def list_files(paths: Iterable[PathLike], warnings: list[str] | None = None) -> 
             continue
         for folder, folders, names in os.walk(path, onerror=unreadable, followlinks=True):
             real = os.path.realpath(folder)
-            if real in visited or (OUTPUT_MARK in names and Path(folder) != path):
+            if real in visited:
                 folders.clear()
                 continue
             visited.add(real)
+            results |= result_files(Path(folder))
             folders[:] = sorted(name for name in folders if not _is_litter(name))
             for file in (Path(folder, name) for name in sorted(names) if not _is_litter(name)):
-                found.setdefault(os.path.realpath(file), File(file, str(file)))
+                if file not in results:
+                    found.setdefault(os.path.realpath(file), File(file, str(file)))
                 _check_count(len(found), str(path))
     return list(found.values())
 

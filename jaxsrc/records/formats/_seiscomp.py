@@ -13,6 +13,7 @@ from jaxsrc.records.instruments import (
     channel_id,
     domain_of,
     fir_weights,
+    flaw_in,
     stated_axis,
     stated_gain,
     unreadable,
@@ -49,6 +50,7 @@ def seiscomp_epochs(root: Element, label: str) -> Iterator[Epoch]:
                         stated_axis(number_at(stream, "azimuth"), number_at(stream, "dip"), code),
                         _chain(stream, parts, gain),
                         gain,
+                        flaw=flaw_in(_coordinates(location), _coordinates(station)),
                     )
 
 
@@ -57,7 +59,11 @@ def _span(node: Element) -> tuple[float, float]:
 
 
 def _place(node: Element) -> tuple[float, float] | None:
-    return valid_place(number_at(node, "latitude"), number_at(node, "longitude"))
+    return valid_place(*_coordinates(node))
+
+
+def _coordinates(node: Element) -> tuple[float | None, float | None]:
+    return number_at(node, "latitude"), number_at(node, "longitude")
 
 
 def _rate_hz(numerator: object, denominator: object) -> float | None:

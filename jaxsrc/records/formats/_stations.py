@@ -5,9 +5,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from jaxsrc.foundations import InputError, check_range, numbered_rows
+from jaxsrc.records.formats._tables import fields_of, find_header
 
 _CODE = re.compile(r"[\w-]{1,32}")
 _DOTTED = re.compile(r"(\w{0,8})\.([\w-]{1,32})(?:\.([\w-]{0,8}))?")
+_COLUMNS = {
+    "station": ("station", "stationcode", "sta", "stn", "kstnm", "code", "stationname", "name"),
+    "network": ("network", "networkcode", "net", "knetwk"),
+}
 _TITLE_ROWS = 2
 """How many rows may stand above the first station: a title or a count, and column names."""
 
@@ -35,21 +40,37 @@ def _numbers(fields: list[str]) -> list[float] | None:
         return None
 
 
+def _in_usual_order(text: str) -> str:
+    """A list that names its columns, as rows of NET.STA, latitude and longitude."""
+    header = find_header(lines := text.split("\n"), _COLUMNS, {"station"})
+    if not header or (header.separator == " " and "network" not in header.places):
+        return text  # Such words may be a title.
+    rows = [""] * (header.line + 1)
+    for line in lines[header.line + 1 :]:
+        row = fields_of(line.partition("#")[0], header.separator)
+        named = {key: row[at] for key, at in header.places.items() if at < len(row)}
+        code = named.get("station", "")
+        code = code if "." in code else f"{named.get('network', '')}.{code}"
+        place = (named.get(key) or "?" for key in ("latitude", "longitude"))
+        rows.append("|".join([code, *place]) if any(row) else "")
+    return "\n".join(rows)
+
+
 def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
     """Fields parted by spaces, commas, semicolons or bars. A decimal comma parts nothing."""
-    for number, fields in numbered_rows(text.replace('"', "")):
+    for number, fields in numbered_rows(_in_usual_order(text).replace('"', "")):
         line = " ".join(fields)
         mark = next((mark for mark in "|;" if mark in line), "," if "," in line[:10] else " ")
         if parts := line.replace(mark, " ").split():
             yield number, parts
 
 
-def _parse_row(fields: list[str], network_first: bool) -> StationRow | None:
+def _parse_row(fields: list[str]) -> StationRow | None:
     if (dotted := _DOTTED.fullmatch(fields[0])) and not _numbers(fields[:1]):
         network, code, location, place = dotted[1] or "*", dotted[2], dotted[3], fields[1:3]
     elif len(fields) >= 4 and all(map(_CODE.fullmatch, fields[:2])):
         (code, network), location, place = fields[:2], None, fields[2:4]
-        if network_first or len(code) <= 2 < len(network):
+        if len(code) <= 2 < len(network):
             code, network = network, code
     else:
         return None
@@ -63,7 +84,7 @@ def _parse_row(fields: list[str], network_first: bool) -> StationRow | None:
 def is_station_list(head: str) -> bool:
     """Whether a text begins as a list of stations does, and not as a table of numbers."""
     for _, (_, fields) in zip(range(_TITLE_ROWS + 1), _rows(head), strict=False):
-        if (row := _parse_row(fields, False)) and not _numbers(fields[:2]):
+        if (row := _parse_row(fields)) and not _numbers(fields[:2]):
             network, _, latitude, longitude = row.station
             return len(network) <= 2 and abs(latitude) <= 90 and abs(longitude) <= 360
     return False
@@ -73,17 +94,15 @@ def parse_list(text: str, label: str) -> list[StationRow]:
     """From rows of station, network, latitude and longitude, or of NET.STA.LOC and the place."""
     rows: list[StationRow] = []
     places: dict[tuple[str, ...], Station] = {}
-    network_first = False
     for count, (number, fields) in enumerate(_rows(text)):
         where = f"{label}, line {number}"
         under_sensor = rows and rows[-1].location != "*" and "." not in fields[0]
         if under_sensor and len(fields) == 4 and (angles := _numbers(fields[1:])):
             rows[-1].axes[fields[0]] = (angles[0], angles[1])
             continue
-        row = _parse_row(fields, network_first)
+        row = _parse_row(fields)
         is_title = len(fields) == 1 or not any(_numbers([f.replace(",", ".")]) for f in fields[2:4])
         if row is None and not rows and count < _TITLE_ROWS and is_title:
-            network_first = fields[0].lower() in ("net", "network")
             continue
         if row is None:
             raise InputError(

@@ -11,6 +11,7 @@ from jaxsrc.records.formats._xml import (
     children,
     epoch_span,
     number_at,
+    number_in,
     text_at,
 )
 from jaxsrc.records.instruments import (
@@ -22,6 +23,7 @@ from jaxsrc.records.instruments import (
     channel_id,
     domain_of,
     fir_weights,
+    flaw_in,
     stated_axis,
     stated_gain,
     unreadable,
@@ -48,6 +50,7 @@ def stationxml_epochs(root: Element, label: str) -> Iterator[Epoch]:
                     _chain(child(channel, "Response"), gain),
                     gain,
                     any(x.get("restrictedStatus") == "closed" for x in (network, station, channel)),
+                    _flaw(channel, station),
                 )
 
 
@@ -56,7 +59,20 @@ def _span(node: Element) -> tuple[float, float]:
 
 
 def _place(node: Element) -> tuple[float, float] | None:
-    return valid_place(number_at(node, "Latitude"), number_at(node, "Longitude"))
+    return valid_place(*_coordinates(node))
+
+
+def _coordinates(node: Element) -> tuple[float | None, float | None]:
+    return number_at(node, "Latitude"), number_at(node, "Longitude")
+
+
+def _flaw(channel: Element, station: Element) -> str | None:
+    """The FDSN gives a sensor that was never oriented an error of 180° in azimuth."""
+    errors = (
+        x.get(side) for x in children(channel, "Azimuth") for side in ("minusError", "plusError")
+    )
+    dip = number_at(channel, "Dip")
+    return flaw_in(_coordinates(channel), _coordinates(station), dip, map(number_in, errors))
 
 
 def _sensitivity(channel: Element) -> Gain | None:

@@ -33,9 +33,13 @@ def text_at(element: Element | None, *path: str) -> str:
 
 
 def number_at(element: Element | None, *path: str) -> float | None:
+    return number_in(text_at(element, *path))
+
+
+def number_in(text: str | None) -> float | None:
     """None where it is missing, or is no finite number."""
     try:
-        value = float(text_at(element, *path))
+        value = float(text or "")
     except ValueError:
         return None
     return value if math.isfinite(value) else None

@@ -8,6 +8,7 @@ from ._correction import remove_offset as remove_offset
 from ._correction import to_displacement as to_displacement
 from ._epochs import Epoch as Epoch
 from ._epochs import channel_id as channel_id
+from ._epochs import flaw_in as flaw_in
 from ._epochs import header_epoch as header_epoch
 from ._epochs import inventory_epochs as inventory_epochs
 from ._epochs import stated_axis as stated_axis

@@ -2,13 +2,19 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import obspy
 
+from jaxsrc.earth import KM_PER_DEGREE, great_circle
 from jaxsrc.records.instruments._gains import Gain, gain_in_header, gain_in_inventory
 from jaxsrc.records.instruments._stages import Chain, chain_of
+
+_WIDEST_STATION_DEG = 2.0
+"""The largest arrays that go by one code are half as wide."""
+_UNORIENTED_DEG = 30.0
+"""A sensor that may be turned by more would mix too much of SV into SH."""
 
 
 def channel_id(*codes: str) -> str:
@@ -36,6 +42,8 @@ class Epoch:
     """Serves where no source gives a response."""
     closed: bool = False
     """The data centre serves its records only to those with permission."""
+    flaw: str | None = None
+    """Why the channel cannot be used, by what this source says of its place or its axis."""
 
 
 def valid_place(latitude: Any, longitude: Any) -> tuple[float, float] | None:
@@ -44,6 +52,23 @@ def valid_place(latitude: Any, longitude: Any) -> tuple[float, float] | None:
         return None
     inside = abs(latitude) <= 90 and abs(longitude) <= 360
     return (float(latitude), float(longitude) - 360 * (longitude > 180)) if inside else None
+
+
+def flaw_in(
+    own: tuple[Any, Any], station: tuple[Any, Any], dip: Any = None, turns_deg: Iterable[Any] = ()
+) -> str | None:
+    """From the places of a channel and its station, its dip, and the errors of its azimuth."""
+    here, there = valid_place(*own), valid_place(*station)
+    if not (here or there) and all(own):
+        return "its latitude or longitude is out of range ({:g}, {:g}): mend that".format(*own)
+    if here and there and here != there:
+        apart_deg = great_circle(*here, *there)[0]
+        if apart_deg > _WIDEST_STATION_DEG:
+            return f"it lies {apart_deg * KM_PER_DEGREE:.0f} km from its station: mend the metadata"
+    turn_deg = max((abs(turn or 0) for turn in turns_deg), default=0)
+    if turn_deg > _UNORIENTED_DEG and abs(dip or 0) != 90:
+        return f"its azimuth is unknown (±{turn_deg:g}° in its metadata): orient the sensor"
+    return None
 
 
 def stated_axis(azimuth: Any, dip: Any, channel: str) -> tuple[float, float] | None:
@@ -67,14 +92,19 @@ def inventory_epochs(inventory: obspy.Inventory, source: str) -> Iterator[Epoch]
                 channel_id(network.code, station.code, "*", "*"), source, *span(station), place
             )
             for channel in station:
+                own = (channel.latitude, channel.longitude)
+                turns = (
+                    getattr(channel.azimuth, f"{x}_uncertainty", 0) for x in ("lower", "upper")
+                )
                 yield Epoch(
                     channel_id(network.code, station.code, channel.location_code, channel.code),
                     source,
                     *span(channel),
-                    valid_place(channel.latitude, channel.longitude),
+                    valid_place(*own),
                     stated_axis(channel.azimuth, channel.dip, channel.code),
                     chain_of(channel.response),
                     gain_in_inventory(channel.response, channel.sensor),
+                    flaw=flaw_in(own, (station.latitude, station.longitude), channel.dip, turns),
                 )
 
 

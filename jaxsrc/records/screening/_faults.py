@@ -18,6 +18,7 @@ _FILL_S, _FILL_SAMPLES = 10.0, 8
 """Live ground does not stand still so long."""
 _ONSET_S = 60.0
 """A synthetic wave grows out of stillness for about this long, and recorded noise not at all."""
+_OTHER_RATE = "its sampling rate changes"
 _LEAST_LEVELS = 8
 """A channel with fewer values toggles its last three bits at most."""
 
@@ -46,9 +47,12 @@ def join(labelled: list[tuple[Series, str]]) -> tuple[Series, list[Fault]]:
     def coverage(step_s: float) -> tuple[int, float]:
         return round(sum(piece.values.size for piece in at_rate(step_s)) * step_s / 60), -step_s
 
+    first_s, last_s = min(one.start_s for one in pieces), max(one.end_s for one in pieces)
     pieces = at_rate(max({piece.step_s for piece in pieces}, key=coverage))
     step = max(pieces, key=lambda piece: piece.values.size).step_s
     start = min(piece.start_s for piece in pieces)
+    others = ((first_s, start), (max(piece.end_s for piece in pieces) - step, last_s))
+    changes = [Fault(*span, _OTHER_RATE) for span in others if span[1] - span[0] > 2 * step]
     firsts = [round((piece.start_s - start) / step) for piece in pieces]
     size = max(first + piece.values.size for first, piece in zip(firsts, pieces, strict=True))
     values, covered, clash = np.full(size, np.nan), np.zeros(size, bool), np.zeros(size, bool)
@@ -80,7 +84,7 @@ def join(labelled: list[tuple[Series, str]]) -> tuple[Series, list[Fault]]:
         for reason, flags in kinds.items()
         for first, last in _runs(flags)
     ]
-    return Series(start, step, values), faults
+    return Series(start, step, values), faults + changes
 
 
 def _padding_length(values: Float[np.ndarray, " time"]) -> int:
@@ -168,7 +172,8 @@ class Window:
 def clean_stretch(series: Series, faults: list[Fault], window: Window) -> tuple[Series, str]:
     """The longest faultless stretch around a window, and why it ends early if it does."""
     if series.start_s > window.start_s:
-        raise Rejected(f"starts at {series.start_s:.0f} s; needed from {window.start_s:.0f} s")
+        why = next((x.reason for x in faults if x.start_s < window.start_s < x.end_s), "starts")
+        raise Rejected(f"{why} at {series.start_s:.0f} s; needed from {window.start_s:.0f} s")
     inside = series.cut(window.start_s, window.end_s)
     stops = [Fault(series.end_s, np.inf, "ends")]
     stops += [fault for fault in faults if fault.end_s >= window.start_s]
@@ -182,7 +187,7 @@ def clean_stretch(series: Series, faults: list[Fault], window: Window) -> tuple[
     if live.values.size and not too_short and (clip := _first_clip(live)) < end:
         end, reason = clip, "clipped"
     if end <= window.least_end_s:
-        when = end if too_short else max(end, window.start_s)
+        when = end if too_short or reason == _OTHER_RATE else max(end, window.start_s)
         raise Rejected(
             f"{reason} at {when:.0f} s, within the {window.start_s:.0f}–"
             f"{window.least_end_s:.0f} s needed"

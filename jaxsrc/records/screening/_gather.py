@@ -48,6 +48,7 @@ from jaxsrc.source import Event
 
 _SIZE_DISTANCES_DEG = (15.0, 100.0)
 """Where a P wave is simple enough to tell the records' unit."""
+_CALIBRATED = Caveat("The samples of {} were multiplied by the CALIB of their headers.")
 
 
 class _ChannelMetadata(NamedTuple):
@@ -276,6 +277,14 @@ def _merge_pieces(
     form, pieces, copies = one_copy(pieces, index.declared, stated is not None)
     if copies:
         ledger.note(copies, id_)
+    if index.declared.ground_motion and form.whole and any(_calib(one) != 1 for one in pieces):
+        ledger.note(_CALIBRATED, id_)
+        pieces = [
+            one._replace(
+                series=dataclasses.replace(one.series, values=one.series.values * _calib(one))
+            )
+            for one in pieces
+        ]
     raw, faults = _faults.join([(piece.series, piece.label) for piece in pieces])
     try:
         instrument = _instrument(id_, stated, 0.5 / raw.step_s) if stated else lacking
@@ -283,6 +292,11 @@ def _merge_pieces(
         instrument = error
     unnamed = isinstance(stated, Gain) and named_poles(stated) is None
     return form, _LoadedChannel(raw, faults + _other_epochs(raw, metadata), instrument, unnamed)
+
+
+def _calib(piece: Piece) -> float:
+    """GSE, CSS and others store ground motion as whole multiples of this. SAC's is a gain."""
+    return 1.0 if "sac" in piece.stats else float(piece.stats.calib or 1)
 
 
 def _other_epochs(raw: Series, metadata: Metadata) -> list[_faults.Fault]:

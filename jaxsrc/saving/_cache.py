@@ -1,17 +1,29 @@
-"""Arrays that are slow to compute, kept on disk between runs."""
+"""The cache folder, and the arrays that are kept there because they are slow to compute."""
 
 import contextlib
 import functools
+import os
 import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import platformdirs
 
-from jaxsrc.foundations._files import atomic, cache_folder, hold_lock
+from jaxsrc.saving._atomic import atomic, hold_lock
 
 _DAMAGE = (OSError, EOFError, ValueError, zipfile.BadZipFile, NotImplementedError)
+
+
+def cache_folder() -> Path:
+    """`JAXSRC_CACHE` or the user's cache. If we make it, it is private to its user."""
+    chosen = os.environ.get("JAXSRC_CACHE")
+    folder = Path(chosen or platformdirs.user_cache_dir("jaxsrc"))
+    with contextlib.suppress(OSError):  # A read-only home only costs time.
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        if not chosen:
+            folder.chmod(0o700)
+    return folder
 
 
 def cached_arrays(name: str, compute: Callable[[], Mapping[str, Any]]) -> Mapping[str, Any]:
@@ -19,6 +31,8 @@ def cached_arrays(name: str, compute: Callable[[], Mapping[str, Any]]) -> Mappin
 
     A cache that is full, read-only or without locks only costs time.
     """
+    import numpy as np
+
     path = cache_folder() / name
     with contextlib.ExitStack() as held:
         with contextlib.suppress(OSError):
@@ -35,5 +49,7 @@ def cached_arrays(name: str, compute: Callable[[], Mapping[str, Any]]) -> Mappin
 @functools.lru_cache(maxsize=3)
 def _read(path: Path, _stamp: int) -> Mapping[str, Any]:
     """Each array's checksum is verified as it is read."""
+    import numpy as np
+
     with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
         return dict(archive)
