@@ -71,7 +71,7 @@ def connect(address: str) -> Iterator[Any]:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Check the address, as tcp://host:8786."
+            f"No Dask scheduler answers at {address} ({error}). Check the address, as tls://host:8786."
         ) from None
     with client:
         yield client
