@@ -36,9 +36,18 @@ def test_a_list_of_stations_is_read_by_its_column_names(text):
     assert parse_stations(text, "list") == [("IU", "MAJO", 36.5, 138.2)]
 
 
-def test_a_named_column_with_a_decimal_comma_is_refused():
-    with pytest.raises(jaxsrc.InputError, match="line 2.*decimal points"):
-        parse_stations("station;network;lon;lat\nMAJO;IU;138,2;36,5", "list")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "station;network;lon;lat\nMAJO;IU;138,2;36,5",
+        "station,network,lon,lat\nMAJO,IU,#N/A,36.5\nBFO,II,8.3,48.3",
+        "network,elevation,lat,lon\nIU,58,36.5,138.2",
+    ],
+    ids=["decimal comma", "error in a cell", "no station"],
+)
+def test_a_row_that_does_not_fit_the_named_columns_is_refused(text):
+    with pytest.raises(jaxsrc.InputError, match="line 2.*is not a station"):
+        parse_stations(text, "list")
 
 
 @pytest.mark.parametrize("in_memory", [False, True])

@@ -42,7 +42,7 @@ def _numbers(fields: list[str]) -> list[float] | None:
 
 def _in_usual_order(text: str) -> str:
     """A list that names its columns, as rows of NET.STA, latitude and longitude."""
-    header = find_header(lines := text.split("\n"), _COLUMNS, {"station"})
+    header = find_header(lines := text.split("\n"), _COLUMNS, set(_COLUMNS))
     if not header or (header.separator == " " and "network" not in header.places):
         return text  # Such words may be a title.
     rows = [""] * (header.line + 1)
@@ -93,6 +93,7 @@ def is_station_list(head: str) -> bool:
 def parse_list(text: str, label: str) -> list[StationRow]:
     """From rows of station, network, latitude and longitude, or of NET.STA.LOC and the place."""
     rows: list[StationRow] = []
+    titles = _TITLE_ROWS * (_in_usual_order(text) == text)
     places: dict[tuple[str, ...], Station] = {}
     for count, (number, fields) in enumerate(_rows(text)):
         where = f"{label}, line {number}"
@@ -102,7 +103,7 @@ def parse_list(text: str, label: str) -> list[StationRow]:
             continue
         row = _parse_row(fields)
         is_title = len(fields) == 1 or not any(_numbers([f.replace(",", ".")]) for f in fields[2:4])
-        if row is None and not rows and count < _TITLE_ROWS and is_title:
+        if row is None and not rows and count < titles and is_title:
             continue
         if row is None:
             raise InputError(
