@@ -139,13 +139,9 @@ def print_ruptures(results):
     for name in GCMT:
         details = results[name, "scardec"].details
         found, physics = details["rupture"], details["source_physics"]
-        cells = [
-            "{:{spec}} ({:{spec}} to {:{spec}})".format(x["value"], *x["interval_95"], spec=spec)
-            for key, spec in (("azimuth_deg", ".0f"), ("speed_km_s", ".1f"), ("length_km", ".0f"))
-            for x in [found[key]]
-        ]
-        if not found["resolved"]:
-            cells = [f"not resolved ({found['azimuth_deg']['value']:.0f})", "", ""]
+        azimuth = found["azimuth_deg"]
+        shape = "{:.0f} ({:.0f} to {:.0f})" if found["resolved"] else "not resolved ({:.0f})"
+        cells = [shape.format(azimuth["value"], *azimuth["interval_95"])]
         times = (
             f"{part['time_s']:.0f}" for part in results[name, "subevents"].details["subevents"]
         )
@@ -154,7 +150,7 @@ def print_ruptures(results):
             for key in ("radiated_energy_j", "energy_over_moment")
         ]
         rows.append((f"`{name}`", CENTROID_AZIMUTHS_DEG.get(name, ""), *cells, ", ".join(times)))
-    header = ["Event", "To the centroid (°)", "Azimuth (°)", "Speed (km/s)", "Length (km)"]
+    header = ["Event", "To the centroid (°)", "Azimuth (°)"]
     table([*header, "Energy (J)", "Over moment", "Subevents at (s)"], rows)
 
 

@@ -19,8 +19,7 @@ def main():
         found = result.details["rupture"]
         rupture = "cannot tell"
         if found["resolved"]:
-            values = (found[key]["value"] for key in ("azimuth_deg", "speed_km_s", "length_km"))
-            rupture = "{}, {:.0f}°, {:.1f} km/s, {:.0f} km".format(found["style"], *values)
+            rupture = f"{found['style']}, {found['azimuth_deg']['value']:.0f}°"
         length = truth.speed_km_s * truth.lasts_s * (1 + truth.bilateral)
         errors = (
             f"{kagan(result, truth.plane):.1f}",

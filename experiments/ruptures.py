@@ -1,8 +1,8 @@
-"""Direction, extent and energy on full-wave ruptures, and how often a direction is invented.
+"""Direction and energy on full-wave ruptures, and how often a direction is invented.
 
     python -m experiments.ruptures [--fit]
 
-`--fit` writes the shipped `rupture_error` from seeds that are not scored.
+`--fit` writes the azimuth of the shipped `rupture_error` from seeds that are not scored.
 Run it until it settles.
 """
 
@@ -13,16 +13,15 @@ import numpy as np
 
 import jaxsrc
 from experiments.common import SHIPPED, side_by_side, table
-from jaxsrc.calibration import RuptureError, read_calibration, write_calibration
+from jaxsrc.calibration import read_calibration, write_calibration
 from jaxsrc.source._scaling import seismic_moment
 from testbed import fullwave
 from testbed.ruptures import (
     KNOWN_FUNCTIONS,
+    azimuth_error,
     details_of,
     energy_of_known,
-    errors,
     true_energy_j,
-    truth_of,
 )
 
 _FIRST_SEED, _COUNT, _SHORT_KM, _EACH_SHORT = 2000, 20, (30, 45, 65), 4
@@ -38,15 +37,12 @@ def _energy_ratio(details, quake):
 
 
 def _one_way_row(label, pairs):
-    found = [errors(d["rupture"], quake) for d, quake in pairs if d["rupture"]["resolved"]]
+    found = [azimuth_error(d["rupture"], quake) for d, quake in pairs if d["rupture"]["resolved"]]
     if not found:
         return (label, len(pairs), 0, *[""] * 4)
-    sizes, held = map(np.array, zip(*found, strict=True))
-    near = (np.abs(sizes) <= [20, 0.25, 0.25]).sum(axis=0)
-    means = "{:+.0f}° / {:+.0%} / {:+.0%}".format(*sizes.mean(axis=0))
-    worst = "{:.0f}° / {:.0%} / {:.0%}".format(*np.abs(sizes).max(axis=0))
-    counts = (" / ".join(map(str, values)) for values in (near, held.sum(axis=0)))
-    return (label, len(pairs), len(found), *counts, means, worst)
+    turns, held = np.transpose(found)
+    counts = (len(pairs), len(found), (np.abs(turns) <= 20).sum(), int(held.sum()))
+    return (label, *counts, f"{turns.mean():+.0f}°", f"{np.abs(turns).max():.0f}°")
 
 
 def _flaws(quake):
@@ -54,7 +50,7 @@ def _flaws(quake):
 
 
 def fit():
-    """Scales each error until the misses are one deviation of their intervals."""
+    """Scales the error until the misses are one deviation of their intervals."""
     quakes, shipped, misses = (
         list(map(fullwave.uneven_rupture, _FITTED)),
         read_calibration(None),
@@ -63,13 +59,11 @@ def fit():
     found = side_by_side(details_of, [(quake, _flaws(quake)) for quake in quakes])
     for rupture, quake in zip((details["rupture"] for details in found), quakes, strict=True):
         if rupture["resolved"]:
-            (turn, *shares), _ = errors(rupture, quake)
-            azimuths, *others = (rupture[key]["interval_95"] for key in truth_of(quake))
-            widths = np.ptp([azimuths, *np.log(others)], axis=1)
-            misses.append(np.append(turn, np.log1p(shares)) / widths * 2 * 1.96)
-    factors = np.sqrt(np.mean(np.square(misses), axis=0))
-    error = RuptureError(*(factors * shipped.rupture_error).round(2).tolist())
-    print(f"{error}, from {len(misses)} ruptures, is {factors.round(2)} times the last.")
+            deviation = np.ptp(rupture["azimuth_deg"]["interval_95"]) / 2 / 1.96
+            misses.append(azimuth_error(rupture, quake)[0] / deviation)
+    factor, error = np.sqrt(np.mean(np.square(misses))), shipped.rupture_error
+    error = error._replace(azimuth_deg=round(float(factor * error.azimuth_deg), 2))
+    print(f"{error}, from {len(misses)} ruptures, is {factor:.2f} times the last.")
     write_calibration(SHIPPED, dataclasses.replace(shipped, rupture_error=error))
 
 
@@ -93,7 +87,7 @@ def main():
     ]
     found = iter(side_by_side(details_of, cases))
     pairs = {label: [(next(found), quake) for quake in quakes] for label, quakes in sets.items()}
-    header = ["One way", "Events", "Resolved", "Within 20° / 25 % / 25 %", "Inside 95 %"]
+    header = ["One way", "Events", "Resolved", "Within 20°", "Inside 95 %"]
     rows = [_one_way_row(label, own) for label, own in pairs.items() if "km" in label]
     table([*header, "Mean error", "Worst"], rows)
     rows = []

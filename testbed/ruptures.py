@@ -42,24 +42,8 @@ def details_of(quake, flaws):
     return coverage.solved(quake, flaws).details
 
 
-def truth_of(quake):
-    """The azimuth, the mean speed, and the length from 5 % to 95 % of the moment."""
-    order = np.argsort(quake.along_km)
-    before = np.cumsum(quake.shares[order]) - quake.shares[order] / 2
-    return {
-        "azimuth_deg": quake.plane[0] + 180 * (quake.along_km[-1] < 0),
-        "speed_km_s": quake.shares @ np.abs(quake.along_km) / (quake.shares @ quake.starts_s),
-        "length_km": np.ptp(np.interp([0.05, 0.95], before, quake.along_km[order])),
-    }
-
-
-def errors(rupture, quake):
-    """Of azimuth in degrees, and of speed and length as shares; and whether each interval holds."""
-    truth, azimuth = truth_of(quake), rupture["azimuth_deg"]["value"]
-    turn = wrap_degrees(azimuth - truth["azimuth_deg"])
-    truth["azimuth_deg"] = azimuth - turn
-    shares = [rupture[key]["value"] / truth[key] - 1 for key in ("speed_km_s", "length_km")]
-    held = [
-        rupture[k]["interval_95"][0] <= x <= rupture[k]["interval_95"][1] for k, x in truth.items()
-    ]
-    return [turn, *shares], held
+def azimuth_error(rupture, quake):
+    """In degrees, and whether the interval holds the truth."""
+    azimuth, (low, high) = (rupture["azimuth_deg"][key] for key in ("value", "interval_95"))
+    turn = wrap_degrees(azimuth - quake.plane[0] - 180 * (quake.along_km[-1] < 0))
+    return turn, low <= azimuth - turn <= high

@@ -19,7 +19,7 @@ from jaxsrc.saving import atomic
 from jaxsrc.settings import suggestion
 
 FORMAT_VERSION = 1
-_RETIRED = {"least_precursor"}
+_RETIRED = {"least_precursor", "crack_radius_error"}
 """Files of release 0.3 may hold these, which nothing uses now."""
 
 

@@ -65,9 +65,6 @@ class Calibration:
         "Of the radiated energy's logarithm. It doubles if all the energy is extrapolated.",
         (0.0, 3.0),
     )
-    crack_radius_error: float = _value(
-        "Of the logarithm of a crack's radius or width, for a stress drop.", (0.0, 3.0)
-    )
     least_residual: float = _value(
         "The share of the energy that rays leave unexplained even in a 1-D Earth.", (0.0001, 0.5)
     )

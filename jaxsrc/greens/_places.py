@@ -45,11 +45,15 @@ _UPPER_MANTLE_KM_S = (9.0, 5.0)
 _THINNEST_KM = 0.05
 
 
+def _crust_of(given: Crust | str) -> Crust:
+    return given if isinstance(given, Crust) else Crust.read(given)
+
+
 def local_structure(latitude: float, longitude: float, model: RayModel) -> Structure:
     """The user's crusts, or else the source's by its place, and a continent's for the stations."""
     place = np.array([latitude]), np.array([longitude])
     if model.source_crust:
-        source = Crust.read(model.source_crust)
+        source = _crust_of(model.source_crust)
     elif model.crust1:
         column = columns(model.crust1, *place)[0]
         source = Crust.from_layers([row for row in column if row[0] >= _THINNEST_KM])
@@ -57,7 +61,7 @@ def local_structure(latitude: float, longitude: float, model: RayModel) -> Struc
         water_km = _SEA_AT_SOURCE_KM * ocean_share(*place, _SOURCE_RADIUS_KM)[0]
         source = Crust.from_layers([(water_km, 1.5, 0, 1.02), *SOURCE_LAYERS])
     receiver = (
-        Crust.read(model.receiver_crust)
+        _crust_of(model.receiver_crust)
         if model.receiver_crust
         else Crust.from_layers(STATION_LAYERS)
     )

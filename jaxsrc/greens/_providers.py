@@ -52,8 +52,17 @@ def _read(path: Path, _stamp: tuple[int, ...]) -> GreensFunctions:
     raise InputError(f"{path} holds no Green's functions that jaxsrc knows. Give a NetCDF table.")
 
 
+def _greens_of(given: GreensFunctions | str) -> GreensFunctions:
+    if isinstance(given, RayGreens):
+        raise InputError(
+            "The rays are used without the setting greens. Give their crusts as source_crust and "
+            "receiver_crust, and their attenuation as t_star_s."
+        )
+    return given if isinstance(given, GreensFunctions) else read_greens(given)
+
+
 def body_wave_greens(settings: Fitting) -> GreensFunctions:
-    return read_greens(settings.greens) if settings.greens else RayGreens()
+    return _greens_of(settings.greens) if settings.greens else RayGreens()
 
 
 def highest_body_wave_hz(settings: Fitting) -> float:
@@ -63,4 +72,4 @@ def highest_body_wave_hz(settings: Fitting) -> float:
 
 
 def long_period_greens(settings: Fitting, mode_model: str) -> GreensFunctions:
-    return read_greens(settings.greens) if settings.greens else ModeGreens(normal_modes(mode_model))
+    return _greens_of(settings.greens) if settings.greens else ModeGreens(normal_modes(mode_model))

@@ -136,8 +136,8 @@ class RuptureDetails(TypedDict):
     style: str
     style_support: float
     azimuth_deg: Estimate
-    speed_km_s: Estimate | Size
-    length_km: Estimate | Size
+    speed_km_s: Estimate | Size | Derived
+    length_km: Estimate | Size | Derived
     misfit_reduction: float
     cross_validation: NotRequired[dict[str, dict[str, float]]]
     plane_support: list[float]

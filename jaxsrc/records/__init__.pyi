@@ -13,7 +13,11 @@ from .fetching import recent_events as recent_events
 from .fetching import select_events as select_events
 from .fetching import shown as shown
 from .fetching import without_password as without_password
+from .folders import EventLike as EventLike
 from .folders import Records as Records
+from .folders import RecordsLike as RecordsLike
+from .folders import as_event as as_event
+from .folders import as_records as as_records
 from .folders import index_of as index_of
 from .folders import read_records as read_records
 from .folders import scan as scan

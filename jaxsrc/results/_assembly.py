@@ -46,7 +46,7 @@ def assemble(
         grader.note(*finding)
     quality, (rejected, warnings) = grader.quality(), ledger.rejections_and_warnings(used)
     if quality["grade"] == "D":
-        details, arrays = without_rupture(details, arrays)
+        details = without_rupture(details)
     place = ("latitude", "longitude", "depth_km", "time_shift_s", "half_duration_s")
     numbers = dict(zip(("strike", "dip", "rake"), plane, strict=True))
     numbers |= {key: getattr(source, key) for key in (*place, "m0_nm")} | {"misfit": misfit}
@@ -67,22 +67,25 @@ def assemble(
     )
 
 
-def without_rupture(
-    details: Details, arrays: dict[str, np.ndarray]
-) -> tuple[Details, dict[str, np.ndarray]]:
+def without_rupture(details: Details) -> Details:
     """A rupture is fitted for a mechanism, and is not resolved if that is not to be trusted."""
-    if "rupture" in details:
-        details = details | {
-            "rupture": details["rupture"] | {"resolved": False, "favoured_plane": None},
-            "source_physics": details["source_physics"] | {"stress_drop_from_size_mpa": None},
-        }
-    return details, {name: x for name, x in arrays.items() if not name.startswith("rupture_")}
+    if "rupture" not in details:
+        return details
+    if "slip" in details:
+        physics = details["source_physics"] | {"stress_drop_from_size_mpa": None}
+        details = details | {"source_physics": physics}
+    return details | {"rupture": details["rupture"] | {"resolved": False, "favoured_plane": None}}
+
+
+def _named(setting: Any) -> Any:
+    """A crust or Green's functions that Python gave in place of a file are only named."""
+    return f"<{type(setting).__name__}>" if dataclasses.is_dataclass(setting) else setting
 
 
 def run_record(settings: Fitting, calibration: Calibration, **more: Any) -> Run:
     packages = ("jaxsrc", "jax", "jaxlib", "numpy", "obspy", "scipy")
     return {
-        "settings": plain(dataclasses.asdict(settings)),
+        "settings": plain({name: _named(value) for name, value in vars(settings).items()}),
         "calibration": calibration_record(calibration),
         **plain(more),
         "versions": {name: importlib.metadata.version(name) for name in packages},

@@ -1,12 +1,10 @@
 from ._energy import Broad as Broad
 from ._energy import radiated_energy as radiated_energy
 from ._energy import widest_bands as widest_bands
+from ._estimate import FASTEST_KM_S as FASTEST_KM_S
 from ._estimate import PointSource as PointSource
-from ._estimate import Rupture as Rupture
 from ._estimate import fit_rupture as fit_rupture
 from ._physics import source_physics as source_physics
-from ._spread import FASTEST_KM_S as FASTEST_KM_S
-from ._spread import Spread as Spread
 from ._validation import Gain as Gain
 from ._validation import held_out_gain as held_out_gain
 from ._validation import site_folds as site_folds

@@ -1,4 +1,4 @@
-"""Which way a rupture ran, how fast and how far, and whether the stations can tell."""
+"""Which way a rupture ran, and whether the stations can tell."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,9 +8,8 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc.calibration import Calibration, RuptureError
-from jaxsrc.keys import RuptureDetails
+from jaxsrc.keys import Derived, RuptureDetails
 from jaxsrc.rupture._fronts import Fronts, Trial, fit_all
-from jaxsrc.rupture._spread import FASTEST_KM_S, PLACES, Spread, spread_along
 from jaxsrc.rupture._validation import FOLDS, cross_validate, sides_shown, site_folds
 from jaxsrc.rupture._waves import Waves
 from jaxsrc.solvers import Penalty
@@ -25,7 +24,8 @@ from jaxsrc.source import (
 )
 
 _LIKELY, _RULED_OUT = 0.5, 0.05
-_SHORTEST_LINE_KM = 30.0
+FASTEST_KM_S = 5.5
+_SEE_SLIP = "A row of point sources follows only the centre of the slip. Use jaxsrc slip."
 
 
 class PointSource(NamedTuple):
@@ -36,14 +36,11 @@ class PointSource(NamedTuple):
     centroid_time_s: float
     residual: float
     """That of a usual trace."""
-    vs_km_s: float
 
 
-class Rupture(NamedTuple):
-    about: RuptureDetails
-    spread: Spread
-    lengths_km: Float[np.ndarray, " draw"]
-    """The value, and then samples of it."""
+def left_to_slip() -> Derived:
+    """In place of a length, a speed or a stress drop, which only a finite fault measures."""
+    return {"value": None, "interval_95": [None, None], "assumes": "", "withheld": _SEE_SLIP}
 
 
 class _Draws(NamedTuple):
@@ -117,25 +114,6 @@ def _with_model_error(
     )
 
 
-def _with_unseen_spread(draws: _Draws, vs_km_s: float, rng: np.random.Generator) -> _Draws:
-    """The row follows the centre of the slip, which lags if a fault breaks to several sides.
-
-    Nothing but the shear speed bounds the front itself. So in half of the draws, speed and length
-    grow by a factor of up to the one that reaches it.
-    """
-    most = max(vs_km_s / np.median(draws.speed_km_s), 1)
-    factors = most ** np.maximum(rng.uniform(-1, 1, draws.speed_km_s.size), 0)
-    return draws._replace(
-        speed_km_s=draws.speed_km_s * factors, length_km=draws.length_km * factors
-    )
-
-
-def _line_km(length_km: float, sides: int) -> Float[np.ndarray, " place"]:
-    """A little past the rupture's ends, and some way behind a hypocentre that is one of them."""
-    reach_km = max(1.25 * length_km / sides, _SHORTEST_LINE_KM)
-    return np.linspace(-reach_km * (1 if sides == 2 else 1 / 3), reach_km, PLACES)
-
-
 def fit_rupture(
     waves: Waves,
     sites: Sequence[str],
@@ -143,7 +121,7 @@ def fit_rupture(
     source: PointSource,
     known: Calibration,
     seed: int,
-) -> Rupture:
+) -> RuptureDetails:
     """The best horizontal row through the hypocentre. `weights` is zero for traces left out."""
     rng, used = np.random.default_rng(seed), weights > 0
     north, east = np.asarray(waves.slowness_s_km)[:, 0].T
@@ -170,10 +148,11 @@ def fit_rupture(
     row = np.where(fronts.sides == sides, costs[0], np.inf).argmin()
     best = jax.tree.map(lambda leaf: leaf[row], fronts.fitted)
     draws = _front_parameters(fronts, sides, running_s, costs, known.rupture_front_share)
-    azimuth, speed, length, offset = (column[0] for column in draws)
+    azimuth, _, length, offset = (column[0] for column in draws)
     residual = known.least_residual + float(np.median(best.residual[used]))
-    draws = _with_model_error(draws, sides, known.rupture_error, residual, rng)
-    azimuths, speeds, lengths, offsets = _with_unseen_spread(draws, source.vs_km_s, rng)
+    azimuths, speeds, _, offsets = _with_model_error(
+        draws, sides, known.rupture_error, residual, rng
+    )
     heading = estimate(azimuth, azimuths)
     resolved = bool(
         sides_shown(gains, known)
@@ -182,18 +161,17 @@ def fit_rupture(
         and length < known.rupture_most_lengths * rupture_length_km(source.mw)
     )
     planes = [
-        _fits_in(one, azimuths, draws.speed_km_s, known.catalog_error.rotation_deg)
+        _fits_in(one, azimuths, speeds, known.catalog_error.rotation_deg)
         for one in (source.plane, other_plane(source.plane))
     ]
     decided = resolved and max(planes) >= _LIKELY and min(planes) <= _RULED_OUT
-    spread = spread_along(trial, best, azimuth, _line_km(length, sides))
-    about: RuptureDetails = {
+    return {
         "resolved": resolved,
         "style": "bilateral" if sides == 2 else "unilateral",
         "style_support": float(np.mean(fronts.sides[costs.argmin(axis=1)] == sides)),
         "azimuth_deg": heading,
-        "speed_km_s": estimate(speed, speeds),
-        "length_km": estimate(length, lengths),
+        "speed_km_s": left_to_slip(),
+        "length_km": left_to_slip(),
         "misfit_reduction": float(1 - np.exp(costs[0, row] - costs[0, 0])),
         "cross_validation": {name: gain._asdict() for name, gain in gains.items()},
         "plane_support": planes,
@@ -203,6 +181,4 @@ def fit_rupture(
             "north_km": offset * np.cos(np.radians(azimuth)),
             "east_km": offset * np.sin(np.radians(azimuth)),
         },
-        "second_moments": spread.second_moments(),
     }
-    return Rupture(about, spread, np.append(length, lengths))

@@ -18,8 +18,8 @@ def _lacking(passband: Passband, low_hz: float, high_hz: float) -> str:
     return f"It needs {low_hz:.2g}–{high_hz:.2g} Hz, and the records hold {held}."
 
 
-def _withhold(entry: Derived | None, reason: str) -> None:
-    if entry and reason:
+def _withhold(entry: Derived, reason: str) -> None:
+    if reason:
         entry.update({"value": None, "interval_95": [None, None], "withheld": reason})
 
 
@@ -33,8 +33,6 @@ def withhold_unseen(
     of_energy = _lacking(passband, low_hz, max(high_hz, ENERGY_BAND_HZ * passband.filtered))
     _withhold(physics["radiated_energy_j"], of_energy)
     _withhold(physics["energy_over_moment"], of_energy)
-    _withhold(physics["stress_drop_from_duration_mpa"], of_shape)
-    _withhold(physics["stress_drop_from_size_mpa"], of_shape)
     if of_energy and (sign := tsunami.get("log_energy_over_moment")):
         sign.update({"value": None, "met": None})
     if of_shape:
@@ -45,5 +43,5 @@ def withhold_unseen(
 
 def withheld_warning(physics: SourcePhysics, tsunami: Tsunami) -> str | None:
     reason = physics["radiated_energy_j"].get("withheld")
-    rest = ", as are the stress drops and the tsunami flag" * ("withheld" in tsunami)
+    rest = ", as is the tsunami flag" * ("withheld" in tsunami)
     return reason and f"The radiated energy is withheld{rest}. {reason}"

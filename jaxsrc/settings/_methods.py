@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from typing import Any
 
 from jaxsrc.foundations import InputError, check_range
 from jaxsrc.settings._options import Checked, flag_of, option
@@ -57,8 +58,11 @@ class Fitting(Selection):
     calibration: str | None = option(
         None, "A calibration of your own, as jaxsrc calibrate writes it.", os.PathLike
     )
-    greens: str | None = option(
-        None, "A table of Green's functions, in place of the rays and the modes.", os.PathLike
+    greens: Any = option(
+        None,
+        "A table of Green's functions, in place of the rays and the modes.",
+        os.PathLike,
+        or_object="jaxsrc.greens.GreensFunctions",
     )
 
     def __post_init__(self) -> None:
@@ -77,8 +81,10 @@ class Fitting(Selection):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class RayModel(Checked):
-    source_crust: str | None = option(None, "Layers at the source.", os.PathLike)
-    receiver_crust: str | None = option(None, "Layers under the stations.", os.PathLike)
+    source_crust: Any = option(None, "Layers at the source.", os.PathLike, or_object="jaxsrc.Crust")
+    receiver_crust: Any = option(
+        None, "Layers under the stations.", os.PathLike, or_object="jaxsrc.Crust"
+    )
     t_star_s: tuple[float, float] = option(
         (1.0, 4.0),
         "t* of P and S from a shallow source, in s.",

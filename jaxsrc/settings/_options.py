@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import numbers
 import os
+import pkgutil
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -22,9 +23,19 @@ def option(
     choices: tuple[str, ...] = (),
     flag: str = "",
     metavar: str | None = None,
+    or_object: str = "",
 ) -> Any:
-    """A setting of `count` values of one `kind`; any number of them if `count` is 0."""
-    metadata = {"help": help, "kind": kind, "count": count, "limits": limits}
+    """A setting of `count` values of one `kind`; any number of them if `count` is 0.
+
+    `or_object` is the dotted name of a class that Python may give in place of a file.
+    """
+    metadata = {
+        "help": help,
+        "kind": kind,
+        "count": count,
+        "limits": limits,
+        "or_object": or_object,
+    }
     return dataclasses.field(
         default=default, metadata=metadata | {"choices": choices, "flag": flag, "metavar": metavar}
     )
@@ -66,6 +77,10 @@ def _check_item(name: str, field: dataclasses.Field[Any], value: Any) -> Any:
         str: (str, "text in quotes"),
         os.PathLike: (str | os.PathLike, "a path in quotes"),
     }[kind]
+    if (other := field.metadata["or_object"]) and not isinstance(value, accepted):
+        if isinstance(value, pkgutil.resolve_name(other)):
+            return value
+        wanted += f", or in Python a {other}"
     if not isinstance(value, accepted) or (isinstance(value, bool) and kind is not bool):
         raise InputError(f"{name} is {value!r}. Give {wanted}.")
     if limits:

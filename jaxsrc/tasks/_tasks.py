@@ -11,7 +11,7 @@ import obspy
 
 from jaxsrc.foundations import InputError, PathLike
 from jaxsrc.keys import Findings
-from jaxsrc.records import Records
+from jaxsrc.records import Records, RecordsLike, as_records
 from jaxsrc.results import Result, as_solution, plain, read_any_solutions
 from jaxsrc.saving import claim
 from jaxsrc.settings import (
@@ -41,7 +41,7 @@ def _solutions(source: Result | PathLike) -> list[Solution]:
 
 def compare_solutions(
     solutions: Sequence[Result | PathLike],
-    records: Records | None = None,
+    records: RecordsLike | None = None,
     *,
     out: PathLike | None = None,
     **options: Any,
@@ -50,7 +50,7 @@ def compare_solutions(
 
     Args:
         solutions: Results, or the paths of results or of solution files.
-        records: Records that the solutions are to predict.
+        records: Records that the solutions are to predict, in any form that `solve` takes.
         out: A folder for `comparison.json` and `report.html`.
         **options: `synthetics`, `convolve`, `catalog`, `slab`, `mode_model`, `include` and
             `exclude`, as for the command.
@@ -67,7 +67,8 @@ def compare_solutions(
         0
     """
     only_of(options, Comparing, without=("records",))
-    return run_comparison(solutions, take(Comparing, options), Reading(), records, out)
+    given = None if records is None else as_records(records)
+    return run_comparison(solutions, take(Comparing, options), Reading(), given, out)
 
 
 def run_comparison(

@@ -95,7 +95,7 @@ def test_a_table_works_under_jit_vmap_and_grad(table):
 
 def test_scardec_finds_a_full_wave_source_and_is_differentiable(table):
     quake = fullwave.random_quake(1001)
-    settings = jaxsrc.scardec.Settings(greens=table, depth_range_km=(10, 30))
+    settings = jaxsrc.scardec.Settings(greens=greens.read_greens(table), depth_range_km=(10, 30))
     problem = jaxsrc.scardec.prepare(fullwave.records_of(quake), quake.event, settings)
     result = jaxsrc.scardec.invert(problem)
     assert kagan(result, quake.plane) < 5 and result.mw == pytest.approx(quake.mw, abs=0.04)

@@ -110,7 +110,7 @@ def test_a_declared_filter_gives_the_raw_answer(declared, name):
 def test_what_needs_missing_frequencies_is_withheld(declared, tmp_path):
     result = declared["antofagasta2010"]
     physics, tsunami = result.details["source_physics"], result.details["tsunami"]
-    for entry in filter(None, physics.values()):
+    for entry in (physics["radiated_energy_j"], physics["energy_over_moment"]):
         assert entry["value"] is None and "the records hold" in entry["withheld"]
     assert tsunami["flagged"] is None and any("withheld" in text for text in result.warnings)
     result.save(tmp_path)

@@ -91,6 +91,7 @@ def test_the_summary_leads_with_what_lowers_the_grade(stored, tmp_path, capsys):
     print_result(
         dataclasses.replace(stored, quality=quality, warnings=remarks + quality["reasons"]),
         tmp_path,
+        True,
     )
     lines = [line for line in capsys.readouterr().out.splitlines() if "arning" in line]
     assert lines[0] == "Warning: The misfit is high." and len(lines) == 5 and "17 more" in lines[4]

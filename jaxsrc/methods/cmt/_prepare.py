@@ -13,13 +13,17 @@ from jaxsrc.intake import examine
 from jaxsrc.records import (
     LEAST_LEAD_S,
     Correction,
+    EventLike,
     ExaminedRecords,
     Reach,
     Records,
+    RecordsLike,
     ScreenedTraces,
     Sensor,
     Trace,
     Window,
+    as_event,
+    as_records,
     once_each,
     one_per_site,
     require_clear,
@@ -113,12 +117,12 @@ def screen_sensors(examined: ExaminedRecords, settings: CmtSettings) -> Screened
     return screened
 
 
-def prepare(records: Records, event: Event, settings: CmtSettings | None = None) -> Problem:
+def prepare(records: RecordsLike, event: EventLike, settings: CmtSettings | None = None) -> Problem:
     """Screen and correct the Z, R and T records between 25° and 95°.
 
     Args:
-        records: As `read_records` gives them.
-        event: The hypocentre and the preliminary magnitude.
+        records: `Records`, paths, or an ObsPy stream, alone or in a pair with its inventory.
+        event: The hypocentre and the preliminary magnitude: an `Event`, ObsPy's, or a file.
         settings: The options of the command, as keywords of `Settings`. The defaults if None.
 
     Returns:
@@ -132,6 +136,7 @@ def prepare(records: Records, event: Event, settings: CmtSettings | None = None)
         >>> settings = jaxsrc.cmt.Settings(exclude=["IU.ANMO"])
         >>> traces = jaxsrc.cmt.prepare(long_periods, event, settings)
     """
+    records, event = as_records(records), as_event(event)
     settings = settings or CmtSettings()
     return Problem(prepare_from_sensors(examine(records, event, settings, reach), settings))
 

@@ -104,7 +104,7 @@ class BodyWaves(DataSet):
 
 
 def _scardec_settings(settings: JointSettings) -> scardec.Settings:
-    return take(scardec.Settings, dataclasses.asdict(settings))
+    return take(scardec.Settings, vars(settings))
 
 
 def _invert_body_waves(examined: ExaminedRecords, found: Findings) -> BodyWaves:

@@ -18,7 +18,7 @@ from jaxsrc.methods.joint._objective import COLUMNS, Errors, costs
 from jaxsrc.methods.joint._posterior import Posterior, sample
 from jaxsrc.methods.joint._problem import Problem, host_errors, notes_of, problem_of
 from jaxsrc.methods.joint._rivals import with_rivals
-from jaxsrc.records import Ledger, Records
+from jaxsrc.records import EventLike, Ledger, Records, RecordsLike, as_event, as_records
 from jaxsrc.results import (
     Grader,
     Result,
@@ -51,8 +51,8 @@ _SHARED_PARAMETERS = 5
 
 
 def solve(
-    records: Records,
-    event: Event,
+    records: RecordsLike,
+    event: EventLike,
     settings: JointSettings | None = None,
     *,
     seed: int = 0,
@@ -61,8 +61,8 @@ def solve(
     """The best single answer from every method that the records allow, as `jaxsrc solve` gives.
 
     Args:
-        records: As `read_records` gives them.
-        event: The hypocentre and the preliminary magnitude.
+        records: `Records`, paths, or an ObsPy stream, alone or in a pair with its inventory.
+        event: The hypocentre and the preliminary magnitude: an `Event`, ObsPy's, or a file.
         settings: The options of the command, as keywords of `joint.Settings`. The defaults if None.
         seed: Of the random numbers. The same seed gives the same result.
         refine: Whether SCARDEC reports its least misfit, polished by gradients.
@@ -78,6 +78,7 @@ def solve(
         >>> abs(answer.mw - 8.2) < 0.1, "scardec" in answer.parts
         (True, True)
     """
+    records, event = as_records(records), as_event(event)
     options = Search(seed=seed, refine=refine)
     return _answer(run_methods(records, event, settings or JointSettings(), options))
 
@@ -163,7 +164,7 @@ def _single_method_result(found: Findings) -> Result:
     own = found.members[0].result
     details: Details = own.details | {"methods": plain(_summaries(found, own)), "joint": None}
     if "scardec" in found.sets and own.method != "scardec":
-        details = without_rupture(found.results["scardec"].details, {})[0] | details
+        details = without_rupture(found.results["scardec"].details) | details
     reasons = own.quality["reasons"]
     news = [f"The answer is that of {method_phrase(own.method)} alone.", *_absences(found)]
     alone = dataclasses.replace(
@@ -317,7 +318,7 @@ def _joint_result(fitter: Fitter, errors: Errors, posterior: Posterior, seed: in
     for one in seen:
         details, arrays = one.details | details, one.arrays | arrays
     if "scardec" in found.sets and "scardec" not in names:
-        details = without_rupture(found.results["scardec"].details, {})[0] | details
+        details = without_rupture(found.results["scardec"].details) | details
     result = assemble(
         "joint",
         source,

@@ -201,7 +201,7 @@ class LongPeriods(DataSet):
 
 def _values(settings: JointSettings) -> dict[str, Any]:
     """The band of the joint settings is SCARDEC's."""
-    return dataclasses.asdict(settings) | {"band_hz": None}
+    return vars(settings) | {"band_hz": None}
 
 
 def _w_phase(examined: ExaminedRecords, found: Findings) -> LongPeriods:

@@ -19,10 +19,9 @@ from jaxsrc.methods.joint._findings import Findings
 from jaxsrc.methods.joint._fitter import Fitter, errors_of, fitter_of
 from jaxsrc.methods.joint._methods import run_methods
 from jaxsrc.methods.joint._objective import Errors, Terms, stack_terms
-from jaxsrc.records import Records
+from jaxsrc.records import EventLike, RecordsLike, as_event, as_records
 from jaxsrc.settings import JointSettings, Search
 from jaxsrc.solvers import in_chunks, is_traced
-from jaxsrc.source import Event
 
 Settings = JointSettings
 _CHUNK = 256
@@ -139,8 +138,8 @@ def _of_first_sources(arrays: Any, rows: Float[Array, "source 8"]) -> Float[Arra
 
 
 def prepare(
-    records: Records,
-    event: Event,
+    records: RecordsLike,
+    event: EventLike,
     settings: JointSettings | None = None,
     *,
     seed: int = 0,
@@ -149,8 +148,8 @@ def prepare(
     """Read the records once, run each method that they allow, and weigh its data by its errors.
 
     Args:
-        records: As `read_records` gives them.
-        event: The hypocentre and the preliminary magnitude.
+        records: `Records`, paths, or an ObsPy stream, alone or in a pair with its inventory.
+        event: The hypocentre and the preliminary magnitude: an `Event`, ObsPy's, or a file.
         settings: The options of the command, as keywords of `Settings`. The defaults if None.
         seed: Of SCARDEC's search.
         refine: Whether SCARDEC reports its least misfit, polished by gradients.
@@ -167,6 +166,7 @@ def prepare(
         >>> both.bounds.shape
         (8, 2)
     """
+    records, event = as_records(records), as_event(event)
     options = Search(seed=seed, refine=refine)
     return problem_of(run_methods(records, event, settings or JointSettings(), options))
 

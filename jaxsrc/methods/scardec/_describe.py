@@ -9,7 +9,7 @@ from jaxtyping import Float
 from jaxsrc.bodywaves import Windows
 from jaxsrc.earth import material_at
 from jaxsrc.foundations import stage
-from jaxsrc.keys import Details, SourcePhysics, Spans, UsedTrace
+from jaxsrc.keys import Details, RuptureDetails, SourcePhysics, Spans, UsedTrace
 from jaxsrc.methods.scardec._objective import Fit
 from jaxsrc.methods.scardec._outliers import predict
 from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
@@ -19,7 +19,6 @@ from jaxsrc.methods.scardec._stacking import CommonFunction
 from jaxsrc.results import trace_arrays
 from jaxsrc.rupture import (
     PointSource,
-    Rupture,
     fit_rupture,
     radiated_energy,
     source_physics,
@@ -31,7 +30,6 @@ from jaxsrc.source import (
     describe,
     moment_magnitude,
     moment_tensor,
-    other_plane,
     smooth_pulses,
     tsunami_criteria,
 )
@@ -68,7 +66,7 @@ def describe_source(
         broad_band = run_in_background(broad_band_rstfs, problem, best, moment, weights > 0)
         rupture = _rupture(problem, searched, best, fit, common, seed)
         functions = broad_band.result()
-        physics = _physics(problem, best, common, functions, rupture, spans, seed)
+        physics = _physics(problem, best, common, functions, spans, seed)
 
     used: list[UsedTrace] = [
         trace
@@ -91,10 +89,6 @@ def describe_source(
         "function_time_s": times,
         "function_rate_nm_s": rates,
     }
-    if rupture.about["resolved"]:
-        distance_km, time_s, shares = rupture.spread
-        arrays |= {"rupture_distance_km": distance_km, "rupture_time_s": time_s}
-        arrays["rupture_moment_nm"] = shares * moment
     # The depth of a long, shallow source is poorly known, and must not hide a slow one.
     shallowest_km = min(best[3], spans["depth_km"][0])
     details: Details = {
@@ -104,7 +98,7 @@ def describe_source(
             "stations": [problem.ids[index] for index in functions.rows],
             "representative": problem.ids[functions.rows[functions.representative]],
         },
-        "rupture": rupture.about,
+        "rupture": rupture,
         "source_physics": physics,
         "tsunami": tsunami_criteria(
             best[:3],
@@ -120,11 +114,6 @@ def describe_source(
     return SourceDescription(used, details, arrays)
 
 
-def _material(problem: Problem, best: Float[np.ndarray, "4"]) -> Float[np.ndarray, "3"]:
-    crust = jax.device_get(problem.structure.source_crust)
-    return material_at(geometry_of(problem).paths, crust, best[3])
-
-
 def _rupture(
     problem: Problem,
     searched: SearchResult,
@@ -132,7 +121,7 @@ def _rupture(
     fit: Fit,
     common: CommonFunction,
     seed: int,
-) -> Rupture:
+) -> RuptureDetails:
     given, windows = np.asarray(searched.table.weights, float), geometry_of(problem).rupture_band
     rows = np.arange(bucket(len(problem.ids), _TRACES))
     weights, rows = np.pad(given, (0, rows.size))[rows], np.minimum(rows, len(problem.ids) - 1)
@@ -150,7 +139,6 @@ def _rupture(
         moment_magnitude(common.moment_nm),
         describe(common.time_s, common.rate_nm_s)["centroid_time_s"],
         float(np.median(fit.residual[given > 0])),
-        _material(problem, best)[1],
     )
     sites = [problem.ids[row].rsplit(".", 2)[0] for row in rows]
     return fit_rupture(waves, sites, weights, point, notes_of(problem).calibration, seed)
@@ -161,23 +149,12 @@ def _physics(
     best: Float[np.ndarray, "4"],
     common: CommonFunction,
     functions: Rstfs,
-    rupture: Rupture,
     spans: Spans,
     seed: int,
 ) -> SourcePhysics:
     rng, known = np.random.default_rng(seed), notes_of(problem).calibration
-    material = _material(problem, best)
+    crust = jax.device_get(problem.structure.source_crust)
+    material = material_at(geometry_of(problem).paths, crust, best[3])
     rate = np.stack([functions.time_s, functions.average_nm_s])
     energy = radiated_energy(functions.broad, rate, material, known, rng)
-    plane = other_plane(best[:3]) if rupture.about["favoured_plane"] == 2 else best[:3]
-    return source_physics(
-        energy,
-        common.moment_nm,
-        np.ptp(spans["mw"]) / 2,
-        2 * common.moment_nm / functions.average_nm_s.max(),
-        material[1],
-        rupture,
-        np.append(plane, best[3]),
-        known.crack_radius_error,
-        rng,
-    )
+    return source_physics(energy, common.moment_nm, np.ptp(spans["mw"]) / 2, rng)

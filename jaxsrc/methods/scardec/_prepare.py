@@ -35,7 +35,18 @@ from jaxsrc.methods.scardec._problem import (
     cached_table,
     notes_of,
 )
-from jaxsrc.records import FLAT_TO, ExaminedRecords, Records, ScreenedTraces, Trace, require_enough
+from jaxsrc.records import (
+    FLAT_TO,
+    EventLike,
+    ExaminedRecords,
+    Records,
+    RecordsLike,
+    ScreenedTraces,
+    Trace,
+    as_event,
+    as_records,
+    require_enough,
+)
 from jaxsrc.results import check_size
 from jaxsrc.rupture import rupture_windows
 from jaxsrc.settings import BodyWaveSettings, ScardecSettings
@@ -64,15 +75,17 @@ def _examine_records(records: Records, event: Event, settings: ScardecSettings) 
     return examine(records, event, settings, functools.partial(reach, settings=settings))
 
 
-def prepare(records: Records, event: Event, settings: ScardecSettings | None = None) -> Problem:
+def prepare(
+    records: RecordsLike, event: EventLike, settings: ScardecSettings | None = None
+) -> Problem:
     """Screen, correct and window the records of an earthquake, and trace its rays.
 
     A quick fit of one function to all stations then checks the size and the duration that the band
     and the windows were chosen for, and they are chosen again until they suit.
 
     Args:
-        records: As `read_records` gives them.
-        event: The hypocentre and the preliminary magnitude.
+        records: `Records`, paths, or an ObsPy stream, alone or in a pair with its inventory.
+        event: The hypocentre and the preliminary magnitude: an `Event`, ObsPy's, or a file.
         settings: The options of the command, as keywords of `Settings`. The defaults if None.
 
     Returns:
@@ -89,6 +102,7 @@ def prepare(records: Records, event: Event, settings: ScardecSettings | None = N
         >>> bool(right < wrong / 2)
         True
     """
+    records, event = as_records(records), as_event(event)
     settings = settings or ScardecSettings()
     with stage("reading"):
         return problem_for_duration(

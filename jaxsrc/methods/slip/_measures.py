@@ -7,7 +7,6 @@ from jaxtyping import Float
 from scipy import fft
 
 from jaxsrc.methods.slip._fault import RAKES_DEG, Fault
-from jaxsrc.rupture import Spread
 from jaxsrc.source import release_times
 
 _TAIL = 0.05
@@ -162,7 +161,15 @@ def measures_of(model: Model) -> Measures:
 
 
 def second_moments(model: Model, azimuth_deg: float) -> dict[str, float]:
+    """Along an azimuth. The length and the duration are two standard deviations."""
     toward = np.radians(azimuth_deg)
     along_km = model.fault.offsets_km[..., :2] @ [np.cos(toward), np.sin(toward)]
     history = model.history_nm.reshape(model.times_s.size, -1)
-    return Spread(along_km.ravel(), model.times_s, history.T / history.sum()).second_moments()
+    grid = np.reshape(np.meshgrid(along_km.ravel(), model.times_s), (2, -1))
+    (xx, xt), (_, tt) = np.cov(grid, aweights=history.ravel() / history.sum() + 1e-12, bias=True)
+    return {
+        "length_km": 2 * np.sqrt(xx),
+        "duration_s": 2 * np.sqrt(tt),
+        "centroid_velocity_km_s": xt / tt,
+        "directivity": xt / np.sqrt(xx * tt),
+    }

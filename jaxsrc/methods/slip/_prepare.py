@@ -15,7 +15,7 @@ from jaxsrc.methods.slip._fault import COLUMNS, ROWS, Fault, Limits, first_fault
 from jaxsrc.methods.slip._objective import TIMES, Members, Table, predict
 from jaxsrc.methods.slip._point import PointSource, point_of
 from jaxsrc.methods.slip._waves import Waves, tabulate, waves_of
-from jaxsrc.records import Records, ScreenedTraces
+from jaxsrc.records import EventLike, Records, RecordsLike, ScreenedTraces, as_event, as_records
 from jaxsrc.results import Result, starting_plane
 from jaxsrc.rupture import FASTEST_KM_S
 from jaxsrc.settings import JointSettings, Seeded, SlipSettings, take
@@ -104,22 +104,22 @@ def _misfit(given: ProblemData, models: ArrayLike, plane: int) -> Float[Array, "
 
 
 def _of_solve(settings: SlipSettings) -> JointSettings:
-    return take(JointSettings, dataclasses.asdict(settings))
+    return take(JointSettings, vars(settings))
 
 
 def screen(records: Records, event: Event, settings: SlipSettings) -> ScreenedTraces:
-    own = scardec.screen(records, event, take(scardec.Settings, dataclasses.asdict(settings)))
+    own = scardec.screen(records, event, take(scardec.Settings, vars(settings)))
     return own._replace(method="the finite fault")
 
 
 def prepare(
-    records: Records, event: Event, settings: SlipSettings | None = None, *, seed: int = 0
+    records: RecordsLike, event: EventLike, settings: SlipSettings | None = None, *, seed: int = 0
 ) -> Problem:
     """Find the point source as `solve` does, and size a fault on each of its nodal planes.
 
     Args:
-        records: As `read_records` gives them.
-        event: The hypocentre, from which the rupture spreads.
+        records: `Records`, paths, or an ObsPy stream, alone or in a pair with its inventory.
+        event: The hypocentre, from which the rupture spreads: an `Event`, ObsPy's, or a file.
         settings: Those of `solve`, and a mechanism in place of the point source's.
         seed: Of the random numbers. The same seed gives the same result.
 
@@ -135,6 +135,7 @@ def prepare(
         >>> fault.subfaults.shape[1:]  # Rows, columns, and latitude, longitude and depth.
         (6, 24, 3)
     """
+    records, event = as_records(records), as_event(event)
     settings, seed = settings or SlipSettings(), Seeded(seed=seed).seed
     plane, notes = starting_plane(settings, event)
     solution, body_waves = joint.solve_with_body_waves(records, event, _of_solve(settings), seed)

@@ -27,7 +27,17 @@ from jaxsrc.intake import examine
 from jaxsrc.methods import scardec, slip
 from jaxsrc.methods.scardec import problem_for_duration
 from jaxsrc.methods.subevents._objective import MOST_SHIFT, Table
-from jaxsrc.records import Ledger, Records, ScreenedTraces, Trace, require_enough
+from jaxsrc.records import (
+    EventLike,
+    Ledger,
+    Records,
+    RecordsLike,
+    ScreenedTraces,
+    Trace,
+    as_event,
+    as_records,
+    require_enough,
+)
 from jaxsrc.results import starting_plane
 from jaxsrc.settings import BodyWaveSettings, SubeventSettings, take
 from jaxsrc.signals import ramp
@@ -86,12 +96,14 @@ def screen(records: Records, event: Event, settings: SubeventSettings) -> Screen
     return _survey(records, event, settings).choose().screened_for(_NAME)
 
 
-def prepare(records: Records, event: Event, settings: SubeventSettings | None = None) -> Problem:
+def prepare(
+    records: RecordsLike, event: EventLike, settings: SubeventSettings | None = None
+) -> Problem:
     """Screen and window the records as SCARDEC does, and tabulate the Green's functions.
 
     Args:
-        records: As `read_records` gives them.
-        event: The hypocentre and the preliminary magnitude.
+        records: `Records`, paths, or an ObsPy stream, alone or in a pair with its inventory.
+        event: The hypocentre and the preliminary magnitude: an `Event`, ObsPy's, or a file.
         settings: The options of the command, as keywords of `Settings`. The defaults if None.
 
     Returns:
@@ -105,6 +117,7 @@ def prepare(records: Records, event: Event, settings: SubeventSettings | None = 
         >>> settings = jaxsrc.subevents.Settings(start="demo", max_subevents=2)
         >>> traces = jaxsrc.subevents.prepare(records, event, settings)
     """
+    records, event = as_records(records), as_event(event)
     settings = settings or SubeventSettings()
     (start, notes), stated_event = starting_plane(settings, event), event
     stated = start is not None
@@ -128,7 +141,7 @@ def prepare(records: Records, event: Event, settings: SubeventSettings | None = 
         )
     with stage("tables"):
         tables = _tabulate(traces, plan, event, settings)
-    of_slip = take(slip.Settings, dataclasses.asdict(settings))
+    of_slip = take(slip.Settings, vars(settings))
     finite_fault = functools.partial(slip.prepare, records, stated_event, of_slip)
     return Problem(ProblemData(event, settings, plan, traces, ledger, *tables, first, finite_fault))
 

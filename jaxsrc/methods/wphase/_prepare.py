@@ -14,17 +14,21 @@ from jaxsrc.foundations import InputError, stage, track
 from jaxsrc.intake import examine
 from jaxsrc.records import (
     Channel,
+    EventLike,
     ExaminedRecords,
     Ledger,
     Passband,
     Reach,
     Records,
+    RecordsLike,
     Rejected,
     Response,
     ScreenedTraces,
     Sensor,
     Trace,
     Window,
+    as_event,
+    as_records,
     best_of_each,
     clean_stretch,
     fit_seismometer,
@@ -187,12 +191,14 @@ def screen_sensors(examined: ExaminedRecords, settings: WPhaseSettings) -> Scree
     return ScreenedTraces(traces, ledger, {c: c for c in "ZNERT"}, "the W phase")
 
 
-def prepare(records: Records, event: Event, settings: WPhaseSettings | None = None) -> Problem:
+def prepare(
+    records: RecordsLike, event: EventLike, settings: WPhaseSettings | None = None
+) -> Problem:
     """Screen and correct the records between 5° and 90°, and remove any earlier earthquakes.
 
     Args:
-        records: As `read_records` gives them.
-        event: The hypocentre and the preliminary magnitude.
+        records: `Records`, paths, or an ObsPy stream, alone or in a pair with its inventory.
+        event: The hypocentre and the preliminary magnitude: an `Event`, ObsPy's, or a file.
         settings: The options of the command, as keywords of `Settings`. The defaults if None.
 
     Returns:
@@ -206,6 +212,7 @@ def prepare(records: Records, event: Event, settings: WPhaseSettings | None = No
         >>> settings = jaxsrc.wphase.Settings(exclude=["IU.ANMO"])
         >>> traces = jaxsrc.wphase.prepare(long_periods, event, settings)
     """
+    records, event = as_records(records), as_event(event)
     settings = settings or WPhaseSettings()
     return Problem(prepare_from_sensors(_examine_records(records, event, settings), settings))
 

@@ -95,13 +95,6 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "In order of azimuth. An RSTF is shorter and taller toward where the rupture ran.",
     ),
     (
-        "rupture_moment_nm",
-        "_scardec.moment_along_rupture",
-        "Moment along the rupture",
-        "Point sources in a row through the hypocentre, each with a moment rate of its own. The "
-        "waves cannot tell neighbouring places apart, so the picture is blurred.",
-    ),
-    (
         "map_misfit",
         "_scardec.dip_depth",
         "Dip and depth",

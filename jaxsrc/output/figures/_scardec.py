@@ -48,25 +48,6 @@ def functions(result: Result) -> Figure:
     )
 
 
-def moment_along_rupture(result: Result) -> Figure:
-    figure, (axes,) = panels(6.2, 4.2, margins_in=(0.65, 0.45, 0.1, 0.1))
-    distance, time, moment = (
-        result.arrays[f"rupture_{k}"] for k in ("distance_km", "time_s", "moment_nm")
-    )
-    rate = moment / np.diff(distance)[0] / np.diff(time)[0]
-    unit, label = power_of_ten(rate.max(), "N·m/s a km")
-    figure.colorbar(axes.pcolormesh(time, distance, rate / unit, cmap="YlOrRd"), label=label)
-    about = result.details["rupture"]
-    speed, ends = about["speed_km_s"]["value"], distance[[0, -1]]
-    front = np.array([ends[0] * (about["style"] == "bilateral"), 0, ends[1]])
-    axes.plot(np.abs(front) / speed, front, "--", color=INK, label=f"{speed:.1f} km/s")
-    axes.plot(0, 0, "*", color=INK, markersize=9, label="Hypocentre")
-    toward = f"Distance toward {about['azimuth_deg']['value']:.0f}° (km)"
-    axes.set(xlabel="Time after origin (s)", ylabel=toward, xlim=time[[0, -1]])
-    axes.legend(loc="lower right")
-    return figure
-
-
 def dip_depth(result: Result) -> Figure:
     figure, (axes,) = panels(5.6, 4.4, margins_in=(0.6, 0.45, 0.1, 0.3))
     arrays = result.arrays

@@ -99,7 +99,6 @@ def _truth(result: Result) -> Table:
         ("Depth (km)", "depth_km", result.depth_km, ".1f"),
         ("Centroid time (s)", "time_shift_s", result.time_shift_s, ".1f"),
         ("Rupture azimuth (°)", "rupture_azimuth_deg", rupture["azimuth_deg"]["value"], ".0f"),
-        ("Rupture speed (km/s)", "rupture_speed_km_s", rupture["speed_km_s"]["value"], ".1f"),
     ):
         rows.append((label, f"{truth[key]:{spec}}", f"{found:{spec}}"))
     note = "This earthquake never happened: jaxsrc made its records, with noise and errors added."
@@ -145,7 +144,7 @@ def _function(about: TimeFunction) -> Table:
     return Table("Average source time function", (), rows)
 
 
-def _estimate(label: str, entry: Estimate | Size, spec: str) -> tuple[str, str, str]:
+def _estimate(label: str, entry: Estimate | Size | Derived, spec: str) -> tuple[str, str, str]:
     low, high = cast(list[float], entry["interval_95"])
     if entry["value"] is None:
         return label, "", f"at most {_number(high, spec)}"
@@ -177,17 +176,11 @@ def _rupture(about: RuptureDetails) -> Table:
     if not about["resolved"]:
         note = "The data cannot tell which way the rupture ran, nor on which nodal plane."
         return Table("Rupture", (), [], note)
-    rows = [
-        _estimate("Azimuth (°)", about["azimuth_deg"], ".0f"),
-        _estimate("Speed (km/s)", about["speed_km_s"], ".1f"),
-        _estimate("Length (km)", about["length_km"], ".0f"),
-    ]
+    rows = [_estimate("Azimuth (°)", about["azimuth_deg"], ".0f")]
     if "centroid_offset" in about and about["style"] == "unilateral":
         rows.append(
             _estimate("To the centroid (km)", about["centroid_offset"]["distance_km"], ".0f")
         )
-    if moments := about.get("second_moments"):
-        rows.append(("Directivity (0 to 1)", f"{abs(moments['directivity']):.2f}", ""))
     plane = about["favoured_plane"]
     verdict = (
         f"It favours the {('first', 'second')[plane - 1]} nodal plane."
@@ -195,25 +188,24 @@ def _rupture(about: RuptureDetails) -> Table:
         else "The data cannot tell which nodal plane broke."
     )
     style = f"The rupture looks {about['style']} in {about['style_support']:.0%} of the resamples."
-    caution = "Speed and length are horizontal, and those of the main release of moment. "
-    caution += "The whole rupture may be larger: jaxsrc slip measures it."
+    caution = "jaxsrc slip measures its length, its speed and its stress drop."
     return Table("Rupture", ("", "Best", "95 % interval"), rows, f"{style} {verdict} {caution}")
 
 
 def _derived_row(label: str, entry: Derived, spec: str) -> tuple[str, ...]:
     if entry["value"] is None:
         return label, "withheld", "", entry.get("withheld", "")
-    return *_estimate(label, cast(Size, entry), spec), entry["assumes"]
+    return *_estimate(label, entry, spec), entry["assumes"]
 
 
 def _physics(about: SourcePhysics) -> Table:
+    drop = about["stress_drop_from_size_mpa"]
     rows = [
         _derived_row(label, entry, spec)
         for entry, label, spec in (
             (about["radiated_energy_j"], "Radiated energy (J)", ".1e"),
             (about["energy_over_moment"], "Energy over moment", ".1e"),
-            (about["stress_drop_from_duration_mpa"], "Stress drop by duration (MPa)", ".2g"),
-            (about["stress_drop_from_size_mpa"], "Stress drop by size (MPa)", ".2g"),
+            (drop, "Stress drop (MPa)", ".2g"),
         )
         if entry
     ]
@@ -222,7 +214,7 @@ def _physics(about: SourcePhysics) -> Table:
         f"The energy is from {energy['stations']} stations up to {energy['highest_hz']:.2g} Hz, "
         f"and {energy['extrapolated_share']:.0%} of it is extrapolated. "
     ) * (energy["value"] is not None)
-    note += "A stress drop's interval holds only if what it assumes does."
+    note += "An interval holds only if what it assumes does."
     return Table("Energy and stress drop", ("", "Best", "95 % interval", "Assumes"), rows, note)
 
 

@@ -1,3 +1,7 @@
+from ._given import EventLike as EventLike
+from ._given import RecordsLike as RecordsLike
+from ._given import as_event as as_event
+from ._given import as_records as as_records
 from ._index import Index as Index
 from ._index import Piece as Piece
 from ._index import scan as scan

@@ -4,6 +4,7 @@ from ._event_xml import quakeml as quakeml
 from ._events import HEAD_CHARACTERS as HEAD_CHARACTERS
 from ._events import entry_warnings as entry_warnings
 from ._events import event_format as event_format
+from ._events import obspy_entries as obspy_entries
 from ._events import only_event as only_event
 from ._events import parse_entries as parse_entries
 from ._events import read_entries as read_entries

@@ -40,7 +40,7 @@ def _read(text: str, format_name: str) -> Iterator[Entry]:
         raise
     except Exception as error:
         raise ValueError(str(error)[:200]) from None
-    return filter(None, map(_entry, catalog))
+    return filter(None, map(entry_of, catalog))
 
 
 def why_no_earthquake(text: str) -> str:
@@ -98,7 +98,7 @@ def _best_magnitude(quake: Any) -> Any:
     )
 
 
-def _entry(quake: Any) -> Entry | None:
+def entry_of(quake: Any) -> Entry | None:
     origins = [o for o in quake.origins if None not in (o.time, o.latitude, o.longitude, o.depth)]
     if not origins:
         return None

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import obspy
 
 from jaxsrc.foundations import InputError, PathLike, listing, read_text
 from jaxsrc.records.formats import _event_lists, _event_xml, _solution_files
@@ -77,6 +78,13 @@ def parse_entries(text: str, label: str) -> list[Entry]:
     entries = without_withdrawn(entries, label)
     # The other formats list earthquakes, and never the parts of one.
     return _with_parts_summed(entries) if name in ("CMTSOLUTION", "QuakeML") else entries
+
+
+def obspy_entries(given: obspy.Catalog | obspy.core.event.Event) -> list[Entry]:
+    quakes = given if isinstance(given, obspy.Catalog) else [given]
+    if not (entries := list(filter(None, map(_event_xml.entry_of, quakes)))):
+        raise InputError("The ObsPy event has no origin with a time, a place and a depth. Add one.")
+    return _with_parts_summed(without_withdrawn(entries, "The ObsPy catalogue"))
 
 
 def _with_parts_summed(entries: list[Entry]) -> list[Entry]:

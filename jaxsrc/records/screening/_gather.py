@@ -48,6 +48,7 @@ from jaxsrc.source import Event
 
 _SIZE_DISTANCES_DEG = (15.0, 100.0)
 """Where a P wave is simple enough to tell the records' unit."""
+_ROTATED = "RTNE"
 _CALIBRATED = Caveat("The samples of {} were multiplied by the CALIB of their headers.")
 
 
@@ -130,9 +131,14 @@ def gather_for_all(
     """The sensors of each of several methods, from one reading of the files."""
     index = index_of(records)
     ledger = Ledger(records.ids, list(index.warnings))
-    for pattern in (*selection.include, *selection.exclude):
-        if not any(matches(channel, (pattern,)) for channel in records.ids):
-            ledger.warn(f"The pattern {pattern!r} matches no channel.")
+    rotated = [id_[:-1] + component for id_ in records.ids for component in _ROTATED]
+    for patterns, ids in (
+        (selection.include, records.ids),
+        (selection.exclude, records.ids + rotated),
+    ):
+        for pattern in patterns:
+            if not any(matches(id_, (pattern,)) for id_ in ids):
+                ledger.warn(f"The pattern {pattern!r} matches no channel.")
     ends = [end for reach in reaches for end in reach.distances_deg]
     known = dict(_describe_channels(index, event, selection, (min(ends), max(ends)), ledger))
     until_s = np.inf
@@ -150,7 +156,7 @@ def gather_for_all(
                 _require_distance(distance, reaches[-1].distances_deg)
     known = {id_: known[id_] for id_ in spans}
     read = list(_read(index, event, known, spans, ledger))
-    return [_within(reach, read, copy.deepcopy(ledger)) for reach in reaches]
+    return [_within(reach, read, selection, copy.deepcopy(ledger)) for reach in reaches]
 
 
 def _read(
@@ -213,7 +219,9 @@ def _responses(
     return resolve_contradictions(checked, excesses, event, ledger)
 
 
-def _within(reach: Reach, read: list[_Read], ledger: Ledger) -> GatheredSensors:
+def _within(
+    reach: Reach, read: list[_Read], selection: Selection, ledger: Ledger
+) -> GatheredSensors:
     groups: dict[str, list[_Read]] = defaultdict(list)
     for channel, place, caveats in sorted(read, key=lambda one: one.channel.id):
         with ledger.noting([channel.id]):
@@ -228,7 +236,13 @@ def _within(reach: Reach, read: list[_Read], ledger: Ledger) -> GatheredSensors:
                 ledger.note(caveat, channel.id)
             groups[channel.id[:-1]].append(_Read(dataclasses.replace(channel, raw=raw), place, []))
     sensors = [
-        Sensor(code, *first.place, *ledger.geometry[first.channel.id], [o.channel for o in group])
+        Sensor(
+            code,
+            *first.place,
+            *ledger.geometry[first.channel.id],
+            [o.channel for o in group],
+            "".join(x for x in _ROTATED if matches(code + x, selection.exclude)),
+        )
         for code, group in sorted(groups.items())
         for first in group[:1]
     ]

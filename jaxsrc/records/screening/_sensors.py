@@ -87,6 +87,8 @@ class Sensor:
     azimuth_deg: float
     back_azimuth_deg: float
     channels: list[Channel]
+    excluded: str = ""
+    """The rotated components that the user has left out."""
 
     @property
     def site(self) -> str:
@@ -154,6 +156,8 @@ class Sensor:
         correct: Correction,
     ) -> Motion:
         """Correct each channel's clean stretch, then rotate from the channels' true axes."""
+        if component in self.excluded:
+            raise Rejected(f"{self.code}{component} matches --exclude")
         if component not in self._combinations:
             self._combinations[component] = self._combination(component)
         group = self._combinations[component]

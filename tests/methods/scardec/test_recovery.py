@@ -40,7 +40,6 @@ def test_rupture_direction_and_fault_plane(name, style, period):
     found = result.details["rupture"]
     assert found["resolved"] and found["style"] == style
     assert abs(wrap_degrees(found["azimuth_deg"]["value"] - truth.plane[0], 360 // period)) <= 15
-    assert found["speed_km_s"]["value"] == pytest.approx(truth.speed_km_s, abs=0.7)
     favoured = (result.strike, result.auxiliary_plane[0])[found["favoured_plane"] - 1]
     assert abs(wrap_degrees(2 * (favoured - truth.plane[0]))) < 20
 

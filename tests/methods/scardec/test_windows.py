@@ -76,8 +76,6 @@ def test_no_rupture_is_resolved_at_grade_d(result):
 
     fair, poor = graded("C"), graded("D")
     assert fair.details["rupture"]["resolved"] and not poor.details["rupture"]["resolved"]
-    assert poor.details["source_physics"]["stress_drop_from_size_mpa"] is None
-    assert "rupture_moment_nm" in fair.arrays.keys() - poor.arrays.keys()
 
 
 @pytest.mark.slow

@@ -47,13 +47,12 @@ def test_pisco_has_two_patches(data):
 
 
 @pytest.mark.parametrize("method", ["scardec", "joint"])
-@pytest.mark.parametrize("name", ["illapel2015", "wenchuan2008"])
-def test_the_quick_ruptures_intervals_hold_what_is_published(data, method, name):
-    details = solved(method, name).details
-    assert all(holds(details["rupture"][key], ends) for key, ends in slip.PUBLISHED[name].items())
-    for kind in ("duration", "size") * (name == "illapel2015"):
-        drop = details["source_physics"][f"stress_drop_from_{kind}_mpa"]
-        assert holds(drop, [slip.ILLAPEL_STRESS_DROP_MPA])
+def test_a_point_source_leaves_the_size_of_the_rupture_to_slip(data, method):
+    details = solved(method, "illapel2015").details
+    sizes = [details["rupture"][key] for key in ("length_km", "speed_km_s")]
+    sizes += [details["source_physics"][f"stress_drop_from_{x}_mpa"] for x in ("duration", "size")]
+    assert details["rupture"]["resolved"]
+    assert all(one["value"] is None and "jaxsrc slip" in one["withheld"] for one in sizes)
 
 
 def test_a_compound_earthquake_has_several_subevents(data):
