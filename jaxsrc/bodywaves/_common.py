@@ -220,4 +220,6 @@ def needed_length(
     going = calibration.still_going_factor * beyond + calibration.least_residual / 4
     if unexplained(min(allowed, n)) > going:
         enough = min(enough, calibration.ended_factor * beyond)
+    if enough >= 1:  # The fit explains too little to show when the source ended.
+        return min(allowed, n)
     return 1 + bisect.bisect(range(1, n), False, key=lambda length: unexplained(length) <= enough)

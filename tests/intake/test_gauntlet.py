@@ -19,6 +19,12 @@ def test_a_slow_thrust_is_left_as_it_is_and_is_right(method, name, tmp_path):
     assert kagan(result, plane) <= 10 and result.mw == pytest.approx(mw, abs=0.1)
 
 
+def test_the_cmt_of_a_slow_thrust_is_not_trusted(tmp_path):
+    result = installed.result_of("joint", *gauntlet.arguments(Case("slow-9207"), tmp_path))
+    assert result.parts["cmt"].quality["grade"] == "D"
+    assert result.mw == pytest.approx(gauntlet.truth_of("slow-9207")[2], abs=0.2)
+
+
 @pytest.mark.parametrize(
     "case",
     [

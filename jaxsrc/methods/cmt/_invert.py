@@ -51,6 +51,8 @@ from jaxsrc.source import (
 _SHIFTS = 24
 _MOST_RESIZINGS, _SETTLED_MW, _LARGEST_MW = 10, 0.01, 9.0
 GIANT_MW = 8.6
+_LEAST_SEEN = 0.5
+"""Of the moment. With less, Mw is over 0.2 too small."""
 _STEPS_A_RUPTURE, _LEAST_STEP_KM, _FINER = 6, 20.0, 0.4
 """The coarse grid then covers the rupture. The last is of the coarse step in time."""
 _EARLIEST_S, _LATEST_HALVES, _LATEST_S = -5.0, 3.0, 15.0
@@ -143,6 +145,7 @@ def outcome(given: ProblemData) -> Outcome:
             "This rupture is long for a point source, so Mw depends on the assumed duration. "
             "Take Mw from jaxsrc invert or jaxsrc wphase.",
         )
+    _grade_duration(grader, given.lasts_s, band, half)
     details: Details = {
         "first_magnitude": first,
         "band_hz": observations.band_hz,
@@ -228,3 +231,17 @@ def _reject_misfit_traces(
     kept = [trace for trace, dropped in zip(traces, bad, strict=True) if not dropped]
     require_enough(kept, ledger, "the CMT")
     return kept
+
+
+def _grade_duration(
+    grader: Grader, lasts_s: float, band_hz: tuple[float, float], assumed_half_s: float
+) -> None:
+    """A slow source radiates little in the band, and passes for a small and short one."""
+    middle_hz = np.sqrt(np.prod(band_hz))
+    true, assumed = (abs(triangle_spectrum(middle_hz, 0, x)) for x in (lasts_s / 2, assumed_half_s))
+    if true < _LEAST_SEEN * assumed:
+        grader.note(
+            "D",
+            f"The source lasts about {lasts_s:.0f} s, so these periods see under half of its "
+            "moment. Use jaxsrc solve or jaxsrc wphase.",
+        )

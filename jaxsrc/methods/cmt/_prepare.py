@@ -57,6 +57,8 @@ class ProblemData(NamedTuple):
     bands: dict[Band, ScreenedTraces]
     """The shorter periods first."""
     calibration: Calibration
+    lasts_s: float
+    """By the first examination of the long periods, or zero."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -150,7 +152,9 @@ def prepare_from_sensors(
         traces, ledger, _, name, _ = next(iter(found.values()))
         require_enough(traces, ledger, name)
     steps = steps or Steps(settings, settings.mode_model, examined.passband.prefilter)
-    return ProblemData(examined.event, settings, steps, found, examined.calibration)
+    return ProblemData(
+        examined.event, settings, steps, found, examined.calibration, examined.duration.lasts_s
+    )
 
 
 def _correction(sensor: Sensor, band_hz: Band, examined: ExaminedRecords) -> Correction:
