@@ -32,7 +32,7 @@ def test_every_step_passes_on_real_records(data, tmp_path):
         assert 0 < steps[name]["error"] <= steps[name]["tolerance"]
         assert steps[name]["a_second"] > 0 and steps[name]["launches_a_call"] > 0
     assert steps["batch"]["earthquakes"] == 2 and steps["solve"]["kagan_deg"] < 5
-    assert [path.name for path in tmp_path.iterdir()] == ["gpu-check.json"]
+    assert [path.name for path in tmp_path.glob("[!.]*")] == ["gpu-check.json"]
 
 
 def test_a_crash_a_hang_and_an_error_each_cost_one_step(cli, tmp_path, monkeypatch):

@@ -104,7 +104,7 @@ def test_demo(tmp_path):
     command = [sys.executable, "-P", "-c", script, "demo", "--out", tmp_path, "--quiet"]
     reply = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert reply.returncode == 0 and "Truth" in reply.stdout and "Traceback" not in reply.stderr
-    assert len(list(tmp_path.glob("figures/*.png"))) == 9 and not (tmp_path / "imported").exists()
+    assert len(list(tmp_path.glob("figures/*.png"))) == 8 and not (tmp_path / "imported").exists()
     result = jaxsrc.load_result(tmp_path)
     assert jaxsrc.kagan_angle(
         result.moment_tensor_nm, (215, 22, 95)

@@ -166,7 +166,7 @@ def test_no_compiler_a_broken_one_and_a_cut_library_only_cost_time(tmp_path):
     assert "false cannot build it" in solver(CC="false")
     assert "JAXSRC_KERNELS is off" in solver(JAXSRC_KERNELS="off")
     assert solver() == solver(PATH="") == "C kernel\n"
-    (library,) = tmp_path.glob("kernels/*")
+    (library,) = tmp_path.glob("code/kernels/*")
     whole = library.read_bytes()
     library.write_bytes(whole[:5000])
     assert solver() == "C kernel\n" and len(library.read_bytes()) == len(whole)
@@ -180,10 +180,12 @@ def test_a_slow_compiler_is_a_warning_in_the_result(folder, tmp_path, monkeypatc
         _native._build(tmp_path / "library", [])
     # The command meets the same error at once, from a compiler that gives up.
     cache = tmp_path / "cache"
-    cache.mkdir()
-    for kept in Path(os.environ["JAXSRC_CACHE"]).iterdir():
-        if kept.name != "kernels":
-            (cache / kept.name).symlink_to(kept)
+    (cache / "code").mkdir(0o700, parents=True)
+    cache.chmod(0o700)
+    shared = Path(os.environ["JAXSRC_CACHE"])
+    for kept in (*shared.iterdir(), *shared.glob("code/*")):
+        if kept.name not in ("code", "kernels"):
+            (cache / kept.relative_to(shared)).symlink_to(kept)
     monkeypatch.setenv("JAXSRC_CACHE", str(cache))
     monkeypatch.setenv("CC", "false")
     status, text = installed.run("invert", folder, "--out", tmp_path / "out", "--no-report")

@@ -88,7 +88,7 @@ def test_every_format_holds_the_same_model(demo):
     assert ((x[:, :-1] * y[:, 1:] - x[:, 1:] * y[:, :-1]).sum(axis=1) > 0).all()
     assert [one["properties"]["slip_m"] for one in features] == table["slip_m"].tolist()
 
-    entries = read_solutions(demo / "CMTSOLUTION")
+    entries = read_solutions(demo / "CMTSOLUTION")[0].parts
     assert len(entries) == (table["moment_nm"] > 1e-6 * result.m0_nm).sum() > 30
     assert len(obspy.read_events(str(demo / "CMTSOLUTION"), "CMTSOLUTION")) == len(entries)
     with (demo.parent / "catalog.csv").open(encoding="utf-8") as file:
