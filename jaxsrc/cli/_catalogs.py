@@ -43,7 +43,7 @@ def batch(values: Values, *folders: str) -> int:
     Run the same command again to do only what is unfinished or has changed.
     """
     from jaxsrc.batch import DONE, SKIPPED, Task, run_locally, run_on_cluster
-    from jaxsrc.output import CATALOG_FILES, result_patterns, write_catalog
+    from jaxsrc.output import CATALOG_FILES, write_catalog
     from jaxsrc.records import read_solutions
 
     options, device = take(Batching, values), take(Computing, values).device
@@ -69,10 +69,12 @@ def batch(values: Values, *folders: str) -> int:
     report = take(Reporting, values).report
     out_folder(values, CATALOG_FILES)
     tasks = [Task(place, out / place.name, options.method, settings, report) for place in places]
-    for task in (task for task in tasks if task.out.is_dir()):
-        patterns = result_patterns(task.out, task.method, report)
-        with claim(out_path(values) / task.out.name, patterns, [*folders, *named_inputs(values)]):
-            pass
+    _check_earlier_results(
+        [out_path(values) / place.name for place in places],
+        options.method,
+        report,
+        [*folders, *named_inputs(values)],
+    )
 
     if address := values.get("scheduler"):
         outcomes = run_on_cluster(tasks, device, address)
@@ -93,6 +95,20 @@ def batch(values: Values, *folders: str) -> int:
     )
     click.echo(f"Wrote {out_path(values) / 'index.html'}")
     return 1 if failures else 0
+
+
+def _check_earlier_results(outs: list[Path], method: str, report: bool, inputs: list[str]) -> None:
+    """Each folder is checked against the inputs inside it alone, as there may be thousands."""
+    from jaxsrc.output import result_patterns
+
+    inside = collections.defaultdict(list)
+    for given in inputs:
+        place = Path(given).resolve()
+        for folder in (place, *place.parents):
+            inside[folder].append(given)
+    for out in filter(Path.is_dir, outs):
+        with claim(out) as held:
+            held.require_free(result_patterns(out, method, report), inside[out.resolve()])
 
 
 def _check_names(places: list[Path], out: Path) -> None:

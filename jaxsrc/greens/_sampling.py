@@ -135,34 +135,27 @@ def _by_tiles(
         return _tile(phases, band, structure, depth_km, families, *_grid(band, length))
     # Under a caller's jit, even known arrays would otherwise be traced.
     with jax.core.eval_context():
-        return _tiles_in_turn(phases, structure, depth_km, families, band, length)
-
-
-def _tiles_in_turn(
-    phases: Phases,
-    structure: Structure,
-    depth_km: Float[AnyArray, " depth"],
-    families: Float[np.ndarray, "depth family"],
-    band: Band,
-    length: int,
-) -> Complex[np.ndarray, "trace depth 3 f"]:
-    count, band = phases.paths.is_sh.size, jax.tree.map(np.asarray, band)
-    band = dataclasses.replace(band, sigma_s=np.broadcast_to(band.sigma_s, count))
-    rows, (frequency_hz, longest_s) = capacity_rows(count), _grid(band, length)
-    # Weak types would make a program for each way of writing the same numbers.
-    shared = jax.tree.map(np.asarray, (phases.take(rows), _of_rows(band, rows), structure))
-    shared, longest_s = jax.device_put((shared, np.asarray(longest_s)))
-    tiles = [
-        np.concatenate(
-            [
-                by_blocks(_tile_of_rows, (*shared, *depths, some, longest_s), count, _TILE_TRACES)
-                for some in _pieces(frequency_hz, _TILE_FREQUENCIES)
-            ],
-            axis=-1,
-        )
-        for depths in zip(*(_pieces(x, _TILE_DEPTHS) for x in (depth_km, families)), strict=True)
-    ]
-    return np.concatenate(tiles, axis=1)[:, : len(families), :, : frequency_hz.size]
+        count, band = phases.paths.is_sh.size, jax.tree.map(np.asarray, band)
+        band = dataclasses.replace(band, sigma_s=np.broadcast_to(band.sigma_s, count))
+        rows, (frequency_hz, longest_s) = capacity_rows(count), _grid(band, length)
+        # Weak types would make a program for each way of writing the same numbers.
+        shared = jax.tree.map(np.asarray, (phases.take(rows), _of_rows(band, rows), structure))
+        shared, longest_s = jax.device_put((shared, np.asarray(longest_s)))
+        tiles = [
+            np.concatenate(
+                [
+                    by_blocks(
+                        _tile_of_rows, (*shared, *depths, some, longest_s), count, _TILE_TRACES
+                    )
+                    for some in _pieces(frequency_hz, _TILE_FREQUENCIES)
+                ],
+                axis=-1,
+            )
+            for depths in zip(
+                *(_pieces(x, _TILE_DEPTHS) for x in (depth_km, families)), strict=True
+            )
+        ]
+        return np.concatenate(tiles, axis=1)[:, : len(families), :, : frequency_hz.size]
 
 
 def elementary_traces(

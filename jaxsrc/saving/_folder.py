@@ -49,12 +49,11 @@ class OutputFolder:
     def require_free(self, patterns: Iterable[str], inputs: Iterable[PathLike] = ()) -> None:
         """Refuse if writing files of these shell patterns would replace a user's file or input."""
         paths = {path for pattern in patterns for path in self.path.glob(pattern)}
+        touched = {one for path in map(Path.resolve, paths) for one in (path, *path.parents)}
+        # A folder that holds this one is searched for records, and our results are not read.
+        touched -= set(self.path.resolve().parents)
         for given in inputs:
-            place = Path(given).resolve()
-            # A folder that holds this one is searched for records, and our results are not read.
-            if place not in self.path.resolve().parents and any(
-                path.resolve().is_relative_to(place) for path in paths
-            ):
+            if Path(given).resolve() in touched:
                 raise InputError(
                     f"The output in {self.path} would replace the input {given}. Choose another "
                     "--out."

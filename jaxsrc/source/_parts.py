@@ -12,6 +12,8 @@ from jaxsrc.source._event import Event, Solution, matching
 from jaxsrc.source._moment_rate import describe
 
 _NEXT_PART_S, _WIDEST_SOURCE_DEG = 30.0, 15.0
+_MOST_AT_ONCE = 12
+"""Earthquakes whose entries may alternate in time."""
 _LEAST_SUBFAULTS = 5
 """Fewer entries with hypocentres of their own may be a doublet, or several agencies' solutions."""
 _NEIGHBOURS = 12
@@ -32,7 +34,7 @@ def whole_sources(entries: Sequence[Solution]) -> list[Solution]:
     once = {(_hypocentre(x), x.time_shift_s, *_place(x), *x.moment_tensor_nm): x for x in entries}
     runs: list[list[Solution]] = []
     for one in sorted(once.values(), key=lambda one: one.event.timestamp):
-        going = (run for run in reversed(runs[-_NEIGHBOURS:]) if _goes_on(run, one))
+        going = (run for run in reversed(runs[-_MOST_AT_ONCE:]) if _goes_on(run, one))
         if run := next(going, None):
             run.append(one)
         else:

@@ -184,3 +184,12 @@ def test_a_catalogue_names_no_folder_of_the_machine(cli, folder, tmp_path):
     assert b"found in empty." in written["catalog.csv"]
     assert b"quake/notes" in written["quake/report.html"]
     assert not [name for name, content in written.items() if b"someone" in content]
+
+
+def test_a_batch_does_not_replace_the_result_that_it_starts_from(cli, folder, tmp_path):
+    jaxsrc.load_result(STORED / "cmt").save(earlier := tmp_path / folder.name, report=False)
+    before = contents(tmp_path)
+    for start in (earlier, earlier / "CMTSOLUTION"):
+        options = ("--method", "subevents", "--start", start, "--out", tmp_path)
+        status, text = cli("batch", folder, *options)
+        assert status == 2 and "would replace the input" in text and contents(tmp_path) == before
