@@ -25,7 +25,6 @@ from jaxsrc.greens import HIGH_PASS_POLES, ellipticity_delays_s
 from jaxsrc.records import (
     FLAT_TO,
     LEAST_LEAD_S,
-    Duration,
     ExaminedRecords,
     Ledger,
     Passband,
@@ -34,6 +33,7 @@ from jaxsrc.records import (
     Response,
     ScreenedTraces,
     Sensor,
+    SourceLength,
     Trace,
     Window,
     one_per_site,
@@ -90,7 +90,7 @@ class Survey:
     magnitude: float
     passband: Passband
     calibration: Calibration
-    duration: Duration
+    duration: SourceLength
 
     def choose(self, least_duration_s: float = 0.0, seen_s: float = 0.0) -> SelectedTraces:
         """For a source that is allowed at least the first time, and known to last the second."""

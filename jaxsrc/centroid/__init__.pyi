@@ -2,8 +2,8 @@ from ._fitting import DEVIATORIC as DEVIATORIC
 from ._fitting import STEP_S as STEP_S
 from ._fitting import TIMES_S as TIMES_S
 from ._fitting import Centroid as Centroid
-from ._fitting import Fit as Fit
 from ._fitting import Observations as Observations
+from ._fitting import TensorFit as TensorFit
 from ._fitting import deviatoric_weights as deviatoric_weights
 from ._fitting import solve as solve
 from ._fitting import with_triangle as with_triangle

@@ -57,7 +57,7 @@ class Centroid(NamedTuple):
     half_duration_s: float
 
 
-class Fit(NamedTuple):
+class TensorFit(NamedTuple):
     tensor_nm: Float[np.ndarray, "6"]
     misfit: float
     """Unexplained energy over recorded energy."""
@@ -104,9 +104,9 @@ def _least_squares(
     return weights, float(1 - weights @ rhs), normal
 
 
-def solve(observations: Observations, design: Float[np.ndarray, "5 trace time"]) -> Fit:
+def solve(observations: Observations, design: Float[np.ndarray, "5 trace time"]) -> TensorFit:
     """The best tensor at one centroid, in float64."""
     data = observations.measure(observations.data_m).ravel()
     weights, misfit, normal = _least_squares(observations.measure(design), data)
     tensor_nm = weights @ DEVIATORIC * MOMENT_UNIT_NM
-    return Fit(tensor_nm, misfit, np.tensordot(weights, design, 1), normal)
+    return TensorFit(tensor_nm, misfit, np.tensordot(weights, design, 1), normal)

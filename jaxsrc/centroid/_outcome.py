@@ -12,8 +12,8 @@ from jaxsrc.centroid._fitting import (
     STEP_S,
     TIMES_S,
     Centroid,
-    Fit,
     Observations,
+    TensorFit,
     with_triangle,
 )
 from jaxsrc.centroid._greens import Steps
@@ -35,7 +35,7 @@ class CentroidSolution:
     traces: list[Trace]
     observations: Observations
     centroid: Centroid
-    fit: Fit
+    fit: TensorFit
     time_curve: Float[np.ndarray, "2 shift"]
     design: Float[np.ndarray, "5 trace time"]
     """Of a step in moment at the centroid."""

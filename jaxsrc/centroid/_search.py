@@ -6,7 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.centroid._fitting import Fit, Observations, misfits_with_triangles, solve, with_triangle
+from jaxsrc.centroid._fitting import (
+    Observations,
+    TensorFit,
+    misfits_with_triangles,
+    solve,
+    with_triangle,
+)
 from jaxsrc.centroid._greens import Greens
 from jaxsrc.earth import offset_place
 from jaxsrc.source import Event, depths_around
@@ -100,7 +106,7 @@ def scan_time_shift(
     design: Float[np.ndarray, "5 trace time"],
     shifts_s: Float[np.ndarray, " shift"],
     half_duration_s: Callable[[float], float],
-) -> tuple[float, Fit, Float[np.ndarray, "2 shift"]]:
+) -> tuple[float, TensorFit, Float[np.ndarray, "2 shift"]]:
     """The best of some time shifts at one place, its fit, and the curve of misfit."""
 
     timings = [(shift, half_duration_s(shift)) for shift in shifts_s.tolist()]

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from jaxsrc import source
 from jaxsrc.calibration import Calibration, ModelError
-from jaxsrc.centroid._fitting import DEVIATORIC, STEP_S, Centroid, Fit, Observations
+from jaxsrc.centroid._fitting import DEVIATORIC, STEP_S, Centroid, Observations, TensorFit
 from jaxsrc.centroid._search import Grid
 from jaxsrc.earth import KM_PER_DEGREE, MOMENT_UNIT_NM
 from jaxsrc.keys import Uncertainty
@@ -37,7 +37,7 @@ def centroid_time_error_s(known: Calibration, time_s: float) -> float:
     return float(np.hypot(known.centroid_time_error_s, known.centroid_time_error_share * time_s))
 
 
-def formal_errors(observations: Observations, fit: Fit) -> Uncertainty:
+def formal_errors(observations: Observations, fit: TensorFit) -> Uncertainty:
     """At the best centroid."""
     independent = independent_samples(observations)
     covariance = fit.misfit / max(independent - 5, 1) * np.linalg.pinv(fit.normal_matrix)
@@ -71,7 +71,7 @@ def bootstrap(
     candidates: Sequence[Candidate],
     grid: Grid | None,
     best: Centroid,
-    fit: Fit,
+    fit: TensorFit,
     known: ModelError,
     unmodelled: ModelError,
     calibration: Calibration,

@@ -96,7 +96,9 @@ def log_misfits(table: Any, sources: Float[Array, "source 4"]) -> Float[Array, "
     return jnp.log(jnp.stack([fit.misfit, fit.moment_nm], axis=1))
 
 
-def _gradient(table: scardec.Table, sources: Float[Array, "source 4"]) -> Float[Array, "source 4"]:
+def _gradient(
+    table: scardec.MisfitTable, sources: Float[Array, "source 4"]
+) -> Float[Array, "source 4"]:
     return jax.grad(lambda rows: scardec.evaluate(table, rows).misfit.sum())(sources)
 
 
@@ -105,7 +107,7 @@ def _mode_sums(modes: Modes, depths_km: Float[Array, "depth 1"]) -> Float[Array,
     return jax.lax.map(lambda km: mode_seismograms(modes, _TENSOR_NM, km[0], *places), depths_km)
 
 
-def _table_and_sources(earthquake: Earthquake) -> tuple[scardec.Table, np.ndarray]:
+def _table_and_sources(earthquake: Earthquake) -> tuple[scardec.MisfitTable, np.ndarray]:
     return scardec.cached_table(earthquake.body_waves)[0], _within(earthquake.body_waves.bounds)
 
 

@@ -27,7 +27,7 @@ _LEAST_PULSE = 0.1
 """Of its area: where a table's own source radiates less, it is not divided out."""
 
 
-class Table(GreensFunctions):
+class GreensTable(GreensFunctions):
     _series_m: Float[Array, "depth distance 10 time"]
     _times_s: Float[Array, " time"]
     _depths: Axis
@@ -70,7 +70,7 @@ def is_table(head: bytes) -> bool:
     return head[:3] in _ENGINES
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path) -> GreensTable:
     import xarray
 
     with path.open("rb") as file:
@@ -108,7 +108,7 @@ def _coordinate(dataset: Any, name: str) -> Float[np.ndarray, " n"]:
     return np.asarray(values)
 
 
-def _table_of(dataset: Any, name: str) -> Table:
+def _table_of(dataset: Any, name: str) -> GreensTable:
     version = _attribute(dataset, "format_version", f"that of this layout is {FORMAT_VERSION}")
     if version > FORMAT_VERSION:
         raise InputError(f"It has format version {version:g}. Upgrade jaxsrc.")
@@ -136,7 +136,7 @@ def _table_of(dataset: Any, name: str) -> Table:
     if not series[:, :, :4].any(axis=(2, 3)).all():
         raise InputError("Some of its depths or distances hold only zeros. Leave those out.")
     arrays = jax.device_put((series, times, Axis.of(depths), Axis.of(distances)))
-    return Table(*arrays, name, (band_hz[0], highest_hz))  # type: ignore[call-arg]
+    return GreensTable(*arrays, name, (band_hz[0], highest_hz))  # type: ignore[call-arg]
 
 
 def _to_steps(dataset: Any, step_s: float, highest_hz: float) -> tuple[Any, float]:

@@ -21,11 +21,11 @@ from jaxsrc.intake._verdict import Verdict, is_another_earthquake, judge
 from jaxsrc.keys import HypocentreDetails
 from jaxsrc.records import (
     FLAT_TO,
-    Duration,
     ExaminedRecords,
     Reach,
     Records,
     Sensor,
+    SourceLength,
     Spectra,
     gather_for_all,
     index_of,
@@ -54,7 +54,7 @@ class _Diagnosis(NamedTuple):
     onset: Onset | None
     verdict: Verdict | None = None
     """None if too few records could be fitted to judge by."""
-    duration: Duration = Duration()
+    duration: SourceLength = SourceLength()
 
 
 def examine(
@@ -180,15 +180,15 @@ def _as_used(event: Event, given: Event) -> Event:
     )
 
 
-def _duration(trial: Trial, fit: TrialFit, has_long_periods: bool) -> Duration:
+def _duration(trial: Trial, fit: TrialFit, has_long_periods: bool) -> SourceLength:
     """Coda passes for more of a moderate source, and a high-pass hides a pedestal under any."""
     event, passband = fit.hypothesis
     if max(fit.mw, event.magnitude or 0) < MEASURED_FROM_MW or passband.corners_hz[0]:
-        return Duration(has_long_periods)
+        return SourceLength(has_long_periods)
     if not has_long_periods:
-        return Duration(may_last_s=trial.release_s(fit, _NEARLY_ALL_MOMENT))
+        return SourceLength(may_last_s=trial.release_s(fit, _NEARLY_ALL_MOMENT))
     # The first is too long for a source that ends strongly, and the second for one with a tail.
     lasts_s = min(trial.release_s(fit, share) / time for share, time in _TRIANGLE)
     if lasts_s > 2 * _SLOW * half_duration_s(seismic_moment(fit.mw)) and fit.depth_km < _CRUST_KM:
-        return Duration(True, lasts_s, fit.mw, deepest_km=_CRUST_KM)
-    return Duration(True, lasts_s, fit.mw)
+        return SourceLength(True, lasts_s, fit.mw, deepest_km=_CRUST_KM)
+    return SourceLength(True, lasts_s, fit.mw)

@@ -19,7 +19,7 @@ _OTHER_DEG, _OTHER_MW = 35.0, 0.2
 """The angle is that of a rival source, and one step of the grid of double couples."""
 
 
-class Gain(NamedTuple):
+class CostDrop(NamedTuple):
     """By how much the cost falls, with the standard error that the sites' scatter gives that."""
 
     value: float
@@ -32,12 +32,12 @@ class Verdict(NamedTuple):
     """The rivals that the records cannot tell from it, the best first."""
 
 
-def held_out_gain(fits: Sequence[TrialFit], standing: TrialFit, sites: Sequence[str]) -> Gain:
+def held_out_gain(fits: Sequence[TrialFit], standing: TrialFit, sites: Sequence[str]) -> CostDrop:
     """Every other site picks the best of the fits, which is then scored at the rest; and back."""
     site, costs = np.unique(sites, return_inverse=True)[1], np.array([fit.costs for fit in fits])
     picked = [costs[costs[:, site % 2 != half].sum(axis=1).argmin()] for half in (0, 1)]
     gains = np.bincount(site, standing.costs - np.choose(site % 2, picked))
-    return Gain(float(gains.sum()), float(gains.std(ddof=1) * np.sqrt(gains.size)))
+    return CostDrop(float(gains.sum()), float(gains.std(ddof=1) * np.sqrt(gains.size)))
 
 
 def is_another_earthquake(one: TrialFit, other: TrialFit) -> bool:

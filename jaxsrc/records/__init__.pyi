@@ -48,13 +48,13 @@ from .ledger import Rejected as Rejected
 from .screening import LEAST_WIDTH as LEAST_WIDTH
 from .screening import Channel as Channel
 from .screening import Correction as Correction
-from .screening import Duration as Duration
 from .screening import ExaminedRecords as ExaminedRecords
 from .screening import GatheredSensors as GatheredSensors
 from .screening import Passband as Passband
 from .screening import Reach as Reach
 from .screening import ScreenedTraces as ScreenedTraces
 from .screening import Sensor as Sensor
+from .screening import SourceLength as SourceLength
 from .screening import Spectra as Spectra
 from .screening import Trace as Trace
 from .screening import Window as Window

@@ -5,7 +5,7 @@ from ._estimate import FASTEST_KM_S as FASTEST_KM_S
 from ._estimate import PointSource as PointSource
 from ._estimate import fit_rupture as fit_rupture
 from ._physics import source_physics as source_physics
-from ._validation import Gain as Gain
+from ._validation import HeldOutGain as HeldOutGain
 from ._validation import held_out_gain as held_out_gain
 from ._validation import site_folds as site_folds
 from ._waves import rupture_windows as rupture_windows

@@ -9,9 +9,9 @@ from jaxtyping import Float
 
 from jaxsrc.calibration import Calibration, RuptureError
 from jaxsrc.keys import Derived, RuptureDetails
-from jaxsrc.rupture._fronts import Fronts, Trial, fit_all
+from jaxsrc.rupture._fronts import Fronts, FrontTrial, fit_all
 from jaxsrc.rupture._validation import FOLDS, cross_validate, sides_shown, site_folds
-from jaxsrc.rupture._waves import Waves
+from jaxsrc.rupture._waves import FrontWaves
 from jaxsrc.solvers import Penalty
 from jaxsrc.source import (
     bootstrap_counts,
@@ -115,7 +115,7 @@ def _with_model_error(
 
 
 def fit_rupture(
-    waves: Waves,
+    waves: FrontWaves,
     sites: Sequence[str],
     weights: Float[np.ndarray, " trace"],
     source: PointSource,
@@ -131,7 +131,7 @@ def fit_rupture(
     half_rise_s = known.rupture_rise_share * source.centroid_time_s
     running_s = np.maximum(np.asarray(waves.times_s) - half_rise_s, 0)
     floor, penalty = known.least_residual + source.residual, Penalty(known.roughness, known.damping)
-    trial = Trial(
+    trial = FrontTrial(
         waves,
         fitting,
         floor,

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxsrc.rupture._waves import LAGS, Waves, pulses
+from jaxsrc.rupture._waves import LAGS, FrontWaves, pulses
 from jaxsrc.solvers import Batched, Dense, Penalty, penalty_matrix, solve_positive
 
 _AZIMUTHS_DEG, _SPEEDS_KM_S = np.arange(0, 180, 20.0), np.geomspace(0.7, 5.0, 7)
@@ -19,8 +19,8 @@ _LEAST_GAIN = 1e-3
 _einsum = functools.partial(jnp.einsum, precision="highest")
 
 
-class Trial(NamedTuple):
-    waves: Waves
+class FrontTrial(NamedTuple):
+    waves: FrontWaves
     weights: Float[ArrayLike, "fold trace"]
     """Zero for the traces that a fold does not fit."""
     floor: Float[ArrayLike, ""]
@@ -54,7 +54,7 @@ class Fronts(NamedTuple):
     opposite: Int[np.ndarray, " front"]
 
 
-def _fit_front(trial: Trial, design: Float[Array, "trace n time"]) -> FrontFit:
+def _fit_front(trial: FrontTrial, design: Float[Array, "trace n time"]) -> FrontFit:
     waves, given = trial.waves, jnp.asarray(trial.weights)
     gram, rhs = _einsum("rit,rjt->rij", design, design), _einsum("rlt,rit->rli", waves.data, design)
     energy, n = jnp.square(waves.data).sum(axis=-1), gram.shape[1]
@@ -96,7 +96,7 @@ def _fit_front(trial: Trial, design: Float[Array, "trace n time"]) -> FrontFit:
     return FrontFit(cost, *(part[0] for part in rest))
 
 
-def fit_fronts(trial: Trial, velocities_km_s: Float[Array, "line 2"]) -> FrontFit:
+def fit_fronts(trial: FrontTrial, velocities_km_s: Float[Array, "line 2"]) -> FrontFit:
     """Three fronts for each velocity, north and east: ahead, the opposite way, and both ways."""
     times = jnp.asarray(trial.waves.times_s)
 
@@ -109,7 +109,7 @@ def fit_fronts(trial: Trial, velocities_km_s: Float[Array, "line 2"]) -> FrontFi
     return jax.lax.map(three, velocities_km_s)
 
 
-def fit_all(trial: Trial) -> Fronts:
+def fit_all(trial: FrontTrial) -> Fronts:
     azimuth, speed = (np.append(0, grid) for grid in np.meshgrid(_AZIMUTHS_DEG, _SPEEDS_KM_S))
     velocities = speed[:, None] * np.column_stack(
         [np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth))]

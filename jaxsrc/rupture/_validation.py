@@ -12,7 +12,7 @@ from jaxsrc.rupture._fronts import Fronts
 FOLDS = 4
 
 
-class Gain(NamedTuple):
+class HeldOutGain(NamedTuple):
     """Of one front over another, at held-out stations."""
 
     mean: float
@@ -33,11 +33,11 @@ def site_folds(
 
 def held_out_gain(
     gains: Float[np.ndarray, " trace"], weights: Float[np.ndarray, " trace"], sites: Sequence[str]
-) -> Gain:
+) -> HeldOutGain:
     """From each trace's. The traces of one site are not independent."""
     shares, site = weights / weights.sum(), np.unique(sites, return_inverse=True)[1]
     error = np.linalg.norm(np.bincount(site, shares * (gains - shares @ gains)))
-    return Gain(float(shares @ gains), float(shares @ gains / (error + 1e-6)))
+    return HeldOutGain(float(shares @ gains), float(shares @ gains / (error + 1e-6)))
 
 
 def cross_validate(
@@ -45,7 +45,7 @@ def cross_validate(
     weights: Float[np.ndarray, "fold trace"],
     folds: Int[np.ndarray, " trace"],
     sites: Sequence[str],
-) -> dict[str, Gain]:
+) -> dict[str, HeldOutGain]:
     """How the best one-way and two-way fronts compare with their rivals."""
     costs = np.asarray(fronts.fitted.cost)
     totals = (costs * weights).sum(axis=2)
@@ -54,7 +54,7 @@ def cross_validate(
         for sides in (1, 2)
     )
 
-    def gain(better: Int[np.ndarray, " trace"], worse: Int[np.ndarray, " trace"]) -> Gain:
+    def gain(better: Int[np.ndarray, " trace"], worse: Int[np.ndarray, " trace"]) -> HeldOutGain:
         held_out = folds + 1, np.arange(folds.size)
         return held_out_gain(costs[worse, *held_out] - costs[better, *held_out], weights[0], sites)
 
@@ -66,7 +66,7 @@ def cross_validate(
     }
 
 
-def sides_shown(gains: dict[str, Gain], known: Calibration) -> int:
+def sides_shown(gains: dict[str, HeldOutGain], known: Calibration) -> int:
     """How many ways the rupture is shown to have run: 1 or 2, or 0 if the stations cannot tell."""
     clear = {name: gain.is_clear(known) for name, gain in gains.items()}
     if clear["two_ways_over_point"] and clear["two_ways_over_one_way"]:

@@ -25,7 +25,7 @@ LAGS = np.linspace(-1.5, 1.5, 25)
 """The delays tried for a trace, in its wave's `TIMING_ERROR_S`."""
 
 
-class Waves(NamedTuple):
+class FrontWaves(NamedTuple):
     """Traces of unit norm, and kernels for the whole moment."""
 
     kernels: Float[ArrayLike, "trace family fine long"]
@@ -66,7 +66,7 @@ def waves_of(
     plan: Plan,
     tensor_nm: Float[np.ndarray, "6"],
     depth_km: float,
-) -> Waves:
+) -> FrontWaves:
     paths = phases.paths
     step, n, is_sh = float(np.asarray(windows.band.step_s)), _UNKNOWNS, np.asarray(paths.is_sh)
     data = _whiten(np.asarray(windows.data_m, float), step, plan)
@@ -85,7 +85,7 @@ def waves_of(
     # Away from the rupture, a pulse is seen up to twice as late as it was.
     kernels = np.pad(families / norms[:, None, None, None], [(0, 0)] * 3 + [(2 * n, 0)])
     first, last = plan.support_s("P")
-    return Waves(
+    return FrontWaves(
         kernels,
         slowness_vectors_s_km(paths, depth_km),
         2 * n - error_s / step,
@@ -99,7 +99,7 @@ def waves_of(
 
 
 def pulses(
-    waves: Waves, places_km: Float[Array, "pulse 2"], times_s: Float[Array, " pulse"]
+    waves: FrontWaves, places_km: Float[Array, "pulse 2"], times_s: Float[Array, " pulse"]
 ) -> Float[Array, "trace pulse time"]:
     """The traces of the whole moment released at each place, north and east, and time."""
     kernels, inside = jnp.asarray(waves.kernels), jnp.asarray(waves.inside)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxsrc
-from jaxsrc.methods.scardec._objective import Table, make_table
+from jaxsrc.methods.scardec._objective import MisfitTable, make_table
 
 needs_compiler = pytest.mark.skipif(
     not (shutil.which("cc") or os.environ.get("JAXSRC_REQUIRE_DATA")), reason="No C compiler."
@@ -25,7 +25,7 @@ def awkward_problem(n, length, count=9, first_sh=5, sources=40):
     allowed = np.arange(n)[:, None] < rng.integers(2, n + 1, count)[rows]
     weights = np.r_[0, 1:count, 0, 0] / count
     fields = (np.arange(6.0), 40.0 * rows, rows >= first_sh, allowed, weights, overlap)
-    table = Table(*jax.device_put((*scaled, *fields, np.full(2, 0.1))))
+    table = MisfitTable(*jax.device_put((*scaled, *fields, np.full(2, 0.1))))
     tried = rng.uniform([0, 0, -180, -1], [360, 90, 180, 6], (sources, 4)).astype("f4")
     tried[SPOILED] = np.nan
     return table, tried

@@ -15,10 +15,10 @@ from jaxsrc.centroid import (
     Candidate,
     Centroid,
     CentroidSolution,
-    Fit,
     Greens,
     Observations,
     Outcome,
+    TensorFit,
     centroid_result,
     depth_grid,
     observe,
@@ -168,7 +168,7 @@ def outcome(given: ProblemData) -> Outcome:
 
 def _iterate_magnitude(
     observations: Observations, design: Float[np.ndarray, "5 trace time"], magnitude: float
-) -> tuple[float, Float[np.ndarray, " shift"], Fit]:
+) -> tuple[float, Float[np.ndarray, " shift"], TensorFit]:
     """The magnitude whose usual duration gives it back, the time shifts for it, and its fit.
 
     A great earthquake is long for this band, which makes the first magnitude too small.

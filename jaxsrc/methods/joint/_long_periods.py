@@ -55,7 +55,7 @@ def delay_spectrum(
     return spectrum * np.exp(-2j * np.pi * FREQUENCY_HZ * delay_s)
 
 
-class Table(NamedTuple):
+class CentroidTable(NamedTuple):
     """The normal equations on a grid of centroids and delays."""
 
     normal: Float[AnyArray, "depth north east 5 5"]
@@ -143,7 +143,7 @@ class LongPeriods(DataSet):
         return north, east, middle_s + _DELAYS * step_s
 
     @functools.cached_property
-    def surface(self) -> Table:
+    def surface(self) -> CentroidTable:
         """For tensors in units of its own moment. The records move, in place of the source."""
         assert self.frame and self.frame.axes
         (north, east, delays_s), depths_km = self.frame.axes, self.frame.depths_km
@@ -168,7 +168,7 @@ class LongPeriods(DataSet):
         # The last depth is repeated, a little deeper, to make one of a few shapes.
         rows = np.arange(bucket(depths_km.size, (24, 12)))
         kept = np.minimum(rows, depths_km.size - 1)
-        table = Table(
+        table = CentroidTable(
             normal[kept] * unit**2,
             rhs.swapaxes(3, 4)[kept] * unit,
             energy / energy[0],
@@ -180,7 +180,7 @@ class LongPeriods(DataSet):
 
     @functools.cached_property
     def _batched(self) -> Batched:
-        return Batched(Table.terms, self.surface, _ROW_BYTES, _BLOCK)
+        return Batched(CentroidTable.terms, self.surface, _ROW_BYTES, _BLOCK)
 
     def misfit(self, sources: Float[np.ndarray, "source k"]) -> Terms:
         if sources.shape[1] == len(COLUMNS):

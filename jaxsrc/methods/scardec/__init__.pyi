@@ -9,7 +9,7 @@ from ._map import Candidates as Candidates
 from ._map import evaluate_shard as evaluate_shard
 from ._map import fingerprint as fingerprint
 from ._objective import Fit as Fit
-from ._objective import Table as Table
+from ._objective import MisfitTable as MisfitTable
 from ._objective import evaluate as evaluate
 from ._objective import split_sources as split_sources
 from ._packed import PackedTable as PackedTable

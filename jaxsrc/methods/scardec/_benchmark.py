@@ -13,7 +13,7 @@ from scipy import fft
 from jaxsrc.calibration import read_calibration
 from jaxsrc.foundations import track
 from jaxsrc.greens import HIGH_PASS_POLES, LEAD_SAMPLES, Band
-from jaxsrc.methods.scardec._objective import Table, make_table
+from jaxsrc.methods.scardec._objective import MisfitTable, make_table
 from jaxsrc.methods.scardec._problem import DEPTH_NODES, batch_evaluator, solver_of, traceable_fit
 from jaxsrc.methods.scardec._reference import Reference, radiation
 from jaxsrc.methods.scardec._search import explore, scoring_of
@@ -55,7 +55,7 @@ class Measurements(NamedTuple):
     solver: str
 
 
-def benchmark_problem() -> Table:
+def benchmark_problem() -> MisfitTable:
     """A problem with the size and the conditioning of a great earthquake's, that needs no rays."""
     rng, is_sh = np.random.default_rng(0), np.arange(TRACES) >= TRACES // 2
     azimuths, depths = rng.uniform(0, 360, TRACES), np.linspace(0, 82.5, DEPTH_NODES)
@@ -78,7 +78,7 @@ def benchmark_problem() -> Table:
     *scaled, overlap = make_table(elementary(depths), data, samples, _BAND, UNKNOWNS, _SAMPLES)
     penalty = np.array([read_calibration(None).roughness, read_calibration(None).damping])
     fields = (*scaled, depths, azimuths, is_sh, allowed, np.ones(TRACES), overlap, penalty)
-    return Table(*map(jax.device_put, fields))
+    return MisfitTable(*map(jax.device_put, fields))
 
 
 def measure() -> Measurements:

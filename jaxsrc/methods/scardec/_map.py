@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.methods.scardec._objective import Table
+from jaxsrc.methods.scardec._objective import MisfitTable
 from jaxsrc.methods.scardec._problem import Problem, batch_evaluator
 from jaxsrc.solvers import Batched, SobolSequence
 from jaxsrc.source import moment_magnitude
@@ -80,7 +80,7 @@ class Candidates:
 
 
 def evaluate_shard(
-    problem: Table | Batched, candidates: Candidates, shard: int
+    problem: MisfitTable | Batched, candidates: Candidates, shard: int
 ) -> Float[np.ndarray, "2 *shape"]:
     """Misfit and Mw, from a table or from its `batch_evaluator`."""
     evaluate = problem if isinstance(problem, Batched) else batch_evaluator(problem)

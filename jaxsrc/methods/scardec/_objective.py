@@ -36,14 +36,14 @@ LEAST_OF_A_WAVE = 4
 NODAL_FLOOR = 1e-3
 """The least norm of a Green's function, as a share of that of its elementary traces."""
 LEAST_MOMENT = 1e-2
-"""In `Table.moment_unit`; the median is zero when most polarities are wrong."""
+"""In `MisfitTable.moment_unit`; the median is zero when most polarities are wrong."""
 _OUTSIDE_PENALTY = 0.01
 """Outside the table the nearest depth stands in, with a penalty that leads a descent back."""
 NOTHING = 1e-6
 """Stands for the area or the energy of an RSTF that is zero."""
 
 
-class Table(eqx.Module):
+class MisfitTable(eqx.Module):
     """All that a candidate needs, scaled to order one, with time running backward."""
 
     greens: Float[Array, "depth 3 time trace"]
@@ -99,7 +99,7 @@ def make_table(
     n: int,
     length: int,
 ) -> tuple[AnyArray, ...]:
-    """The fields `greens`, `data`, `gain`, `moment_unit` and `overlap` of a `Table`.
+    """The fields `greens`, `data`, `gain`, `moment_unit` and `overlap` of a `MisfitTable`.
 
     Outside a transformation NumPy makes them, so that a new number of traces compiles nothing.
     """
@@ -144,7 +144,7 @@ def split_sources(sources: Float[Array, "source k"]) -> tuple[Float[Array, "sour
 
 
 def kernels(
-    table: Table, sources: Float[AnyArray, "source k"]
+    table: MisfitTable, sources: Float[AnyArray, "source k"]
 ) -> Float[AnyArray, "time source trace"]:
     """Each source's Green's functions, in the table's units and with time running backward."""
     tensor, depth = split_sources(sources)
@@ -211,7 +211,9 @@ class _Deconvolution(NamedTuple):
     residual: Float[Array, "source trace"]
 
 
-def _deconvolve_twice(table: Table, greens: Float[Array, "time source trace"]) -> _Deconvolution:
+def _deconvolve_twice(
+    table: MisfitTable, greens: Float[Array, "time source trace"]
+) -> _Deconvolution:
     """Both passes of section 2.3. Each pair of a source and a trace is one lane of the solver."""
     (_, count, traces), n = greens.shape, len(table.allowed)
     data, allowed = (jnp.tile(array, (1, count)) for array in (table.data, table.allowed))
@@ -246,7 +248,7 @@ def _sum_terms(terms: Float[Array, "term *rest"]) -> Float[Array, "*rest"]:
 
 
 def _dissimilarity(
-    table: Table, shares: Float[Array, "2 trace"], functions: Float[Array, "n source trace"]
+    table: MisfitTable, shares: Float[Array, "2 trace"], functions: Float[Array, "n source trace"]
 ) -> Float[Array, "source trace"]:
     """Equations 10 and 11: how far each RSTF is from the mean of its wave."""
     means = jnp.einsum("nsr,wr->wns", functions, shares, precision="highest")[..., None]
@@ -259,7 +261,7 @@ def _dissimilarity(
     return energy(functions - mean) / jnp.maximum(jnp.where(table.is_sh, of_sh, of_p), NOTHING)
 
 
-def evaluate(table: Table, sources: Float[Array, "source k"]) -> Fit:
+def evaluate(table: MisfitTable, sources: Float[Array, "source k"]) -> Fit:
     found = _deconvolve_twice(table, kernels(table, sources))
     shares = wave_shares(table.is_sh, table.weights)
     dissimilarity = _dissimilarity(table, shares, found.functions)

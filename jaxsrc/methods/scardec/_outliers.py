@@ -6,7 +6,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxsrc.bodywaves import TIMING_ERROR_S
 from jaxsrc.calibration import Calibration
-from jaxsrc.methods.scardec._objective import LEAST_OF_A_WAVE, Fit, Table, kernels
+from jaxsrc.methods.scardec._objective import LEAST_OF_A_WAVE, Fit, MisfitTable, kernels
 from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
 
 _LONGEST_LAG_S = 90.0
@@ -14,7 +14,7 @@ _LONGEST_LAG_S = 90.0
 
 def predict(
     problem: Problem,
-    table: Table,
+    table: MisfitTable,
     source: np.ndarray,
     fit: Fit,
     functions: Float[np.ndarray | Array, "trace n"],
@@ -81,7 +81,7 @@ def _typical_rstfs(
 
 
 def find_outliers(
-    problem: Problem, table: Table, source: np.ndarray, fit: Fit, most: int
+    problem: Problem, table: MisfitTable, source: np.ndarray, fit: Fit, most: int
 ) -> dict[int, str]:
     """The reasons for dropping up to `most` traces, worst first, by the traces' indices."""
     count, step_s = len(problem.ids), notes_of(problem).plan.step_s

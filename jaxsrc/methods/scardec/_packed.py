@@ -12,7 +12,7 @@ from jaxsrc.methods.scardec._objective import (
     NODAL_FLOOR,
     NOTHING,
     Fit,
-    Table,
+    MisfitTable,
     misfit_of,
     sets_moment,
     split_sources,
@@ -44,7 +44,7 @@ class PackedTable(NamedTuple):
     moment_unit_nm: Float[ArrayLike, ""]
 
 
-def pack_table(table: Table) -> PackedTable:
+def pack_table(table: MisfitTable) -> PackedTable:
     table = jax.device_get(table)
     shares = wave_shares(table.is_sh, table.weights)
     setters = sets_moment(table.is_sh, table.weights > 0)
@@ -73,12 +73,12 @@ def evaluate_packed(table: PackedTable, sources: Float[Array, "source k"]) -> Fi
     return Fit(misfit, moment * unit, residual, dissimilarity, own * unit, *functions)
 
 
-def packed_evaluator(table: Table) -> Batched:
+def packed_evaluator(table: MisfitTable) -> Batched:
     packed = pack_table(table)
     return Batched(evaluate_packed, packed, packed.traces.row_bytes, cpu_rows=_CPU_ROWS)
 
 
-def why_no_kernel(table: Table) -> str | None:
+def why_no_kernel(table: MisfitTable) -> str | None:
     """Why no kernel serves this table. One is checked on the first table that a process meets."""
     if table.data.dtype != np.float32:
         return "the kernels are for float32"
@@ -92,7 +92,7 @@ def why_no_kernel(table: Table) -> str | None:
     return why_unavailable(platform)
 
 
-def _disagreement(table: Table) -> float:
+def _disagreement(table: MisfitTable) -> float:
     """The error against the NumPy reference, in a block of the size that the callers will use."""
     source = np.array([40.0, 50.0, 60.0, np.median(table.depth_km)])
     found = packed_evaluator(table).in_whole_blocks(source[None], lambda fit: fit.misfit)[0]

@@ -17,7 +17,7 @@ from jaxsrc.earth import RayPaths
 from jaxsrc.foundations import InputError, stage
 from jaxsrc.greens import Band, Phases, Structure, elementary_traces, take_paths
 from jaxsrc.keys import UsedTrace
-from jaxsrc.methods.scardec._objective import Fit, Table, evaluate, make_table
+from jaxsrc.methods.scardec._objective import Fit, MisfitTable, evaluate, make_table
 from jaxsrc.methods.scardec._packed import packed_evaluator, why_no_kernel
 from jaxsrc.records import Ledger
 from jaxsrc.settings import BodyWaveSettings
@@ -118,7 +118,7 @@ class Problem(eqx.Module):
         return entry(self, lambda fit: fit)
 
     @functools.cached_property
-    def _tables(self) -> dict[Any, tuple[Table, Batched]]:
+    def _tables(self) -> dict[Any, tuple[MisfitTable, Batched]]:
         """By precision and devices. It is no field, so a changed problem starts without any."""
         return {}
 
@@ -147,7 +147,7 @@ def padded_greens(
 
 def tabulate(
     problem: Problem, greens: Float[ArrayLike, "trace depth 3 time"] | None = None
-) -> Table:
+) -> MisfitTable:
     """With its own Green's functions, unless others are given."""
     geometry = problem._geometry
     count, n = geometry.allowed.shape
@@ -164,10 +164,10 @@ def tabulate(
     weights = weights * (np.arange(rows.size) < count)
     penalty = np.array([problem._notes.calibration.roughness, problem._notes.calibration.damping])
     fields = (depths, paths.azimuth_deg, paths.is_sh, allowed.T, weights, overlap, penalty)
-    return Table(*jax.device_put((greens, data, gain, unit, *fields)))
+    return MisfitTable(*jax.device_put((greens, data, gain, unit, *fields)))
 
 
-def cached_table(problem: Problem) -> tuple[Table, Batched]:
+def cached_table(problem: Problem) -> tuple[MisfitTable, Batched]:
     """The table of a concrete problem, computed once for as long as the problem lives."""
     kept, key = problem._tables, (jnp.result_type(float), local_mesh())
     if key not in kept:
@@ -177,13 +177,13 @@ def cached_table(problem: Problem) -> tuple[Table, Batched]:
     return kept[key]
 
 
-def batch_evaluator(table: Table) -> Batched:
+def batch_evaluator(table: MisfitTable) -> Batched:
     if why_no_kernel(table):
         return Batched(evaluate, table, table.row_bytes)
     return packed_evaluator(table)
 
 
-def solver_of(table: Table) -> str:
+def solver_of(table: MisfitTable) -> str:
     """The code that `batch_evaluator` runs, in words for a user."""
     if reason := why_no_kernel(table):
         return f"plain JAX, as {reason}"
@@ -191,11 +191,11 @@ def solver_of(table: Table) -> str:
 
 
 @functools.partial(jax.jit, static_argnums=2)
-def _traceable(table: Table, sources: Float[Array, "source k"], chunk: int) -> Fit:
+def _traceable(table: MisfitTable, sources: Float[Array, "source k"], chunk: int) -> Fit:
     return in_chunks(evaluate, table, sources, chunk)
 
 
-def traceable_fit(table: Table, sources: Float[Array, "source k"]) -> Fit:
+def traceable_fit(table: MisfitTable, sources: Float[Array, "source k"]) -> Fit:
     return _traceable(table, sources, chunk_rows(table.row_bytes, device_facts()))
 
 

@@ -66,7 +66,7 @@ class Reference:
     """`Reference(table)(source)` gives the misfit and the moment in N·m."""
 
     def __init__(
-        self, given: constants.Table, solver: Callable[..., Solve] = nnls_on_factor
+        self, given: constants.MisfitTable, solver: Callable[..., Solve] = nnls_on_factor
     ) -> None:
         table, self.solver = jax.device_get(given), solver
         count = np.flatnonzero(table.weights)[-1] + 1

@@ -15,7 +15,7 @@ from jaxsrc.bodywaves import robust_weights
 from jaxsrc.foundations import InputError, track, working_on
 from jaxsrc.keys import UsedTrace
 from jaxsrc.methods.scardec import _outliers
-from jaxsrc.methods.scardec._objective import Fit, Table, wave_shares
+from jaxsrc.methods.scardec._objective import Fit, MisfitTable, wave_shares
 from jaxsrc.methods.scardec._prepare import wave_weights
 from jaxsrc.methods.scardec._problem import (
     Problem,
@@ -58,7 +58,7 @@ def scores(fit: Any) -> Scores:
 class SearchResult(NamedTuple):
     """The end of a search. `table` and `evaluate` give the dropped traces no weight."""
 
-    table: Table
+    table: MisfitTable
     evaluate: Batched
     ensemble: Ensemble
     fits: Scores
@@ -90,7 +90,7 @@ class Scoring(NamedTuple):
     is_robust: Bool[np.ndarray, ""]
 
 
-def scoring_of(table: Table, robust_floor: float | None = None) -> Scoring:
+def scoring_of(table: MisfitTable, robust_floor: float | None = None) -> Scoring:
     """Without a floor for the residuals, the misfit is the paper's."""
     shares = wave_shares(np.asarray(table.is_sh), np.asarray(table.weights)).sum(axis=0)
     return Scoring(shares, np.array(robust_floor or 1.0), np.array(robust_floor is not None))
@@ -152,8 +152,8 @@ def explore(
 
 
 def _reweight_traces(
-    table: Table, given: np.ndarray, dropped: list[int], residual: Float[np.ndarray, " trace"]
-) -> Table:
+    table: MisfitTable, given: np.ndarray, dropped: list[int], residual: Float[np.ndarray, " trace"]
+) -> MisfitTable:
     """Without the dropped traces, and with less weight for those that fit worse than is usual."""
     azimuths, is_sh = np.asarray(table.azimuth_deg), np.asarray(table.is_sh)
     used = (given > 0) & ~np.isin(np.arange(given.size), dropped)
@@ -200,12 +200,12 @@ def distinct_minima(ensemble: Ensemble, count: int) -> Float[np.ndarray, "count 
     return np.array(chosen)
 
 
-def _misfit(table: Table, sources: Float[Array, "source 4"]) -> Float[Array, " source"]:
+def _misfit(table: MisfitTable, sources: Float[Array, "source 4"]) -> Float[Array, " source"]:
     return traceable_fit(table, sources).misfit
 
 
 def polish(
-    table: Table, ensemble: Ensemble, steps: int = REFINEMENT_STEPS
+    table: MisfitTable, ensemble: Ensemble, steps: int = REFINEMENT_STEPS
 ) -> Float[np.ndarray, "4"]:
     """The best source that gradients reach from the ensemble's best few minima."""
     from jaxsrc.solvers import refine  # Optax is slow to import.

@@ -18,7 +18,7 @@ from jaxsrc.bodywaves import (
     timing_errors_s,
 )
 from jaxsrc.greens import LEAD_SAMPLES, radiation_weights
-from jaxsrc.methods.scardec._objective import LEAST_OF_A_WAVE, Table
+from jaxsrc.methods.scardec._objective import LEAST_OF_A_WAVE, MisfitTable
 from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
 from jaxsrc.records import UNNAMED, USUAL_SENSORS, Pendulum, sensor_change
 from jaxsrc.source import moment_magnitude, moment_tensor
@@ -48,7 +48,7 @@ class Pilot(NamedTuple):
 class _HostTraces:
     """A table's used traces, with time running forward."""
 
-    def __init__(self, problem: Problem, table: Table) -> None:
+    def __init__(self, problem: Problem, table: MisfitTable) -> None:
         self.table, self.plan = jax.device_get(table), notes_of(problem).plan
         self.rows = np.flatnonzero(self.table.weights > 0)
         samples = np.asarray(geometry_of(problem).samples)[self.rows]
@@ -96,7 +96,7 @@ class _HostTraces:
 
 
 def fit_common_function(
-    problem: Problem, table: Table, source: Float[np.ndarray, "4"], penalty: float = 0.0
+    problem: Problem, table: MisfitTable, source: Float[np.ndarray, "4"], penalty: float = 0.0
 ) -> CommonFunction:
     """A source's moment and its release in time, free of the penalties and of rectified coda."""
     host = _HostTraces(problem, table)
@@ -104,7 +104,7 @@ def fit_common_function(
     return host.fit_function(kernels, host.length(host.plan.duration_s), penalty)
 
 
-def unseen_mw(problem: Problem, table: Table, source: Float[np.ndarray, "4"]) -> float:
+def unseen_mw(problem: Problem, table: MisfitTable, source: Float[np.ndarray, "4"]) -> float:
     """How much of the magnitude rests on a pedestal, which high-passed records hardly see."""
     plan = notes_of(problem).plan
     if not plan.passband.corners_hz[0]:
@@ -116,7 +116,7 @@ def unseen_mw(problem: Problem, table: Table, source: Float[np.ndarray, "4"]) ->
     return float(abs(moment_magnitude(whole) - moment_magnitude(least)))
 
 
-def pilot(problem: Problem, table: Table, unnamed: set[str]) -> Pilot:
+def pilot(problem: Problem, table: MisfitTable, unnamed: set[str]) -> Pilot:
     """Fit a tensor and one long function in turn, from a few depths.
 
     `unnamed` are the sensors whose kind is to be found as well.

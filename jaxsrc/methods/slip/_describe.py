@@ -10,12 +10,14 @@ from jaxsrc.methods.slip._fault import COLUMNS, ROWS
 from jaxsrc.methods.slip._prepare import ProblemData
 from jaxsrc.methods.slip._search import SlipSearch
 from jaxsrc.methods.slip._summary import Summary, upper_bound
-from jaxsrc.methods.slip._waves import PULSE, Waves
+from jaxsrc.methods.slip._waves import PULSE, FaultWaves
 from jaxsrc.results import trace_arrays
 from jaxsrc.source import smooth_pulses
 
 
-def trace_fits(waves: Waves, found: SlipSearch) -> tuple[list[UsedTrace], dict[str, np.ndarray]]:
+def trace_fits(
+    waves: FaultWaves, found: SlipSearch
+) -> tuple[list[UsedTrace], dict[str, np.ndarray]]:
     """The members' mean prediction, with the stations' delays but without their gains."""
     fits = jax.tree.map(lambda leaf: np.asarray(leaf, float)[found.own], found.ensemble.fits)
     totals = fits.moments.sum(axis=(1, 2, 3, 4))[:, None, None] + 1e-30

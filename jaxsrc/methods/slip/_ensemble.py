@@ -10,10 +10,17 @@ from scipy import stats
 from jaxsrc.calibration import Span
 from jaxsrc.foundations import track
 from jaxsrc.methods.slip._fault import Fault, Limits, grow_fault, touched_edges
-from jaxsrc.methods.slip._objective import MEMBER_STEPS, TIMES, Fits, Members, Table, fit_members
+from jaxsrc.methods.slip._objective import (
+    MEMBER_STEPS,
+    TIMES,
+    FaultTable,
+    MemberFits,
+    Members,
+    fit_members,
+)
 from jaxsrc.methods.slip._point import PointSource
-from jaxsrc.methods.slip._waves import Waves, tabulate
-from jaxsrc.rupture import FASTEST_KM_S, Gain, held_out_gain, site_folds
+from jaxsrc.methods.slip._waves import FaultWaves, tabulate
+from jaxsrc.rupture import FASTEST_KM_S, HeldOutGain, held_out_gain, site_folds
 from jaxsrc.solvers import Batched
 from jaxsrc.source import bootstrap_counts
 
@@ -29,7 +36,7 @@ class Trials(NamedTuple):
     """Settings that were cross-validated on one fault. The first is a point source."""
 
     fault: Fault
-    table: Table
+    table: FaultTable
     members: Members
     costs: Float[np.ndarray, "trial trace"]
     """Of each trace, in the fold that held it out."""
@@ -41,13 +48,15 @@ class Ensemble(NamedTuple):
 
     plane: Int[np.ndarray, " member"]
     members: Members
-    fits: Fits
+    fits: MemberFits
 
 
-def fit_models(table: Table, members: Members, weights: Float[np.ndarray, "member trace"]) -> Fits:
+def fit_models(
+    table: FaultTable, members: Members, weights: Float[np.ndarray, "member trace"]
+) -> MemberFits:
     batched = Batched(fit_members, table, _ROW_BYTES, _BLOCK, _CPU_ROWS)
     rows = np.column_stack([*members, weights])
-    fits: Fits = batched.in_whole_blocks(rows)
+    fits: MemberFits = batched.in_whole_blocks(rows)
     return jax.tree.map(lambda leaf: leaf[: len(rows)], fits)
 
 
@@ -55,7 +64,7 @@ def take_members(members: Members, rows: np.ndarray | slice) -> Members:
     return Members(*(np.asarray(part)[rows] for part in members))
 
 
-def trial_members(waves: Waves, fault: Fault, point: PointSource, seed: int) -> Members:
+def trial_members(waves: FaultWaves, fault: Fault, point: PointSource, seed: int) -> Members:
     """A point source, and then settings that are evenly spread over what is allowed."""
     known, spread = waves.calibration, stats.qmc.Sobol(len(Members._fields), seed=seed)
     speed, rise, depth, early, smoothing, spread_penalty = spread.random(TRIALS).T
@@ -71,7 +80,7 @@ def trial_members(waves: Waves, fault: Fault, point: PointSource, seed: int) -> 
     )
 
 
-def _cross_validate(waves: Waves, fault: Fault, table: Table, members: Members) -> Trials:
+def _cross_validate(waves: FaultWaves, fault: Fault, table: FaultTable, members: Members) -> Trials:
     count, used = len(np.asarray(members.spread_penalty)), waves.weights > 0
     folds, azimuths = np.zeros(used.size, int), np.asarray(waves.phases.paths.azimuth_deg)
     folds[used] = site_folds(waves.sites[: used.sum()], azimuths[used], _FOLDS)
@@ -88,7 +97,7 @@ def _cross_validate(waves: Waves, fault: Fault, table: Table, members: Members) 
     )
 
 
-def bootstrap_weights(waves: Waves, seed: int) -> Float[np.ndarray, "draw trace"]:
+def bootstrap_weights(waves: FaultWaves, seed: int) -> Float[np.ndarray, "draw trace"]:
     """Of the traces, in each bootstrap resample of the sites. Each row adds up to one."""
     counts = bootstrap_counts(waves.sites[: len(waves.used)], np.random.default_rng(seed))
     weights = np.pad(counts, ((0, 0), (0, waves.weights.size - len(waves.used)))) * waves.weights
@@ -102,12 +111,14 @@ def _best_trials(
     return np.asarray(1 + (weights @ trials.costs[1:].T).argmin(axis=1))
 
 
-def gain_over_point(waves: Waves, trials: Trials, weights: Float[np.ndarray, "draw trace"]) -> Gain:
+def gain_over_point(
+    waves: FaultWaves, trials: Trials, weights: Float[np.ndarray, "draw trace"]
+) -> HeldOutGain:
     gains = trials.costs[0] - trials.costs[_best_trials(trials, weights)].mean(axis=0)
     return held_out_gain(gains, waves.weights, waves.sites)
 
 
-def plausible_models(waves: Waves, planes: list[Trials]) -> list[tuple[Fault, np.ndarray]]:
+def plausible_models(waves: FaultWaves, planes: list[Trials]) -> list[tuple[Fault, np.ndarray]]:
     """The fault and moments of every trial that the best does not clearly beat."""
     costs = np.concatenate([one.costs for one in planes])
     best, known = costs[(costs @ waves.weights).argmin()], waves.calibration
@@ -119,7 +130,9 @@ def plausible_models(waves: Waves, planes: list[Trials]) -> list[tuple[Fault, np
     ]
 
 
-def fit_pilots(waves: Waves, fault: Fault, limits: Limits, point: PointSource, seed: int) -> Trials:
+def fit_pilots(
+    waves: FaultWaves, fault: Fault, limits: Limits, point: PointSource, seed: int
+) -> Trials:
     """The first trials, on a fault that has grown until their slip keeps clear of its edges."""
     fault = limits.clipped(fault)
     for _ in range(_MOST_GROWTHS + 1):
@@ -135,7 +148,7 @@ def fit_pilots(waves: Waves, fault: Fault, limits: Limits, point: PointSource, s
     return pilots
 
 
-def all_trials(waves: Waves, pilots: Trials, point: PointSource, seed: int) -> Trials:
+def all_trials(waves: FaultWaves, pilots: Trials, point: PointSource, seed: int) -> Trials:
     members = trial_members(waves, pilots.fault, point, seed)
     rest = _cross_validate(
         waves, pilots.fault, pilots.table, take_members(members, slice(_PILOTS, None))
@@ -150,7 +163,7 @@ def all_trials(waves: Waves, pilots: Trials, point: PointSource, seed: int) -> T
 
 
 def plane_support(
-    waves: Waves, planes: list[Trials], weights: Float[np.ndarray, "draw trace"]
+    waves: FaultWaves, planes: list[Trials], weights: Float[np.ndarray, "draw trace"]
 ) -> list[float]:
     """The chance that each plane predicts better, over resamples of the stations.
 

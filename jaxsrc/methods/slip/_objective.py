@@ -39,7 +39,7 @@ Moments = Float[Array, "time 2 row column member"]
 Traces = Float[Array, "sample trace member"]
 
 
-class Table(NamedTuple):
+class FaultTable(NamedTuple):
     """One fault and the whitened traces, each of unit norm. Times are in samples."""
 
     greens: Float[ArrayLike, "frequency 2*trace 2*unknown"]
@@ -81,7 +81,7 @@ class Members(NamedTuple):
     spread_penalty: Float[ArrayLike, " member"]
 
 
-class Fits(NamedTuple):
+class MemberFits(NamedTuple):
     """Members lie along the first axis."""
 
     moments: Float[Array, "member time 2 row column"]
@@ -117,21 +117,23 @@ def _delay_spectra(spectra: Array, delays: Float[Array, "trace member"]) -> Arra
     return jnp.stack([real * cos + imaginary * sin, imaginary * cos - real * sin], axis=1)
 
 
-def _spectra(table: Table, moments: Moments) -> Float[Array, "frequency 2*trace member"]:
+def _spectra(table: FaultTable, moments: Moments) -> Float[Array, "frequency 2*trace member"]:
     sources = _times(_TO_SPECTRA, moments).reshape(ANGLES.size, -1, moments.shape[-1])
     return _einsum("fru,fum->frm", table.greens, sources)
 
 
-def _traces(table: Table, spectra: Array, delays: Float[Array, "trace member"]) -> Traces:
+def _traces(table: FaultTable, spectra: Array, delays: Float[Array, "trace member"]) -> Traces:
     traces = _times(_TO_TRACES, _delay_spectra(spectra, delays)).reshape(SAMPLES, *delays.shape)
     return traces * jnp.asarray(table.inside)[..., None]
 
 
-def predict(table: Table, moments: Moments, delays: Float[Array, "trace member"]) -> Traces:
+def predict(table: FaultTable, moments: Moments, delays: Float[Array, "trace member"]) -> Traces:
     return _traces(table, _spectra(table, moments), delays)
 
 
-def _back_project(table: Table, traces: Traces, delays: Float[Array, "trace member"]) -> Moments:
+def _back_project(
+    table: FaultTable, traces: Traces, delays: Float[Array, "trace member"]
+) -> Moments:
     """The adjoint of `predict`, for traces that are zero outside their windows."""
     count = delays.shape[1]
     spectra = _delay_spectra(_times(_TO_TRACES.T, traces), -delays).reshape(ANGLES.size, -1, count)
@@ -152,7 +154,7 @@ def _roughness(moments: Moments) -> Moments:
     return total.astype(moments.dtype)
 
 
-def slip_windows(table: Table, members: Members) -> Bool[Array, "time 1 row column member"]:
+def slip_windows(table: FaultTable, members: Members) -> Bool[Array, "time 1 row column member"]:
     """From when the front enters a subfault, for the rise time after it passes the middle."""
     columns, rows = jnp.asarray(table.columns_km), jnp.asarray(table.rows_km)
     along, down = jnp.abs(columns)[:, None], jnp.abs(rows[:, None, None] - members.hypocentre_km)
@@ -167,7 +169,7 @@ def slip_windows(table: Table, members: Members) -> Bool[Array, "time 1 row colu
     return jnp.where(jnp.asarray(members.speed_km_s) > 0, reached & ~healed, column)
 
 
-def _penalties(table: Table, moments: Moments) -> Float[Array, "time 1 row column member"]:
+def _penalties(table: FaultTable, moments: Moments) -> Float[Array, "time 1 row column member"]:
     """The distance from where the fault is slipping at each time, less its mean.
 
     Distant waves say where the slip of an instant is centred, but hardly how far it is spread. So
@@ -198,7 +200,7 @@ class Equations(NamedTuple):
     tied_to: Float[Array, "4 member"]
     penalties: Float[Array, "time 1 row column member"]
 
-    def hessian(self, table: Table, moments: Moments) -> Moments:
+    def hessian(self, table: FaultTable, moments: Moments) -> Moments:
         weights = self.weights * self.gains**2
         waves = _back_project(table, weights * predict(table, moments, self.delays), self.delays)
         final = _times(np.ones((1, 2 * TIMES)), moments).reshape(moments.shape[2:])
@@ -206,24 +208,24 @@ class Equations(NamedTuple):
         scale = self.smoothing**2 * _einsum("r,rm->m", table.power, weights)
         return waves + scale * _roughness(moments) + _einsum("krc,km->rcm", table.ties, sums)
 
-    def rhs(self, table: Table) -> Moments:
+    def rhs(self, table: FaultTable) -> Moments:
         data = jnp.asarray(table.data)[..., None] * self.weights * self.gains
         ties = _einsum("krc,km->rcm", table.ties, self.tied_to)
         return _back_project(table, data, self.delays) + ties - self.penalties
 
     def solved(
-        self, table: Table, allowed: Array, start: Moments, steps: Int[ArrayLike, ""]
+        self, table: FaultTable, allowed: Array, start: Moments, steps: Int[ArrayLike, ""]
     ) -> Moments:
         hessian = functools.partial(self.hessian, table)
         return projected_gradient(hessian, self.rhs(table), allowed, start, steps)
 
 
-def _delays(table: Table, members: Members, lags: Float[ArrayLike, "#trace #member"]) -> Array:
+def _delays(table: FaultTable, members: Members, lags: Float[ArrayLike, "#trace #member"]) -> Array:
     lead, error = (jnp.asarray(each)[:, None] for each in (table.lead, table.timing_error))
     return lead * members.hypocentre_km + error * lags
 
 
-def equations_of(table: Table, members: Members, given: Array, last: Fits) -> Equations:
+def equations_of(table: FaultTable, members: Members, given: Array, last: MemberFits) -> Equations:
     """With the last round's delays, gains and robust weights. Its members lie on the last axis."""
     # Near a node, a trace is small beside its kernels, and so beside their errors. Its full weight
     # would also slow the solver tenfold.
@@ -244,8 +246,8 @@ def equations_of(table: Table, members: Members, given: Array, last: Fits) -> Eq
 
 
 def _fit_station_terms(
-    table: Table, members: Members, given: Array, moments: Moments, last: Fits
-) -> Fits:
+    table: FaultTable, members: Members, given: Array, moments: Moments, last: MemberFits
+) -> MemberFits:
     """Each trace's delay and gain for these moments."""
     spectra, lags = _spectra(table, moments), jnp.asarray(_LAGS, moments.dtype)
 
@@ -269,32 +271,34 @@ def _fit_station_terms(
     weights = given / (residual + table.floor)
     usual = jnp.exp((weights * jnp.log(gain)).sum(axis=0) / weights.sum(axis=0))
     predicted = _traces(table, spectra, _delays(table, members, lags[best]))
-    return Fits(moments, cost, lags[best], gain / usual, residual, predicted)
+    return MemberFits(moments, cost, lags[best], gain / usual, residual, predicted)
 
 
-def no_fits(like: Float[Array, "trace member"]) -> Fits:
+def no_fits(like: Float[Array, "trace member"]) -> MemberFits:
     """To begin with. Its members lie on the last axis."""
     moments = jnp.zeros((TIMES, 2, ROWS, COLUMNS, like.shape[1]), like.dtype)
     zeros = jnp.zeros_like(like)
-    return Fits(moments, zeros, zeros, zeros + 1, zeros + 1, jnp.stack([zeros] * SAMPLES))
+    return MemberFits(moments, zeros, zeros, zeros + 1, zeros + 1, jnp.stack([zeros] * SAMPLES))
 
 
-def fit_members(table: Table, rows: Float[Array, "member n"]) -> Fits:
+def fit_members(table: FaultTable, rows: Float[Array, "member n"]) -> MemberFits:
     """Each row holds `Members`, and then the weight of each trace: zero if it is held out."""
     count = len(Members._fields)
     members, given = Members(*rows.T[:count]), rows.T[count:]
     allowed = slip_windows(table, members)
 
-    def improve(_: int, last: Fits) -> Fits:
+    def improve(_: int, last: MemberFits) -> MemberFits:
         equations = equations_of(table, members, given, last)
         moments = equations.solved(table, allowed, last.moments, table.steps)
         return _fit_station_terms(table, members, given, moments, last)
 
     found = jax.lax.fori_loop(0, _ROUNDS, improve, no_fits(given))
-    return Fits(*(jnp.moveaxis(part, -1, 0) for part in found))
+    return MemberFits(*(jnp.moveaxis(part, -1, 0) for part in found))
 
 
-def first_round(table: Table, rows: Float[Array, "member n"]) -> tuple[Equations, Array, Moments]:
+def first_round(
+    table: FaultTable, rows: Float[Array, "member n"]
+) -> tuple[Equations, Array, Moments]:
     """The equations that `fit_members` begins with, the moments that may slip, and no slip."""
     count = len(Members._fields)
     members, given = Members(*rows.T[:count]), rows.T[count:]
@@ -309,6 +313,8 @@ class FirstRound:
     steps: int = 1200
     """From no slip at all, so many give each subfault its moment to 1 % of the largest."""
 
-    def __call__(self, table: Table, rows: Float[Array, "member n"]) -> Float[Array, "member k"]:
+    def __call__(
+        self, table: FaultTable, rows: Float[Array, "member n"]
+    ) -> Float[Array, "member k"]:
         equations, allowed, start = first_round(table, rows)
         return equations.solved(table, allowed, start, self.steps).reshape(-1, len(rows)).T

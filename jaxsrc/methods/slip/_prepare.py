@@ -12,9 +12,9 @@ from jaxsrc.foundations import InputError, stage, working_on
 from jaxsrc.methods import joint, scardec
 from jaxsrc.methods.slip._ensemble import Trials, bootstrap_weights, fit_models, fit_pilots
 from jaxsrc.methods.slip._fault import COLUMNS, ROWS, Fault, Limits, first_fault
-from jaxsrc.methods.slip._objective import TIMES, Members, Table, predict
+from jaxsrc.methods.slip._objective import TIMES, FaultTable, Members, predict
 from jaxsrc.methods.slip._point import PointSource, point_of
-from jaxsrc.methods.slip._waves import Waves, tabulate, waves_of
+from jaxsrc.methods.slip._waves import FaultWaves, tabulate, waves_of
 from jaxsrc.records import EventLike, Records, RecordsLike, ScreenedTraces, as_event, as_records
 from jaxsrc.results import Result, starting_plane
 from jaxsrc.rupture import FASTEST_KM_S
@@ -33,7 +33,7 @@ class ProblemData(NamedTuple):
     solution: Result
     """The point source, as `solve` finds it."""
     point: PointSource
-    waves: Waves
+    waves: FaultWaves
     pilots: list[Trials]
     """On each nodal plane."""
 
@@ -80,7 +80,7 @@ def data_of(problem: Problem) -> ProblemData:
     return problem._prepared
 
 
-def pilot_rows(given: ProblemData, count: int) -> tuple[Table, Float[np.ndarray, "member n"]]:
+def pilot_rows(given: ProblemData, count: int) -> tuple[FaultTable, Float[np.ndarray, "member n"]]:
     """The first plane's table, and rows of its trials, each with other resampled stations."""
     members = np.column_stack(given.pilots[0].members)[1:]
     weights = bootstrap_weights(given.waves, 0)[:count]
@@ -184,7 +184,7 @@ def prepare_from_solution(
     return ProblemData(settings, solution, point, waves, pilots)
 
 
-def _whiten_waves(waves: Waves, fault: Fault, point: PointSource) -> Waves:
+def _whiten_waves(waves: FaultWaves, fault: Fault, point: PointSource) -> FaultWaves:
     """For what the freest model leaves of the waves."""
     known = waves.calibration
     freest = (FASTEST_KM_S, point.duration_s, 0, point.head_start_s, known.slip_smoothing.low, 0)

@@ -11,7 +11,7 @@ from jaxsrc.methods.slip._ensemble import MEMBERS, Ensemble, Trials
 from jaxsrc.methods.slip._measures import Model
 from jaxsrc.methods.slip._objective import TIMES
 from jaxsrc.methods.slip._prepare import ProblemData
-from jaxsrc.rupture import Gain
+from jaxsrc.rupture import HeldOutGain
 from jaxsrc.source import is_thrust
 
 DECIDED = 0.95
@@ -27,7 +27,7 @@ class SlipSearch(NamedTuple):
     models: list[Model]
     """One for each member, on either plane."""
     mean: Model
-    gain: Gain
+    gain: HeldOutGain
     """Of the best finite trial over the point source."""
     beats_column: bool
     """Whether it predicts held-out stations clearly better than the hypocentre's own column."""

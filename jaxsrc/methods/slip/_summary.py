@@ -9,7 +9,7 @@ from jaxsrc.calibration import RuptureError
 from jaxsrc.keys import Estimate, RuptureDetails, Size
 from jaxsrc.methods.slip._fault import Fault
 from jaxsrc.methods.slip._measures import Measures, Model, measures_of, second_moments, size_of
-from jaxsrc.rupture import Gain
+from jaxsrc.rupture import HeldOutGain
 from jaxsrc.source import SAMPLES, estimate, wrap_degrees
 
 _BILATERAL = 0.25
@@ -93,7 +93,12 @@ def is_confirmed_by(quick: RuptureDetails, model: Measures) -> bool:
 
 
 def rupture_details(
-    summary: Summary, mean: Model, gain: Gain, resolved: bool, support: list[float], decided: bool
+    summary: Summary,
+    mean: Model,
+    gain: HeldOutGain,
+    resolved: bool,
+    support: list[float],
+    decided: bool,
 ) -> RuptureDetails:
     sizes, best, each, turns_deg, stretches = summary
     sides = _sides(best)

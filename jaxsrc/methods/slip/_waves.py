@@ -14,7 +14,7 @@ from jaxsrc.greens import LEAD_SAMPLES, Phases, Structure, radiation_weights, ti
 from jaxsrc.keys import UsedTrace
 from jaxsrc.methods import scardec
 from jaxsrc.methods.slip._fault import RAKES_DEG, Fault
-from jaxsrc.methods.slip._objective import ANGLES, PERIOD, SAMPLES, TIMES, TRIAL_STEPS, Table
+from jaxsrc.methods.slip._objective import ANGLES, PERIOD, SAMPLES, TIMES, TRIAL_STEPS, FaultTable
 from jaxsrc.methods.slip._point import PointSource
 from jaxsrc.signals import Series, ramp
 from jaxsrc.solvers import bucket
@@ -32,7 +32,7 @@ PULSE = 0.5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Waves:
+class FaultWaves:
     """The last trace is repeated without weight, up to one of a few sizes."""
 
     used: list[UsedTrace]
@@ -74,7 +74,7 @@ class Waves:
         pairs = zip(self.whitening, (traces * self.norms_m).T, strict=True)
         return np.array([signal.lfilter([1], taps, one) for taps, one in pairs]) * self.inside
 
-    def whitened_for(self, residuals_m: Float[np.ndarray, "trace sample"]) -> "Waves":
+    def whitened_for(self, residuals_m: Float[np.ndarray, "trace sample"]) -> "FaultWaves":
         """With the filters, one for P and one for SH, that make these residuals white.
 
         Scattered waves are in proportion to the signal. Unwhitened, the longest periods would
@@ -91,7 +91,7 @@ class Waves:
         return dataclasses.replace(self, whitening=filters)
 
 
-def waves_of(problem: scardec.Problem, duration_s: float) -> Waves:
+def waves_of(problem: scardec.Problem, duration_s: float) -> FaultWaves:
     """The traces that SCARDEC's search kept, sampled so that `TIMES` span the source."""
     geometry, notes = jax.device_get(scardec.geometry_of(problem)), scardec.notes_of(problem)
     windows, given = geometry.rupture_band, np.asarray(problem.weights, float)
@@ -106,7 +106,7 @@ def waves_of(problem: scardec.Problem, duration_s: float) -> Waves:
         for start_s, row in zip(starts_s, rows, strict=True)
     ]
     more_s = np.sqrt(step_s**2 - own_sigma_s**2) + 1e-3
-    return Waves(
+    return FaultWaves(
         [notes.traces[row] for row in kept],
         np.array([one.smoothed(more_s).at(times) for one in series]),
         np.array([times <= one.end_s - more_s for one in series]),
@@ -120,7 +120,7 @@ def waves_of(problem: scardec.Problem, duration_s: float) -> Waves:
     )
 
 
-def _spectra(waves: Waves, fault: Fault, moment_nm: float) -> np.ndarray:
+def _spectra(waves: FaultWaves, fault: Fault, moment_nm: float) -> np.ndarray:
     """Complex, by frequency, trace, and then component, row and column."""
     paths, depth_km = waves.phases.paths, fault.hypocentre_depth_km
     band = waves.plan.band(np.hypot(1, PULSE) * waves.step_s, waves.step_s)
@@ -141,7 +141,7 @@ def _spectra(waves: Waves, fault: Fault, moment_nm: float) -> np.ndarray:
     return np.moveaxis(summed, -1, 0).reshape(ANGLES.size, len(summed), -1)
 
 
-def tabulate(waves: Waves, fault: Fault, point: PointSource) -> Table:
+def tabulate(waves: FaultWaves, fault: Fault, point: PointSource) -> FaultTable:
     known, spectra = waves.calibration, _spectra(waves, fault, point.moment_nm)
     greens = np.block([[spectra.real, -spectra.imag], [spectra.imag, spectra.real]])
     slowness = slowness_vectors_s_km(waves.phases.paths, fault.hypocentre_depth_km)[:, 0]
@@ -151,7 +151,7 @@ def tabulate(waves: Waves, fault: Fault, point: PointSource) -> Table:
     weights = np.sqrt(known.misfit_error * known.misfit_grades.b) / point.errors
     offsets = fault.offsets_km + [0, 0, fault.hypocentre_depth_km] - point.centroid_km
     sums = np.concatenate([np.ones_like(offsets[..., :1]), offsets], axis=-1)
-    return Table(
+    return FaultTable(
         greens,
         np.ascontiguousarray(greens.swapaxes(1, 2)),
         2 * (np.abs(spectra) ** 2).sum(axis=0).mean(axis=1) / PERIOD,

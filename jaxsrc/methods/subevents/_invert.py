@@ -13,7 +13,7 @@ from jaxsrc.keys import Details, SubeventDetails, angles
 from jaxsrc.methods import scardec, slip
 from jaxsrc.methods.subevents._objective import Subevent, joint_design, owners
 from jaxsrc.methods.subevents._prepare import Problem, ProblemData, data_of
-from jaxsrc.methods.subevents._search import Chain, Search
+from jaxsrc.methods.subevents._search import Chain, ChainSearch
 from jaxsrc.results import Grader, Result, assemble, run_record, trace_arrays
 from jaxsrc.settings import Seeded
 from jaxsrc.source import (
@@ -78,7 +78,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         table = table._replace(
             window=np.asarray(table.window) * weights, data=np.asarray(table.data) * weights
         )
-        search = Search(
+        search = ChainSearch(
             jax.device_put(table),
             settings.deconvolution,
             settings.vary,
@@ -203,7 +203,7 @@ def _patches(given: ProblemData, seed: int) -> list[SubeventDetails]:
     return sorted(kept, key=lambda part: part["time_s"])
 
 
-def _curves(search: Search, chain: Chain, axis: int) -> np.ndarray:
+def _curves(search: ChainSearch, chain: Chain, axis: int) -> np.ndarray:
     scans = [search.curve(chain, index, axis) for index in range(len(chain))]
     return np.array([(sources[:, axis], found.misfit) for sources, found in scans])
 

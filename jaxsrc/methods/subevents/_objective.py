@@ -21,7 +21,7 @@ _PULSES = 24
 _einsum = functools.partial(jnp.einsum, precision="highest")
 
 
-class Table(NamedTuple):
+class ChainTable(NamedTuple):
     """Traces divided by their norms, which is the weighting by variance."""
 
     greens: Float[Array, "depth 3 longer family*trace"]
@@ -48,7 +48,7 @@ class Subevent(NamedTuple):
     """Strike, dip, rake, depth, and km north and east of the epicentre."""
 
 
-class Trial(NamedTuple):
+class ChainFit(NamedTuple):
     score: Float[Array, "*batch"]
     """The misfit, raised where the function is too negative."""
     misfit: Float[Array, "*batch"]
@@ -56,7 +56,9 @@ class Trial(NamedTuple):
 
 
 @jax.jit
-def designs(table: Table, sources: Float[Array, "source 6"]) -> Float[Array, "source n time trace"]:
+def designs(
+    table: ChainTable, sources: Float[Array, "source 6"]
+) -> Float[Array, "source n time trace"]:
     """The traces of a unit pulse at each time of the function."""
     families = len(table.slowness)
     azimuths, is_sh = (jnp.tile(values, families) for values in (table.azimuth_deg, table.is_sh))
@@ -79,8 +81,8 @@ class _Kernel:
     deconvolution: str
 
     def __call__(
-        self, shared: tuple[Table, Array, Array], sources: Float[Array, "source 6"]
-    ) -> Trial:
+        self, shared: tuple[ChainTable, Array, Array], sources: Float[Array, "source 6"]
+    ) -> ChainFit:
         table, others, own = shared
         design = jnp.where(own[:, None, None], designs(table, sources), others).reshape(
             len(sources), own.size, -1
@@ -102,12 +104,12 @@ class _Kernel:
             x = jax.vmap(functools.partial(strip_pulses, pulses=_PULSES))(gram, rhs)
         misfit = 1 + (x * (_einsum("cij,cj->ci", gram, x) - 2 * rhs)).sum(axis=1)
         negative = (jnp.maximum(-x, 0) * own).sum(axis=1) / ((jnp.abs(x) * own).sum(axis=1) + 1e-20)
-        return Trial(
+        return ChainFit(
             misfit + jnp.where(negative > table.most_negative, negative, 0), misfit, x / size
         )
 
 
-def owners(table: Table, subevents: Sequence[Subevent]) -> np.ndarray:
+def owners(table: ChainTable, subevents: Sequence[Subevent]) -> np.ndarray:
     """Which subevent each sample of the function belongs to."""
     return (
         np.searchsorted([part.first for part in subevents], np.arange(table.allowed.size), "right")
@@ -115,12 +117,16 @@ def owners(table: Table, subevents: Sequence[Subevent]) -> np.ndarray:
     )
 
 
-def joint_design(table: Table, subevents: Sequence[Subevent]) -> Float[np.ndarray, "n time trace"]:
+def joint_design(
+    table: ChainTable, subevents: Sequence[Subevent]
+) -> Float[np.ndarray, "n time trace"]:
     each = np.array([designs(table, part.source[None])[0] for part in subevents])
     return np.asarray(each[owners(table, subevents), np.arange(table.allowed.size)])
 
 
-def trials(table: Table, deconvolution: str, subevents: Sequence[Subevent], index: int) -> Batched:
+def trials(
+    table: ChainTable, deconvolution: str, subevents: Sequence[Subevent], index: int
+) -> Batched:
     """Tries other sources for one subevent. The rest keep theirs, and all moment rates are free."""
     shared = (table, joint_design(table, subevents), owners(table, subevents) == index)
     return Batched(_Kernel(deconvolution), shared, 2 * shared[1].nbytes)

@@ -26,7 +26,7 @@ from jaxsrc.greens import local_structure, timed_traces
 from jaxsrc.intake import examine
 from jaxsrc.methods import scardec, slip
 from jaxsrc.methods.scardec import problem_for_duration
-from jaxsrc.methods.subevents._objective import MOST_SHIFT, Table
+from jaxsrc.methods.subevents._objective import MOST_SHIFT, ChainTable
 from jaxsrc.records import (
     EventLike,
     Ledger,
@@ -60,7 +60,7 @@ class ProblemData(NamedTuple):
     plan: Plan
     traces: list[Trace]
     ledger: Ledger
-    table: Table
+    table: ChainTable
     norms_m: np.ndarray
     unit: float
     """The moment of a unit pulse, in `MOMENT_UNIT_NM`."""
@@ -148,7 +148,7 @@ def prepare(
 
 def _tabulate(
     traces: list[Trace], plan: Plan, event: Event, settings: SubeventSettings
-) -> tuple[Table, np.ndarray, float]:
+) -> tuple[ChainTable, np.ndarray, float]:
     waves, n = [WAVES[trace.component] for trace in traces], plan.unknowns
     band, reference = plan.band(plan.sigma_s, plan.step_s), ray_depth_km(event, plan)
     windows, rows = cut_windows(traces, plan, band, n, LENGTHS), padded_rows(len(traces))
@@ -193,4 +193,4 @@ def _tabulate(
         slowness_vectors_s_km(paths, reference).swapaxes(0, 1) / plan.step_s,
         np.zeros(rows.size),
     )
-    return Table(*map(jax.device_put, fields)), norms, float(unit)
+    return ChainTable(*map(jax.device_put, fields)), norms, float(unit)

@@ -16,9 +16,9 @@ from jaxsrc.foundations import working_on
 from jaxsrc.keys import SubeventDetails
 from jaxsrc.methods.subevents._objective import (
     MOST_SHIFT,
+    ChainFit,
+    ChainTable,
     Subevent,
-    Table,
-    Trial,
     joint_design,
     owners,
     trials,
@@ -43,8 +43,8 @@ _LEAST_PROMINENCE = 0.05
 
 
 @dataclasses.dataclass(frozen=True)
-class Search:
-    table: Table
+class ChainSearch:
+    table: ChainTable
     deconvolution: str
     vary: str
     depth_range_km: tuple[float, float]
@@ -52,13 +52,13 @@ class Search:
     calibration: Calibration
     seed: int
 
-    def fit(self, chain: Sequence[Subevent]) -> Trial:
+    def fit(self, chain: Sequence[Subevent]) -> ChainFit:
         found = trials(self.table, self.deconvolution, chain, 0)(chain[0].source[None])
         return jax.tree.map(lambda leaf: leaf[0], found)
 
     def curve(
         self, chain: Chain, index: int, axis: int
-    ) -> tuple[Float[np.ndarray, "source 6"], Trial]:
+    ) -> tuple[Float[np.ndarray, "source 6"], ChainFit]:
         """One subevent's rake (axis 2) or depth (axis 3) scanned over its whole range."""
         sources = np.tile(chain[index].source, (BLOCK, 1))
         around = np.sort(wrap_degrees(sources[0, 2] + np.arange(BLOCK) * 360 / BLOCK))
@@ -119,7 +119,7 @@ class Search:
             source = sources[scores.argmin() if np.isfinite(scores.min()) else -1]
         return _replace_subevent(chain, index, source=source)
 
-    def with_delays(self, chain: Chain) -> "Search":
+    def with_delays(self, chain: Chain) -> "ChainSearch":
         """With each station's delay, less the part that moving every source would explain."""
         if not self.has_places:
             return self
@@ -177,7 +177,7 @@ class Search:
                 troughs.append((rate[at] - lower, int(at + 1), bool(apart)))
         yield from (trough[1:] for trough in sorted(troughs)[:_MOST_CUTS_TRIED])
 
-    def is_significant(self, before: Trial, chain: Chain, samples: float) -> bool:
+    def is_significant(self, before: ChainFit, chain: Chain, samples: float) -> bool:
         """By the Bayesian information criterion, and by margins that model error does not reach."""
         after, known = self.fit(chain), self.calibration
         parameters = {"none": 2, "rake": 3, "all": 5}[self.vary] + 2 * self.has_places

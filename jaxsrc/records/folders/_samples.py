@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from jaxsrc.foundations import listing
 from jaxsrc.records.folders._index import Piece
-from jaxsrc.records.folders._sizes import Fit, fit_as
+from jaxsrc.records.folders._sizes import SizeFit, fit_as
 from jaxsrc.records.instruments import GROUND_MOTIONS, METRES, Response, already_corrected
 from jaxsrc.records.ledger import Caveat, Rejected
 from jaxsrc.settings import Reading
@@ -129,7 +129,7 @@ class Evidence:
     responses: Mapping[str, Response]
     """Of those channels of the form that have one."""
 
-    def fit(self, unit: Unit) -> Fit | None:
+    def fit(self, unit: Unit) -> SizeFit | None:
         """None where too few stations can tell."""
         ids = [id_ for id_ in self.excesses if unit.motion or id_ in self.responses]
         if len(ids) < LEAST_TO_JUDGE:

@@ -32,7 +32,7 @@ _VAGUER_WITHOUT_MAGNITUDE = 2.0
 _STATION_SPREAD = 0.2
 
 
-class Fit(NamedTuple):
+class SizeFit(NamedTuple):
     level: float
     """Decades by which the records are too large."""
     peak: float
@@ -91,7 +91,7 @@ def p_excess(
 
 def fit_as(
     excesses: Float[np.ndarray, "station band"], responses: Sequence[Response], event: Event
-) -> Fit:
+) -> SizeFit:
     """Of records with these excesses, if they have these responses."""
     left = excesses - np.log10(np.abs([response(OCTAVES_HZ) for response in responses]))
     held = np.isfinite(left).any(axis=0)
@@ -103,6 +103,6 @@ def fit_as(
     surprise /= 1 if event.magnitude else _VAGUER_WITHOUT_MAGNITUDE**2
     # Heavy tails, for nodal and dead stations.
     apart = np.nanmean(left - typical, axis=1) / _STATION_SPREAD
-    return Fit(
+    return SizeFit(
         level, float(typical.max()), slope, surprise, float(5 * np.log1p(apart**2 / 4).sum())
     )

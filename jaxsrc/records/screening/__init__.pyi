@@ -1,9 +1,9 @@
 from ._faults import Window as Window
 from ._faults import clean_stretch as clean_stretch
-from ._gather import Duration as Duration
 from ._gather import ExaminedRecords as ExaminedRecords
 from ._gather import GatheredSensors as GatheredSensors
 from ._gather import Reach as Reach
+from ._gather import SourceLength as SourceLength
 from ._gather import gather as gather
 from ._gather import gather_for_all as gather_for_all
 from ._gather import matches as matches

@@ -91,7 +91,7 @@ class GatheredSensors(NamedTuple):
     ledger: Ledger
 
 
-class Duration(NamedTuple):
+class SourceLength(NamedTuple):
     """What the examination of the records saw of the source's length. Zero where it saw nothing."""
 
     by_long_periods: bool = False
@@ -112,7 +112,7 @@ class ExaminedRecords(NamedTuple):
     sensors: list[Sensor]
     ledger: Ledger
     calibration: Calibration
-    duration: Duration = Duration()
+    duration: SourceLength = SourceLength()
 
 
 class _Read(NamedTuple):
