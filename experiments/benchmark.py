@@ -222,9 +222,9 @@ def gradients():
 
 
 def centroids():
+    from jaxsrc.centroid import observe
     from jaxsrc.centroid._fitting import solve
     from jaxsrc.centroid._greens import Greens
-    from jaxsrc.centroid._traces import observe
 
     records, event = real_event("loyalty2017")
     problem, band = jaxsrc.wphase.prepare(records, event), (0.004, 0.01)

@@ -13,8 +13,9 @@ from jax.experimental import topologies
 
 import jaxsrc
 from experiments.common import example_problem, table
+from jaxsrc.core import evaluate
 from jaxsrc.gpu_check import _hlo
-from jaxsrc.methods.scardec import cached_table, evaluate, evaluate_packed, pack_table
+from jaxsrc.methods.scardec import cached_table, evaluate_packed, pack_table
 from jaxsrc.solvers import _kernels, _native
 
 ROWS = 1024

@@ -1,4 +1,5 @@
 from . import cmt as cmt
+from . import core as core
 from . import greens as greens
 from . import joint as joint
 from . import scardec as scardec
@@ -6,6 +7,7 @@ from . import slip as slip
 from . import solvers as solvers
 from . import subevents as subevents
 from . import wphase as wphase
+from .core import stack as stack
 from .earth import Crust as Crust
 from .foundations import InputError as InputError
 from .methods.joint import solve as solve

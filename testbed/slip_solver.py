@@ -5,11 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxsrc.methods.slip import _objective
-from jaxsrc.methods.slip._prepare import data_of, pilot_rows
+from jaxsrc.methods.slip._prepare import pilot_rows
 
 
 def programs(problem, count):
-    return pilot_rows(data_of(problem), count)
+    return pilot_rows(problem, count)
 
 
 def written_out(table, row):

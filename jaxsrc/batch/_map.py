@@ -5,16 +5,10 @@ from pathlib import Path
 import jax
 
 from jaxsrc.batch import _cluster
+from jaxsrc.bodywaves import notes_of
 from jaxsrc.foundations import track
 from jaxsrc.keys import MapAbout, MapSummary
-from jaxsrc.methods.scardec import (
-    Candidates,
-    Problem,
-    evaluate_shard,
-    fingerprint,
-    notes_of,
-    search,
-)
+from jaxsrc.methods.scardec import Candidates, Problem, evaluate_shard, fingerprint, search
 from jaxsrc.output import MapFolder
 from jaxsrc.results import event_record, run_record
 from jaxsrc.settings import Mapping

@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from jaxsrc.calibration import Calibration
+from jaxsrc.core import best_terms, robust_weights
 from jaxsrc.solvers import positive_solution
 
 UNIT_TENSORS = np.array(
@@ -87,12 +88,6 @@ class State(NamedTuple):
         )
 
 
-def robust_weights(residuals: Float[np.ndarray, " trace"]) -> Float[np.ndarray, " trace"]:
-    """Inverse to a trace's error, taken as the mean of its own residual and the usual one."""
-    usual = np.median(residuals) + 1e-4
-    return np.asarray(2 * usual / (np.maximum(residuals, 0) + usual))
-
-
 def _station_terms(stations: Stations, state: State) -> Complex[np.ndarray, "trace f"]:
     return np.exp(-1j * stations.omega * state.delays[:, None]) * state.gains[:, None]
 
@@ -123,30 +118,16 @@ def fit_moment_rate(
     return state._replace(function=function) if function.any() else state
 
 
-def fit_station_terms(
+def refit_stations(
     stations: Stations, kernels: Complex[np.ndarray, "trace f"], state: State
 ) -> State:
     """Each station's best delay and gain. The function takes the size that they have in common."""
     delays, turns = stations.trial_delays
     predicted = stations.series(kernels * stations.spectra(state.function) * turns)
     predicted *= stations.inside
-    match, energy = np.vecdot(predicted, stations.data), np.vecdot(predicted, predicted) + 1e-30
-    best = (match / np.sqrt(energy)).argmax(axis=0), np.arange(len(kernels))
-    gains = np.maximum(match / energy, 1e-3)[best]
-    common, residuals = np.median(gains), 1 - gains * np.maximum(match[best], 0)
-    return State(state.function * common, delays[best], gains / common, residuals)
-
-
-def best_lags(
-    data: Float[np.ndarray, "trace time"],
-    predicted: Float[np.ndarray, "trace time"],
-    reach: Float[np.ndarray, " trace"],
-) -> Float[np.ndarray, " trace"]:
-    """In samples, up to `reach`: how much later than predicted each trace is."""
-    size, lags = 2 * data.shape[1], _LAGS[:, None] * reach
-    cross = fft.rfft(data, size) * fft.rfft(predicted, size).conj()
-    match = (cross * np.exp(2j * np.pi * fft.rfftfreq(size) * lags[..., None])).real.sum(axis=-1)
-    return np.asarray(lags[match.argmax(axis=0), np.arange(reach.size)])
+    match, energy = np.vecdot(predicted, stations.data), np.vecdot(predicted, predicted)
+    terms = best_terms(match, energy, delays, stations.weights, 1e-4)
+    return State(state.function * terms.common_gain, terms.delay, terms.gain, terms.residual)
 
 
 def best_tensor(
@@ -176,7 +157,7 @@ def fit(
     state = State.first(stations, np.ones(n))
     for _ in range(rounds):
         state = fit_moment_rate(stations, kernels, state, n, moment_penalty)
-        state = fit_station_terms(stations, kernels, state)
+        state = refit_stations(stations, kernels, state)
     return state
 
 
@@ -193,7 +174,7 @@ def fit_tensor(
     for _ in range(rounds):
         kernels = best_tensor(stations, elements, state, calibration.pilot_tensor_damping)
         state = fit_moment_rate(stations, kernels, state, n, calibration.pilot_moment_penalty)
-        state = fit_station_terms(stations, kernels, state)
+        state = refit_stations(stations, kernels, state)
     return state, kernels
 
 

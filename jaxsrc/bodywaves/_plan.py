@@ -11,8 +11,9 @@ from jaxtyping import Bool, Float, Int
 
 from jaxsrc.bodywaves._short_windows import DegreesOfFreedom
 from jaxsrc.calibration import BySize, Calibration
+from jaxsrc.core import LEAD_SAMPLES, gaussian_sigma_s
 from jaxsrc.foundations import InputError
-from jaxsrc.greens import LEAD_SAMPLES, Band, gaussian_sigma_s, highest_body_wave_hz
+from jaxsrc.greens import highest_body_wave_hz
 from jaxsrc.keys import PlanDetails
 from jaxsrc.records import Passband
 from jaxsrc.results import Grader
@@ -62,10 +63,6 @@ class Plan:
 
     def details(self) -> PlanDetails:
         return cast(PlanDetails, {key: x for key, x in vars(self).items() if key in _STORED})
-
-    def band(self, sigma_s: Float[ArrayLike, "#trace"], step_s: float) -> Band:
-        """That of the traces, once they are smoothed and sampled so."""
-        return Band(self.highpass_hz, sigma_s, step_s, self.passband.prefilter)
 
     @property
     def reach_hz(self) -> tuple[float, float]:

@@ -19,12 +19,14 @@ from jaxsrc.bodywaves._plan import (
 )
 from jaxsrc.bodywaves._short_windows import WindowCapacity, duration_held_s
 from jaxsrc.calibration import Calibration
+from jaxsrc.core import HIGH_PASS_POLES
 from jaxsrc.earth import PP_FROM_DEG, arrival_s, great_circle, ray_paths, rays_of
 from jaxsrc.foundations import InputError, track
-from jaxsrc.greens import HIGH_PASS_POLES, ellipticity_delays_s
+from jaxsrc.greens import ellipticity_delays_s
 from jaxsrc.records import (
     FLAT_TO,
     LEAST_LEAD_S,
+    BadEdit,
     ExaminedRecords,
     Ledger,
     Passband,
@@ -40,6 +42,7 @@ from jaxsrc.records import (
     require_clear,
     signal_to_noise,
     to_displacement,
+    wanted_traces,
     without_outliers,
 )
 from jaxsrc.results import check_size
@@ -52,7 +55,7 @@ WAVES = {"Z": "P", "T": "SH"}
 _LEAD_S = 600.0
 _MOST_TRACES = 40
 """Of each wave. A search takes time in proportion."""
-_SAME_PLACE_DEG = 0.1
+_SAME_PLACE_DEG, _SAME_END_S = 0.1, 0.02
 _LEAST_QUIET_S, _AMPLE_LEAD_S, _NOISE_S = 15.0, 100.0, 300.0
 _IN_BAND = 0.5
 """Of noise that is too short to smooth. Microseisms leave little in the band but a wrong offset."""
@@ -124,7 +127,28 @@ class Survey:
             traces = list(_window_traces(self.sensors, wave, arrivals[wave], plan, ledger))
             traces = without_outliers(traces, 1 / factor, factor, ledger)
             chosen += _thin_stations(one_per_site(traces, ledger), ledger)
-        return SelectedTraces(chosen, plan, picks, ledger)
+        return SelectedTraces(wanted_traces(chosen, ledger), plan, picks, ledger)
+
+    def rewindowed(self, chosen: SelectedTraces) -> SelectedTraces:
+        """With the windows of `--traces`. The band and the duration were chosen without them."""
+        plan, ledger, traces = chosen.plan, chosen.ledger, []
+        assert plan is not None
+        for trace in chosen.traces:
+            sensor, onset_s = trace.sensor, trace.start_s - plan.start_s(WAVES[trace.component])
+            start_s, end_s = trace.edit.window_s(trace.start_s, trace.end_s)
+            if not start_s <= onset_s < end_s - plan.step_s:
+                raise BadEdit(
+                    f"--traces gives {trace.id} a window from {start_s:g} to {end_s:g} s, which "
+                    f"must hold its arrival at {onset_s:.1f} s. Move that with delay_s."
+                )
+            with ledger.noting(list(trace.channels)):
+                if abs(end_s - trace.end_s) > _SAME_END_S:
+                    model, depth_km = self.settings.earth_model, self.event.depth_km
+                    p_s = arrival_s(model, "P", sensor.distance_deg, depth_km)
+                    window = Window(trace.start_s, min(end_s, trace.end_s) - plan.step_s, end_s)
+                    trace = _measure_trace(sensor, trace.component, window, p_s, plan, ledger)
+                traces.append(trace)
+        return chosen._replace(traces=traces)
 
 
 def ray_depth_km(event: Event, plan: Plan) -> float:
@@ -138,6 +162,8 @@ def reach(event: Event, settings: BodyWaveSettings) -> Reach:
         DISTANCE_RANGES_DEG["SH"],
         lambda distance: (arrival("P", distance) - _LEAD_S, arrival("SS", distance) + 30),
         gain_suffices=True,
+        method="scardec",
+        components="ZT",
     )
 
 

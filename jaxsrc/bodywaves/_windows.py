@@ -1,54 +1,77 @@
-"""Screened traces as arrays, on the samples and depths that the Green's functions will have."""
+"""A problem's P and SH waves in the band, and on the samples, of one fit."""
 
+import dataclasses
 import math
+from typing import NamedTuple
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import ArrayLike, Bool, Float, Int
 
 from jaxsrc.bodywaves._plan import Plan
-from jaxsrc.bodywaves._select import WAVES
-from jaxsrc.greens import LEAD_SAMPLES, Band
-from jaxsrc.records import Trace
-from jaxsrc.solvers import bucket
+from jaxsrc.core import LEAD_SAMPLES, Traces, sampled_as, smoothed_onto
+from jaxsrc.solvers import AnyArray, as_arrays, bucket
 
 LENGTHS = (96, 192, 384)
-_DEPTH_MARGIN_KM = 10.0
 
 
-class Windows(eqx.Module):
+class WindowSampling(eqx.Module):
+    """Of the traces, and of a moment-rate function that they are fitted with."""
+
+    sigma_s: Float[AnyArray, "#trace"]
+    step_s: Float[AnyArray, ""]
+    first_s: Float[AnyArray, " trace"]
+    last_s: Float[AnyArray, " trace"]
+    """Both of the function, after the arrival."""
+    longest_s: Float[AnyArray, ""]
+    """Of a window, after the arrival."""
+    unknowns: int = eqx.field(static=True)
+    samples: int = eqx.field(static=True)
+    """Of the longest window."""
+    length: int = eqx.field(static=True)
+    """Of a row, whose rest is for the high-pass to ring out in."""
+
+
+class Windows(NamedTuple):
     """Displacement in one band. Each row starts `LEAD_SAMPLES` before its function's first time."""
 
-    data_m: Float[Array, "trace time"]
-    samples: Int[Array, " trace"]
-    allowed: Bool[Array, "trace n"]
-    band: Band
+    data_m: Float[AnyArray, "trace time"]
+    samples: Int[AnyArray, " trace"]
+    allowed: Bool[AnyArray, "trace n"]
+    traces: Traces
+    kernel_traces: Traces
+    """On which the Green's functions of that first time are wanted."""
 
 
-def depth_nodes(low_km: float, high_km: float, count: int) -> np.ndarray:
-    """Even nodes, with one to spare at each end for the interpolation."""
-    top, bottom = max(low_km - _DEPTH_MARGIN_KM, 0), high_km + _DEPTH_MARGIN_KM
-    return top + (np.arange(count) - 1) * (bottom - top) / (count - 3)
+def sampling_of(
+    traces: Traces,
+    plan: Plan,
+    sigma_s: Float[ArrayLike, "#trace"],
+    step_s: float,
+    unknowns: int,
+    lengths: tuple[int, ...],
+    longest_s: float = np.inf,
+) -> WindowSampling:
+    _, traces = as_arrays(traces)
+    is_sh = traces.direction[:, 2:] > 0
+    first_s, last_s = np.where(is_sh, plan.support_s("SH"), plan.support_s("P")).T
+    longest_s = min(longest_s, float((traces.end_s - traces.arrival_s).max()) + step_s)
+    ends_s = np.minimum(traces.end_s - traces.arrival_s, longest_s)
+    samples = math.ceil((ends_s - first_s).max() / step_s) + LEAD_SAMPLES
+    arrays = map(np.asarray, (sigma_s, float(step_s), first_s, last_s, longest_s))
+    return WindowSampling(*arrays, unknowns, samples, bucket(samples, lengths))  # type: ignore[call-arg,arg-type]
 
 
 def cut_windows(
-    traces: list[Trace],
-    plan: Plan,
-    band: Band,
-    n: int,
-    lengths: tuple[int, ...],
-    longest_s: float = math.inf,
+    data_m: Float[AnyArray, "trace time"], traces: Traces, sampling: WindowSampling
 ) -> Windows:
-    step, rows, allowed = float(band.step_s), [], []  # type: ignore[arg-type]
-    for trace, sigma in zip(traces, np.broadcast_to(band.sigma_s, len(traces)), strict=True):
-        wave = WAVES[trace.component]
-        first, last = plan.support_s(wave)
-        onset = trace.start_s - plan.start_s(wave)
-        times = np.arange(
-            onset + first - LEAD_SAMPLES * step, min(trace.end_s, onset + longest_s), step
-        )
-        rows.append(trace.series.smoothed(sigma).at(times))
-        allowed.append(np.arange(n) * step < last - first + step / 2)
-    length = bucket(max(map(len, rows)), lengths)
-    data = np.array([np.pad(row, (0, length - row.size)) for row in rows])
-    return Windows(data, np.array([row.size for row in rows]), np.array(allowed), band)  # type: ignore[arg-type]
+    xp, (traces, own) = as_arrays((traces, sampling))
+    lead_s, band = LEAD_SAMPLES * own.step_s, (own.step_s, own.length, own.sigma_s)
+    onto = sampled_as(traces, own.first_s - lead_s, *band)
+    end_s = xp.minimum(traces.end_s, traces.arrival_s + own.longest_s)
+    onto = dataclasses.replace(onto, end_s=end_s)
+    samples = ((onto.window > 0) * np.arange(1, own.length + 1)).max(axis=1)
+    spans_s = own.last_s - own.first_s + own.step_s / 2
+    allowed = np.arange(own.unknowns) * own.step_s < spans_s[:, None]
+    data = smoothed_onto(data_m, traces, onto)
+    return Windows(data, samples, allowed, onto, sampled_as(traces, -lead_s, *band))

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Complex, Float
+from jaxtyping import Complex, Float, Int
 from scipy import fft
 
 from jaxsrc.earth import MOMENT_UNIT_NM
+from jaxsrc.solvers import take_rows
 from jaxsrc.source import triangle_spectrum
 
 STEP_S = 8.0
@@ -38,6 +39,10 @@ class Observations:
     band_hz: tuple[float, float]
     transform: Float[np.ndarray, "time k"] | None = None
     """From a windowed trace to the numbers that are fitted, if not its samples."""
+
+    def take(self, rows: Int[np.ndarray, " row"]) -> "Observations":
+        each = (self.places, self.distance_deg, self.axes, self.data_m, self.window)
+        return Observations(*take_rows(each, rows), self.band_hz, self.transform)  # type: ignore[call-arg]
 
     def measure(
         self, series: Float[np.ndarray, "*batch trace time"]
@@ -110,3 +115,15 @@ def solve(observations: Observations, design: Float[np.ndarray, "5 trace time"])
     weights, misfit, normal = _least_squares(observations.measure(design), data)
     tensor_nm = weights @ DEVIATORIC * MOMENT_UNIT_NM
     return TensorFit(tensor_nm, misfit, np.tensordot(weights, design, 1), normal)
+
+
+def trace_misfits(
+    observations: Observations, predicted_m: Float[np.ndarray, "trace time"]
+) -> Float[np.ndarray, " trace"]:
+    """The size of each trace's residual over that of its prediction."""
+    residual, predicted = (
+        observations.measure(u) for u in (observations.data_m - predicted_m, predicted_m)
+    )
+    return np.asarray(
+        np.linalg.norm(residual, axis=1) / np.maximum(np.linalg.norm(predicted, axis=1), 1e-30)
+    )

@@ -10,19 +10,18 @@ from jaxtyping import Complex, Float, Int
 from scipy import fft, linalg
 
 from jaxsrc.centroid._fitting import DEVIATORIC, STEP_S, TIMES_S, Observations
+from jaxsrc.core import same_arrays
 from jaxsrc.earth import great_circle
 from jaxsrc.foundations import track
 from jaxsrc.greens import (
     NODES_A_CYCLE,
     GreensFunctions,
-    long_period_greens,
     require_band,
     require_depths,
     require_distances,
     require_times,
     tensor_weights,
 )
-from jaxsrc.settings import MODE_MODELS, Fitting
 from jaxsrc.signals import Prefilter, band_pass
 from jaxsrc.solvers import default_platform, tuned_jit
 
@@ -50,37 +49,32 @@ class Steps:
     Every band will include `prefilter`, which the records had been through before.
     """
 
-    def __init__(
-        self, settings: Fitting, mode_model: str, prefilter: Prefilter | None = None
-    ) -> None:
-        # A user's file may change between two earthquakes, and a built-in model cannot.
-        is_built_in = not settings.greens and mode_model in MODE_MODELS
-        tables = _Tables(long_period_greens(settings, mode_model)) if not is_built_in else None
-        self.prefilter, self._tables = (
-            prefilter,
-            tables or _built_in_tables(mode_model, _precision()),
-        )
-        self.coverage, self.at = self._tables.coverage, self._tables.at
+    def __init__(self, greens: GreensFunctions, prefilter: Prefilter | None = None) -> None:
+        # The last are kept, for the next method and for every earthquake of a catalogue.
+        tables = next((one for one in _last if one.serves(greens)), None) or _Tables(greens)
+        _last[:] = [tables]
+        self.prefilter, self.coverage, self.at = prefilter, tables.coverage, tables.at
 
 
 class _Tables:
     def __init__(self, greens: GreensFunctions) -> None:
-        self.coverage, self._greens = greens.coverage, greens
+        self.coverage, self._greens, self._precision = greens.coverage, greens, _precision()
         self.at = functools.lru_cache(_KEPT_DEPTHS)(lambda depth_km: self._sampler(depth_km))
 
     @functools.cached_property
     def _sampler(self) -> Callable[[float], Float[jax.Array, "distance 10 time"]]:
         return self._greens.sampler(_DISTANCES_DEG, TIMES_S)
 
+    def serves(self, greens: GreensFunctions) -> bool:
+        is_alike = jax.tree.structure(greens) == jax.tree.structure(self._greens)  # type: ignore[operator]
+        return is_alike and self._precision == _precision() and same_arrays(greens, self._greens)
+
+
+_last: list[_Tables] = []
+
 
 def _precision() -> str:
     return f"{jax.numpy.result_type(float)} {default_platform()}"
-
-
-@functools.lru_cache(1)
-def _built_in_tables(mode_model: str, precision: str) -> _Tables:
-    """For every earthquake of a catalogue."""
-    return _Tables(long_period_greens(Fitting(), mode_model))
 
 
 @tuned_jit()

@@ -14,25 +14,24 @@ from jaxsrc.centroid._fitting import (
     Centroid,
     Observations,
     TensorFit,
+    trace_misfits,
     with_triangle,
 )
 from jaxsrc.centroid._greens import Steps
+from jaxsrc.centroid._problem import CentroidProblem, Fitted
 from jaxsrc.centroid._search import Grid
-from jaxsrc.centroid._traces import trace_misfits
 from jaxsrc.centroid._uncertainty import Candidate, bootstrap, formal_errors
-from jaxsrc.earth import arrival_s
 from jaxsrc.keys import Details, UsedTrace
-from jaxsrc.records import Ledger, Trace, assumed_responses
+from jaxsrc.records import assumed_responses
 from jaxsrc.results import Grader, Result, assemble, run_record, trace_arrays
-from jaxsrc.settings import CentroidSettings
-from jaxsrc.source import Event, Solution, best_double_couple, tensor_matrix
+from jaxsrc.source import Solution, best_double_couple, tensor_matrix
 
 _SHIFTS_TO_RESAMPLE = 16
 
 
 @dataclasses.dataclass(frozen=True)
 class CentroidSolution:
-    traces: list[Trace]
+    traces: list[UsedTrace]
     observations: Observations
     centroid: Centroid
     fit: TensorFit
@@ -63,50 +62,46 @@ class Outcome(NamedTuple):
     """A result, with what a joint fit needs to fit its traces again."""
 
     result: Result
+    problem: CentroidProblem
     solved: CentroidSolution
     steps: Steps
     doubts: list[tuple[str, str]]
 
 
 def fitted_traces(
-    solved: CentroidSolution, event: Event, predicted_m: Float[np.ndarray, "trace time"]
+    solved: CentroidSolution, predicted_m: Float[np.ndarray, "trace time"]
 ) -> tuple[list[UsedTrace], dict[str, np.ndarray]]:
     """A result's `used`, and its arrays of traces."""
     observations = solved.observations
-    used = [
-        trace.describe(
-            trace.component, arrival_s("prem", "P", trace.sensor.distance_deg, event.depth_km)
-        )
-        | {"residual": misfit}
-        for trace, misfit in zip(
-            solved.traces, trace_misfits(observations, predicted_m), strict=True
-        )
-    ]
+    misfits = trace_misfits(observations, predicted_m)
+    used = [trace | {"residual": x} for trace, x in zip(solved.traces, misfits, strict=True)]
     inside = observations.window > 0
     pair = (
         [row[mask] for row, mask in zip(u, inside, strict=True)]
         for u in (observations.data_m, predicted_m)
     )
-    return used, trace_arrays(TIMES_S[inside.argmax(axis=1)], STEP_S, *pair)
+    starts_s = TIMES_S[inside.argmax(axis=1)] + [trace["delay_s"] for trace in used]
+    return used, trace_arrays(starts_s, STEP_S, *pair)
 
 
 def centroid_result(
     method: str,
-    event: Event,
-    settings: CentroidSettings,
+    problem: CentroidProblem,
+    fitted: Fitted,
     solved: CentroidSolution,
-    steps: Steps,
-    ledger: Ledger,
     grader: Grader,
     details: Details,
     is_long: bool,
-    half_duration_s: Callable[[float], float],
 ) -> Outcome:
+    (event, settings), ledger = (fitted.notes.event, fitted.notes.settings), fitted.ledger
+    for finding in fitted.notes.findings:
+        grader.note(*finding)
     fit, observations, centroid = solved.fit, solved.observations, solved.centroid
     plane = best_double_couple(fit.tensor_nm)
-    used, arrays = fitted_traces(solved, event, fit.predicted_m)
+    used, arrays = fitted_traces(solved, fit.predicted_m)
     arrays["time_shift_curve"] = solved.time_curve
-    sites, candidates = [t.sensor.site for t in solved.traces], solved.candidates(half_duration_s)
+    sites = [trace["id"].rsplit(".", 2)[0] for trace in used]
+    candidates = solved.candidates(fitted.half_duration_s)
     calibration = grader.calibration
     known = ledger.rival_error.plus(calibration.gain_only_error, assumed_responses(ledger, used))
     known = known.plus(calibration.long_source_error, is_long)
@@ -164,4 +159,4 @@ def centroid_result(
         run=run_record(settings, calibration),
         arrays=arrays,
     )
-    return Outcome(result, solved, steps, ledger.doubts)
+    return Outcome(result, problem, solved, fitted.steps, ledger.doubts)

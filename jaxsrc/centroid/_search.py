@@ -18,7 +18,7 @@ from jaxsrc.earth import offset_place
 from jaxsrc.source import Event, depths_around
 
 SHALLOWEST_KM = 12.0
-_FARTHEST_KM = 700.0
+FARTHEST_KM = 700.0
 _DEPTHS_KM = np.concatenate(
     [np.arange(1.5, 25, 2), np.arange(25.5, 50, 5), np.arange(50.5, 760, 10)]
 )
@@ -89,7 +89,7 @@ def search_centroid(
             if refined:
                 break
             best = sorted(found, key=lambda node: found[node][3])[:3]  # noqa: B023
-            inside = [node for node in best if max(map(abs, node)) * coarse_km / 4 < _FARTHEST_KM]
+            inside = [node for node in best if max(map(abs, node)) * coarse_km / 4 < FARTHEST_KM]
             wanted = {(n + i, e + j) for n, e in inside for i, j in _square(1, 4)}
             if refined := wanted <= found.keys():
                 wanted = {(n + i, e + j) for n, e in best for i, j in _square(3)}

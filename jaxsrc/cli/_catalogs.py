@@ -24,7 +24,7 @@ from jaxsrc.pipeline import METHODS
 from jaxsrc.saving import claim
 from jaxsrc.settings import Checked, Reading, option, take
 
-_ALL_SETTINGS = [group for groups in METHODS.values() for group in groups]
+_ALL_SETTINGS = [group for method in METHODS.values() for group in method.groups]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -47,7 +47,7 @@ def batch(values: Values, *folders: str) -> int:
     from jaxsrc.records import read_solutions
 
     options, device = take(Batching, values), take(Computing, values).device
-    own = fields_of(Reading, *METHODS[options.method])
+    own = fields_of(Reading, *METHODS[options.method].groups)
     others = {name: field for name, field in fields_of(*_ALL_SETTINGS).items() if name not in own}
     refuse_others(values, options.method, others)
     # Workers may start in another folder, so every path is made absolute.
@@ -58,7 +58,7 @@ def batch(values: Values, *folders: str) -> int:
         for name, field in own.items()
         if name in values
     }
-    for group in METHODS[options.method]:
+    for group in METHODS[options.method].groups:
         take(group, settings)
     references = read_solutions(options.reference) if options.reference else None
     out = out_path(values).absolute()

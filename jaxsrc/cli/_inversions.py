@@ -47,7 +47,7 @@ def _register(name: str, method: str, summary: str) -> None:
         run_method(method, values, paths, result_folder(method, values, paths))
 
     run.__doc__ = f"{summary}\n\nPATH is any mix of files, folders and archives of records."
-    groups = (Origin, Reading, *METHODS[method], Reporting, Computing)
+    groups = (Origin, Reading, *METHODS[method].groups, Reporting, Computing)
     command(*groups, arguments="PATH...", name=name)(run)
 
 

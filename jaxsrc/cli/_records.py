@@ -12,7 +12,7 @@ from jaxsrc.pipeline import METHODS, screen
 from jaxsrc.settings import Checked, Origin, Reading, option, take
 from jaxsrc.solvers import use_device
 
-_PREPARING = [groups[0] for groups in METHODS.values()]
+_PREPARING = [method.settings for method in METHODS.values()]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,7 @@ def check(values: Values, *paths: str) -> None:
     from jaxsrc.results import method_title
 
     method = take(Checking, values).method
-    own = fields_of(METHODS[method][0])
+    own = fields_of(METHODS[method].settings)
     others = {name: field for name, field in fields_of(*_PREPARING).items() if name not in own}
     refuse_others(values, method, others)
     out = out_folder(values, CHECK_FILES, paths).path if "out" in values else None

@@ -11,7 +11,14 @@ _LISTS_CACHED_S = 60.0
 """The USGS gives the same list of earthquakes for this long."""
 
 
-@command(Watching, JointSettings, Search, Reporting, Computing, without=("until_min", "subtract"))
+@command(
+    Watching,
+    JointSettings,
+    Search,
+    Reporting,
+    Computing,
+    without=("until_min", "subtract", "traces"),
+)
 def watch(values: Values) -> int:
     """Follow an FDSN event service: fetch, solve and update as the records arrive.
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import numpy as np
@@ -67,11 +67,12 @@ def rays_of(paths: RayPaths) -> Rays:
     return paths._rays
 
 
-def slowness_vectors_s_km(paths: RayPaths, depth_km: float) -> Float[np.ndarray, "trace family 2"]:
+def slowness_vectors_s_km(paths: RayPaths, depth_km: Any) -> Float[Any, "trace family 2"]:
     """North and east: how much earlier each family comes from a source that lies 1 km that way."""
-    toward = np.radians(np.asarray(paths.azimuth_deg))[:, None]
-    slowness = np.asarray(rays_of(paths).slowness_s_rad)[:, :, 0] / (RADIUS_KM - depth_km)
-    return np.stack([slowness * np.cos(toward), slowness * np.sin(toward)], axis=-1)
+    xp = paths.azimuth_deg.__array_namespace__()
+    toward = xp.deg2rad(paths.azimuth_deg)[:, None]
+    slowness = rays_of(paths).slowness_s_rad[:, :, 0] / (RADIUS_KM - depth_km)
+    return xp.stack([slowness * xp.cos(toward), slowness * xp.sin(toward)], axis=-1)
 
 
 def material_at(paths: RayPaths, crust: Crust, depth_km: float) -> Float[np.ndarray, "3"]:

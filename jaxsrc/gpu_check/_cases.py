@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxsrc.centroid import TIMES_S
+from jaxsrc.core import MisfitTable, evaluate
 from jaxsrc.greens import Modes, mode_seismograms, normal_modes
 from jaxsrc.methods import joint, scardec, slip
 from jaxsrc.pipeline import load
@@ -92,14 +93,12 @@ def _within(bounds: Float[np.ndarray, "axis 2"]) -> Float[np.ndarray, "source ax
 def log_misfits(table: Any, sources: Float[Array, "source 4"]) -> Float[Array, "source 2"]:
     """The logarithms of the misfit and of the moment, from a table that is packed or not."""
     packed = isinstance(table, scardec.PackedTable)
-    fit = (scardec.evaluate_packed if packed else scardec.evaluate)(table, sources)
+    fit = (scardec.evaluate_packed if packed else evaluate)(table, sources)
     return jnp.log(jnp.stack([fit.misfit, fit.moment_nm], axis=1))
 
 
-def _gradient(
-    table: scardec.MisfitTable, sources: Float[Array, "source 4"]
-) -> Float[Array, "source 4"]:
-    return jax.grad(lambda rows: scardec.evaluate(table, rows).misfit.sum())(sources)
+def _gradient(table: MisfitTable, sources: Float[Array, "source 4"]) -> Float[Array, "source 4"]:
+    return jax.grad(lambda rows: evaluate(table, rows).misfit.sum())(sources)
 
 
 def _mode_sums(modes: Modes, depths_km: Float[Array, "depth 1"]) -> Float[Array, "depth *rest"]:
@@ -107,7 +106,7 @@ def _mode_sums(modes: Modes, depths_km: Float[Array, "depth 1"]) -> Float[Array,
     return jax.lax.map(lambda km: mode_seismograms(modes, _TENSOR_NM, km[0], *places), depths_km)
 
 
-def _table_and_sources(earthquake: Earthquake) -> tuple[scardec.MisfitTable, np.ndarray]:
+def _table_and_sources(earthquake: Earthquake) -> tuple[MisfitTable, np.ndarray]:
     return scardec.cached_table(earthquake.body_waves)[0], _within(earthquake.body_waves.bounds)
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxsrc.core import MisfitTable
 from jaxsrc.foundations import usable_cores
 from jaxsrc.gpu_check import _cases, _hlo
 from jaxsrc.methods import scardec
@@ -82,7 +83,7 @@ def reference(folder: str, scratch: str, *names: str) -> Finding:
 def _as_commands_run_it(case: _cases.Case, facts: DeviceFacts) -> tuple[Any, int, int, Finding]:
     """The shared arrays, the rows to time and how many of them are worked on at once."""
     count = case.checked if facts.platform == "cpu" else case.on_gpu
-    if not isinstance(case.shared, scardec.MisfitTable):
+    if not isinstance(case.shared, MisfitTable):
         return case.shared, count, count, {}
     about = {"solver": scardec.solver_of(case.shared), "traces": case.shared.weights.size}
     if case.kernel is _cases.log_misfits and not scardec.why_no_kernel(case.shared):

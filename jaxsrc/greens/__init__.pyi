@@ -31,12 +31,3 @@ from ._rays import family_spectra as family_spectra
 from ._rays import radiation_weights as radiation_weights
 from ._rays import ray_paths as ray_paths
 from ._rays import ray_spectra as ray_spectra
-from ._sampling import HIGH_PASS_POLES as HIGH_PASS_POLES
-from ._sampling import LEAD_SAMPLES as LEAD_SAMPLES
-from ._sampling import Band as Band
-from ._sampling import at_sources as at_sources
-from ._sampling import depth_stencil as depth_stencil
-from ._sampling import elementary_traces as elementary_traces
-from ._sampling import family_traces as family_traces
-from ._sampling import gaussian_sigma_s as gaussian_sigma_s
-from ._sampling import timed_traces as timed_traces

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxsrc.earth import DISTANCE_RANGE_DEG, Modes, RayPaths, ray_paths
+from jaxsrc.earth import DISTANCE_RANGE_DEG, Modes, ray_paths
 from jaxsrc.greens._interface import Coverage, GreensFunctions
 from jaxsrc.greens._layers import delay_operator
 from jaxsrc.greens._modes import FLAT_TO, elementary_seismograms, step_responses
-from jaxsrc.greens._phases import Needs, Phases, RayPhases
+from jaxsrc.greens._phases import Needs, Phases
 from jaxsrc.greens._rays import Structure, family_spectra
 from jaxsrc.signals import ramp
 from jaxsrc.solvers import tuned_jit
@@ -91,5 +91,5 @@ class RayGreens(GreensFunctions):
             found += [zz, xx, 0 * xx, -xz] if wave == "P" else [xz, -xx]
         return jnp.fft.irfft(jnp.stack(found, axis=1), size)[..., : times.size] / step_s
 
-    def _phases(self, paths: RayPaths, needs: Needs) -> Phases:
-        return RayPhases(paths)
+    def _phases(self, rays: Phases, needs: Needs) -> Phases:
+        return rays

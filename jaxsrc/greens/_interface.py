@@ -10,7 +10,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxsrc.earth import RayPaths, arrival_s
+from jaxsrc.earth import arrival_s
 from jaxsrc.foundations import InputError, PathLike, check_range
 from jaxsrc.greens._phases import Needs, Phases, cut_phases
 
@@ -175,13 +175,13 @@ class GreensFunctions(eqx.Module):
         """
         return functools.partial(self.seismograms, distance_deg=distance_deg, times_s=times_s)
 
-    def _phases(self, paths: RayPaths, needs: Needs) -> Phases:
+    def _phases(self, rays: Phases, needs: Needs) -> Phases:
         """The P and SH waves of one earthquake's traces, cut from `seismograms`."""
         held, model = self.coverage, needs.earth_model
         require_band(held, needs.band_hz)
         require_depths(held, needs.depth_range_km, needs.corner_hz)
         require_distances(held, needs.distance_deg, _WIDEST_STEP_DEG)
-        last = ["SS" if is_sh else "PPP" for is_sh in paths.is_sh]
+        last = ["SS" if is_sh else "PPP" for is_sh in rays.paths.is_sh]
         top_km, bottom_km = needs.depth_range_km
         require_times(
             held,
@@ -190,12 +190,12 @@ class GreensFunctions(eqx.Module):
                 arrival_s(model, *one, top_km) for one in zip(last, needs.distance_deg, strict=True)
             ),
         )
-        return cut_phases(paths, needs, self.sampler, *held[1:3], held.band_hz[1])
+        return cut_phases(rays, needs, self.sampler, *held[1:3], held.band_hz[1])
 
 
 _WIDEST_STEP_DEG = 5.0
 """Over this a phase keeps its shape, once it is moved to its own time."""
 
 
-def phases_of(greens: GreensFunctions, paths: RayPaths, needs: Needs) -> Phases:
-    return greens._phases(paths, needs)
+def phases_of(greens: GreensFunctions, rays: Phases, needs: Needs) -> Phases:
+    return greens._phases(rays, needs)

@@ -1,14 +1,15 @@
 """The P and SH waves of one earthquake's traces, as the body-wave methods take them."""
 
 import abc
+import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Complex, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Complex, Float, Int
 from scipy import fft
 
 from jaxsrc.earth import DISTANCE_RANGE_DEG, RayPaths, ray_paths, rays_of
@@ -44,14 +45,19 @@ class Needs(NamedTuple):
 
 
 class Phases(eqx.Module):
-    """`paths` says when and from where each family of rays comes, and `spectra` with what shape."""
+    """The Green's functions of some P and SH traces.
+
+    `paths` says when and from where each family of rays comes, and `spectra` with what shape.
+    """
 
     paths: RayPaths
+    structure: Structure
+    depth_km: Float[ArrayLike, ""]
+    """Of a source whose direct waves come at the traces' `arrival_s`."""
 
     @abc.abstractmethod
     def spectra(
         self,
-        structure: Structure,
         depth_km: Float[Array, " depth"],
         frequency_hz: Float[Array, " f"],
         longest_s: Float[ArrayLike, ""],
@@ -59,7 +65,10 @@ class Phases(eqx.Module):
         """As `family_spectra`, without what comes over `longest_s` after the direct wave."""
 
     def take(self, rows: Int[np.ndarray, " row"]) -> Self:
-        return eqx.tree_at(lambda tree: tree.paths, self, take_paths(self.paths, rows))
+        return dataclasses.replace(self, paths=take_paths(self.paths, rows))
+
+    def from_depth(self, depth_km: Any) -> Self:
+        return dataclasses.replace(self, depth_km=depth_km)
 
 
 def take_paths(paths: RayPaths, rows: Int[np.ndarray, " row"]) -> RayPaths:
@@ -70,9 +79,17 @@ def take_paths(paths: RayPaths, rows: Int[np.ndarray, " row"]) -> RayPaths:
 
 
 class RayPhases(Phases):
+    is_radial: Bool[ArrayLike, ""]
+    """Whether P traces are the motion away from the source, and not upward."""
+
+    @classmethod
+    def of(
+        cls, paths: RayPaths, structure: Structure, depth_km: float, is_radial: bool = False
+    ) -> "RayPhases":
+        return cls(paths, structure, np.array(float(depth_km)), np.array(is_radial))
+
     def spectra(
         self,
-        structure: Structure,
         depth_km: Float[Array, " depth"],
         frequency_hz: Float[Array, " f"],
         longest_s: Float[ArrayLike, ""],
@@ -80,11 +97,11 @@ class RayPhases(Phases):
         rays = rays_of(self.paths)
         spreading = rays.spreading_s * (rays.lag_s < longest_s)
         paths = eqx.tree_at(lambda tree: rays_of(tree).spreading_s, self.paths, spreading)
-        return family_spectra(paths, structure, depth_km, frequency_hz)
+        return family_spectra(paths, self.structure, depth_km, frequency_hz, self.is_radial)
 
 
 class CutPhases(Phases):
-    """Stretches of whole seismograms. They hold an Earth of their own, and need no `Structure`."""
+    """Stretches of whole seismograms. They hold an Earth of their own, and ignore `structure`."""
 
     series_m: Float[ArrayLike, "trace family node 3 time"]
     rise_s: Float[ArrayLike, "trace node"]
@@ -93,7 +110,6 @@ class CutPhases(Phases):
 
     def spectra(
         self,
-        structure: Structure,
         depth_km: Float[Array, " depth"],
         frequency_hz: Float[Array, " f"],
         longest_s: Float[ArrayLike, ""],
@@ -139,7 +155,7 @@ def _family_windows(
 
 
 def cut_phases(
-    paths: RayPaths,
+    rays: Phases,
     needs: Needs,
     sampler: Callable[[np.ndarray, np.ndarray], Callable[[float], Array]],
     depths_km: Float[np.ndarray, " depth"],
@@ -147,7 +163,7 @@ def cut_phases(
     highest_hz: float,
 ) -> CutPhases:
     """From the two nearest distances, with each family moved to its time at the station."""
-    step_s = 0.35 / min(highest_hz, HIGHEST_HZ)
+    paths, step_s = rays.paths, 0.35 / min(highest_hz, HIGHEST_HZ)
     own, depths = needs.distance_deg, _around(depths_km, needs.depth_range_km)
     nodes = distances_deg[np.clip(distances_deg, *DISTANCE_RANGE_DEG) == distances_deg]
     upper = np.clip(np.searchsorted(nodes, own), 1, nodes.size - 1)
@@ -173,4 +189,5 @@ def cut_phases(
         series.append(fft.irfft(spectra, times.size)[..., : int(_LENGTH_S / step_s)].astype("f4"))
         arrivals_s.append(wanted.arrival_s)
     rise_s = traced(own, 0.0).arrival_s[:, None] - np.transpose(arrivals_s)
-    return CutPhases(paths, np.stack(series, axis=2), rise_s, Axis.of(depths), np.array(step_s))
+    cut = (np.stack(series, axis=2), rise_s, Axis.of(depths), np.array(step_s))
+    return CutPhases(paths, rays.structure, rays.depth_km, *cut)

@@ -10,7 +10,7 @@ from jaxsrc.greens._built_in import ModeGreens, RayGreens
 from jaxsrc.greens._interface import GreensFunctions
 from jaxsrc.greens._phases import HIGHEST_HZ
 from jaxsrc.greens._table import is_table, read_table
-from jaxsrc.settings import Fitting
+from jaxsrc.settings import MODE_MODELS, Fitting
 
 READERS: list[tuple[Callable[[bytes], bool], Callable[[Path], GreensFunctions]]] = [
     (is_table, read_table),
@@ -72,4 +72,14 @@ def highest_body_wave_hz(settings: Fitting) -> float:
 
 
 def long_period_greens(settings: Fitting, mode_model: str) -> GreensFunctions:
-    return _greens_of(settings.greens) if settings.greens else ModeGreens(normal_modes(mode_model))
+    if settings.greens:
+        return _greens_of(settings.greens)
+    # A user's file may change between two earthquakes, and a built-in model cannot.
+    return (
+        _built_in(mode_model) if mode_model in MODE_MODELS else ModeGreens(normal_modes(mode_model))
+    )
+
+
+@functools.lru_cache(1)
+def _built_in(mode_model: str) -> ModeGreens:
+    return ModeGreens(normal_modes(mode_model))

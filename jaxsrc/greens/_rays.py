@@ -149,7 +149,7 @@ def family_spectra(
     structure: Structure,
     depth_km: Float[Array, " depth"],
     frequency_hz: Float[Array, " f"],
-    radial: bool = False,
+    radial: Bool[ArrayLike, ""] = False,
 ) -> tuple[Complex[Array, "trace 3 depth 3 f"], Float[Array, "trace depth"]]:
     """Spectra in m·s of the elementary seismograms of each ray family, for `MOMENT_UNIT_NM`.
 

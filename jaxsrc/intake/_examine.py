@@ -8,9 +8,9 @@ import numpy as np
 
 from jaxsrc.bodywaves import MEASURED_FROM_MW, TIMING_ERROR_S
 from jaxsrc.calibration import BySize, Calibration, read_calibration
+from jaxsrc.core import gaussian_sigma_s
 from jaxsrc.earth import arrival_s
 from jaxsrc.foundations import InputError, stage
-from jaxsrc.greens import gaussian_sigma_s
 from jaxsrc.intake import _waves
 from jaxsrc.intake._filter import as_given, declared_filters
 from jaxsrc.intake._onset import Onset, locate, shared_onset
@@ -30,6 +30,7 @@ from jaxsrc.records import (
     gather_for_all,
     index_of,
     measure_spectra,
+    read_edits,
 )
 from jaxsrc.results import event_record
 from jaxsrc.settings import Fitting, Reading
@@ -68,6 +69,7 @@ def examine_for_all(
 ) -> list[ExaminedRecords]:
     """For each of several methods. The files are read again only if the hypocentre has moved."""
     calibration = read_calibration(settings.calibration)
+    edits = read_edits(settings.traces) if settings.traces else []
 
     def p_reach(distance_deg: float) -> tuple[float, float]:
         p_s = arrival_s("iasp91", "P", distance_deg, event.depth_km)
@@ -75,13 +77,13 @@ def examine_for_all(
 
     with stage("reading"):
         wanted = [Reach(_DISTANCES_DEG, p_reach, True), *(reach(event) for reach in reaches)]
-        own, *gathered = gather_for_all(records, event, settings, wanted)
+        own, *gathered = gather_for_all(records, event, settings, wanted, edits)
     with stage("sizing"):
         found = _diagnose(own.sensors, event, settings, index_of(records).declared, calibration)
     if found.hypothesis.event != event:
         with stage("reading"):
             wanted = [reach(found.hypothesis.event) for reach in reaches]
-            gathered = gather_for_all(records, found.hypothesis.event, settings, wanted)
+            gathered = gather_for_all(records, found.hypothesis.event, settings, wanted, edits)
     for _, ledger in gathered:
         report(ledger, event, found.hypothesis.event, found.verdict)
         ledger.details["hypocentre"] = _details(event, found, settings)

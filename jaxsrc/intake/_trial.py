@@ -11,6 +11,7 @@ from scipy import fft
 
 from jaxsrc.bodywaves import LONGEST_S, UNIT_TENSORS
 from jaxsrc.calibration import Calibration
+from jaxsrc.core import best_terms, robust_weights
 from jaxsrc.earth import MOMENT_UNIT_NM
 from jaxsrc.intake._waves import LENGTH, PERIOD, Waves
 from jaxsrc.records import Passband
@@ -146,26 +147,17 @@ class _Part:
         energy = np.vecdot(predicted, predicted) + 1e-30
         return _Stations(delays, np.vecdot(predicted, waves.data), energy)
 
-    def take(self, stations: _Stations, common_gain: float, least_residual: float) -> None:
-        delays, match, energy = stations
-        gains = np.clip(match / energy, common_gain / _MOST_GAIN, common_gain * _MOST_GAIN)
-        self.residuals = np.maximum(1 - 2 * gains * match + gains**2 * energy, 0)
-        self.terms = delays * (gains / common_gain)[:, None].astype("f4")
-        errors = self.residuals + np.median(self.residuals) + least_residual
-        self.weights = (1 / errors / errors.size)[:, None].astype("f4")
+    def take(
+        self, delays: np.ndarray, gains: np.ndarray, residuals: np.ndarray, floor: float
+    ) -> None:
+        self.residuals, self.terms = residuals, delays * gains[:, None].astype("f4")
+        weights = robust_weights(residuals, np.median(residuals) + floor)
+        self.weights = (weights / weights.size)[:, None].astype("f4")
 
 
 @functools.lru_cache(4)
 def _turns(step_s: float) -> Complex[np.ndarray, "lag f"]:
     return np.exp(-2j * np.pi * fft.rfftfreq(PERIOD, step_s) * _LAGS_S[:, None]).astype("c8")
-
-
-def _common_gain(stations: Sequence[_Stations]) -> float:
-    """The median gain, in which each trace counts by how much of it is explained."""
-    match = np.concatenate([one.match for one in stations])
-    gains = match / np.concatenate([one.energy for one in stations])
-    weights = np.maximum(match, 0) * gains + 1e-9
-    return max(float(np.quantile(gains, 0.5, weights=weights, method="inverted_cdf")), 1e-6)
 
 
 def _fit_stations(
@@ -176,11 +168,14 @@ def _fit_stations(
     least_residual: float,
 ) -> float:
     """Sets each station's delay, gain and weight, and gives the gain that they have in common."""
-    stations = [part.align(mix, function, radius_km) for part in parts]
-    gain = _common_gain(stations)
-    for part, own in zip(parts, stations, strict=True):
-        part.take(own, gain, least_residual)
-    return gain
+    delays, *products = zip(*(part.align(mix, function, radius_km) for part in parts), strict=True)
+    match, energy = (np.concatenate(one, dtype=float)[None] for one in products)
+    terms = best_terms(match, energy, 0, np.ones(match.size), least_residual, 0, _MOST_GAIN)
+    ends = np.cumsum([len(one) for one in delays])[:-1]
+    each = (np.split(values, ends) for values in (terms.gain, terms.residual))
+    for part, *own in zip(parts, delays, *each, strict=True):
+        part.take(*own, least_residual)  # type: ignore[call-arg]
+    return float(terms.common_gain)
 
 
 class _Start(NamedTuple):

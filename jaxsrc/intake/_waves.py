@@ -15,6 +15,7 @@ from scipy import fft
 
 from jaxsrc.bodywaves import TIMING_ERROR_S, UNIT_TENSORS
 from jaxsrc.centroid import STEP_S, TIMES_S, Greens, Observations, Steps, deviatoric_weights
+from jaxsrc.core import LEAD_SAMPLES, Band, Names, elementary_traces, traces_of
 from jaxsrc.earth import (
     KM_PER_DEGREE,
     PP_FROM_DEG,
@@ -22,14 +23,7 @@ from jaxsrc.earth import (
     great_circle,
     ray_paths,
 )
-from jaxsrc.greens import (
-    LEAD_SAMPLES,
-    Band,
-    RayPhases,
-    elementary_traces,
-    local_structure,
-    radiation_weights,
-)
+from jaxsrc.greens import RayPhases, local_structure, long_period_greens, radiation_weights
 from jaxsrc.records import LEAST_LEAD_S, Rejected, Sensor, Window, to_displacement
 from jaxsrc.settings import BodyWaveSettings, Fitting
 from jaxsrc.signals import band_pass, butterworth, ramp
@@ -231,12 +225,13 @@ def body_waves(
         """From the epicentre given. Another changes the waves' times, but hardly their shape."""
         depths_km = DEPTHS_KM[number * _DEPTHS_A_TABLE :][:_DEPTHS_A_TABLE]
         bearings = np.transpose([(c.sensor.distance_deg, c.sensor.azimuth_deg) for c in cuts])
-        paths = ray_paths(waves, bearings[0], bearings[1], float(np.median(depths_km)))
-        # Our own high-pass is applied below. This one only removes the mean, which is put back.
-        bare = Band(1e-7, sigma_s, step_s)
-        three = np.asarray(elementary_traces(RayPhases(paths), structure, depths_km, bare, LENGTH))
+        names, middle_km, zeros = Names((), ()), float(np.median(depths_km)), np.zeros(len(cuts))
+        paths = ray_paths(waves, bearings[0], bearings[1], middle_km)
+        # Our own high-pass is applied below.
+        bare = traces_of(names, LENGTH, Band(0.0, sigma_s), zeros - LEAD_SAMPLES * step_s, step_s)
+        three = elementary_traces(RayPhases.of(paths, structure, middle_km), bare, depths_km)
         weights = radiation_weights(UNIT_TENSORS[:, None], paths.azimuth_deg, paths.is_sh)
-        return np.asarray(weights.T[:, None] @ (three - three[..., :1])).transpose(1, 2, 0, 3)
+        return np.einsum("emr,dert->dmrt", weights, three - three[..., :1])
 
     def elements(event: Event) -> Elements:
         node = np.abs(DEPTHS_KM - event.depth_km).argmin()
@@ -285,7 +280,7 @@ def long_periods(
     frequency_hz, blank = fft.rfftfreq(PERIOD, step_s), np.zeros((len(cuts), TIMES_S.size))
     axes = np.array([cut.sensor.direction(cut.component) for cut in cuts])
     stations = Observations(_places(cuts), blank[:, 0], axes, blank, blank, band_hz)
-    greens = Greens(Steps(Fitting(), "prem"), band_hz)
+    greens = Greens(Steps(long_period_greens(Fitting(), "prem")), band_hz)
     fade = ramp(TIMES_S, TIMES_S[-1], TIMES_S[-1] - 200) * STEP_S / step_s
     fourier = _delayed(frequency_hz, TIMES_S) * fade[:, None] * _steepening(frequency_hz)
     mix = np.array([deviatoric_weights(tensor) for tensor in UNIT_TENSORS])

@@ -28,6 +28,13 @@ class UsedTrace(TypedDict):
     azimuth_deg: float
     signal_to_noise: float
     arrival_s: float
+    start_s: NotRequired[float]
+    end_s: NotRequired[float]
+    """Both of the window, before the delay."""
+    delay_s: NotRequired[float]
+    given_weight: NotRequired[float]
+    """Both as the user gave them."""
+    fitted_delay_s: NotRequired[float]
     residual: NotRequired[float]
     moment_nm: NotRequired[float]
     weight: NotRequired[float]
@@ -157,6 +164,8 @@ class SlipDetails(TypedDict):
     peak_slip_m: Estimate | None
     members: int
     members_on_plane: int
+    problem_plane: NotRequired[int]
+    """Which of the problem's `planes` holds the model."""
     chosen: dict[str, list[float]]
 
 
@@ -346,6 +355,8 @@ class Run(TypedDict):
     solver: NotRequired[str]
     """The code that made the deconvolutions of the search."""
     structure: NotRequired[dict[str, Any]]
+    traces: NotRequired[list[dict[str, Any]]]
+    """The rows of `--traces` that were for this method."""
     inputs: NotRequired[str]
     """The fingerprint by which `batch` knows a finished event."""
     truth: NotRequired[dict[str, float]]

@@ -8,11 +8,12 @@ from pathlib import Path
 from jaxsrc.foundations import InputError, PathLike, stage
 from jaxsrc.output.exchange import write_exchange_files
 from jaxsrc.output.figures import PICTURE_NAMES
+from jaxsrc.records import TRACES_FILE
 from jaxsrc.results import RESULT_FILE, Result, read_record, write_result
 from jaxsrc.saving import claim
 
 _EVERY_RESULT = (
-    *(RESULT_FILE, "CMTSOLUTION", "meca.txt", "solution.xml"),
+    *(RESULT_FILE, TRACES_FILE, "CMTSOLUTION", "meca.txt", "solution.xml"),
     *("traces/observed.mseed", "traces/predicted.mseed"),
 )
 _FUNCTIONS = ("traces/moment_rate.mseed", "fctmoysource_*", "fctoptsource_*")

@@ -2,9 +2,10 @@
 
 import dataclasses
 import importlib
+import inspect
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from jaxsrc.foundations import InputError, PathLike
 from jaxsrc.settings import (
@@ -26,15 +27,29 @@ if TYPE_CHECKING:
     from jaxsrc.results import Result
     from jaxsrc.source import Event
 
-METHODS: dict[str, tuple[type[Any], ...]] = {
-    "scardec": (ScardecSettings, Search),
-    "wphase": (WPhaseSettings,),
-    "cmt": (CmtSettings,),
-    "subevents": (SubeventSettings, Seeded),
-    "joint": (JointSettings, Search),
-    "slip": (SlipSettings, Seeded),
+
+class Method(NamedTuple):
+    """A module with `prepare`, `invert` and `screen`. Each takes the options that it names."""
+
+    module: str
+    settings: type[Any]
+    options: tuple[type[Any], ...] = ()
+    at_once: str = ""
+    """A function of the module that does both, if that saves work."""
+
+    @property
+    def groups(self) -> tuple[type[Any], ...]:
+        return self.settings, *self.options
+
+
+METHODS = {
+    "scardec": Method("jaxsrc.methods.scardec", ScardecSettings, (Search,)),
+    "wphase": Method("jaxsrc.methods.wphase", WPhaseSettings),
+    "cmt": Method("jaxsrc.methods.cmt", CmtSettings),
+    "subevents": Method("jaxsrc.methods.subevents", SubeventSettings, (Seeded,)),
+    "joint": Method("jaxsrc.methods.joint", JointSettings, (Search,), at_once="solve"),
+    "slip": Method("jaxsrc.methods.slip", SlipSettings, (Seeded,)),
 }
-"""Each method's settings for `prepare`, then any for `invert`."""
 
 
 def stated_event(origin: Origin) -> "Event | None":
@@ -77,14 +92,14 @@ def screen(
     method: str, paths: Sequence[PathLike], values: Mapping[str, Any]
 ) -> "dict[str, ScreenedTraces | str]":
     """The traces that a method would begin with. For `joint` each part's, or why it has none."""
-    module = importlib.import_module(f"jaxsrc.methods.{method}")
-    found = module.screen(*load(paths, values), take(METHODS[method][0], values))
-    return found if method == "joint" else {method: found}
+    module = importlib.import_module(METHODS[method].module)
+    found = module.screen(*load(paths, values), take(METHODS[method].settings, values))
+    return found if isinstance(found, dict) else {method: found}
 
 
 def paths_in(values: Mapping[str, Any], fields: Iterable[dataclasses.Field[Any]] = ()) -> list[str]:
     """The files and folders that these settings name, or else the settings of any method."""
-    groups: tuple[type[Any], ...] = (Origin, *(own[0] for own in METHODS.values()))
+    groups: tuple[type[Any], ...] = (Origin, *(own.settings for own in METHODS.values()))
     fields = fields or [field for group in groups for field in dataclasses.fields(group)]
     named = {
         one.name: values.get(one.name) for one in fields if one.metadata["kind"] is os.PathLike
@@ -98,19 +113,20 @@ def solve_folder(method: str, paths: Sequence[PathLike], values: Mapping[str, An
     """The result names no folder above those that it was given."""
     from jaxsrc.results import without_folders
 
-    result: Result = without_folders(_solve(method, paths, values), [*paths, *paths_in(values)])
+    result: Result = without_folders(
+        _solve(METHODS[method], paths, values), [*paths, *paths_in(values)]
+    )
     return result
 
 
-def _solve(method: str, paths: Sequence[PathLike], values: Mapping[str, Any]) -> "Result":
-    module = importlib.import_module(f"jaxsrc.{method}")
-    settings, *for_search = (take(kind, values) for kind in METHODS[method])
+def _solve(method: Method, paths: Sequence[PathLike], values: Mapping[str, Any]) -> "Result":
+    module = importlib.import_module(method.module)
+    settings, *for_search = (take(kind, values) for kind in method.groups)
     options = {k: v for group in for_search for k, v in dataclasses.asdict(group).items()}
-    records, event = load(paths, values)
-    # The preparation of these two is itself a search, which takes the seed.
-    if method == "joint":
-        from jaxsrc.methods.joint import solve
 
-        return solve(records, event, settings, **options)
-    problem = module.prepare(records, event, settings, **(options if method == "slip" else {}))
-    return module.invert(problem, **options)
+    def call(name: str, *arguments: Any) -> Any:
+        named = inspect.signature(function := getattr(module, name)).parameters
+        return function(*arguments, **{key: x for key, x in options.items() if key in named})
+
+    found = call(method.at_once or "prepare", *load(paths, values), settings)
+    return cast("Result", found if method.at_once else call("invert", found))

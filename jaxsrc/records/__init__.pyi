@@ -43,8 +43,15 @@ from .instruments import recursive_displacement as recursive_displacement
 from .instruments import remove_offset as remove_offset
 from .instruments import sensor_change as sensor_change
 from .instruments import to_displacement as to_displacement
+from .ledger import TRACES_FILE as TRACES_FILE
+from .ledger import TRACES_OF as TRACES_OF
+from .ledger import TRACES_VERSION as TRACES_VERSION
+from .ledger import BadEdit as BadEdit
 from .ledger import Ledger as Ledger
 from .ledger import Rejected as Rejected
+from .ledger import read_edits as read_edits
+from .screening import LEAST_SITES as LEAST_SITES
+from .screening import LEAST_TRACES as LEAST_TRACES
 from .screening import LEAST_WIDTH as LEAST_WIDTH
 from .screening import Channel as Channel
 from .screening import Correction as Correction
@@ -68,4 +75,5 @@ from .screening import one_per_site as one_per_site
 from .screening import require_clear as require_clear
 from .screening import require_enough as require_enough
 from .screening import signal_to_noise as signal_to_noise
+from .screening import wanted_traces as wanted_traces
 from .screening import without_outliers as without_outliers

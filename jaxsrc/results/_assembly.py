@@ -47,6 +47,8 @@ def assemble(
     quality, (rejected, warnings) = grader.quality(), ledger.rejections_and_warnings(used)
     if quality["grade"] == "D":
         details = without_rupture(details)
+    if ledger.edits:
+        run = run | {"traces": [edit._asdict() for edit in ledger.edits]}
     place = ("latitude", "longitude", "depth_km", "time_shift_s", "half_duration_s")
     numbers = dict(zip(("strike", "dip", "rake"), plane, strict=True))
     numbers |= {key: getattr(source, key) for key in (*place, "m0_nm")} | {"misfit": misfit}

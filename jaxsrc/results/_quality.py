@@ -39,10 +39,10 @@ class Grader:
 
     def __init__(self, calibration: Calibration) -> None:
         self.calibration = calibration
-        self._findings: list[tuple[str, str]] = []
+        self.findings: list[tuple[str, str]] = []
 
     def note(self, grade: str, reason: str) -> None:
-        self._findings.append((grade, reason))
+        self.findings.append((grade, reason))
 
     def rate(self, value: float, limits: Sequence[float], reason: str) -> None:
         """Note B, C or D according to how many of the rising `limits` the value exceeds."""
@@ -110,6 +110,6 @@ class Grader:
         self.rate((high - low) / 2, self.calibration.mw_grades, reason)
 
     def quality(self) -> Quality:
-        findings = sorted(self._findings, key=lambda finding: finding[0], reverse=True)
+        findings = sorted(self.findings, key=lambda finding: finding[0], reverse=True)
         grade = findings[0][0] if findings else "A"
         return {"grade": grade, "reasons": [reason for _, reason in findings]}

@@ -8,7 +8,7 @@ from ._physics import source_physics as source_physics
 from ._validation import HeldOutGain as HeldOutGain
 from ._validation import held_out_gain as held_out_gain
 from ._validation import site_folds as site_folds
-from ._waves import rupture_windows as rupture_windows
+from ._waves import rupture_sampling as rupture_sampling
 from ._waves import waves_of as waves_of
 from ._withholding import withheld_warning as withheld_warning
 from ._withholding import withhold_unseen as withhold_unseen

@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float, Int
 from scipy import fft
 
 from jaxsrc.calibration import Calibration
-from jaxsrc.greens import gaussian_sigma_s
+from jaxsrc.core import gaussian_sigma_s
 from jaxsrc.keys import EnergyBand
 from jaxsrc.signals import ramp
 

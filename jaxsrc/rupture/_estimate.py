@@ -20,6 +20,7 @@ from jaxsrc.source import (
     other_plane,
     release_times,
     rupture_length_km,
+    rupture_width_km,
     wrap_degrees,
 )
 
@@ -164,6 +165,9 @@ def fit_rupture(
         _fits_in(one, azimuths, speeds, known.catalog_error.rotation_deg)
         for one in (source.plane, other_plane(source.plane))
     ]
+    # A real fault is as wide as a row is not, and its slip may lie to either side of the row.
+    aside_km = rng.normal(0, rupture_width_km(source.mw) / 12**0.5, azimuths.size)
+    heading = estimate(azimuth, azimuths + np.degrees(np.arctan2(aside_km, offset or length / 2)))
     decided = resolved and max(planes) >= _LIKELY and min(planes) <= _RULED_OUT
     return {
         "resolved": resolved,

@@ -8,14 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from jaxsrc.core import best_terms, robust_weights
 from jaxsrc.rupture._waves import LAGS, FrontWaves, pulses
 from jaxsrc.solvers import Batched, Dense, Penalty, penalty_matrix, solve_positive
 
 _AZIMUTHS_DEG, _SPEEDS_KM_S = np.arange(0, 180, 20.0), np.geomspace(0.7, 5.0, 7)
 _ROW_BYTES = 300_000
 _ROUNDS = 3
-_LEAST_GAIN = 1e-3
-"""Keeps the logarithm of a reversed trace's gain finite."""
 _einsum = functools.partial(jnp.einsum, precision="highest")
 
 
@@ -57,13 +56,13 @@ class Fronts(NamedTuple):
 def _fit_front(trial: FrontTrial, design: Float[Array, "trace n time"]) -> FrontFit:
     waves, given = trial.waves, jnp.asarray(trial.weights)
     gram, rhs = _einsum("rit,rjt->rij", design, design), _einsum("rlt,rit->rli", waves.data, design)
-    energy, n = jnp.square(waves.data).sum(axis=-1), gram.shape[1]
+    energy, n = jnp.square(waves.data).sum(axis=-1).T[..., None], gram.shape[1]
     same_wave = jnp.equal(*jnp.meshgrid(jnp.asarray(waves.is_sh), jnp.asarray(waves.is_sh))) * 1.0
     allowed = jnp.broadcast_to(jnp.asarray(waves.allowed)[:, None], (n, len(given)))
 
     def improve(last: FrontFit, _: None) -> tuple[FrontFit, None]:
         """The function for these delays and gains, and then each trace's delay and gain for it."""
-        weights = given / (last.residual + trial.floor)
+        weights = given * robust_weights(last.residual, trial.floor)
         chosen = (weights * last.gain)[..., None] * (last.lag[..., None] == np.arange(LAGS.size))
         normal = _einsum("fr,rij->ijf", weights * last.gain**2, gram)
         size = jnp.diagonal(normal).max(axis=-1) + 1e-12
@@ -73,22 +72,16 @@ def _fit_front(trial: FrontTrial, design: Float[Array, "trace n time"]) -> Front
             Dense(normal), match - trial.moment_penalty * match.max(axis=0), allowed
         )[0].T
 
-        matches = _einsum("rli,fi->frl", rhs, function)
-        squares = (_einsum("rji,fi->frj", gram, function) * function[:, None]).sum(axis=-1) + 1e-12
-        gains = jnp.maximum(matches / squares[..., None], _LEAST_GAIN)
-        residuals = 1 + gains * (gains * squares[..., None] - 2 * matches) / energy
+        match = _einsum("rli,fi->lrf", rhs, function) / energy
+        squares = (_einsum("rji,fi->rfj", gram, function) * function).sum(axis=-1) / energy
         sums = _einsum(
-            "kfr,rs->kfs", jnp.stack([given * jnp.asarray(LAGS)[last.lag], given]), same_wave
+            "kfr,rs->ksf", jnp.stack([given * jnp.asarray(LAGS)[last.lag], given]), same_wave
         )
-        apart = LAGS - (sums[0] / (sums[1] + 1e-6))[..., None]
-        costs = jnp.log(jnp.maximum(residuals, 0) + trial.floor) + trial.delay_cost * apart**2
-        lag = costs.argmin(axis=-1).astype(jnp.int32)
-        cost, gain, residual = (
-            jnp.take_along_axis(values, lag[..., None], axis=-1)[..., 0]
-            for values in (costs, gains, residuals)
-        )
-        usual = jnp.exp((given * jnp.log(gain)).sum(axis=1) / given.sum(axis=1))[:, None]
-        return FrontFit(cost, function * usual, lag, gain / usual, jnp.maximum(residual, 0)), None
+        costs = trial.delay_cost * (LAGS[:, None, None] - sums[0] / (sums[1] + 1e-6)) ** 2
+        lags = np.arange(LAGS.size, dtype=np.int32)[:, None, None]
+        terms = best_terms(match, squares, lags, given.T, trial.floor, costs)
+        function *= terms.common_gain[:, None]
+        return FrontFit(terms.cost.T, function, terms.delay.T, terms.gain.T, terms.residual.T), None
 
     ones, middle = jnp.ones_like(given), jnp.full(given.shape, LAGS.size // 2, jnp.int32)
     first = FrontFit(ones, jnp.zeros((len(given), n), given.dtype), middle, ones, ones)

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from jaxsrc.bodywaves import Plan, Windows, cut_windows, timing_errors_s
-from jaxsrc.earth import MOMENT_UNIT_NM, slowness_vectors_s_km
-from jaxsrc.greens import Phases, Structure, family_traces, gaussian_sigma_s
-from jaxsrc.records import Trace
+from jaxsrc.bodywaves import Plan, WindowSampling, cut_windows, sampling_of, timing_errors_s
+from jaxsrc.core import LEAD_SAMPLES, Traces, family_traces, gaussian_sigma_s, sampled_as
+from jaxsrc.earth import MOMENT_UNIT_NM, rays_of, slowness_vectors_s_km
+from jaxsrc.greens import Phases, radiation_weights
 from jaxsrc.signals import Series
 
 _UNKNOWNS, _LENGTH = 48, 96
@@ -43,14 +43,14 @@ class FrontWaves(NamedTuple):
     allowed: Bool[ArrayLike, " n"]
 
 
-def rupture_windows(traces: list[Trace], plan: Plan, depth_phase_s: float) -> Windows:
+def rupture_sampling(traces: Traces, greens: Phases, plan: Plan) -> WindowSampling:
     """In a wider band than the search's, as times matter here, and without the late coda."""
     first, last = plan.support_s("P")
     finest_s = _STEP_IN_SIGMAS * gaussian_sigma_s(plan.predicted_hz)
     step = max((last - first) / (_UNKNOWNS - 1), _LEAST_STEP_S, finest_s)
+    depth_phase_s = float(np.asarray(rays_of(greens.paths).lag_s)[:, 0].max())
     longest_s = min(_STRETCH * plan.duration_s + depth_phase_s + _AFTER_S, (_LENGTH - 9) * step)
-    band = plan.band(step / _STEP_IN_SIGMAS, step)
-    return cut_windows(traces, plan, band, _UNKNOWNS, (_LENGTH,), longest_s)
+    return sampling_of(traces, plan, step / _STEP_IN_SIGMAS, step, _UNKNOWNS, (_LENGTH,), longest_s)
 
 
 def _whiten(series: np.ndarray, step_s: float, plan: Plan) -> np.ndarray:
@@ -60,15 +60,16 @@ def _whiten(series: np.ndarray, step_s: float, plan: Plan) -> np.ndarray:
 
 
 def waves_of(
-    windows: Windows,
-    phases: Phases,
-    structure: Structure,
+    data_m: Float[np.ndarray, "trace time"],
+    traces: Traces,
+    greens: Phases,
     plan: Plan,
     tensor_nm: Float[np.ndarray, "6"],
     depth_km: float,
 ) -> FrontWaves:
-    paths = phases.paths
-    step, n, is_sh = float(np.asarray(windows.band.step_s)), _UNKNOWNS, np.asarray(paths.is_sh)
+    sampling, paths = rupture_sampling(traces, greens, plan), greens.paths
+    windows = cut_windows(data_m, traces, sampling)
+    step, n, is_sh = float(np.asarray(sampling.step_s)), _UNKNOWNS, np.asarray(paths.is_sh)
     data = _whiten(np.asarray(windows.data_m, float), step, plan)
     count, length = data.shape
     error_s = timing_errors_s(is_sh)
@@ -79,9 +80,11 @@ def waves_of(
     moved = [Series(0, step, row).at(t.ravel()) for row, t in zip(data, times, strict=True)]
     moved_data = np.reshape(moved, times.shape) * (inside / norms[:, None])[:, None]
 
-    tensor = tensor_nm / MOMENT_UNIT_NM
-    fine = family_traces(phases, structure, tensor, depth_km, windows.band, length + _TAIL, _FINE)
-    families = _whiten(np.asarray(fine).reshape(count, 3, -1, _FINE).swapaxes(2, 3), step, plan)
+    longer = sampled_as(traces, -LEAD_SAMPLES * step, step, length + _TAIL, sampling.sigma_s)
+    (three,) = family_traces(greens.from_depth(depth_km), longer, np.array([depth_km]), _FINE)
+    weights = radiation_weights(tensor_nm / MOMENT_UNIT_NM, paths.azimuth_deg, is_sh)
+    fine = np.einsum("efrt,er->rft", three, weights).reshape(count, 3, -1, _FINE)
+    families = _whiten(fine.swapaxes(2, 3), step, plan)
     # Away from the rupture, a pulse is seen up to twice as late as it was.
     kernels = np.pad(families / norms[:, None, None, None], [(0, 0)] * 3 + [(2 * n, 0)])
     first, last = plan.support_s("P")

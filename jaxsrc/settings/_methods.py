@@ -52,6 +52,11 @@ class Fitting(Selection):
         flag="depth-range",
         metavar="MIN MAX",
     )
+    traces: str | None = option(
+        None,
+        "A table that drops, weighs, shifts or re-windows traces, as a result's traces.csv.",
+        os.PathLike,
+    )
     keep_origin: bool = option(
         False, "Take the epicentre and the origin time as given, whatever the waves say.", bool
     )

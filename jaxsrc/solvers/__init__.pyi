@@ -48,6 +48,7 @@ from ._setup import use_device as use_device
 from ._setup import why_no_gpu as why_no_gpu
 from ._shapes import AnyArray as AnyArray
 from ._shapes import array_module as array_module
+from ._shapes import as_arrays as as_arrays
 from ._shapes import bucket as bucket
 from ._shapes import padded_rows as padded_rows
 from ._shapes import take_rows as take_rows

@@ -6,6 +6,8 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
+from jaxsrc.solvers._compiling import is_traced
+
 AnyArray: TypeAlias = Any
 """NumPy's on the host, and JAX's under a transformation."""
 
@@ -31,3 +33,9 @@ def take_rows(tree: Any, rows: Any) -> Any:
 def array_module(*arrays: Any) -> Any:
     """NumPy, which compiles nothing, unless one of the arrays is JAX's."""
     return jax.numpy if any(isinstance(one, jax.Array) for one in arrays) else np
+
+
+def as_arrays(tree: Any) -> tuple[Any, Any]:
+    """JAX and a tree in its arrays if any leaf is traced. Else NumPy, which compiles nothing."""
+    xp: Any = jax.numpy if is_traced(tree) else np
+    return xp, jax.tree.map(xp.asarray, tree)

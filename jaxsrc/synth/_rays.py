@@ -1,24 +1,21 @@
 """Three-component seismograms of the body waves that the ray Green's functions hold."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Sequence
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 from scipy import fft
 
-from jaxsrc.earth import MOMENT_UNIT_NM, RADIUS_KM, RayPaths, great_circle, rays_of
+from jaxsrc.core import Frequencies, PointSources, body_wave_spectra
+from jaxsrc.earth import great_circle
 from jaxsrc.greens import (
+    Phases,
+    RayPhases,
     Structure,
-    delay_operator,
-    family_spectra,
     local_paths,
     local_structure,
-    radiation_weights,
-    take_paths,
 )
 from jaxsrc.records import Station
 from jaxsrc.settings import RayModel
@@ -55,29 +52,11 @@ class Patches:
         )
 
 
-@functools.partial(jax.jit, static_argnames="radial")
+@jax.jit
 def _sum_patches(
-    paths: RayPaths,
-    structure: Structure,
-    tensors: Float[Array, "patch 6"],
-    offsets_km: Float[Array, "patch 3"],
-    depth_km: Float[Array, ""],
-    rates: Complex[Array, "patch f"],
-    frequency: Float[Array, " f"],
-    radial: bool,
+    greens: Phases, sources: PointSources, rates: Complex[Array, "patch f"], grid: Frequencies
 ) -> Complex[Array, "trace f"]:
-    north, east, down = offsets_km.T
-    depths = jnp.append(depth_km + down, depth_km)
-    spectra, rise_s = family_spectra(paths, structure, depths, frequency, radial)
-    weights = radiation_weights(tensors, paths.azimuth_deg[:, None], paths.is_sh[:, None])
-    waves = (spectra[:, :, :-1] * jnp.moveaxis(weights, 0, -1)[:, None, ..., None]).sum(axis=3)
-    azimuth = jnp.deg2rad(paths.azimuth_deg)[:, None, None]
-    closer_km = north * jnp.cos(azimuth) + east * jnp.sin(azimuth)
-    early = closer_km * rays_of(paths).slowness_s_rad[:, :, :1] / (RADIUS_KM - depth_km)
-    early += (rise_s[:, :-1] - rise_s[:, -1:])[:, None]
-    return (waves * rates * delay_operator(2 * jnp.pi * frequency, -early[..., None])).sum(
-        axis=(1, 2)
-    )
+    return (body_wave_spectra(greens, sources, grid) * rates[:, None]).sum(axis=0)
 
 
 def ray_seismograms(
@@ -97,21 +76,16 @@ def ray_seismograms(
     frequency = fft.rfftfreq(size, step_s)
     rates = patches.rate_spectra(frequency) * ramp(frequency * 2 * step_s, 1.0, 0.7)
     fade = ramp(np.arange(size) * step_s, 0, _LEAD_S / 4) * ramp(np.arange(size), size, 0.95 * size)
+    north, east, down = patches.offsets_km.T
+    sources = PointSources(patches.tensors_nm, patches.depth_km + down, north, east)
     motion = np.zeros((len(stations), 3, count + 2 * size))
     for component, wave in enumerate(("P", "P", "SH")):
         paths = local_paths([wave] * len(stations), distance, azimuth, source, model, structure)
+        greens = RayPhases.of(paths, structure, patches.depth_km, is_radial=component == 1)
         for first in range(0, len(stations), _CHUNK):
             rows = np.minimum(np.arange(first, first + _CHUNK), len(stations) - 1)
-            tensors = patches.tensors_nm / MOMENT_UNIT_NM
             spectra = _sum_patches(
-                take_paths(paths, rows),
-                structure,
-                tensors,
-                patches.offsets_km,
-                patches.depth_km,
-                rates,
-                frequency,
-                component == 1,
+                greens.take(rows), sources, rates, Frequencies(frequency, np.inf)
             )
             for row, spectrum in zip(rows, np.asarray(spectra), strict=True):
                 start = int((paths.arrival_s[row] - _LEAD_S) / step_s)

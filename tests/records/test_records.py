@@ -15,7 +15,6 @@ import pytest
 
 import jaxsrc
 from jaxsrc.earth._geometry import travel
-from jaxsrc.methods.scardec._problem import geometry_of
 from jaxsrc.records.formats import _scan, _waveforms
 from jaxsrc.records.formats._stations import Station
 from jaxsrc.records.instruments import PolesAndZeros
@@ -58,7 +57,7 @@ def test_illapel_in_each_form_gives_the_clean_problem(illapel, form, tmp_path):
     assert problem.ids == clean.ids and len(clean.ids) == 8
     assert problem._notes.plan == clean._notes.plan
     np.testing.assert_allclose(
-        geometry_of(problem).paths.arrival_s, geometry_of(clean).paths.arrival_s, atol=0.01
+        problem.greens.paths.arrival_s, clean.greens.paths.arrival_s, atol=0.01
     )
     errors = np.abs(problem.data_m - clean.data_m).max(axis=1) / np.abs(clean.data_m).max(axis=1)
     assert errors.max() < 2e-3

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxsrc
-from jaxsrc.methods.scardec._objective import MisfitTable, make_table
+from jaxsrc.core import MisfitTable, make_table
 
 needs_compiler = pytest.mark.skipif(
     not (shutil.which("cc") or os.environ.get("JAXSRC_REQUIRE_DATA")), reason="No C compiler."

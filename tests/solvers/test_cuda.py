@@ -9,8 +9,8 @@ import jax
 import numpy as np
 import pytest
 
+from jaxsrc.core import evaluate
 from jaxsrc.methods.scardec import _packed
-from jaxsrc.methods.scardec._objective import evaluate
 from jaxsrc.methods.scardec._problem import cached_table
 from jaxsrc.methods.scardec._reference import Reference
 from jaxsrc.solvers import (

@@ -14,10 +14,10 @@ import pytest
 from jax.test_util import check_grads
 
 import jaxsrc
+from jaxsrc.core import evaluate
 from jaxsrc.gpu_check import _hlo
 from jaxsrc.greens._modes import _sum_by_group
 from jaxsrc.methods.scardec import _packed
-from jaxsrc.methods.scardec._objective import evaluate
 from jaxsrc.methods.scardec._problem import batch_evaluator, cached_table, solver_of
 from jaxsrc.solvers import (
     _correlation,

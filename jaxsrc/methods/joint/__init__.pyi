@@ -1,8 +1,11 @@
+from ._findings import Findings as Findings
+from ._invert import answer_with_body_waves as answer_with_body_waves
 from ._invert import invert as invert
 from ._invert import solve as solve
-from ._invert import solve_with_body_waves as solve_with_body_waves
 from ._methods import check_files as check_files
+from ._methods import run_methods as run_methods
 from ._methods import screen as screen
+from ._methods import with_body_waves as with_body_waves
 from ._problem import Problem as Problem
 from ._problem import Settings as Settings
 from ._problem import misfit_program as misfit_program

@@ -4,13 +4,12 @@ import dataclasses
 import functools
 from typing import NamedTuple
 
-import equinox as eqx
-import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import ArrayLike, Float
 
 from jaxsrc.bodywaves import LONGEST_S, reach, survey_of
 from jaxsrc.calibration import Calibration
+from jaxsrc.core import Fit
 from jaxsrc.foundations import InputError
 from jaxsrc.keys import Spans
 from jaxsrc.methods import scardec
@@ -19,7 +18,7 @@ from jaxsrc.methods.joint._findings import Findings, Kind
 from jaxsrc.methods.joint._objective import AFTER_DEPTH, Terms
 from jaxsrc.methods.scardec import describe_source, fit_common_function, fit_of
 from jaxsrc.records import ExaminedRecords
-from jaxsrc.settings import JointSettings, take
+from jaxsrc.settings import JointSettings, Search, take
 from jaxsrc.solvers import AnyArray
 from jaxsrc.source import Solution, moment_magnitude
 
@@ -29,8 +28,19 @@ class Fits(NamedTuple):
     moment_nm: Float[AnyArray, " source"]
 
 
-def _fits(fit: scardec.Fit) -> Fits:
+def _fits(fit: Fit) -> Fits:
     return Fits(fit.misfit, fit.moment_nm)
+
+
+def _terms(fits: Fits, offset_mw: Float[ArrayLike, ""]) -> Terms:
+    return Terms(fits.misfit[:, None], moment_magnitude(fits.moment_nm)[:, None] + offset_mw)
+
+
+def body_wave_terms(
+    problem: scardec.Problem, offset_mw: Float[ArrayLike, ""], sources: Float[AnyArray, "source k"]
+) -> Terms:
+    """`BodyWaves.misfit` for any problem, and under any transformation."""
+    return _terms(scardec.entry(problem, _fits)(sources[:, :-AFTER_DEPTH]), offset_mw)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -43,35 +53,24 @@ class BodyWaves(DataSet):
 
     @functools.cached_property
     def problem(self) -> scardec.Problem:
-        """With the weights that its search gave the traces."""
-        own = self.outcome.problem
-        weights = np.asarray(self.outcome.searched.table.weights)[: len(own.ids)]
-        return eqx.tree_at(lambda problem: problem.weights, own, jax.device_put(weights))
+        return self.outcome.searched.weighted(self.outcome.problem)
+
+    def again(self, problem: scardec.Problem, options: Search) -> "BodyWaves":
+        return self.of(scardec.outcome(problem, options), self.calibration)
 
     @functools.cached_property
-    def _offset_mw(self) -> float:
+    def offset_mw(self) -> float:
         """The magnitude moves as the paper's median does, from that of the result."""
         moment_nm = fit_of(self.outcome.searched.evaluate, self.own_source[:4]).moment_nm
         return self.result.mw - float(moment_magnitude(float(moment_nm)))
 
-    def _terms(self, fits: Fits) -> Terms:
-        return Terms(
-            fits.misfit[:, None], moment_magnitude(fits.moment_nm)[:, None] + self._offset_mw
-        )
-
     def _host_terms(self, fits: Fits) -> Terms:
-        return self._terms(Fits(*(np.asarray(part, float) for part in fits)))
+        return _terms(Fits(*(np.asarray(part, float) for part in fits)), self.offset_mw)
 
     def misfit(self, sources: Float[np.ndarray, "source k"]) -> Terms:
         return self._host_terms(
             self.outcome.searched.evaluate.in_whole_blocks(sources[:, :-AFTER_DEPTH], _fits)
         )
-
-    def traceable(self, problem: scardec.Problem, sources: Float[AnyArray, "source k"]) -> Terms:
-        """`misfit` for any changes to `problem`, and under any transformation."""
-        with jax.core.eval_context():
-            _ = self._offset_mw
-        return self._terms(scardec.entry(problem, _fits)(sources[:, :-AFTER_DEPTH]))
 
     def tried(self) -> tuple[Float[np.ndarray, "source 4"], Terms]:
         searched = self.outcome.searched
@@ -121,7 +120,7 @@ def _invert_body_waves(examined: ExaminedRecords, found: Findings) -> BodyWaves:
         round(first.mw, 1) if first else None,
     )
     return BodyWaves.of(
-        scardec.outcome(scardec.problem_for_duration(survey, lasts_s)[0], found.options),
+        scardec.outcome(scardec.problem_for_duration(survey, lasts_s), found.options),
         found.calibration,
     )
 

@@ -2,16 +2,18 @@
 
 import abc
 import dataclasses
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from jaxtyping import Complex, Float
 
 from jaxsrc.bodywaves import DegreesOfFreedom
 from jaxsrc.calibration import Calibration
+from jaxsrc.core import BaseProblem
 from jaxsrc.keys import Details, Spans, Timing, UsedTrace
 from jaxsrc.methods.joint._objective import Terms
 from jaxsrc.results import Result
+from jaxsrc.settings import Search
 from jaxsrc.solvers import AnyArray
 from jaxsrc.source import Event, Solution
 
@@ -24,6 +26,8 @@ class Frame(NamedTuple):
     event: Event
     spectrum: Complex[np.ndarray, " f"]
     """Of the moment rate, at `centroid.FREQUENCY_HZ`."""
+    pulses: Float[np.ndarray, "2 pulse"]
+    """The same as times, and shares of the moment."""
     timing: Timing
     depths_km: Float[np.ndarray, " depth"]
     axes: tuple[Float[np.ndarray, " node"], ...] | None = None
@@ -77,6 +81,15 @@ class DataSet(abc.ABC):
         self, source: Solution, row: Float[np.ndarray, "8"], spans: Spans, seed: int
     ) -> Prediction:
         """For the answer, given both ways. `spans` are its 68 % intervals."""
+
+    @property
+    @abc.abstractmethod
+    def problem(self) -> BaseProblem:
+        """Of its own method, with the weights that that gave the traces."""
+
+    @abc.abstractmethod
+    def again(self, problem: Any, options: Search) -> "DataSet":
+        """What its own method makes of that problem, once it has been changed."""
 
     @property
     def surface(self) -> Surface | None:

@@ -16,6 +16,7 @@ from jaxsrc.results import as_solution
 from jaxsrc.source import depth_scatter_km, describe, rupture_length_km, unwrap_sources
 
 DRAWS = 512
+_PULSES = 128
 _WEIGHTS = np.geomspace(1, 400, 120)
 _WIDER = 1.3
 """The sources from which a weight is judged spread this much more than the method's samples."""
@@ -69,7 +70,14 @@ def fitter_of(found: Findings) -> Fitter:
     if first.moment_rate is not None:
         timing = describe(*first.moment_rate)
     depths = depth_grid(found.event, first.depth_range_km)
-    frame = Frame(found.event, source.rate_spectrum(FREQUENCY_HZ), timing, depths)
+    times_s = np.linspace(source.rate_function[0, 0], source.rate_function[0, -1], _PULSES)
+    rate = np.interp(times_s, *source.rate_function)
+    if first.moment_rate is not None:  # Its samples are pulses themselves.
+        times_s, rate = np.pad(
+            first.moment_rate, ((0, 0), (0, -first.moment_rate.shape[1] % _PULSES))
+        )
+    pulses = np.array([times_s, rate / rate.sum()])
+    frame = Frame(found.event, source.rate_spectrum(FREQUENCY_HZ), pulses, timing, depths)
     if locating := [one for one in sets if one.highest_hz]:
         leader = min(
             locating,

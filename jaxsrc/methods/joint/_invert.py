@@ -16,9 +16,9 @@ from jaxsrc.methods.joint._fitter import Fitter
 from jaxsrc.methods.joint._methods import run_methods
 from jaxsrc.methods.joint._objective import COLUMNS, Errors, costs
 from jaxsrc.methods.joint._posterior import Posterior, sample
-from jaxsrc.methods.joint._problem import Problem, host_errors, notes_of, problem_of
+from jaxsrc.methods.joint._problem import Problem, as_it_is_now, host_errors, notes_of, problem_of
 from jaxsrc.methods.joint._rivals import with_rivals
-from jaxsrc.records import EventLike, Ledger, Records, RecordsLike, as_event, as_records
+from jaxsrc.records import EventLike, Ledger, RecordsLike, as_event, as_records
 from jaxsrc.results import (
     Grader,
     Result,
@@ -32,7 +32,6 @@ from jaxsrc.results import (
 )
 from jaxsrc.settings import JointSettings, Search, Seeded
 from jaxsrc.source import (
-    Event,
     Solution,
     central_source,
     intervals,
@@ -83,11 +82,8 @@ def solve(
     return _answer(run_methods(records, event, settings or JointSettings(), options))
 
 
-def solve_with_body_waves(
-    records: Records, event: Event, settings: JointSettings, seed: int
-) -> tuple[Result, scardec.Problem]:
+def answer_with_body_waves(found: Findings) -> tuple[Result, scardec.Problem]:
     """`solve`'s result, and SCARDEC's problem with the weights that its search gave the traces."""
-    found = run_methods(records, event, settings, Search(seed=seed))
     if not isinstance(body_waves := found.sets.get("scardec"), BodyWaves):
         raise InputError(
             f"The P and SH waves cannot be used. {found.absent['scardec']} jaxsrc solve gives a "
@@ -105,6 +101,8 @@ def _answer(found: Findings) -> Result:
 def invert(problem: Problem, *, seed: int = 0) -> Result:
     """Sample the joint posterior and report its middle. A method that is alone gives its own.
 
+    A method whose arrays were changed is first run again.
+
     Args:
         problem: From `prepare`.
         seed: Of the random numbers. The same seed gives the same result.
@@ -116,7 +114,8 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         >>> jaxsrc.joint.invert(both).method  # With the problem of `prepare`'s example.
         'joint'
     """
-    fitter, options = notes_of(problem).fitter, Seeded(seed=seed)
+    problem, options = as_it_is_now(problem), Seeded(seed=seed)
+    fitter = notes_of(problem).fitter
     if len(problem.methods) == 1:
         return _single_method_result(fitter.found)
     with stage("joint fit"):

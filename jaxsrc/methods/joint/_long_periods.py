@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Complex, Float
+from jaxtyping import Array, ArrayLike, Complex, Float
 
 from jaxsrc.bodywaves import DegreesOfFreedom
 from jaxsrc.calibration import Calibration
 from jaxsrc.centroid import (
     FREQUENCY_HZ,
+    STEP_S,
     TIMES_S,
+    CentroidProblem,
     Greens,
     Outcome,
+    best_size,
     depth_grid,
     deviatoric_weights,
     fitted_traces,
@@ -23,19 +26,18 @@ from jaxsrc.centroid import (
     paths_from,
     with_triangle,
 )
+from jaxsrc.core import PointSources, depth_stencil, interpolated, seismograms, split_sources
 from jaxsrc.earth import MOMENT_UNIT_NM, offset_km, offset_place
 from jaxsrc.foundations import InputError
-from jaxsrc.greens import depth_stencil
 from jaxsrc.keys import Spans
 from jaxsrc.methods import cmt, wphase
 from jaxsrc.methods.joint._data_set import DataSet, Frame, Prediction
 from jaxsrc.methods.joint._findings import Findings, Kind
 from jaxsrc.methods.joint._objective import AFTER_DEPTH, COLUMNS, Terms
-from jaxsrc.methods.scardec import split_sources
 from jaxsrc.records import ExaminedRecords
-from jaxsrc.settings import JointSettings, take
+from jaxsrc.settings import JointSettings, Search, take
 from jaxsrc.solvers import AnyArray, Batched, bucket
-from jaxsrc.source import Solution, moment_tensor
+from jaxsrc.source import Solution, moment_magnitude, moment_tensor
 
 _PLACES, _DELAYS = np.arange(-5, 6), np.arange(-4, 5)
 _STEPS_A_CYCLE = 12.5
@@ -108,6 +110,14 @@ class LongPeriods(DataSet):
         freedom = DegreesOfFreedom(independent_samples(outcome.solved.observations), _UNKNOWNS)
         return cls(outcome.result, freedom, outcome.doubts, calibration, outcome)
 
+    @property
+    def problem(self) -> CentroidProblem:
+        return self.outcome.problem
+
+    def again(self, problem: Any, options: Search) -> "LongPeriods":
+        method = cmt if isinstance(problem, cmt.Problem) else wphase
+        return self.of(method.outcome(problem), self.calibration)
+
     def greens(self, frame: Frame, delay_s: float = 0.0) -> Greens:
         band_hz = self.outcome.solved.observations.band_hz
         return Greens(self.outcome.steps, band_hz, delay_spectrum(frame.spectrum, delay_s))
@@ -153,7 +163,7 @@ class LongPeriods(DataSet):
             offset_place(event.latitude, event.longitude, *map(np.ravel, grid))
         )
         observations, times = solved.observations, (TIMES_S + delays_s[:, None] - middle_s).ravel()
-        early = np.array([trace.series.at(times) for trace in solved.traces])
+        early = interpolated(observations.data_m, times[None] / STEP_S)
         data = observations.measure(early.reshape(len(early), delays_s.size, -1).swapaxes(0, 1))
         greens, paths = self.greens(self.frame, middle_s), paths_from(observations, places)
         found = [
@@ -194,9 +204,29 @@ class LongPeriods(DataSet):
         solved, place = self.outcome.solved, (source.latitude, source.longitude, source.depth_km)
         design = self.greens(self.frame, row[-1]).design(solved.observations, *place)
         weights = deviatoric_weights(source.moment_tensor_nm / MOMENT_UNIT_NM)
-        return Prediction(
-            *fitted_traces(solved, source.event, np.tensordot(weights, design, 1)), {}
-        )
+        return Prediction(*fitted_traces(solved, np.tensordot(weights, design, 1)), {})
+
+
+def long_period_waves(
+    problem: CentroidProblem, pulses: Float[ArrayLike, "2 pulse"], source: Float[Array, " k"]
+) -> Float[Array, "trace time"]:
+    """Of `MOMENT_UNIT_NM` with this moment rate, whatever the source's magnitude."""
+    (tensor,), (depth_km,) = split_sources(source[None, :-AFTER_DEPTH])
+    point = PointSources(MOMENT_UNIT_NM * tensor, depth_km, *source[-3:])._replace(pulses=pulses)
+    return seismograms(problem.greens, point, problem.traces)
+
+
+@jax.jit
+def long_period_terms(
+    problem: CentroidProblem, pulses: Float[ArrayLike, "2 pulse"], sources: Float[Array, "source k"]
+) -> Terms:
+    """What a `CentroidTable` holds, from the seismograms themselves and so for any problem."""
+    size, misfit = jax.lax.map(
+        lambda source: best_size(problem, long_period_waves(problem, pulses, source)), sources
+    )
+    return Terms(
+        misfit[:, None], (moment_magnitude(MOMENT_UNIT_NM) + jnp.log10(size) / 1.5)[:, None]
+    )
 
 
 def _values(settings: JointSettings) -> dict[str, Any]:
@@ -216,12 +246,8 @@ def _cmt(examined: ExaminedRecords, found: Findings) -> LongPeriods:
         raise InputError(f"At Mw {first.mw:.1f} the rupture is no point source for these waves.")
     if found.settings.subtract:
         raise InputError("An earlier earthquake is subtracted from the W phase alone.")
-    earlier = found.sets.get("wphase")
-    steps = earlier.outcome.steps if isinstance(earlier, LongPeriods) else None
     own = take(cmt.Settings, _values(found.settings))
-    return LongPeriods.of(
-        cmt.outcome(cmt.prepare_from_sensors(examined, own, steps)), found.calibration
-    )
+    return LongPeriods.of(cmt.outcome(cmt.prepare_from_sensors(examined, own)), found.calibration)
 
 
 W_PHASE = Kind(

@@ -1,8 +1,11 @@
 """Running each method that the records allow, and choosing those that enter the joint fit."""
 
+import dataclasses
 import functools
+from collections.abc import Mapping
 
 from jaxsrc.calibration import read_calibration
+from jaxsrc.core import BaseProblem, same_arrays
 from jaxsrc.earth import radial_model
 from jaxsrc.foundations import InputError
 from jaxsrc.greens import body_wave_greens, local_structure
@@ -10,7 +13,7 @@ from jaxsrc.intake import examine_for_all
 from jaxsrc.methods.joint import _body_waves, _long_periods
 from jaxsrc.methods.joint._agreement import dissents
 from jaxsrc.methods.joint._findings import Findings
-from jaxsrc.records import ExaminedRecords, Records, ScreenedTraces
+from jaxsrc.records import BadEdit, ExaminedRecords, Records, ScreenedTraces
 from jaxsrc.results import method_title
 from jaxsrc.settings import JointSettings, Search
 from jaxsrc.source import Event
@@ -50,10 +53,34 @@ def run_methods(
     for kind, examined in sorted(zip(KINDS, each, strict=True), key=lambda x: not x[0].goes_first):
         try:
             found.sets[kind.name] = kind.fitted(examined, found)
+        except BadEdit:
+            raise
         except InputError as error:
             found.absent[kind.name] = str(error)
     _choose_members(found)
     return found
+
+
+def found_again(found: Findings, problems: Mapping[str, BaseProblem]) -> Findings:
+    """From these methods' problems as they are now. Any other method that was run is left out."""
+    gone = "Its traces are not among those that were changed."
+    absent = dict.fromkeys(found.sets, gone) | found.absent
+    sets = {
+        name: found.sets[name]
+        if same_arrays(problem, found.sets[name].problem)
+        else found.sets[name].again(problem, found.options)
+        for name, problem in problems.items()
+    }
+    absent = {name: why for name, why in absent.items() if name not in sets}
+    _choose_members(anew := dataclasses.replace(found, sets=sets, absent=absent, dissents=[]))
+    return anew
+
+
+def with_body_waves(found: Findings, changed: BaseProblem) -> Findings:
+    """The long periods stay unless `data_m` was changed, as they would be of another earthquake."""
+    stay = same_arrays(changed.data_m, found.sets["scardec"].problem.data_m)
+    others = {name: data.problem for name, data in found.sets.items() if stay}
+    return found_again(found, others | {"scardec": changed})
 
 
 def check_files(settings: JointSettings) -> None:

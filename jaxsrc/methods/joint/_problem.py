@@ -1,27 +1,40 @@
 """A joint problem: what each method found, and the objective that joins their data."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxsrc.core import (
+    BaseProblem,
+    Several,
+    as_rows,
+    in_shape,
+    same_arrays,
+    sizes_of,
+    stacked,
+    stacked_names,
+)
+from jaxsrc.earth import MOMENT_UNIT_NM
 from jaxsrc.foundations import InputError, stage
 from jaxsrc.methods import scardec
 from jaxsrc.methods.joint import _objective
-from jaxsrc.methods.joint._body_waves import BodyWaves
+from jaxsrc.methods.joint._body_waves import BodyWaves, body_wave_terms
 from jaxsrc.methods.joint._data_set import Surface
 from jaxsrc.methods.joint._findings import Findings
 from jaxsrc.methods.joint._fitter import Fitter, errors_of, fitter_of
-from jaxsrc.methods.joint._methods import run_methods
-from jaxsrc.methods.joint._objective import Errors, Terms, stack_terms
+from jaxsrc.methods.joint._long_periods import long_period_terms, long_period_waves
+from jaxsrc.methods.joint._methods import found_again, run_methods
+from jaxsrc.methods.joint._objective import AFTER_DEPTH, Errors, Terms, stack_terms
 from jaxsrc.records import EventLike, RecordsLike, as_event, as_records
 from jaxsrc.settings import JointSettings, Search
-from jaxsrc.solvers import in_chunks, is_traced
+from jaxsrc.solvers import AnyArray, as_arrays, in_chunks
+from jaxsrc.source import moment_magnitude
 
 Settings = JointSettings
 _CHUNK = 256
@@ -34,83 +47,211 @@ class Notes:
     """North, east and delay to start from."""
 
 
+class JoinedTraces(NamedTuple):
+    """What each row of a joint problem is, as `core.Traces` says it of one method's."""
+
+    ids: list[str]
+    waves: list[str]
+    methods: list[str]
+    times_s: Float[AnyArray, "trace time"]
+    distance_deg: Float[AnyArray, " trace"]
+    azimuth_deg: Float[AnyArray, " trace"]
+    window: Float[AnyArray, "trace time"]
+
+
+class _Shared(NamedTuple):
+    errors: Errors
+    bounds: Float[ArrayLike, "8 2"]
+    pulses: Float[ArrayLike, "2 pulse"]
+    offset_mw: Float[ArrayLike, ""]
+    """Of SCARDEC's common function, from the paper's moment."""
+
+
 class Problem(eqx.Module):
     """The data of every method that has a part, made by `prepare`.
 
     A source is a row of strike, dip, rake (degrees), depth (km), Mw, the centroid's km north and
     east of the epicentre, and the delay (s) of the long periods after SCARDEC's moment-rate
     function. Six tensor elements, at any scale, may stand for the three angles. Gradients reach
-    `weights` and `body_waves`. Change either with `equinox.tree_at`.
+    `data_m`, `delays_s` and `weights`, and the `weights` and `greens` of each of `parts`. Change
+    any of them with `equinox.tree_at`.
     """
 
+    data_m: Float[Array, "trace time"]
+    """The rows of each method in turn, filled up with zeros. It is the only copy."""
+    delays_s: Float[Array, " trace"]
     weights: Float[Array, " method"]
     """Of the logarithm of each method's misfit, in the order of `methods`."""
-    body_waves: scardec.Problem | None
-    """SCARDEC's problem with the weights that its search gave the traces, if it has a part."""
-    _surfaces: tuple[Surface | None, ...]
-    _errors: Errors
-    _notes: Notes = eqx.field(static=True)
+    _parts: tuple[Any, ...]
+    """Without their data and their delays."""
+    _shared: _Shared
+    _methods: tuple[str, ...] = eqx.field(static=True)
+    _notes: Any = eqx.field(static=True)
 
     @property
     def methods(self) -> list[str]:
         """Those of `scardec`, `wphase` and `cmt` whose data are fitted."""
-        return [data.name for data in self._notes.fitter.sets]
+        return list(self._methods)
+
+    @functools.cached_property
+    def parts(self) -> dict[str, Any]:
+        """Each method's own problem, with the weights that it gave the traces."""
+        parts, first = dict(zip(self._methods, self._parts, strict=True)), 0
+        if not (eqx.is_array(self.data_m) and eqx.is_array(self.delays_s)):
+            return parts  # As `tree_at` sees it, while it looks for a leaf.
+        data_m, delays_s = as_arrays(self.data_m)[1], as_arrays(self.delays_s)[1]
+        for name, part in parts.items():
+            rows = slice(first, first := first + part.weights.shape[-1])
+            own = data_m[..., rows, : sizes_of(part.traces).length]
+            parts[name] = _with_data(part, own, delays_s[..., rows])
+        return parts
+
+    @property
+    def body_waves(self) -> scardec.Problem | None:
+        """SCARDEC's problem among the `parts`, if it has one."""
+        return self.parts.get("scardec")
+
+    @property
+    def traces(self) -> JoinedTraces:
+        """What each row is."""
+        each = [part.traces for part in self.parts.values()]
+        steps = np.arange(self.data_m.shape[-1])
+        return JoinedTraces(
+            [name for one in each for name in one.ids],
+            [wave for one in each for wave in one.waves],
+            [name for name, one in zip(self._methods, each, strict=True) for _ in one.ids],
+            _joined([one.first_s[..., None] + one.step_s[..., None, None] * steps for one in each]),
+            _joined([one.distance_deg[..., None] for one in each])[..., 0],
+            _joined([one.azimuth_deg[..., None] for one in each])[..., 0],
+            _joined([one.window for one in each]),
+        )
 
     @property
     def bounds(self) -> Float[np.ndarray, "8 2"]:
-        """The box that `invert` samples. Outside it the nearest centroid and delay stand in."""
-        return self._notes.fitter.bounds.copy()
+        """The box that `invert` samples, and in which the misfit holds."""
+        return as_arrays(self._shared.bounds)[1].copy()
 
+    # These are closures, as jax.jit could not hash a method or a partial of this module.
     @property
     def misfit(self) -> Callable[[Float[ArrayLike, "*batch k"]], Float[Array, "*batch"]]:
         """`misfit(sources)`: minus the log posterior, up to a constant, for any batch shape."""
-        # A closure, as jax.jit could not hash a method or a partial of this module.
-        return lambda sources: _misfit(self, sources)
+
+        def misfit(sources: Float[ArrayLike, "*batch k"]) -> Float[Array, "*batch"]:
+            rows, shape = as_rows(sources, _require_columns)
+            return in_shape(_joint_misfit(*_arrays(self, rows), rows), shape)
+
+        return misfit
+
+    @property
+    def predict(
+        self,
+    ) -> Callable[[Float[ArrayLike, "*batch k"]], Float[Array, "*batch trace time"]]:
+        """`predict(sources)`: metres, shaped as `data_m` for each source."""
+
+        def predict(sources: Float[ArrayLike, "*batch k"]) -> Float[Array, "*batch trace time"]:
+            rows, shape = as_rows(sources, _require_columns)
+            each = [_predicted(part, self._shared, rows) for part in self.parts.values()]
+            return in_shape(_joined(each), shape)
+
+        return predict
+
+    @staticmethod
+    def __stack__(problems: list["Problem"]) -> "Problem":
+        methods = stacked_names([one._methods for one in problems], "methods")
+        parts = stacked([tuple(one.parts.values()) for one in problems], "methods")
+        weights, shared = stacked([(one.weights, one._shared) for one in problems], "methods")
+        return _of_parts(parts, weights, shared, methods, Several())
 
     def __repr__(self) -> str:
         return f"<joint problem of {', '.join(self.methods)}>"
 
 
+def _with_data(part: Any, data_m: Any, delays_s: Any) -> Any:
+    traces = dataclasses.replace(part.traces, delays_s=delays_s)
+    return dataclasses.replace(part, data_m=data_m, traces=traces)
+
+
+def _joined(each: Sequence[Float[AnyArray, "*batch trace time"]]) -> AnyArray:
+    """The rows of each in turn, filled up with zeros to the longest."""
+    xp, each = as_arrays(each)
+    length = max(one.shape[-1] for one in each)
+    more = [[(0, 0)] * (one.ndim - 1) + [(0, length - one.shape[-1])] for one in each]
+    return xp.concatenate(list(map(xp.pad, each, more)), axis=-2)
+
+
+def _of_parts(parts: Sequence[BaseProblem], weights: Any, *rest: Any) -> Problem:
+    delays_s = _joined([np.asarray(part.delays_s)[..., None] for part in parts])[..., 0]
+    arrays = jax.device_put((_joined([part.data_m for part in parts]), delays_s, weights))
+    return Problem(*arrays, tuple(_with_data(part, None, None) for part in parts), *rest)  # type: ignore[call-arg]
+
+
 def notes_of(problem: Problem) -> Notes:
+    if not isinstance(problem, Problem) or not isinstance(problem._notes, Notes):
+        raise InputError("Give one problem, as joint.prepare returns it. A stack is for jax.vmap.")
     return problem._notes
 
 
+def as_it_is_now(problem: Problem) -> Problem:
+    """With each method run again whose arrays were changed, and the user's weights if any."""
+    fitter = notes_of(problem).fitter
+    if all(same_arrays(problem.parts[data.name], data.problem) for data in fitter.sets):
+        return problem
+    anew = problem_of(found_again(fitter.found, problem.parts))
+    factors = dict(
+        zip(problem.methods, problem.weights / problem._shared.errors.weight, strict=True)
+    )
+    weights = anew.weights * np.array([factors[name] for name in anew.methods])
+    return dataclasses.replace(anew, weights=weights)
+
+
 def _weighted_errors(problem: Problem) -> Errors:
-    return problem._errors._replace(weight=problem.weights)
+    return problem._shared.errors._replace(weight=problem.weights)
 
 
 def host_errors(problem: Problem) -> Errors:
     return Errors(*(np.asarray(part, float) for part in _weighted_errors(problem)))
 
 
-def _misfit(problem: Problem, sources: Float[ArrayLike, "*batch k"]) -> Float[Array, "*batch"]:
-    array = (jnp if is_traced(sources) else np).asarray(sources, dtype=jnp.result_type(float))
-    if array.ndim == 0 or array.shape[-1] not in (8, 11):
+def _require_columns(count: int) -> None:
+    if count not in (8, 11):
         raise InputError(
-            f"The sources have shape {array.shape}. End it with 8 ({', '.join(_objective.COLUMNS)})"
-            ", or with 11 for six tensor elements in place of the angles."
+            f"The sources have {count} columns. End it with 8 ({', '.join(_objective.COLUMNS)}), "
+            "or with 11 for six tensor elements in place of the angles."
         )
-    rows = array.reshape(-1, array.shape[-1])
-    if not len(rows):
-        return jnp.zeros(array.shape[:-1])
-    arrays = (_weighted_errors(problem), problem._surfaces)
-    return _joint_misfit(*arrays, _known_terms(problem, rows), rows).reshape(array.shape[:-1])
 
 
-def _known_terms(problem: Problem, rows: Float[Array, "source k"]) -> list[Terms | None]:
-    """SCARDEC's terms, in its place among the data sets. The others have a surface instead."""
-    return [
-        data.traceable(problem.body_waves, rows)
-        if isinstance(data, BodyWaves) and problem.body_waves is not None
-        else None
-        for data in problem._notes.fitter.sets
-    ]
+def _arrays(
+    problem: Problem, rows: Float[AnyArray, "source k"]
+) -> tuple[Errors, list[Surface | None], list[Terms | None]]:
+    """For each method, its table while its arrays are those tabulated, and else its terms."""
+    sets = problem._notes.fitter.sets if isinstance(problem._notes, Notes) else []
+    same = {one.name: one for one in sets if same_arrays(problem.parts[one.name], one.problem)}
+    surfaces, known = [], []
+    for name, part in problem.parts.items():
+        surfaces.append(surface := same[name].surface if name in same else None)
+        if isinstance(part, scardec.Problem):
+            own = same[name].problem if name in same else part  # That one has its table already.
+            known.append(body_wave_terms(own, problem._shared.offset_mw, rows))  # type: ignore[arg-type]
+        else:
+            known.append(None if surface else long_period_terms(part, problem._shared.pulses, rows))  # type: ignore[arg-type]
+    return _weighted_errors(problem), surfaces, known  # type: ignore[return-value]
+
+
+@jax.jit
+def _predicted(part: Any, shared: _Shared, rows: Float[Array, "source k"]) -> Array:
+    if isinstance(part, scardec.Problem):
+        mw = body_wave_terms(part, shared.offset_mw, rows).mw[:, 0]
+        waves = part.predict(rows[:, :-AFTER_DEPTH])
+    else:
+        mw = moment_magnitude(MOMENT_UNIT_NM)
+        waves = jax.lax.map(functools.partial(long_period_waves, part, shared.pulses), rows)
+    return waves * 10 ** (1.5 * (rows[:, -AFTER_DEPTH] - mw))[:, None, None]
 
 
 @jax.jit
 def _joint_misfit(
     errors: Errors,
-    surfaces: tuple[Surface | None, ...],
+    surfaces: list[Surface | None],
     known: list[Terms | None],
     rows: Float[Array, "source k"],
 ) -> Float[Array, " source"]:
@@ -128,8 +269,7 @@ def misfit_program(
 
     SCARDEC's terms are among the arrays, so the function takes only the first of these sources.
     """
-    arrays = (_weighted_errors(problem), problem._surfaces, _known_terms(problem, sources))  # type: ignore[arg-type]
-    return _of_first_sources, arrays, sources
+    return _of_first_sources, _arrays(problem, sources), sources
 
 
 def _of_first_sources(arrays: Any, rows: Float[Array, "source 8"]) -> Float[Array, " source"]:
@@ -175,6 +315,12 @@ def problem_of(found: Findings) -> Problem:
     with stage("joint fit"):
         fitter = fitter_of(found)
         errors, centroid = errors_of(fitter)
-    body = next((data.problem for data in fitter.sets if isinstance(data, BodyWaves)), None)
-    errors, surfaces = jax.device_put(errors), tuple(data.surface for data in fitter.sets)
-    return Problem(errors.weight, body, surfaces, errors, Notes(fitter, centroid))
+    offset_mw = next((data.offset_mw for data in fitter.sets if isinstance(data, BodyWaves)), 0.0)
+    shared = jax.device_put(
+        _Shared(errors, fitter.bounds, fitter.frame.pulses, np.array(offset_mw))
+    )
+    parts, methods = (
+        [data.problem for data in fitter.sets],
+        tuple(data.name for data in fitter.sets),
+    )
+    return _of_parts(parts, errors.weight, shared, methods, Notes(fitter, centroid))

@@ -8,10 +8,6 @@ from ._invert import outcome as outcome
 from ._map import Candidates as Candidates
 from ._map import evaluate_shard as evaluate_shard
 from ._map import fingerprint as fingerprint
-from ._objective import Fit as Fit
-from ._objective import MisfitTable as MisfitTable
-from ._objective import evaluate as evaluate
-from ._objective import split_sources as split_sources
 from ._packed import PackedTable as PackedTable
 from ._packed import evaluate_packed as evaluate_packed
 from ._packed import pack_table as pack_table
@@ -19,13 +15,12 @@ from ._packed import why_no_kernel as why_no_kernel
 from ._prepare import Settings as Settings
 from ._prepare import prepare as prepare
 from ._prepare import problem_for_duration as problem_for_duration
+from ._prepare import scardec_problem as scardec_problem
 from ._prepare import screen as screen
 from ._prepare import screen_sensors as screen_sensors
 from ._problem import Problem as Problem
 from ._problem import cached_table as cached_table
 from ._problem import entry as entry
-from ._problem import geometry_of as geometry_of
-from ._problem import notes_of as notes_of
 from ._problem import solver_of as solver_of
 from ._search import fit_of as fit_of
 from ._search import search as search

@@ -11,20 +11,18 @@ from jaxtyping import Float
 from scipy import fft
 
 from jaxsrc.calibration import read_calibration
+from jaxsrc.core import LEAD_SAMPLES, Band, MisfitTable, make_table
 from jaxsrc.foundations import track
-from jaxsrc.greens import HIGH_PASS_POLES, LEAD_SAMPLES, Band
-from jaxsrc.methods.scardec._objective import MisfitTable, make_table
 from jaxsrc.methods.scardec._problem import DEPTH_NODES, batch_evaluator, solver_of, traceable_fit
 from jaxsrc.methods.scardec._reference import Reference, radiation
 from jaxsrc.methods.scardec._search import explore, scoring_of
-from jaxsrc.signals import butterworth
 from jaxsrc.solvers import BLOCK, islands, seconds_of
 from jaxsrc.source import kagan_angle
 
 TRACES, UNKNOWNS, _SAMPLES = 32, 24, 64
 TRUTH = np.array([215.0, 22.0, 95.0, 26.0])
 BOUNDS = np.array([(0, 360), (0, 90), (-180, 180), (10, 70)], float)
-_BAND = Band(highpass_hz=0.005, sigma_s=4.4, step_s=6.0)
+_BAND, _STEP_S = Band(highpass_hz=0.005, sigma_s=4.4), 6.0
 _LAGS_S_KM = np.array([[0, 0.28, 0.40], [0, 0.50, 0.50]])
 """Of the direct wave and its two depth phases, for P and for SH."""
 _STRENGTHS = np.array([[0.2, -0.15, 0.5], [1.0, -0.8, -0.5], [0.7, 0.55, -0.9]])
@@ -59,12 +57,11 @@ def benchmark_problem() -> MisfitTable:
     """A problem with the size and the conditioning of a great earthquake's, that needs no rays."""
     rng, is_sh = np.random.default_rng(0), np.arange(TRACES) >= TRACES // 2
     azimuths, depths = rng.uniform(0, 360, TRACES), np.linspace(0, 82.5, DEPTH_NODES)
-    cycles_s = fft.rfftfreq(4 * _SAMPLES, float(_BAND.step_s))  # type: ignore[arg-type]
-    shaping = butterworth(cycles_s, _BAND.highpass_hz, HIGH_PASS_POLES)
-    shaping *= np.exp(-2 * (np.pi * cycles_s * _BAND.sigma_s) ** 2)
+    cycles_s = fft.rfftfreq(4 * _SAMPLES, _STEP_S)
+    shaping = _BAND.response(cycles_s)
 
     def elementary(depth_km: Float[np.ndarray, " depth"]) -> Float[np.ndarray, "trace depth 3 t"]:
-        late_s = _LAGS_S_KM[is_sh * 1, None] * depth_km[:, None] + LEAD_SAMPLES * _BAND.step_s
+        late_s = _LAGS_S_KM[is_sh * 1, None] * depth_km[:, None] + LEAD_SAMPLES * _STEP_S
         arrivals = np.exp(-2j * np.pi * cycles_s * late_s[..., None])
         return 1e-6 * fft.irfft(_STRENGTHS @ arrivals * shaping)[..., :_SAMPLES]
 
@@ -75,7 +72,9 @@ def benchmark_problem() -> MisfitTable:
     data = np.array([np.convolve(kernel, rate)[:_SAMPLES] for kernel in kernels])
     data += _NOISE * data.std(axis=1, keepdims=True) * rng.normal(size=data.shape)
     samples, allowed = np.full(TRACES, _SAMPLES), np.ones((UNKNOWNS, TRACES), bool)
-    *scaled, overlap = make_table(elementary(depths), data, samples, _BAND, UNKNOWNS, _SAMPLES)
+    *scaled, overlap = make_table(
+        elementary(depths), data, samples, _STEP_S / _BAND.sigma_s, UNKNOWNS, _SAMPLES
+    )
     penalty = np.array([read_calibration(None).roughness, read_calibration(None).damping])
     fields = (*scaled, depths, azimuths, is_sh, allowed, np.ones(TRACES), overlap, penalty)
     return MisfitTable(*map(jax.device_put, fields))

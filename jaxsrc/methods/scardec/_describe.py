@@ -6,13 +6,13 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.bodywaves import Windows
+from jaxsrc.bodywaves import notes_of
+from jaxsrc.core import Fit, take_traces
 from jaxsrc.earth import material_at
 from jaxsrc.foundations import stage
 from jaxsrc.keys import Details, RuptureDetails, SourcePhysics, Spans, UsedTrace
-from jaxsrc.methods.scardec._objective import Fit
 from jaxsrc.methods.scardec._outliers import predict
-from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
+from jaxsrc.methods.scardec._problem import Problem
 from jaxsrc.methods.scardec._rstfs import Rstfs, broad_band_rstfs
 from jaxsrc.methods.scardec._search import SearchResult
 from jaxsrc.methods.scardec._stacking import CommonFunction
@@ -78,7 +78,7 @@ def describe_source(
         for trace, index in zip(searched.used_traces(problem)[0], rows, strict=True)
     ]
     observed, predicted = predict(problem, searched.table, best, fit, fit.functions)
-    starts = [trace["arrival_s"] + plan.start_s(trace["wave"]) for trace in used]
+    starts = [trace["arrival_s"] + trace["delay_s"] + plan.start_s(trace["wave"]) for trace in used]
     arrays = {
         **trace_arrays(
             starts, plan.step_s, [observed[i] for i in rows], [predicted[i] for i in rows]
@@ -122,14 +122,13 @@ def _rupture(
     common: CommonFunction,
     seed: int,
 ) -> RuptureDetails:
-    given, windows = np.asarray(searched.table.weights, float), geometry_of(problem).rupture_band
+    given = np.asarray(searched.table.weights, float)
     rows = np.arange(bucket(len(problem.ids), _TRACES))
     weights, rows = np.pad(given, (0, rows.size))[rows], np.minimum(rows, len(problem.ids) - 1)
-    data, samples, allowed = take_rows((windows.data_m, windows.samples, windows.allowed), rows)
     waves = waves_of(
-        Windows(data, samples, allowed, windows.band),
-        geometry_of(problem).phases.take(rows),
-        problem.structure,
+        take_rows(problem.data_m, rows),
+        take_traces(problem.traces, rows),
+        problem.greens.take(rows),
         notes_of(problem).plan,
         common.moment_nm * moment_tensor(best[:3]),
         best[3],
@@ -154,7 +153,7 @@ def _physics(
 ) -> SourcePhysics:
     rng, known = np.random.default_rng(seed), notes_of(problem).calibration
     crust = jax.device_get(problem.structure.source_crust)
-    material = material_at(geometry_of(problem).paths, crust, best[3])
+    material = material_at(problem.greens.paths, crust, best[3])
     rate = np.stack([functions.time_s, functions.average_nm_s])
     energy = radiated_energy(functions.broad, rate, material, known, rng)
     return source_physics(energy, common.moment_nm, np.ptp(spans["mw"]) / 2, rng)

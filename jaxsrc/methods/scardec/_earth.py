@@ -4,7 +4,7 @@ The predictions' derivatives carry each error into the misfit of every source. D
 then samples the prediction covariance, without its matrix ever being formed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -14,22 +14,16 @@ from jaxtyping import Float
 from numpy.polynomial import legendre
 from scipy import interpolate
 
-from jaxsrc.bodywaves import ray_depth_km
-from jaxsrc.earth import PP_FROM_DEG, great_circle, offset_place
-from jaxsrc.greens import RayPhases, local_paths
-from jaxsrc.methods.scardec._problem import (
-    Problem,
-    batch_evaluator,
-    geometry_of,
-    notes_of,
-    padded_greens,
-    tabulate,
-)
+from jaxsrc.bodywaves import notes_of, search_windows
+from jaxsrc.core import elementary_changes, elementary_traces, kept_with
+from jaxsrc.earth import rays_of, slowness_vectors_s_km
+from jaxsrc.greens import Phases, RayPhases, Structure
+from jaxsrc.methods.scardec._problem import Problem, batch_evaluator, tabulate
 from jaxsrc.methods.scardec._search import SearchResult
 from jaxsrc.source import moment_tensor, rupture_length_km
 
 _STEP = 0.25
-"""Of the finite differences, in standard deviations."""
+"""In standard deviations. The misfit has kinks, so it is followed this far and not by its slope."""
 _DEPTH_DEGREE = 3
 _EVERY = 5
 """Of the table's depths. The derivatives are smooth enough to be interpolated between these."""
@@ -42,47 +36,29 @@ class Sensitivity(NamedTuple):
     mw: Float[np.ndarray, " error"]
 
 
-def _scale_structure(problem: Problem, where: Any, change: Any) -> Problem:
-    value = np.asarray(where(problem.structure))
-    changed = jax.device_put((value * (1 + _STEP * np.asarray(change))).astype(value.dtype))
-    return eqx.tree_at(lambda one: where(one.structure), problem, changed)
+def _errors(problem: Problem) -> Iterator[Phases]:
+    """One standard deviation of each, as a change of the rays' arrays. A table has none."""
+    notes, greens = notes_of(problem), jax.device_get(problem.greens)
+    if not isinstance(greens, RayPhases):
+        return
+    known, nothing = notes.calibration, jax.tree.map(np.zeros_like, greens)
 
+    def scaled(where: Callable[[Structure], Any], share: Any) -> Phases:
+        change = where(greens.structure) * np.asarray(share, where(greens.structure).dtype)
+        return eqx.tree_at(lambda one: where(one.structure), nothing, change)
 
-def _move_source(problem: Problem, north_km: float, east_km: float) -> Problem:
-    notes = notes_of(problem)
-    place = tuple(
-        map(float, offset_place(notes.event.latitude, notes.event.longitude, north_km, east_km))
-    )
-    stations = np.transpose([(trace["latitude"], trace["longitude"]) for trace in notes.traces])
-    distances, azimuths, _ = great_circle(*place, *stations)
-    own = np.array([trace["distance_deg"] for trace in notes.traces])
-    # PP is modelled from one distance on, which no station may cross.
-    distances = np.where((distances < PP_FROM_DEG) == (own < PP_FROM_DEG), distances, own)
-    waves = [trace["wave"] for trace in notes.traces]
-    source = (place[0], place[1], ray_depth_km(notes.event, notes.plan))
-    paths = local_paths(
-        waves, distances, azimuths, source, notes.settings, problem.structure, notes.calibration
-    )
-    return eqx.tree_at(lambda one: geometry_of(one).paths, problem, jax.device_put(paths))
-
-
-def _perturbed_earths(problem: Problem) -> Iterator[Problem]:
-    """Each differs in one way, by `_STEP` of its error."""
-    # The centroid lies somewhere on the rupture.
-    step_km = _STEP * rupture_length_km(notes_of(problem).plan.magnitude) / 3
-    yield _move_source(problem, step_km, 0)
-    yield _move_source(problem, 0, step_km)
-    if isinstance(geometry_of(problem).phases, RayPhases):
-        known = notes_of(problem).calibration
-        thickness, speed = known.crust_thickness_error, known.crust_speed_error
-        t_star = known.t_star_error
-        yield _scale_structure(problem, lambda one: one.source_crust.thickness_km, thickness)
-        yield _scale_structure(problem, lambda one: one.source_crust.vp_km_s, speed)
-        yield _scale_structure(problem, lambda one: one.source_crust.vs_km_s, speed)
-        yield _scale_structure(problem, lambda one: one.t_star_s, [t_star, 0])
-        yield _scale_structure(problem, lambda one: one.t_star_s, [0, t_star])
-        if np.asarray(problem.structure.source_crust.water)[0]:
-            yield _scale_structure(problem, lambda one: one.source_crust.water, [thickness, 0, 0])
+    # The centroid lies somewhere on the rupture, which moves the later rays against the first.
+    slowness = slowness_vectors_s_km(greens.paths, greens.depth_km)
+    for early_s in np.moveaxis(slowness, -1, 0) * rupture_length_km(notes.plan.magnitude) / 3:
+        late_s = rays_of(nothing.paths).delay_s + (early_s[:, :1] - early_s)[..., None]
+        yield eqx.tree_at(lambda one: rays_of(one.paths).delay_s, nothing, late_s)
+    yield scaled(lambda one: one.source_crust.thickness_km, known.crust_thickness_error)
+    yield scaled(lambda one: one.source_crust.vp_km_s, known.crust_speed_error)
+    yield scaled(lambda one: one.source_crust.vs_km_s, known.crust_speed_error)
+    yield scaled(lambda one: one.t_star_s, [known.t_star_error, 0])
+    yield scaled(lambda one: one.t_star_s, [0, known.t_star_error])
+    if greens.structure.source_crust.water[0]:
+        yield scaled(lambda one: one.source_crust.water, [known.crust_thickness_error, 0, 0])
 
 
 def sensitivity(
@@ -93,22 +69,20 @@ def sensitivity(
 ) -> Sensitivity:
     """Found for the `likely` sources, and carried to the others by a smooth fit."""
 
-    nodes = np.asarray(geometry_of(problem).depth_km)
+    nodes, traces = np.asarray(searched.table.depth_km), kept_with(problem, search_windows)[-1]
     few = nodes[::_EVERY]
     between = interpolate.CubicSpline(few, np.eye(few.size))(nodes).astype(nodes.dtype)
 
-    def logarithms(one: Problem) -> Float[np.ndarray, "2 some"]:
-        greens = np.asarray(padded_greens(one, few))
-        greens = (between @ greens.reshape(*greens.shape[:2], -1)).reshape(
-            len(greens), nodes.size, 3, -1
-        )
-        table = eqx.tree_at(lambda t: t.weights, tabulate(one, greens), searched.table.weights)
+    def logarithms(greens: Float[np.ndarray, "few 3 trace time"]) -> Float[np.ndarray, "2 some"]:
+        table = tabulate(problem, np.tensordot(between, greens, 1))
+        table = eqx.tree_at(lambda t: t.weights, table, searched.table.weights)
         found = batch_evaluator(table)(likely, lambda fit: (fit.misfit, fit.moment_nm))
         return np.log(np.array(found, float))
 
-    own = logarithms(problem)
-    slopes = [(logarithms(other) - own) / _STEP for other in _perturbed_earths(problem)]
-    of_misfit, of_moment = np.swapaxes(slopes, 0, 1)
+    own = elementary_traces(problem.greens, traces, few)
+    changes = (elementary_changes(problem.greens, one, traces, few) for one in _errors(problem))
+    found = np.array([logarithms(own), *(logarithms(own + _STEP * one) for one in changes)])
+    of_misfit, of_moment = np.swapaxes((found[1:] - found[0]) / _STEP, 0, 1)
 
     def terms(rows: Float[np.ndarray, "row 4"]) -> Float[np.ndarray, "row term"]:
         depths = np.interp(rows[:, 3], [likely[:, 3].min(), likely[:, 3].max() + 1], [-1, 1])

@@ -7,14 +7,20 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.bodywaves import ENVELOPE_START_S, DegreesOfFreedom
+from jaxsrc.bodywaves import (
+    ENVELOPE_START_S,
+    BodyWaveNotes,
+    DegreesOfFreedom,
+    notes_of,
+    search_windows,
+)
 from jaxsrc.calibration import ModelError
+from jaxsrc.core import LEAST_SH_FOR_MOMENT, Fit, kept_with
 from jaxsrc.foundations import stage
 from jaxsrc.keys import UsedTrace
 from jaxsrc.methods.scardec import _search, _uncertainty
 from jaxsrc.methods.scardec._describe import describe_source
-from jaxsrc.methods.scardec._objective import LEAST_SH_FOR_MOMENT, Fit
-from jaxsrc.methods.scardec._problem import Notes, Problem, geometry_of, notes_of, solver_of
+from jaxsrc.methods.scardec._problem import Problem, solver_of
 from jaxsrc.methods.scardec._stacking import fit_common_function, unseen_mw
 from jaxsrc.records import assumed_responses
 from jaxsrc.results import Grader, Result, assemble, run_record
@@ -83,7 +89,7 @@ def outcome(problem: Problem, options: Search) -> Outcome:
             calibration.gain_only_error, assumed_responses(ledger, used)
         )
         rows = np.flatnonzero(np.asarray(searched.table.weights))
-        counts = np.asarray(geometry_of(problem).samples)[rows]
+        counts = kept_with(problem, search_windows).samples[rows]
         freedom = notes.plan.freedom([trace["wave"] for trace in used], counts)
         known = known.plus(calibration.short_window_error, freedom.excess_variance)
         known = known.plus(ModelError(0, 0, unseen_mw(problem, searched.table, best)), 1)
@@ -153,7 +159,7 @@ def outcome(problem: Problem, options: Search) -> Outcome:
     return Outcome(result, problem, searched, freedom, ledger.doubts)
 
 
-def _pick_arrays(notes: Notes) -> dict[str, np.ndarray]:
+def _pick_arrays(notes: BodyWaveNotes) -> dict[str, np.ndarray]:
     if notes.picks is None:
         return {}
     return {
@@ -165,7 +171,7 @@ def _pick_arrays(notes: Notes) -> dict[str, np.ndarray]:
 
 
 def _grade(
-    notes: Notes,
+    notes: BodyWaveNotes,
     used: list[UsedTrace],
     dropped: int,
     depths_km: Float[np.ndarray, " sample"],

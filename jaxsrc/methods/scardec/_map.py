@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.methods.scardec._objective import MisfitTable
+from jaxsrc.core import MisfitTable
 from jaxsrc.methods.scardec._problem import Problem, batch_evaluator
 from jaxsrc.solvers import Batched, SobolSequence
 from jaxsrc.source import moment_magnitude

@@ -1,13 +1,12 @@
 """Which traces the best source cannot explain, and what seems to be wrong with each."""
 
-import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxsrc.bodywaves import TIMING_ERROR_S
+from jaxsrc.bodywaves import TIMING_ERROR_S, notes_of, search_windows
 from jaxsrc.calibration import Calibration
-from jaxsrc.methods.scardec._objective import LEAST_OF_A_WAVE, Fit, MisfitTable, kernels
-from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
+from jaxsrc.core import LEAST_OF_A_WAVE, Fit, MisfitTable, kept_with
+from jaxsrc.methods.scardec._problem import Problem, predicted_m
 
 _LONGEST_LAG_S = 90.0
 
@@ -20,16 +19,11 @@ def predict(
     functions: Float[np.ndarray | Array, "trace n"],
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The recorded and the predicted samples of each window, in metres."""
-    table = jax.device_get(table)
-    backward = np.asarray(kernels(table, source[None]))[:, 0]
-    scale = np.asarray(table.gain) * float(fit.moment_nm) / float(table.moment_unit_nm)
-    observed, predicted = [], []
-    for index, (row, count) in enumerate(
-        zip(np.asarray(problem.data_m), np.asarray(geometry_of(problem).samples), strict=True)
-    ):
-        observed.append(row[:count].astype(float))
-        shape = np.convolve(backward[:count, index][::-1], functions[index])[:count]
-        predicted.append(shape * scale[index] * np.linalg.norm(observed[-1]))
+    windows = kept_with(problem, search_windows)
+    pair = windows.data_m, predicted_m(table, windows, source, float(fit.moment_nm), functions)
+    observed, predicted = (
+        [row[:count] for row, count in zip(rows, windows.samples, strict=True)] for rows in pair
+    )
     return observed, predicted
 
 

@@ -6,18 +6,19 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxsrc.greens import depth_stencil, radiation_weights
-from jaxsrc.methods.scardec._objective import (
+from jaxsrc.core import (
     LEAST_MOMENT,
     NODAL_FLOOR,
     NOTHING,
     Fit,
     MisfitTable,
+    depth_stencil,
     misfit_of,
     sets_moment,
     split_sources,
     wave_shares,
 )
+from jaxsrc.greens import radiation_weights
 from jaxsrc.methods.scardec._reference import Reference
 from jaxsrc.solvers import (
     MOST_UNKNOWNS,

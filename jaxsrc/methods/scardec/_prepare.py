@@ -2,65 +2,44 @@
 
 import dataclasses
 import functools
-import math
+from typing import Any
 
 import jax
-import numpy as np
 
 from jaxsrc.bodywaves import (
-    LENGTHS,
     LONGEST_S,
     TIMING_ERROR_S,
-    WAVES,
-    Plan,
     SelectedTraces,
     Survey,
-    Windows,
-    cut_windows,
-    depth_nodes,
-    phases_for,
+    notes_of,
+    problem_fields,
     reach,
     survey_of,
+    wave_weights,
 )
-from jaxsrc.earth import azimuth_weights, rays_of
 from jaxsrc.foundations import InputError, stage
-from jaxsrc.greens import Structure, gaussian_sigma_s, local_structure
+from jaxsrc.greens import Structure, local_structure
 from jaxsrc.intake import examine
 from jaxsrc.methods.scardec import _stacking
-from jaxsrc.methods.scardec._problem import (
-    DEPTH_NODES,
-    Geometry,
-    Notes,
-    Problem,
-    cached_table,
-    notes_of,
-)
+from jaxsrc.methods.scardec._problem import Problem, cached_table
 from jaxsrc.records import (
-    FLAT_TO,
     EventLike,
     ExaminedRecords,
     Records,
     RecordsLike,
     ScreenedTraces,
-    Trace,
     as_event,
     as_records,
     require_enough,
 )
 from jaxsrc.results import check_size
-from jaxsrc.rupture import rupture_windows
 from jaxsrc.settings import BodyWaveSettings, ScardecSettings
-from jaxsrc.solvers import bucket
 from jaxsrc.source import Event, moment_magnitude
 
 Settings = ScardecSettings
 _MOST_RESIZINGS = 6
 _DIRECTIVITY = 1.25
 """How much longer than it is a source seems from behind."""
-_BROAD_BAND_HZ = 0.5
-_BROAD_BAND_UNKNOWNS = (64, 128, 256, 384)
-_BROAD_BAND_AFTER_S = 30.0
-"""Later phases are poorly modelled at these frequencies, so the window ends soon."""
 
 
 def screen(records: Records, event: Event, settings: ScardecSettings) -> ScreenedTraces:
@@ -105,13 +84,11 @@ def prepare(
     records, event = as_records(records), as_event(event)
     settings = settings or ScardecSettings()
     with stage("reading"):
-        return problem_for_duration(
-            survey_of(_examine_records(records, event, settings), settings)
-        )[0]
+        return problem_for_duration(survey_of(_examine_records(records, event, settings), settings))
 
 
-def problem_for_duration(found: Survey, seen_s: float = 0.0) -> tuple[Problem, SelectedTraces]:
-    """The problem for a source that lasts at least this long, and the traces that it came from."""
+def problem_for_duration(found: Survey, seen_s: float = 0.0) -> Problem:
+    """The problem for a source that lasts at least this long."""
     event, settings, news = found.event, found.settings, []
     lasts_s, known = found.duration.lasts_s, found.calibration
     least_s = seen_s
@@ -167,7 +144,8 @@ def problem_for_duration(found: Survey, seen_s: float = 0.0) -> tuple[Problem, S
     end_s = max(pilot.end_s, found.duration.may_last_s * (not is_known))
     if plan.outlasts == 1 and end_s > plan.duration_s + TIMING_ERROR_S["P"]:
         plan = dataclasses.replace(plan, outlasts=end_s / plan.duration_s)
-        problem = _problem(chosen := chosen._replace(plan=plan), event, settings, structure)
+    if (last := found.rewindowed(chosen._replace(plan=plan))) != chosen:
+        problem = _problem(last, event, settings, structure)
     notes = notes_of(problem)
     if event.magnitude and abs(notes.plan.magnitude - event.magnitude) > known.magnitude_tolerance:
         notes.ledger.warnings.insert(
@@ -177,67 +155,21 @@ def problem_for_duration(found: Survey, seen_s: float = 0.0) -> tuple[Problem, S
             "windows was repeated for that size.",
         )
     notes.doubts.extend(news)
-    return problem, chosen
+    return problem
 
 
 def _problem(
     chosen: SelectedTraces, event: Event, settings: BodyWaveSettings, structure: Structure
 ) -> Problem:
-    traces, plan, picks, ledger = chosen
-    require_enough(traces, ledger, "SCARDEC")
-    assert plan is not None
-    waves = [WAVES[trace.component] for trace in traces]
-    if "P" not in waves:
-        raise InputError(f"No P wave can be used. Add vertical channels. {ledger.digest()}")
-    azimuths = np.array([trace.sensor.azimuth_deg for trace in traces])
-    phases = phases_for(traces, plan, event, settings, structure)
-    paths = phases.paths
-    band = plan.band(plan.sigma_s, plan.step_s)
-    windows = cut_windows(traces, plan, band, plan.unknowns, LENGTHS)
-    first = np.array([plan.support_s(wave)[0] for wave in waves])
-    described = [
-        trace.describe(wave, trace.start_s - plan.start_s(wave))
-        for trace, wave in zip(traces, waves, strict=True)
-    ]
-    problem = Problem(
-        data_m=windows.data_m,
-        weights=wave_weights(azimuths, paths.is_sh, np.ones(len(traces), bool)),  # type: ignore[arg-type]
-        structure=structure,
-        function_times_s=first[:, None] + plan.step_s * np.arange(plan.unknowns),
-        _geometry=Geometry(
-            phases=phases,
-            samples=windows.samples,
-            allowed=windows.allowed,
-            band=windows.band,
-            depth_km=depth_nodes(*plan.depth_range_km, DEPTH_NODES),  # type: ignore[arg-type]
-            broad_band=_broad_band(
-                traces[: waves.count("P")], plan, rays_of(paths).lag_s[:, 0, 2].max()
-            ),
-            rupture_band=rupture_windows(traces, plan, rays_of(paths).lag_s[:, 0].max()),
-        ),
-        _notes=Notes(event, settings, plan, described, ledger, picks),
-    )
-    return jax.device_put(jax.tree.map(np.asarray, problem))
+    require_enough(chosen.traces, chosen.ledger, "SCARDEC")
+    return scardec_problem(problem_fields(chosen, event, settings, structure))
 
 
-def wave_weights(azimuths: np.ndarray, is_sh: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Equation 9's weights for the uneven spread of stations, for P and SH apart."""
-    weights = np.zeros(len(azimuths))
-    for group in (used & is_sh, used & ~is_sh):
-        if group.any():
-            weights[group] = azimuth_weights(azimuths[group])
-    return weights
-
-
-def _broad_band(traces: list[Trace], plan: Plan, depth_phase_s: float) -> Windows:
-    """The P traces again, up to 0.5 Hz or as far as each one's sampling allows."""
-    first, last = plan.support_s("P")
-    highest_hz = min(_BROAD_BAND_HZ, max(plan.passband.corners_hz[1], plan.lowpass_hz))
-    highest_hz = min(highest_hz, plan.predicted_hz)
-    corners = [min(highest_hz, FLAT_TO / 3 / t.sensor.channels[0].raw.step_s) for t in traces]
-    sigmas = np.array([gaussian_sigma_s(corner) for corner in corners])
-    step = max(1.4 * sigmas.min(), 0.5, (last - first) / (_BROAD_BAND_UNKNOWNS[-1] - 2))
-    n = bucket(math.ceil((last - first) / step) + 1, _BROAD_BAND_UNKNOWNS)
-    longest = last + depth_phase_s + _BROAD_BAND_AFTER_S
-    band = plan.band(np.maximum(sigmas, step / 1.9), step)
-    return cut_windows(traces, plan, band, n, (256, 512), longest)
+def scardec_problem(fields: dict[str, Any]) -> Problem:
+    """From those of any `BodyWaveProblem`, whose weights it shares out by azimuth."""
+    paths, given = jax.device_get((fields["greens"].paths, fields["weights"]))
+    if paths.is_sh[given > 0].all():
+        digest = fields["_notes"].ledger.digest()
+        raise InputError(f"No P wave can be used. Add vertical channels. {digest}")
+    weights = given * wave_weights(paths.azimuth_deg, paths.is_sh, given > 0)
+    return Problem(**fields | {"weights": jax.device_put(weights)})

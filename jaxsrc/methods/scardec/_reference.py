@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy import linalg, optimize
 
-from jaxsrc.methods.scardec import _objective as constants
+from jaxsrc.core import LEAST_MOMENT, LEAST_SH_FOR_MOMENT, NODAL_FLOOR, MisfitTable
 
 _EQUALITY_WEIGHT = 1e4
 Solve = Callable[[float | None], Float[np.ndarray, " n"]]
@@ -65,9 +65,7 @@ def radiation(
 class Reference:
     """`Reference(table)(source)` gives the misfit and the moment in N·m."""
 
-    def __init__(
-        self, given: constants.MisfitTable, solver: Callable[..., Solve] = nnls_on_factor
-    ) -> None:
+    def __init__(self, given: MisfitTable, solver: Callable[..., Solve] = nnls_on_factor) -> None:
         table, self.solver = jax.device_get(given), solver
         count = np.flatnonzero(table.weights)[-1] + 1
         self.samples = len(table.data) - (table.data[::-1, :count] != 0).argmax(axis=0)
@@ -102,9 +100,7 @@ class Reference:
 
     def __call__(self, source: Float[np.ndarray, "4"]) -> tuple[float, float]:
         kernels = self.kernels(np.asarray(source, float))
-        norms = np.array(
-            [np.sqrt(kernel @ kernel + constants.NODAL_FLOOR**2) for kernel in kernels]
-        )
+        norms = np.array([np.sqrt(kernel @ kernel + NODAL_FLOOR**2) for kernel in kernels])
         kernels = [kernel / norm for kernel, norm in zip(kernels, norms, strict=True)]
         solvers = [
             self.solver(*parts) for parts in zip(kernels, self.data, self.penalties, strict=True)
@@ -112,12 +108,12 @@ class Reference:
         scale = norms * self.gain
 
         used = self.weights > 0
-        enough = (used & self.is_sh).sum() >= constants.LEAST_SH_FOR_MOMENT
+        enough = (used & self.is_sh).sum() >= LEAST_SH_FOR_MOMENT
         first_pass = np.flatnonzero(used & (self.is_sh | (not enough)))
         moments = np.sort([solvers[i](None).sum() / scale[i] for i in first_pass])
         ranks = np.arange(moments.size) - (moments.size - 1) / 2
         central = np.maximum(1 - np.abs(ranks) / max(moments.size / 4, 1), 0)
-        moment = max(np.average(moments, weights=central), constants.LEAST_MOMENT)
+        moment = max(np.average(moments, weights=central), LEAST_MOMENT)
 
         residual, functions = np.zeros(len(kernels)), np.zeros((len(kernels), len(self.overlap)))
         for i, (kernel, data) in enumerate(zip(kernels, self.data, strict=True)):

@@ -1,20 +1,36 @@
 """Broad-band RSTFs for a fixed mechanism (Vallée et al. 2011, section 6.2)."""
 
-import dataclasses
+import math
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy import ndimage
 
-from jaxsrc.bodywaves import TIMING_ERROR_S
-from jaxsrc.earth import MOMENT_UNIT_NM
-from jaxsrc.greens import elementary_traces, radiation_weights
-from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
+from jaxsrc.bodywaves import (
+    DATA_STEP_S,
+    TIMING_ERROR_S,
+    WindowSampling,
+    cut_windows,
+    notes_of,
+    sampling_of,
+)
+from jaxsrc.core import (
+    LEAST_SIGMA_IN_STEPS,
+    PointSources,
+    gaussian_sigma_s,
+    seismograms,
+    take_traces,
+)
+from jaxsrc.earth import rays_of
+from jaxsrc.methods.scardec._problem import Problem
 from jaxsrc.rupture import Broad, widest_bands
-from jaxsrc.solvers import by_blocks, capacity_rows, deconvolve, take_rows
+from jaxsrc.solvers import bucket, by_blocks, capacity_rows, deconvolve, take_rows
 from jaxsrc.source import moment_tensor
+
+_HIGHEST_HZ, _UNKNOWNS, _LENGTHS = 0.5, (64, 128, 256, 384), (256, 512)
+_AFTER_S = 30.0
+"""Later phases are poorly modelled at these frequencies, so the window ends soon."""
 
 
 class Rstfs(NamedTuple):
@@ -36,25 +52,34 @@ def _shares(shared: Any, rows: Int[Array, " row"]) -> Float[Array, "row n"]:
     )
 
 
+def _broad_sampling(problem: Problem, rows: Int[np.ndarray, " row"]) -> WindowSampling:
+    """Up to 0.5 Hz, or as far as each record's sampling allows."""
+    plan, traces = notes_of(problem).plan, take_traces(problem.traces, rows)
+    first, last = plan.support_s("P")
+    highest_hz = min(_HIGHEST_HZ, max(plan.passband.corners_hz[1], plan.lowpass_hz))
+    corners_hz = np.minimum(notes_of(problem).highest_hz[rows], min(highest_hz, plan.predicted_hz))
+    sigmas_s = gaussian_sigma_s(1.0) / corners_hz
+    step_s = max(1.4 * sigmas_s.min(), DATA_STEP_S, (last - first) / (_UNKNOWNS[-1] - 2))
+    n = bucket(math.ceil((last - first) / step_s) + 1, _UNKNOWNS)
+    depth_phase_s = np.asarray(rays_of(problem.greens.paths).lag_s)[rows, 0, 2].max()
+    sigmas_s = np.maximum(sigmas_s, LEAST_SIGMA_IN_STEPS * step_s)
+    return sampling_of(traces, plan, sigmas_s, step_s, n, _LENGTHS, last + depth_phase_s + _AFTER_S)
+
+
 def broad_band_rstfs(
     problem: Problem, source: Float[np.ndarray, "4"], moment_nm: float, used: np.ndarray
 ) -> Rstfs:
     """Deconvolve the P traces again in their widest band, each to the same moment."""
-    windows = jax.device_get(geometry_of(problem).broad_band)
-    kept = np.flatnonzero(used[: len(windows.samples)])
-    phases = geometry_of(problem).phases.take(kept)
-    data, samples, allowed, sigma = take_rows(
-        (windows.data_m, windows.samples, windows.allowed, windows.band.sigma_s), kept
-    )
-    band = dataclasses.replace(windows.band, sigma_s=sigma)
-    tensor = moment_tensor(source[:3]) * (moment_nm / MOMENT_UNIT_NM)
-    greens = elementary_traces(phases, problem.structure, source[3:], band, data.shape[1])
-    weights = radiation_weights(tensor, phases.paths.azimuth_deg, phases.paths.is_sh)
-    kernels = np.einsum("ret,er->rt", greens[:, 0], weights)
+    kept = np.flatnonzero(used & ~np.asarray(problem.greens.paths.is_sh))
+    sampling, traces = _broad_sampling(problem, kept), take_traces(problem.traces, kept)
+    data, samples, allowed, _, onto = cut_windows(take_rows(problem.data_m, kept), traces, sampling)
+    sigma, step = np.asarray(sampling.sigma_s), float(np.asarray(sampling.step_s))
+    point = PointSources(moment_nm * moment_tensor(source[:3]), source[3])
+    greens = problem.greens.take(kept).from_depth(source[3])
+    kernels = np.asarray(seismograms(greens, point, onto, windowed=False))
     arrays = take_rows((data, kernels, samples, allowed), capacity_rows(kept.size))
     roughness = np.array(notes_of(problem).calibration.broad_band_roughness)
     solved = by_blocks(_shares, (arrays, roughness), kept.size)
-    step = float(band.step_s)  # type: ignore[arg-type]
     margin = int(np.ceil(3 * max(sigma.max(), 1.0) / step))
     shares = np.pad(np.asarray(solved, float)[:, : allowed[0].sum()], ((0, 0), (margin, margin)))
     rates = np.array(

@@ -1,6 +1,6 @@
 """The search for the best source, and the screening of traces that no source explains."""
 
-import copy
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,19 +11,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxsrc.bodywaves import robust_weights
+from jaxsrc.bodywaves import notes_of, wave_weights
+from jaxsrc.core import (
+    Fit,
+    MisfitTable,
+    require_finite,
+    robust_weights,
+    wave_shares,
+    weighted_traces,
+)
 from jaxsrc.foundations import InputError, track, working_on
 from jaxsrc.keys import UsedTrace
 from jaxsrc.methods.scardec import _outliers
-from jaxsrc.methods.scardec._objective import Fit, MisfitTable, wave_shares
-from jaxsrc.methods.scardec._prepare import wave_weights
-from jaxsrc.methods.scardec._problem import (
-    Problem,
-    batch_evaluator,
-    cached_table,
-    notes_of,
-    traceable_fit,
-)
+from jaxsrc.methods.scardec._problem import Problem, batch_evaluator, cached_table, traceable_fit
 from jaxsrc.records import Ledger
 from jaxsrc.solvers import BLOCK, Batched, Ensemble, islands, start_search, whole_search
 from jaxsrc.source import kagan_angle, other_plane, shallower_plane, standard_plane
@@ -67,14 +67,13 @@ class SearchResult(NamedTuple):
 
     def used_traces(self, problem: Problem) -> tuple[list[UsedTrace], Ledger]:
         """The traces used, and the ledger with the reasons for dropping the others."""
-        ledger, used = copy.deepcopy(notes_of(problem).ledger), []
-        weights = np.asarray(self.table.weights)
-        for index, trace in enumerate(notes_of(problem).traces):
-            if weights[index] > 0:
-                used.append(trace)
-            else:
-                ledger.reject(trace["channels"], self.dropped.get(index, "given no weight"))
-        return used, ledger
+        return weighted_traces(problem, self.table.weights, self.dropped)
+
+    def weighted(self, problem: Problem) -> Problem:
+        """With the weights that the search gave the traces, and its reasons for those of zero."""
+        weights = np.asarray(self.table.weights)[: len(problem.ids)]
+        notes = dataclasses.replace(notes_of(problem), ledger=self.used_traces(problem)[1])
+        return dataclasses.replace(problem, weights=jax.device_put(weights), _notes=notes)
 
 
 def fit_of(evaluate: Batched, source: Float[np.ndarray, "4"]) -> Fit:
@@ -161,12 +160,14 @@ def _reweight_traces(
     weights /= np.maximum(wave_weights(azimuths, is_sh, given > 0), 1e-9)
     for group in (used & is_sh, used & ~is_sh):
         if group.any():
-            weights[group] *= robust_weights(residual[group])
+            robust = robust_weights(residual[group])
+            weights[group] *= robust / np.median(robust)
     return eqx.tree_at(lambda t: t.weights, table, jax.device_put(weights.astype(given.dtype)))
 
 
 def search(problem: Problem, seed: int) -> SearchResult:
     """Search in a way that bad traces cannot sway, weigh each by its fit, and search again."""
+    require_finite(problem)
     table, evaluate = cached_table(problem)
     given = np.asarray(table.weights)
     robust = scoring_of(table, notes_of(problem).calibration.least_residual)

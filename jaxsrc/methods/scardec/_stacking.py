@@ -12,14 +12,21 @@ from jaxsrc.bodywaves import (
     UNIT_TENSORS,
     Stations,
     fit,
-    fit_station_terms,
     fit_tensor,
     needed_length,
+    notes_of,
+    refit_stations,
+    search_windows,
     timing_errors_s,
 )
-from jaxsrc.greens import LEAD_SAMPLES, radiation_weights
-from jaxsrc.methods.scardec._objective import LEAST_OF_A_WAVE, MisfitTable
-from jaxsrc.methods.scardec._problem import Problem, geometry_of, notes_of
+from jaxsrc.core import (
+    LEAD_SAMPLES,
+    LEAST_OF_A_WAVE,
+    MisfitTable,
+    at_sources,
+    kept_with,
+)
+from jaxsrc.methods.scardec._problem import Problem
 from jaxsrc.records import UNNAMED, USUAL_SENSORS, Pendulum, sensor_change
 from jaxsrc.source import moment_magnitude, moment_tensor
 
@@ -51,7 +58,7 @@ class _HostTraces:
     def __init__(self, problem: Problem, table: MisfitTable) -> None:
         self.table, self.plan = jax.device_get(table), notes_of(problem).plan
         self.rows = np.flatnonzero(self.table.weights > 0)
-        samples = np.asarray(geometry_of(problem).samples)[self.rows]
+        samples = kept_with(problem, search_windows).samples[self.rows]
         self._index = samples[:, None] - 1 - np.arange(self.table.data.shape[0])
         step, is_sh = self.plan.step_s, self.table.is_sh[self.rows]
         first_s = np.asarray(problem.function_times_s)[self.rows, 0]
@@ -69,13 +76,10 @@ class _HostTraces:
     def kernels(
         self, tensors: np.ndarray, depth_km: float
     ) -> Complex[np.ndarray, "tensor trace f"]:
-        table, nodes = self.table, self.table.depth_km
-        position = np.interp(depth_km, nodes, np.arange(nodes.size))
-        above = min(int(position), nodes.size - 2)
-        greens = np.tensordot([above + 1 - position, position - above], table.greens[above:][:2], 1)
-        weights = radiation_weights(tensors[:, None], table.azimuth_deg, table.is_sh)
-        weights = (np.asarray(weights) * table.gain)[..., self.rows]
-        return self.stations.spectra(np.einsum("emr,ert->mrt", weights, self._forward(greens)))
+        table, depths_km = self.table, np.full(len(tensors), depth_km)
+        where = (table.depth_km, table.azimuth_deg, table.is_sh)
+        greens = at_sources(table.greens, *where, tensors, depths_km) * table.gain
+        return self.stations.spectra(self._forward(greens.swapaxes(0, 1)))
 
     def length(self, duration_s: float) -> int:
         return int((duration_s - 2 * _START_S) / self.plan.step_s + 1.5)
@@ -176,7 +180,7 @@ def _kinds(
     choice = np.full(codes.size, -1)
     for _ in range(_PILOT_ROUNDS if sensors else 0):
         state = fit(stations, kernels * changes[choice], length, rounds=2)
-        tried = [fit_station_terms(stations, kernels * change, state) for change in changes[:-1]]
+        tried = [refit_stations(stations, kernels * change, state) for change in changes[:-1]]
         worse = np.log([one.residuals for one in tried])
         for code in sensors:
             choice[codes == code] = worse[:, codes == code].sum(axis=1).argmin()

@@ -7,11 +7,12 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 from scipy import stats
 
+from jaxsrc.bodywaves import BodyWaveNotes, notes_of
 from jaxsrc.calibration import ModelError
+from jaxsrc.core import Fit, combine, sets_moment, wave_shares
 from jaxsrc.keys import Spans, Uncertainty
 from jaxsrc.methods.scardec._earth import sensitivity
-from jaxsrc.methods.scardec._objective import Fit, combine, sets_moment, wave_shares
-from jaxsrc.methods.scardec._problem import Notes, Problem, notes_of
+from jaxsrc.methods.scardec._problem import Problem
 from jaxsrc.methods.scardec._search import Scores, SearchResult
 from jaxsrc.solvers import BLOCK, Batched, capacity_rows, islands, tuned_jit
 from jaxsrc.source import (
@@ -93,7 +94,7 @@ def _draw_by_depth(
     log_misfits: Float[np.ndarray, "replicate source"],
     depths_km: Float[np.ndarray, " source"],
     range_km: Float[np.ndarray, "2"],
-    notes: Notes,
+    notes: BodyWaveNotes,
     rng: np.random.Generator,
 ) -> Int[np.ndarray, " replicate"]:
     """For each replicate, the best source in a slice of depth that is drawn by its likelihood.

@@ -1,8 +1,10 @@
 from ._invert import invert as invert
 from ._objective import FirstRound as FirstRound
-from ._prepare import Problem as Problem
+from ._prepare import ProblemData as ProblemData
 from ._prepare import Settings as Settings
+from ._prepare import data_of as data_of
 from ._prepare import pilot_rows as pilot_rows
 from ._prepare import prepare as prepare
 from ._prepare import prepare_from_solution as prepare_from_solution
 from ._prepare import screen as screen
+from ._problem import Problem as Problem

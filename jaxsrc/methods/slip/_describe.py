@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 
-from jaxsrc.greens import LEAD_SAMPLES
+from jaxsrc.core import LEAD_SAMPLES
 from jaxsrc.keys import SlipDetails, UsedTrace
 from jaxsrc.methods.slip._ensemble import MEMBERS
 from jaxsrc.methods.slip._fault import COLUMNS, ROWS
@@ -36,7 +36,9 @@ def trace_fits(
         }
         for trace, (data, own), weight in zip(waves.used, pairs, waves.weights, strict=False)
     ]
-    starts_s = [trace["arrival_s"] - LEAD_SAMPLES * waves.step_s for trace in used]
+    starts_s = [
+        trace["arrival_s"] + trace["delay_s"] - LEAD_SAMPLES * waves.step_s for trace in used
+    ]
     return used, trace_arrays(starts_s, waves.step_s, *zip(*pairs, strict=True))
 
 
@@ -55,6 +57,7 @@ def model_arrays(given: ProblemData, found: SlipSearch) -> dict[str, np.ndarray]
         "subfault_down_km": mean.fault.rows_km,
         "subfault_time_s": mean.times_s,
         "subfault_history_nm": mean.history_nm.astype("f4"),
+        "subfault_model_nm": mean.components_nm.astype("f4"),
         "subfault_material": mean.material,
         "subfault_rake_deg": mean.rakes_deg,
         "subfault_onset_s": onsets_s,
@@ -82,6 +85,7 @@ def slip_details(found: SlipSearch, summary: Summary, resolved: bool) -> SlipDet
         "width_km": sizes["width_km"] if resolved else upper_bound(sizes["width_km"]),
         "area_km2": sizes["area_km2"] if resolved else upper_bound(sizes["area_km2"]),
         "peak_slip_m": sizes["peak_slip_m"] if resolved else None,
+        "problem_plane": found.first,
         "members": MEMBERS,
         "members_on_plane": found.own.size,
         "chosen": {key: np.percentile(x, [2.5, 50, 97.5]).tolist() for key, x in chosen.items()},

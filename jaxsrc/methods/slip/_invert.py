@@ -6,14 +6,15 @@ import dataclasses
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc.core import gaussian_sigma_s
 from jaxsrc.foundations import stage
-from jaxsrc.greens import gaussian_sigma_s
 from jaxsrc.keys import Derived, Details, Uncertainty, UsedTrace
 from jaxsrc.methods.slip._describe import model_arrays, slip_details, trace_fits
 from jaxsrc.methods.slip._ensemble import plausible_models
 from jaxsrc.methods.slip._fault import touched_edges
 from jaxsrc.methods.slip._patches import subevents_of
-from jaxsrc.methods.slip._prepare import Problem, ProblemData, data_of
+from jaxsrc.methods.slip._prepare import ProblemData, data_of
+from jaxsrc.methods.slip._problem import Problem
 from jaxsrc.methods.slip._search import DECIDED, SlipSearch, search
 from jaxsrc.methods.slip._summary import (
     is_confirmed_by,
@@ -90,6 +91,8 @@ def _grade(
 def invert(problem: Problem, *, seed: int = 0) -> Result:
     """Fit the ensemble of slip models, and report its mean and its spread.
 
+    If the problem's arrays were changed, the point source and the faults are first found again.
+
     Args:
         problem: From `prepare`.
         seed: Of the random numbers. The same seed gives the same result.
@@ -104,7 +107,8 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         >>> found.arrays["subfault_slip_m"].shape
         (6, 24)
     """
-    given, options = data_of(problem), Seeded(seed=seed)
+    options = Seeded(seed=seed)
+    given = data_of(problem, options.seed)
     waves, solution, known = given.waves, given.solution, given.waves.calibration
     with stage("finite fault"):
         found = search(given, options.seed)

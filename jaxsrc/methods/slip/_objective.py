@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from jaxsrc.core import best_terms, robust_weights
 from jaxsrc.methods.slip._fault import COLUMNS, ROWS
 from jaxsrc.solvers import projected_gradient
 
@@ -23,7 +24,7 @@ PERIOD = 7 * TIMES // 2
 """Holds the source, its delay at the far end and a kernel, so that nothing wraps around."""
 ANGLES = 2 * np.pi * np.arange(3 * TIMES // 2) / PERIOD
 """In radians a sample. The low-pass leaves 3 % at the highest."""
-_LAGS = np.linspace(-1.5, 1.5, 13)
+LAGS = np.linspace(-1.5, 1.5, 13)
 """The delays tried for a trace, in its wave's timing error."""
 _ROUNDS = 4
 """Of solving for the moments, and then for the delays, gains, weights and penalties."""
@@ -36,7 +37,7 @@ _DAMPING = 0.1
 _einsum = functools.partial(jnp.einsum, precision="highest")
 
 Moments = Float[Array, "time 2 row column member"]
-Traces = Float[Array, "sample trace member"]
+Seen = Float[Array, "sample trace member"]
 
 
 class FaultTable(NamedTuple):
@@ -122,18 +123,16 @@ def _spectra(table: FaultTable, moments: Moments) -> Float[Array, "frequency 2*t
     return _einsum("fru,fum->frm", table.greens, sources)
 
 
-def _traces(table: FaultTable, spectra: Array, delays: Float[Array, "trace member"]) -> Traces:
+def _traces(table: FaultTable, spectra: Array, delays: Float[Array, "trace member"]) -> Seen:
     traces = _times(_TO_TRACES, _delay_spectra(spectra, delays)).reshape(SAMPLES, *delays.shape)
     return traces * jnp.asarray(table.inside)[..., None]
 
 
-def predict(table: FaultTable, moments: Moments, delays: Float[Array, "trace member"]) -> Traces:
+def predict(table: FaultTable, moments: Moments, delays: Float[Array, "trace member"]) -> Seen:
     return _traces(table, _spectra(table, moments), delays)
 
 
-def _back_project(
-    table: FaultTable, traces: Traces, delays: Float[Array, "trace member"]
-) -> Moments:
+def _back_project(table: FaultTable, traces: Seen, delays: Float[Array, "trace member"]) -> Moments:
     """The adjoint of `predict`, for traces that are zero outside their windows."""
     count = delays.shape[1]
     spectra = _delay_spectra(_times(_TO_TRACES.T, traces), -delays).reshape(ANGLES.size, -1, count)
@@ -231,7 +230,7 @@ def equations_of(table: FaultTable, members: Members, given: Array, last: Member
     # would also slow the solver tenfold.
     power = jnp.asarray(table.power)
     nodal = jnp.maximum(power / (_NODAL * jnp.median(power)), 1)
-    weights = given / (last.residual + table.floor) / nodal[:, None]
+    weights = given * robust_weights(last.residual, table.floor) / nodal[:, None]
     shift = jnp.asarray(table.tie_shift)[:, None] * members.hypocentre_km
     return Equations(
         weights / weights.sum(axis=0),
@@ -249,29 +248,20 @@ def _fit_station_terms(
     table: FaultTable, members: Members, given: Array, moments: Moments, last: MemberFits
 ) -> MemberFits:
     """Each trace's delay and gain for these moments."""
-    spectra, lags = _spectra(table, moments), jnp.asarray(_LAGS, moments.dtype)
+    spectra, lags = _spectra(table, moments), jnp.asarray(LAGS, moments.dtype)
 
-    def fitted(lag: Array) -> tuple[Array, Array]:
+    def products(lag: Array) -> tuple[Array, Array]:
         traces = _traces(table, spectra, _delays(table, members, lag))
-        match = (traces * jnp.asarray(table.data)[..., None]).sum(axis=0)
-        square = (traces**2).sum(axis=0) + 1e-12
-        gain = jnp.maximum(match / square, 1e-3)
-        return gain, jnp.maximum(1 + gain * (gain * square - 2 * match), 0)
+        return (traces * jnp.asarray(table.data)[..., None]).sum(axis=0), (traces**2).sum(axis=0)
 
-    gains, residuals = jax.lax.map(fitted, lags)
     # The origin time was found from P, but SH may be early or late at all stations.
     of_sh = jnp.asarray(table.is_sh)[:, None]
     common = of_sh * (of_sh * given * last.delay).sum(axis=0) / ((of_sh * given).sum(axis=0) + 1e-9)
-    costs = jnp.log(residuals + table.floor)
-    costs += table.delay_cost * (lags[:, None, None] - common) ** 2
-    best = costs.argmin(axis=0)
-    cost, gain, residual = (
-        jnp.take_along_axis(values, best[None], axis=0)[0] for values in (costs, gains, residuals)
-    )
-    weights = given / (residual + table.floor)
-    usual = jnp.exp((weights * jnp.log(gain)).sum(axis=0) / weights.sum(axis=0))
-    predicted = _traces(table, spectra, _delays(table, members, lags[best]))
-    return MemberFits(moments, cost, lags[best], gain / usual, residual, predicted)
+    costs = table.delay_cost * (lags[:, None, None] - common) ** 2
+    match, energy = jax.lax.map(products, lags)
+    terms = best_terms(match, energy, lags[:, None, None], given, table.floor, costs)
+    predicted = _traces(table, spectra, _delays(table, members, terms.delay))
+    return MemberFits(moments, terms.cost, terms.delay, terms.gain, terms.residual, predicted)
 
 
 def no_fits(like: Float[Array, "trace member"]) -> MemberFits:

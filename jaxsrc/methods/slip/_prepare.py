@@ -2,23 +2,25 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Float
 
+from jaxsrc.bodywaves import notes_of
+from jaxsrc.core import notes_beside, same_arrays
 from jaxsrc.foundations import InputError, stage, working_on
 from jaxsrc.methods import joint, scardec
 from jaxsrc.methods.slip._ensemble import Trials, bootstrap_weights, fit_models, fit_pilots
-from jaxsrc.methods.slip._fault import COLUMNS, ROWS, Fault, Limits, first_fault
-from jaxsrc.methods.slip._objective import TIMES, FaultTable, Members, predict
+from jaxsrc.methods.slip._fault import Fault, Limits, first_fault
+from jaxsrc.methods.slip._objective import TIMES, FaultTable, Members
 from jaxsrc.methods.slip._point import PointSource, point_of
+from jaxsrc.methods.slip._problem import Problem, problem_on
 from jaxsrc.methods.slip._waves import FaultWaves, tabulate, waves_of
 from jaxsrc.records import EventLike, Records, RecordsLike, ScreenedTraces, as_event, as_records
 from jaxsrc.results import Result, starting_plane
 from jaxsrc.rupture import FASTEST_KM_S
-from jaxsrc.settings import JointSettings, Seeded, SlipSettings, take
+from jaxsrc.settings import JointSettings, Search, Seeded, SlipSettings, take
 from jaxsrc.source import Event, other_plane, standard_plane
 
 Settings = SlipSettings
@@ -26,8 +28,9 @@ _LEAST_SITES = 6
 """Each half of the stations must by itself tell which way the rupture ran, which takes three."""
 
 
-class ProblemData(NamedTuple):
-    """What a `Problem` holds."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class ProblemData:
+    """What `prepare` found from a problem's arrays, and holds only for as long as they stay."""
 
     settings: SlipSettings
     solution: Result
@@ -36,71 +39,28 @@ class ProblemData(NamedTuple):
     waves: FaultWaves
     pilots: list[Trials]
     """On each nodal plane."""
+    body_waves: scardec.Problem
+    again: Callable[[scardec.Problem, int], Problem]
+    """Prepares anew from other P and SH waves, with a seed."""
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Problem:
-    """One earthquake's P and SH waves, and a fault on each nodal plane, made by `prepare`.
-
-    A model is the moment in N·m of each of `times_s`, of two rakes, and of each subfault of one
-    plane. The rakes lie 45° below and above the plane's, and their moments count along it.
-    """
-
-    _prepared: ProblemData
-
-    @property
-    def planes(self) -> Float[np.ndarray, "2 3"]:
-        """Strike, dip and rake of each, in degrees."""
-        return np.array([one.fault.plane for one in self._prepared.pilots])
-
-    @property
-    def times_s(self) -> Float[np.ndarray, " time"]:
-        """After the origin."""
-        return self._prepared.waves.step_s * np.arange(TIMES)
-
-    @property
-    def subfaults(self) -> Float[np.ndarray, "2 row column 3"]:
-        """Latitude, longitude and depth in km of their centres on each plane, from the top down."""
-        event = self._prepared.solution.event
-        return np.array(
-            [one.fault.places(event, one.fault.offsets_km) for one in self._prepared.pilots]
-        )
-
-    @property
-    def misfit(self) -> Callable[..., Float[Array, "*batch"]]:
-        """`misfit(models, plane=0)`: the share of the whitened waves' energy that is unexplained.
-
-        The models have the shape (..., time, 2, row, column). It holds no penalty, and no
-        station's delay or gain. It is ready for `jax.jit`, `jax.vmap` and `jax.grad`.
-        """
-        return lambda models, plane=0: _misfit(self._prepared, models, plane)
+def data_of(problem: Problem, seed: int = 0) -> ProblemData:
+    """For the problem's arrays as they are now."""
+    given: ProblemData = notes_beside(problem)
+    traces = dataclasses.replace(problem.traces, end_s=given.body_waves.traces.end_s)
+    arrays = {"data_m": problem.data_m, "weights": problem.weights, "greens": problem.greens}
+    changed = dataclasses.replace(given.body_waves, traces=traces, **arrays)
+    return given if same_arrays(changed, given.body_waves) else data_of(given.again(changed, seed))
 
 
-def data_of(problem: Problem) -> ProblemData:
-    return problem._prepared
-
-
-def pilot_rows(given: ProblemData, count: int) -> tuple[FaultTable, Float[np.ndarray, "member n"]]:
+def pilot_rows(problem: Problem, count: int) -> tuple[FaultTable, Float[np.ndarray, "member n"]]:
     """The first plane's table, and rows of its trials, each with other resampled stations."""
+    given = data_of(problem)
     members = np.column_stack(given.pilots[0].members)[1:]
     weights = bootstrap_weights(given.waves, 0)[:count]
     return given.pilots[0].table, np.hstack(
         [np.resize(members, (count, members.shape[1])), weights]
     )
-
-
-def _misfit(given: ProblemData, models: ArrayLike, plane: int) -> Float[Array, "*batch"]:
-    shape, shares = (TIMES, 2, ROWS, COLUMNS), jnp.asarray(models) / given.point.moment_nm
-    if shares.shape[-4:] != shape or plane not in (0, 1):
-        raise InputError(
-            f"The models have shape {shares.shape}, and the plane is {plane!r}. End the shape with "
-            f"{shape} (time, rake, row and column), and give plane 0 or 1."
-        )
-    table, weights = given.pilots[plane].table, given.waves.weights
-    moments = jnp.moveaxis(shares.reshape(-1, *shape), 0, -1)
-    traces = predict(table, moments, jnp.zeros((weights.size, moments.shape[-1]), shares.dtype))
-    residuals = ((traces - np.asarray(table.data)[..., None]) ** 2).sum(axis=0)
-    return (residuals.T * weights / weights.sum()).sum(axis=1).reshape(shares.shape[:-4])
 
 
 def _of_solve(settings: SlipSettings) -> JointSettings:
@@ -138,20 +98,31 @@ def prepare(
     records, event = as_records(records), as_event(event)
     settings, seed = settings or SlipSettings(), Seeded(seed=seed).seed
     plane, notes = starting_plane(settings, event)
-    solution, body_waves = joint.solve_with_body_waves(records, event, _of_solve(settings), seed)
-    solution = dataclasses.replace(solution, warnings=solution.warnings + notes)
-    with stage("finite fault"), working_on("Sizing the faults"):
-        return Problem(prepare_from_solution(solution, body_waves, settings, plane, seed))
+    found = joint.run_methods(records, event, _of_solve(settings), Search(seed=seed))
+
+    def from_findings(found: joint.Findings, seed: int) -> Problem:
+        solution, body_waves = joint.answer_with_body_waves(found)
+        solution = dataclasses.replace(solution, warnings=solution.warnings + notes)
+
+        def again(changed: scardec.Problem, seed: int) -> Problem:
+            return from_findings(joint.with_body_waves(found, changed), seed)
+
+        return prepare_from_solution(solution, body_waves, settings, plane, seed, again)
+
+    return from_findings(found, seed)
 
 
+@stage("finite fault")
+@working_on("Sizing the faults")
 def prepare_from_solution(
     solution: Result,
     body_waves: scardec.Problem,
     settings: SlipSettings,
     plane: Float[np.ndarray, "3"] | None,
     seed: int,
-) -> ProblemData:
-    plan = scardec.notes_of(body_waves).plan
+    again: Any = None,
+) -> Problem:
+    plan = notes_of(body_waves).plan
     point = point_of(solution, plan.calibration.centroid_place_error_km)
     waves = waves_of(body_waves, point.duration_s)
     if (count := len(set(waves.sites))) < _LEAST_SITES:
@@ -161,7 +132,7 @@ def prepare_from_solution(
         )
     if plane is None:
         plane = np.array([solution.strike, solution.dip, solution.rake])
-    surface_km = float(np.asarray(waves.structure.source_crust.water)[0])
+    surface_km = float(np.asarray(body_waves.structure.source_crust.water)[0])
     top_km, bottom_km = plan.depth_range_km
     # SCARDEC's own least depth is that of a point source, and no edge of a fault.
     # A table of Green's functions is known to hold only the depths that were searched.
@@ -181,7 +152,8 @@ def prepare_from_solution(
     ]
     waves = _whiten_waves(waves, faults[0], point)
     pilots = [fit_pilots(waves, fault, limits, point, seed) for fault in faults]
-    return ProblemData(settings, solution, point, waves, pilots)
+    notes = ProblemData(settings, solution, point, waves, pilots, body_waves, again)
+    return problem_on(body_waves, waves, [one.fault for one in pilots], point.moment_nm, notes)
 
 
 def _whiten_waves(waves: FaultWaves, fault: Fault, point: PointSource) -> FaultWaves:

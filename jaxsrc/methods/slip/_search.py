@@ -22,6 +22,8 @@ class SlipSearch(NamedTuple):
     """The first plane is that of the model."""
 
     planes: list[Trials]
+    first: int
+    """Its place among the problem's planes."""
     support: list[float]
     ensemble: Ensemble
     models: list[Model]
@@ -63,7 +65,7 @@ def search(given: ProblemData, seed: int) -> SlipSearch:
         planes = [_ensemble.all_trials(waves, one, given.point, seed) for one in given.pilots]
     weights = _ensemble.bootstrap_weights(waves, seed)
     support, held = _ensemble.plane_support(waves, planes, weights), given.settings.mechanism
-    if not held and _choose_plane(planes, support):
+    if first := 0 if held else _choose_plane(planes, support):
         planes, support = planes[::-1], support[::-1]
     others = 0 if held or support[0] >= DECIDED else round(min(support[1], 0.5) * MEMBERS)
     ensemble = _ensemble.ensemble_of(planes, [MEMBERS - others, others], weights)
@@ -75,4 +77,4 @@ def search(given: ProblemData, seed: int) -> SlipSearch:
     mean = _model(given, planes[0], starts[own].mean(axis=0), components_nm)
     gain = _ensemble.gain_over_point(waves, planes[0], weights)
     clear = gain.is_clear(waves.calibration) and gain.mean > waves.calibration.slip_least_gain
-    return SlipSearch(planes, support, ensemble, models, mean, gain, clear)
+    return SlipSearch(planes, first, support, ensemble, models, mean, gain, clear)

@@ -4,27 +4,40 @@ import dataclasses
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import ArrayLike, Bool, Complex, Float
 from scipy import fft, signal
 
-from jaxsrc.bodywaves import Plan, timing_errors_s
+from jaxsrc.bodywaves import Plan, WindowSampling, cut_windows, notes_of, timing_errors_s
 from jaxsrc.calibration import Calibration
+from jaxsrc.core import (
+    LEAD_SAMPLES,
+    PointSources,
+    Traces,
+    fourier_module,
+    sampled_as,
+    seismograms,
+    take_traces,
+    turns,
+    weighted_traces,
+)
 from jaxsrc.earth import MOMENT_UNIT_NM, material_at, slowness_vectors_s_km
-from jaxsrc.greens import LEAD_SAMPLES, Phases, Structure, radiation_weights, timed_traces
+from jaxsrc.greens import Phases
 from jaxsrc.keys import UsedTrace
 from jaxsrc.methods import scardec
 from jaxsrc.methods.slip._fault import RAKES_DEG, Fault
 from jaxsrc.methods.slip._objective import ANGLES, PERIOD, SAMPLES, TIMES, TRIAL_STEPS, FaultTable
 from jaxsrc.methods.slip._point import PointSource
-from jaxsrc.signals import Series, ramp
-from jaxsrc.solvers import bucket
+from jaxsrc.rupture import rupture_sampling
+from jaxsrc.signals import ramp
+from jaxsrc.solvers import AnyArray, array_module, bucket
 from jaxsrc.source import moment_tensor
 
 _TRACES = (32, 48, 80)
 """The few sizes that the code is compiled for."""
-_EARLY = 6
-"""Samples of a kernel before its window: waves from below the hypocentre come sooner."""
-_KERNEL, _FADE = SAMPLES + 2 * _EARLY + 4, 8
+_EARLY, _FADE = 26, 8
+"""Samples of a kernel before its window, as waves from a near end and from below come sooner, and
+of its fading end.
+"""
 _ORDER = 3
 """Of the autoregression that whitens the traces: enough for a band's two slopes."""
 PULSE = 0.5
@@ -43,8 +56,8 @@ class FaultWaves:
     sites: list[str]
     step_s: float
     """It is also the deviation of the Gaussian low-pass."""
+    traces: Traces
     phases: Phases
-    structure: Structure
     plan: Plan
     whitening: Float[np.ndarray, "trace order"]
     """The coefficients of each trace's filter."""
@@ -59,15 +72,17 @@ class FaultWaves:
 
     @property
     def norms_m(self) -> Float[np.ndarray, " trace"]:
-        return np.asarray(np.linalg.norm(self.whitened(self.data_m) * self.inside, axis=1))
+        return np.asarray(
+            np.linalg.norm(whitened(self.data_m, self.whitening) * self.inside, axis=1)
+        )
 
     def material(self, depth_km: float) -> Float[np.ndarray, "3"]:
         """vp and vs in km/s, and the density in g/cm³."""
-        return material_at(self.phases.paths, self.structure.source_crust, depth_km)
+        return material_at(self.phases.paths, self.phases.structure.source_crust, depth_km)
 
-    def whitened(self, series: Float[np.ndarray, "trace *more time"]) -> np.ndarray:
-        pairs = zip(self.whitening, series, strict=True)
-        return np.array([signal.lfilter(taps, 1, one) for taps, one in pairs])
+    def whitening_of(self, is_sh: Bool[np.ndarray, " other"]) -> Float[np.ndarray, "other order"]:
+        """For other traces, as those of a wave share theirs."""
+        return np.asarray(self.whitening[(is_sh[:, None] == self.is_sh).argmax(axis=1)])
 
     def in_metres(self, traces: Float[np.ndarray, "sample trace"]) -> np.ndarray:
         """Rows of displacement, from traces as a table holds them."""
@@ -91,54 +106,71 @@ class FaultWaves:
         return dataclasses.replace(self, whitening=filters)
 
 
+def whitened(
+    series: Float[AnyArray, "trace time"], taps: Float[AnyArray, "trace order"]
+) -> Float[AnyArray, "trace time"]:
+    padded = array_module(series).pad(series, ((0, 0), (_ORDER, 0)))
+    late = (padded[:, _ORDER - lag :][:, : series.shape[1]] for lag in range(_ORDER + 1))
+    return sum(one * taps[:, lag, None] for lag, one in enumerate(late))
+
+
+def slip_sampling(problem: scardec.Problem, least_step_s: float) -> WindowSampling:
+    """No finer and no longer than the quick rupture's. The step is the Gaussian's deviation too."""
+    finest = rupture_sampling(problem.traces, problem.greens, notes_of(problem).plan)
+    step_s, zeros = np.maximum(least_step_s, finest.sigma_s), np.zeros(len(problem.ids))
+    longest_s = np.minimum(finest.longest_s, (SAMPLES - LEAD_SAMPLES - 0.5) * step_s)
+    return WindowSampling(step_s, step_s, zeros, zeros, longest_s, TIMES, SAMPLES, SAMPLES)
+
+
 def waves_of(problem: scardec.Problem, duration_s: float) -> FaultWaves:
-    """The traces that SCARDEC's search kept, sampled so that `TIMES` span the source."""
-    geometry, notes = jax.device_get(scardec.geometry_of(problem)), scardec.notes_of(problem)
-    windows, given = geometry.rupture_band, np.asarray(problem.weights, float)
-    kept = np.flatnonzero(given)
+    """The traces that have a weight, sampled so that `TIMES` span the source."""
+    given, sampling = (
+        np.asarray(problem.weights, float),
+        slip_sampling(problem, duration_s / (TIMES - 1)),
+    )
+    kept, windows = np.flatnonzero(given), cut_windows(problem.data_m, problem.traces, sampling)
     rows = np.pad(kept, (0, bucket(kept.size, _TRACES) - kept.size), "edge")
-    own_step_s, own_sigma_s = float(windows.band.step_s), float(windows.band.sigma_s)
-    step_s = max(duration_s / (TIMES - 1), own_sigma_s)
-    phases, times = geometry.phases.take(rows), step_s * (np.arange(SAMPLES) - LEAD_SAMPLES)
-    starts_s = -timing_errors_s(phases.paths.is_sh) - LEAD_SAMPLES * own_step_s
-    series = [
-        Series(start_s, own_step_s, np.asarray(windows.data_m[row, : windows.samples[row]], float))
-        for start_s, row in zip(starts_s, rows, strict=True)
-    ]
-    more_s = np.sqrt(step_s**2 - own_sigma_s**2) + 1e-3
     return FaultWaves(
-        [notes.traces[row] for row in kept],
-        np.array([one.smoothed(more_s).at(times) for one in series]),
-        np.array([times <= one.end_s - more_s for one in series]),
+        weighted_traces(problem, given, {})[0],
+        windows.data_m[rows],
+        np.asarray(windows.traces.window)[rows] > 0,
         given[rows] * (np.arange(rows.size) < kept.size),
         [problem.ids[row].rsplit(".", 2)[0] for row in rows],
-        step_s,
-        phases,
-        jax.device_get(problem.structure),
-        notes.plan,
+        float(np.asarray(sampling.step_s)),
+        take_traces(problem.traces, rows),
+        jax.device_get(problem.greens.take(rows)),
+        notes_of(problem).plan,
         np.tile(np.eye(_ORDER + 1)[0], (rows.size, 1)),
     )
 
 
+def fault_spectra(
+    greens: Phases,
+    traces: Traces,
+    step_s: Float[ArrayLike, ""],
+    plane: Float[AnyArray, "3"],
+    offsets_km: Float[AnyArray, "row column 3"],
+    depth_km: Float[ArrayLike, ""],
+) -> Complex[AnyArray, "2 row column trace f"]:
+    """At `ANGLES`, of two components that each have `MOMENT_UNIT_NM` along the plane's rake."""
+    tensors = moment_tensor(plane + np.outer(RAKES_DEG, [0, 0, 1]))
+    tensors = tensors[:, None, None] * (MOMENT_UNIT_NM / np.cos(np.radians(RAKES_DEG[1])))
+    north, east, down = (offsets_km[..., axis] for axis in range(3))
+    sources = PointSources(tensors, depth_km + down[:, :1], north, east)
+    first_s, sigma_s = -(LEAD_SAMPLES + _EARLY) * step_s, np.hypot(1, PULSE) * step_s
+    onto = sampled_as(traces, first_s, step_s, PERIOD, sigma_s, windows=2)
+    kernels = seismograms(greens.from_depth(depth_km), sources, onto, windowed=False)
+    kernels *= ramp(np.arange(PERIOD)[::-1], 0, _FADE).astype(kernels.dtype)
+    return fourier_module(kernels).rfft(kernels)[..., : ANGLES.size] * turns(-_EARLY * ANGLES)
+
+
 def _spectra(waves: FaultWaves, fault: Fault, moment_nm: float) -> np.ndarray:
-    """Complex, by frequency, trace, and then component, row and column."""
-    paths, depth_km = waves.phases.paths, fault.hypocentre_depth_km
-    band = waves.plan.band(np.hypot(1, PULSE) * waves.step_s, waves.step_s)
-    onsets_s = np.full(waves.is_sh.size, _EARLY * waves.step_s)
-    depths_km = np.append(depth_km, fault.depths_km)
-    three = timed_traces(waves.phases, waves.structure, depths_km, band, _KERNEL, onsets_s)
-    # Each component has a unit of moment along the mechanism's rake.
-    tensors = moment_tensor([fault.plane + [0, 0, turn] for turn in RAKES_DEG])
-    tensors *= moment_nm / MOMENT_UNIT_NM / np.cos(np.radians(RAKES_DEG[1]))
-    radiation = radiation_weights(tensors[:, None], paths.azimuth_deg, paths.is_sh)
-    kernels = np.einsum("rfzet,ecr->rfczt", np.asarray(three)[:, :, 1:], np.asarray(radiation))
-    kernels = waves.whitened(kernels) * ramp(np.arange(_KERNEL)[::-1], 0, _FADE)
-    spectra = fft.rfft(kernels, PERIOD)[..., : ANGLES.size] / waves.norms_m.reshape(-1, 1, 1, 1, 1)
-    slowness = slowness_vectors_s_km(paths, depth_km) / waves.step_s
-    sooner = _EARLY + np.einsum("rfk,zxk->rfzx", slowness, fault.offsets_km[..., :2])
-    turns = np.exp(1j * (sooner[..., None] * ANGLES).astype("f4"))
-    summed = (spectra.astype("c8")[:, :, :, :, None] * turns[:, :, None]).sum(axis=1)
-    return np.moveaxis(summed, -1, 0).reshape(ANGLES.size, len(summed), -1)
+    """Whitened and scaled as the data: by frequency, trace, and then component, row and column."""
+    geometry = (fault.plane, fault.offsets_km, fault.hypocentre_depth_km)
+    spectra = fault_spectra(waves.phases, waves.traces, waves.step_s, *geometry)
+    scale = fft.rfft(waves.whitening, PERIOD)[:, : ANGLES.size] / waves.norms_m[:, None]
+    spectra = spectra * (scale * moment_nm / MOMENT_UNIT_NM).astype(spectra.dtype)
+    return np.asarray(spectra.reshape(-1, *scale.shape).T)
 
 
 def tabulate(waves: FaultWaves, fault: Fault, point: PointSource) -> FaultTable:
@@ -155,7 +187,7 @@ def tabulate(waves: FaultWaves, fault: Fault, point: PointSource) -> FaultTable:
         greens,
         np.ascontiguousarray(greens.swapaxes(1, 2)),
         2 * (np.abs(spectra) ** 2).sum(axis=0).mean(axis=1) / PERIOD,
-        (waves.whitened(waves.data_m) * waves.inside).T / waves.norms_m,
+        (whitened(waves.data_m, waves.whitening) * waves.inside).T / waves.norms_m,
         waves.inside.T,
         waves.is_sh,
         timing_errors_s(waves.is_sh) / waves.step_s,

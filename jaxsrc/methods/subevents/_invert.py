@@ -1,21 +1,25 @@
 """From a starting mechanism to a chain of subevents, and their result."""
 
-import copy
 import dataclasses
+import functools
+from collections.abc import Callable
+from typing import cast
 
 import jax
 import numpy as np
 
-from jaxsrc.bodywaves import WAVES, ray_depth_km
+from jaxsrc.bodywaves import BodyWaveNotes, fields_of_problem, notes_of, ray_depth_km
+from jaxsrc.core import require_finite, weighted_traces
 from jaxsrc.earth import MOMENT_UNIT_NM, offset_place
 from jaxsrc.foundations import InputError, stage
 from jaxsrc.keys import Details, SubeventDetails, angles
 from jaxsrc.methods import scardec, slip
+from jaxsrc.methods.scardec import scardec_problem
 from jaxsrc.methods.subevents._objective import Subevent, joint_design, owners
-from jaxsrc.methods.subevents._prepare import Problem, ProblemData, data_of
+from jaxsrc.methods.subevents._problem import Problem, tabulate
 from jaxsrc.methods.subevents._search import Chain, ChainSearch
 from jaxsrc.results import Grader, Result, assemble, run_record, trace_arrays
-from jaxsrc.settings import Seeded
+from jaxsrc.settings import Search, Seeded, SubeventSettings, take
 from jaxsrc.source import (
     Event,
     Solution,
@@ -53,31 +57,27 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         >>> len(found.details["subevents"])
         1
     """
-    given = data_of(problem)
-    options, settings, plan = Seeded(seed=seed), given.settings, given.plan
-    ledger, table = copy.deepcopy(given.ledger), given.table
-    times = plan.support_s("P")[0] + plan.step_s * np.arange(plan.unknowns)
-    keep, grader = np.ones(len(given.traces), bool), Grader(plan.calibration)
+    options, notes = Seeded(seed=seed), notes_of(problem)
+    require_finite(problem)
+    settings, plan, event = cast(SubeventSettings, notes.settings), notes.plan, notes.event
+    grader, weights, dropped = Grader(plan.calibration), np.array(problem.weights), {}
+    point_source = functools.cache(
+        lambda: scardec.outcome(scardec_problem(fields_of_problem(problem)), Search(seed=seed))
+    )
     with stage("search"):
-        if isinstance(given.start, np.ndarray):
-            plane, doubt = given.start, None
-        else:
-            found = scardec.invert(given.start, seed=seed)
+        plane, doubt = notes.start, None
+        if plane is None:
+            found, dropped = point_source().result, point_source().searched.dropped
             plane = np.array([found.strike, found.dip, found.rake])
-            doubt = found.uncertainty["rival"]
+            doubt, weights[list(dropped)] = found.uncertainty["rival"], 0
             if (grade := found.quality["grade"]) > "B":
                 why = found.quality["reasons"][0]
                 grader.note(grade, f"The search starts from SCARDEC's doubtful mechanism. {why}")
-            dropped = set(given.start.ids) - {trace["id"] for trace in found.used}
-            reasons = {entry["id"]: entry["reason"] for entry in found.rejected}
-            for index, trace in enumerate(given.traces):
-                if trace.id in dropped:
-                    keep[index] = False
-                    ledger.reject(trace.channels, reasons.get(trace.channels[-1], "dropped"))
-        weights = np.pad(keep, (0, table.data.shape[1] - keep.size)) / np.sqrt(keep.mean())
-        table = table._replace(
-            window=np.asarray(table.window) * weights, data=np.asarray(table.data) * weights
-        )
+        used, ledger = weighted_traces(problem, weights, dropped)
+        with stage("tables"):
+            table, windows, scales_m, unit, times = tabulate(
+                dataclasses.replace(problem, weights=jax.device_put(weights))
+            )
         search = ChainSearch(
             jax.device_put(table),
             settings.deconvolution,
@@ -87,7 +87,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
             plan.calibration,
             seed,
         )
-        start = np.append(plane, [ray_depth_km(given.event, plan), 0, 0])
+        start = np.append(plane, [ray_depth_km(event, plan), 0, 0])
         single = search.improve_subevent([Subevent(0, start)], 0, angles=False)
         search = search.with_delays(single)
         if settings.cuts_s:
@@ -99,44 +99,39 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
             ]
             chain, why = min(chains, key=lambda one: search.fit(one).score), "the cuts were given"
         else:
-            noise = np.mean([trace.signal_to_noise**-2 for trace in given.traces])
-            samples = (
-                2 * plan.lowpass_hz * sum(trace.end_s - trace.start_s for trace in given.traces)
-            )
+            noise = np.mean([trace["signal_to_noise"] ** -2 for trace in used])
+            samples = 2 * plan.lowpass_hz * sum(trace["end_s"] - trace["start_s"] for trace in used)
             chain, why = search.grow(
                 search.refit(single, False), settings.max_subevents, float(noise), samples
             )
             if len(chain) == 1 < settings.max_subevents and search.has_places:
-                chain = search.from_patches(chain, _patches(given, seed), times[0])
+                patches = _patches(point_source, notes, seed)
+                chain = search.from_patches(chain, patches, times[0])
                 why = "each patch of a finite fault has its subevent" if chain[1:] else why
         chain = search.refit(chain, not settings.cuts_s) if len(chain) > 2 else chain
         fit, alone = search.fit(chain), search.fit(single)
 
-    unit, owner = given.unit * MOMENT_UNIT_NM, owners(table, chain)
+    unit, owner = float(unit) * MOMENT_UNIT_NM, owners(table, chain)
     pulses = np.asarray(fit.function, float) * unit
     time, rates = smooth_pulses(
         times, np.array([pulses * (owner == k) for k in range(len(chain))]), plan.sigma_s
     )
     parts = [
-        _describe_subevent(given.event, part, times, pulses * (owner == k), plan.step_s)
+        _describe_subevent(event, part, times, pulses * (owner == k), plan.step_s)
         for k, part in enumerate(chain)
     ]
     moments = np.array([part["m0_nm"] for part in parts])
     tensor = np.sum([part["moment_tensor_nm"] for part in parts], axis=0)
     measures = describe(times, pulses)
 
-    traces = [trace for trace, kept in zip(given.traces, keep, strict=True) if kept]
-    used = [
-        t.describe(WAVES[t.component], t.start_s - plan.start_s(WAVES[t.component])) for t in traces
-    ]
-    predicted = np.tensordot(fit.function, joint_design(search.table, chain), 1)
-    observed_m, predicted_m = (
-        [u[table.window[:, i] > 0, i] * given.norms_m[i] / weights[i] for i in np.flatnonzero(keep)]
-        for u in (table.data, predicted)
+    rows, delays_s = np.flatnonzero(weights), np.asarray(search.table.delays) * plan.step_s
+    used = [one | {"fitted_delay_s": delays_s[row]} for one, row in zip(used, rows, strict=True)]
+    predicted = np.tensordot(fit.function, joint_design(search.table, chain), 1).T
+    pair = (
+        [series[row, : windows.samples[row]] * scales_m[row] for row in rows]
+        for series in (table.data.T, predicted)
     )
-    arrays = trace_arrays(
-        [trace.start_s for trace in traces], plan.step_s, observed_m, predicted_m
-    ) | {
+    arrays = trace_arrays(np.asarray(windows.traces.first_s)[rows], plan.step_s, *pair) | {
         "moment_rate": np.stack([time, rates.sum(axis=0)]),
         "subevent_rate_nm_s": rates,
         "single_source_rate_nm_s": smooth_pulses(
@@ -167,10 +162,10 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         "plan": plan.details(),
     }
     source = Solution(
-        given.event,
+        event,
         tensor,
-        given.event.latitude,
-        given.event.longitude,
+        event.latitude,
+        event.longitude,
         float(np.average([part["depth_km"] for part in parts], weights=moments)),
         measures["centroid_time_s"],
         measures["duration_s"] / 2,
@@ -190,16 +185,22 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     )
 
 
-def _patches(given: ProblemData, seed: int) -> list[SubeventDetails]:
+def _patches(
+    point_source: Callable[[], scardec.Outcome], notes: BodyWaveNotes, seed: int
+) -> list[SubeventDetails]:
     """The largest of a finite fault, in order of time. None if the records resolve no fault."""
-    if given.plan.magnitude < _LEAST_MW_FOR_PATCHES:
+    if notes.plan.magnitude < _LEAST_MW_FOR_PATCHES:
         return []
+    settings = cast(SubeventSettings, notes.settings)
     try:
-        found = slip.invert(given.finite_fault(seed=seed), seed=seed).details
+        result, problem, searched, *_ = point_source()
+        solution = dataclasses.replace(result, parts={"scardec": result})
+        given = (searched.weighted(problem), take(slip.Settings, vars(settings)), notes.start, seed)
+        found = slip.invert(slip.prepare_from_solution(solution, *given), seed=seed).details
     except InputError:
         return []
     patches = sorted(found["subevents"], key=lambda part: -part["m0_nm"])
-    kept = patches[: given.settings.max_subevents * found["rupture"]["resolved"]]
+    kept = patches[: settings.max_subevents * found["rupture"]["resolved"]]
     return sorted(kept, key=lambda part: part["time_s"])
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 from scipy import fft
 
-from jaxsrc.greens import at_sources, delay_operator
+from jaxsrc.core import at_sources
+from jaxsrc.greens import delay_operator
 from jaxsrc.solvers import Batched, Dense, damped_least_squares, solve_positive, strip_pulses
 from jaxsrc.source import moment_tensor
 
@@ -31,6 +32,8 @@ class ChainTable(NamedTuple):
     is_sh: Bool[Array, " trace"]
     window: Float[Array, "time trace"]
     data: Float[Array, "time trace"]
+    shares: Float[Array, " trace"]
+    """Of the misfit."""
     allowed: Bool[Array, " n"]
     damping: Float[Array, ""]
     most_negative: Float[Array, ""]
@@ -84,29 +87,36 @@ class _Kernel:
         self, shared: tuple[ChainTable, Array, Array], sources: Float[Array, "source 6"]
     ) -> ChainFit:
         table, others, own = shared
-        design = jnp.where(own[:, None, None], designs(table, sources), others).reshape(
-            len(sources), own.size, -1
-        )
-        gram, rhs = (
-            _einsum("cik,cjk->cij", design, design),
-            _einsum("cik,k->ci", design, table.data.ravel()),
-        )
-        size = jnp.sqrt(jnp.diagonal(gram, axis1=1, axis2=2).max(axis=1, keepdims=True) + 1e-12)
-        gram, rhs = gram / size[..., None] ** 2, rhs / size
-        if self.deconvolution == "positive":
-            damped = jnp.moveaxis(gram + table.damping**2 * jnp.eye(own.size), 0, -1)
-            x = solve_positive(
-                Dense(damped), rhs.T, jnp.broadcast_to(table.allowed[:, None], rhs.T.shape)
-            )[0].T
-        elif self.deconvolution == "damped":
-            x = jax.vmap(damped_least_squares, (0, 0, None))(gram, rhs, table.damping)
-        else:
-            x = jax.vmap(functools.partial(strip_pulses, pulses=_PULSES))(gram, rhs)
-        misfit = 1 + (x * (_einsum("cij,cj->ci", gram, x) - 2 * rhs)).sum(axis=1)
-        negative = (jnp.maximum(-x, 0) * own).sum(axis=1) / ((jnp.abs(x) * own).sum(axis=1) + 1e-20)
-        return ChainFit(
-            misfit + jnp.where(negative > table.most_negative, negative, 0), misfit, x / size
-        )
+        design = jnp.where(own[:, None, None], designs(table, sources), others)
+        return fit_designs(table, design, own, self.deconvolution)
+
+
+def fit_designs(
+    table: ChainTable,
+    design: Float[Array, "source n time trace"],
+    own: Bool[Array, " n"],
+    deconvolution: str,
+) -> ChainFit:
+    """The function of each candidate. Its score counts what is negative in the stretch `own`."""
+    design, weighted = (x.reshape(len(x), own.size, -1) for x in (design, design * table.shares))
+    gram = _einsum("cik,cjk->cij", weighted, design)
+    rhs = _einsum("cik,k->ci", weighted, table.data.ravel())
+    size = jnp.sqrt(jnp.diagonal(gram, axis1=1, axis2=2).max(axis=1, keepdims=True) + 1e-12)
+    gram, rhs = gram / size[..., None] ** 2, rhs / size
+    if deconvolution == "positive":
+        damped = jnp.moveaxis(gram + table.damping**2 * jnp.eye(own.size), 0, -1)
+        x = solve_positive(
+            Dense(damped), rhs.T, jnp.broadcast_to(table.allowed[:, None], rhs.T.shape)
+        )[0].T
+    elif deconvolution == "damped":
+        x = jax.vmap(damped_least_squares, (0, 0, None))(gram, rhs, table.damping)
+    else:
+        x = jax.vmap(functools.partial(strip_pulses, pulses=_PULSES))(gram, rhs)
+    misfit = 1 + (x * (_einsum("cij,cj->ci", gram, x) - 2 * rhs)).sum(axis=1)
+    negative = (jnp.maximum(-x, 0) * own).sum(axis=1) / ((jnp.abs(x) * own).sum(axis=1) + 1e-20)
+    return ChainFit(
+        misfit + jnp.where(negative > table.most_negative, negative, 0), misfit, x / size
+    )
 
 
 def owners(table: ChainTable, subevents: Sequence[Subevent]) -> np.ndarray:

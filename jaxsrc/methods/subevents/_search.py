@@ -10,8 +10,9 @@ import numpy as np
 from jaxtyping import Float
 from scipy import ndimage, signal
 
-from jaxsrc.bodywaves import best_lags, timing_errors_s
+from jaxsrc.bodywaves import timing_errors_s
 from jaxsrc.calibration import Calibration
+from jaxsrc.core import fit_station_terms
 from jaxsrc.foundations import working_on
 from jaxsrc.keys import SubeventDetails
 from jaxsrc.methods.subevents._objective import (
@@ -99,7 +100,7 @@ class ChainSearch:
 
     @property
     def has_places(self) -> bool:
-        return bool(np.asarray(self.table.window).any(axis=0).sum() >= _LEAST_FOR_PLACES)
+        return bool(np.count_nonzero(self.table.shares) >= _LEAST_FOR_PLACES)
 
     def _locate_subevent(self, chain: Chain, index: int) -> Chain:
         """On a grid over all that a rupture could have reached by then, and a finer one."""
@@ -125,11 +126,11 @@ class ChainSearch:
             return self
         table, function = jax.device_get(self.table), self.fit(chain).function
         predicted = np.tensordot(function, joint_design(self.table, chain), 1)
-        reach = timing_errors_s(table.is_sh) / self.step_s
-        delays, used = (
-            table.delays + best_lags(table.data.T, predicted.T, reach),
-            table.window.any(axis=0),
+        reach, used = timing_errors_s(table.is_sh) / self.step_s, table.shares > 0
+        terms = fit_station_terms(
+            table.data.T, predicted.T, 1, window=table.window.T, reach_s=reach
         )
+        delays = table.delays + terms.delay
         pattern = np.column_stack([np.ones(used.size), table.slowness[0], table.is_sh])
         weights = np.linalg.lstsq(pattern[used], delays[used])[0]
         delays = jax.device_put((delays - pattern[:, :3] @ weights[:3]).astype(table.delays.dtype))

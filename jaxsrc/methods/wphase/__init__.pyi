@@ -1,10 +1,10 @@
 from ._invert import invert as invert
 from ._invert import outcome as outcome
-from ._prepare import LEAD_S as LEAD_S
 from ._prepare import Problem as Problem
-from ._prepare import Settings as Settings
 from ._prepare import prepare as prepare
 from ._prepare import prepare_from_sensors as prepare_from_sensors
-from ._prepare import reach as reach
-from ._prepare import screen as screen
-from ._prepare import screen_sensors as screen_sensors
+from ._records import LEAD_S as LEAD_S
+from ._records import Settings as Settings
+from ._records import reach as reach
+from ._records import screen as screen
+from ._records import screen_sensors as screen_sensors

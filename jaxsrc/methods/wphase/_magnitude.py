@@ -1,17 +1,19 @@
 """The first output level: a magnitude from amplitudes (Duputel et al. 2012, section 3.3)."""
 
 import dataclasses
-from collections.abc import Sequence
 
 import numpy as np
 
-from jaxsrc.centroid import Greens, deviatoric_weights, observe, with_triangle
-from jaxsrc.earth import MOMENT_UNIT_NM, travel
-from jaxsrc.records import Trace
-from jaxsrc.source import Event, moment_magnitude, moment_tensor
+from jaxsrc.centroid import Greens, Observations, deviatoric_weights, with_triangle
+from jaxsrc.earth import MOMENT_UNIT_NM, great_circle, travel
+from jaxsrc.source import moment_magnitude, moment_tensor
 
 _MEGATHRUST = (0.0, 15.0, 90.0)
 _AZIMUTHS_DEG = np.arange(0.0, 360.0, 45.0)
+_YARDSTICK_KM = 20.0
+"""A megathrust is the yardstick, and near the surface it would radiate too little."""
+
+LEAST_VERTICALS = 3
 
 
 def half_duration_s(m0_nm: float) -> float:
@@ -20,27 +22,22 @@ def half_duration_s(m0_nm: float) -> float:
 
 
 def preliminary_magnitude(
-    traces: Sequence[Trace], greens: Greens, event: Event, depth_km: float
+    observations: Observations, greens: Greens, hypocentre: tuple[float, float, float]
 ) -> float:
     """Fit two lobes to the amplitudes, each over that of a megathrust at the same distance.
 
     So our own Green's functions give both the decay with distance and the calibration.
     """
-    observations = observe(traces, (0.001, 0.005), False)
-    distances = np.array([trace.sensor.distance_deg for trace in traces])
+    (*epicentre, depth_km), distances = hypocentre, observations.distance_deg
+    place = (*epicentre, max(depth_km, _YARDSTICK_KM))
     weights = deviatoric_weights(moment_tensor(_MEGATHRUST))
     reference = []
     for azimuth in _AZIMUTHS_DEG:
-        places = np.column_stack(travel(event.latitude, event.longitude, distances, azimuth))
-        design = greens.design(
-            dataclasses.replace(observations, places=places),
-            event.latitude,
-            event.longitude,
-            depth_km,
-        )
+        places = np.column_stack(travel(place[0], place[1], distances, azimuth))
+        design = greens.design(dataclasses.replace(observations, places=places), *place)
         reference.append(np.tensordot(weights, design, 1))
 
-    doubled = np.radians([2 * trace.sensor.azimuth_deg for trace in traces])
+    doubled = 2 * np.radians(great_circle(*place[:2], *observations.places.T)[1])
     lobes = np.column_stack([np.ones_like(doubled), np.cos(doubled), np.sin(doubled)])
     # A little damping keeps the mean from trading with the lobes where azimuths are few.
     normal = lobes.T @ lobes + np.diag([0, 1, 1])

@@ -1,194 +1,66 @@
-"""W-phase traces in every band that the inversion may choose (Duputel et al. 2012, section 2)."""
+"""The W phase's problem: the band and the traces that a fit at the hypocentre settles on."""
 
-import dataclasses
+import copy
 import functools
-from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
-from jaxsrc.calibration import Calibration
-from jaxsrc.centroid import Steps
-from jaxsrc.earth import Modes, arrival_s, normal_modes
-from jaxsrc.foundations import InputError, stage, track
-from jaxsrc.intake import examine
+from jaxsrc.centroid import (
+    Centroid,
+    CentroidNotes,
+    CentroidProblem,
+    CentroidSolution,
+    Greens,
+    Observations,
+    Steps,
+    centroid_problem,
+    depth_grid,
+    hypocentre_within,
+    long_period_arrays,
+    observe,
+    scan_time_shift,
+    solve,
+    trace_misfits,
+    with_triangle,
+)
+from jaxsrc.foundations import InputError, stage, working_on
+from jaxsrc.greens import long_period_greens
+from jaxsrc.keys import UsedTrace
+from jaxsrc.methods.wphase._magnitude import LEAST_VERTICALS, half_duration_s, preliminary_magnitude
+from jaxsrc.methods.wphase._records import (
+    bands_for,
+    examine_records,
+    screen_by_median,
+    traces_by_band,
+)
 from jaxsrc.records import (
-    Channel,
     EventLike,
     ExaminedRecords,
     Ledger,
-    Passband,
-    Reach,
-    Records,
     RecordsLike,
-    Rejected,
-    Response,
-    ScreenedTraces,
-    Sensor,
     Trace,
-    Window,
     as_event,
     as_records,
-    best_of_each,
-    clean_stretch,
-    fit_seismometer,
-    once_each,
-    recursive_displacement,
     require_enough,
-    to_displacement,
-    without_outliers,
 )
-from jaxsrc.results import read_any_solutions
+from jaxsrc.results import Grader
 from jaxsrc.settings import WPhaseSettings
-from jaxsrc.signals import Series, band_pass
-from jaxsrc.source import Event, Solution
-from jaxsrc.synth import station_seismograms
+from jaxsrc.source import moment_magnitude, scalar_moment, seismic_moment
 
-Settings = WPhaseSettings
-Band = tuple[float, float]
-BANDS_HZ: dict[float, Band] = {
-    8.0: (0.001, 0.005),
-    7.5: (0.0017, 0.0067),
-    7.0: (0.002, 0.0083),
-    -np.inf: (0.004, 0.01),
-}
-"""Table 2, by least magnitude."""
-_EARLIER_S = (5, 86400)
-"""An earthquake to subtract is not this one, and has not yet rung out."""
-SECONDS_PER_DEGREE = 15.0
-_NOISE_S = 3 * 3600.0
-_LEAST_NOISE_S = 2000.0
-LEAD_S = 3600.0
-"""Of record before the origin: enough for the filter to settle, and for the noise to be judged."""
-_AMPLITUDE_LIMITS = (0.1, 3.0)
-"""Of the median, as in the paper."""
+_MISFIT_LIMITS = (3.0, 2.0, 1.0)
+_LATEST_HALVES, _LATEST_S, _COARSE_SHIFTS = 4, 80, 40
+"""Time shifts reach far past the usual half duration, for slow earthquakes."""
 
 
-class ProblemData(NamedTuple):
-    """What a `Problem` holds."""
+class Problem(CentroidProblem):
+    """One earthquake's W-phase traces, made by `prepare`. Change it with `equinox.tree_at`.
 
-    event: Event
-    settings: WPhaseSettings
-    steps: Steps
-    traces: dict[Band, list[Trace]]
-    """The longest periods first."""
-    ledger: Ledger
-    passband: Passband
-    calibration: Calibration
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Problem:
-    """One earthquake's W-phase traces, made by `prepare` for `invert`."""
-
-    _prepared: ProblemData
-
-
-def data_of(problem: Problem) -> ProblemData:
-    return problem._prepared
-
-
-def bands_for(magnitude: float, passband: Passband, settings: WPhaseSettings) -> tuple[Band, Band]:
-    """The band for this size, and what is fitted: what is left of it, or of the nearest other."""
-    own = settings.band_hz or next(band for least, band in BANDS_HZ.items() if magnitude >= least)
-    held = _held_bands(passband, settings)
-    return own, held[min(held, key=lambda band: abs(np.log(np.divide(band, own))).sum())]
-
-
-def _window_s(distance_deg: float, event: Event) -> tuple[float, float]:
-    start = arrival_s("prem", "P", distance_deg, event.depth_km)
-    return start, start + SECONDS_PER_DEGREE * distance_deg
-
-
-def _first_s(earlier: list[Solution], event: Event) -> float:
-    """The origin of the first earthquake, after that of this one."""
-    return min((other.event.timestamp - event.timestamp for other in earlier), default=0.0)
-
-
-def reach(event: Event, settings: WPhaseSettings) -> Reach:
-    first_s = _first_s(_earlier_solutions(settings, event), event)
-    return Reach((5, 90), lambda d: (first_s - _NOISE_S, _window_s(d, event)[1] + 30))
-
-
-def _held_bands(passband: Passband, settings: WPhaseSettings) -> dict[Band, Band]:
-    """What is fitted in place of each band of which enough is left, from the longest periods on."""
-    wanted = [settings.band_hz] if settings.band_hz else list(BANDS_HZ.values())
-    held = {band: left for band in [BANDS_HZ[8.0], *wanted] if (left := passband.narrowed(band))}
-    if not held.keys() & wanted:
-        raise InputError(passband.gone("the W phase", (wanted[0][0], wanted[-1][1])))
-    return held
-
-
-def _in_each_band(
-    examined: ExaminedRecords, settings: WPhaseSettings, earlier: list[Solution]
-) -> tuple[dict[Band, list[Trace]], Ledger]:
-    event, passband, sensors, ledger, *_ = examined
-    bands = list(dict.fromkeys(_held_bands(passband, settings).values()))
-    first_s = _first_s(earlier, event)
-
-    traces: dict[Band, list[Trace]] = {band: [] for band in bands}
-    unjudged: set[str] = set()
-    for sensor in track(sensors, "Correcting for the W phase"):
-        sensor = _quiet_channels(sensor, first_s, ledger, unjudged)
-        span = _window_s(sensor.distance_deg, event)
-        correction = _Correction(first_s, first_s + span[0], passband)
-        for component in filter(sensor.ids, _components(sensor)):
-            with ledger.noting(sensor.ids(component)):
-                found = [_trace(sensor, component, span, band, correction) for band in bands]
-                for band, trace in zip(bands, found, strict=True):
-                    traces[band].append(trace)
-    if unjudged:
-        ledger.warn(
-            f"{len(unjudged)} channels hold under {_LEAST_NOISE_S:.0f} s before the "
-            "origin, so their noise was not screened."
-        )
-    # The longest-period sensor of a site is the one that is quietest in the lowest band.
-    chosen = best_of_each(
-        traces[bands[0]],
-        lambda t: (t.sensor.site, t.component),
-        lambda t: t.signal_to_noise,
-        "{} is the better record of this site",
-        ledger,
-    )
-    order = [traces[bands[0]].index(trace) for trace in chosen]
-    return {band: [group[index] for index in order] for band, group in traces.items()}, ledger
-
-
-def _components(sensor: Sensor) -> str:
-    """A lone horizontal serves along its own axis."""
-    if len(horizontals := sensor.ids("T")) != 1:
-        return "ZNE"
-    (axis,) = (channel.axis for channel in sensor.channels if channel.id in horizontals)
-    return "Z" + max("TRNE", key=lambda component: abs(sensor.direction(component) @ axis))
-
-
-def screen_by_median(traces: list[Trace], reach_deg: float, ledger: Ledger) -> list[Trace]:
-    near = [
-        dataclasses.replace(t, amplitude=float(np.ptp(t.series.cut(t.start_s, t.end_s).values)))
-        for t in traces
-        if t.sensor.distance_deg <= reach_deg
-    ]
-    return without_outliers(near, *_AMPLITUDE_LIMITS, ledger)
-
-
-def _examine_records(records: Records, event: Event, settings: WPhaseSettings) -> ExaminedRecords:
-    return examine(records, event, settings, functools.partial(reach, settings=settings))
-
-
-def screen(records: Records, event: Event, settings: WPhaseSettings) -> ScreenedTraces:
-    return screen_sensors(_examine_records(records, event, settings), settings)
-
-
-def screen_sensors(examined: ExaminedRecords, settings: WPhaseSettings) -> ScreenedTraces:
-    """In the band of the preliminary magnitude, and before any earlier earthquake is removed."""
-    event, passband = examined.event, examined.passband
-    bands, ledger = _in_each_band(examined, settings, _earlier_solutions(settings, event))
-    own, band = bands_for(event.magnitude or 8.0, passband, settings)
-    passband.report(ledger, own)
-    traces = bands[band]
-    ledger.signal_to_noise |= {id_: t.signal_to_noise for t in traces for id_ in t.channels}
-    traces = traces if settings.subtract else screen_by_median(traces, 90, ledger)
-    return ScreenedTraces(traces, ledger, {c: c for c in "ZNERT"}, "the W phase")
+    A source is a row of strike, dip, rake (degrees), depth (km), Mw, the centroid's km north and
+    east of the epicentre, and its time shift (s), which is also its half duration. Six tensor
+    elements, at any scale, may stand for the three angles. A row that ends with the depth lies
+    under the epicentre, and has the moment that fits best. The misfit is the weighted share of the
+    energy that is unexplained. Gradients reach `data_m`, `weights`, `delays_s` and `greens`.
+    """
 
 
 def prepare(
@@ -196,13 +68,15 @@ def prepare(
 ) -> Problem:
     """Screen and correct the records between 5° and 90°, and remove any earlier earthquakes.
 
+    A fit at the hypocentre then chooses the band, and drops the traces that it cannot explain.
+
     Args:
         records: `Records`, paths, or an ObsPy stream, alone or in a pair with its inventory.
         event: The hypocentre and the preliminary magnitude: an `Event`, ObsPy's, or a file.
         settings: The options of the command, as keywords of `Settings`. The defaults if None.
 
     Returns:
-        The W-phase traces, for `invert`.
+        The problem, whose `misfit` is a JAX function of the source.
 
     Raises:
         InputError: If too few stations are usable, or a setting does not suit the records. The
@@ -214,155 +88,87 @@ def prepare(
     """
     records, event = as_records(records), as_event(event)
     settings = settings or WPhaseSettings()
-    return Problem(prepare_from_sensors(_examine_records(records, event, settings), settings))
+    return prepare_from_sensors(examine_records(records, event, settings), settings)
 
 
-def prepare_from_sensors(examined: ExaminedRecords, settings: WPhaseSettings) -> ProblemData:
-    event, passband = examined.event, examined.passband
-    earlier = _earlier_solutions(settings, event)
-    with stage("reading"):
-        traces, ledger = _in_each_band(examined, settings, earlier)
-        require_enough(next(iter(traces.values())), ledger, "the W phase")
-    for solution in earlier:
-        modes = normal_modes(settings.mode_model)
-        traces = {
-            band: _without(solution, group, band, examined, modes) for band, group in traces.items()
-        }
-        ledger.warn(
-            f"The waves of the Mw {solution.mw:.1f} earthquake at "
-            f"{solution.event.time:%Y-%m-%d %H:%M:%S} were subtracted."
-        )
-    return ProblemData(
-        event,
-        settings,
-        Steps(settings, settings.mode_model, passband.prefilter),
-        traces,
-        ledger,
-        passband,
-        examined.calibration,
-    )
+def _latest_shift_s(magnitude: float) -> float:
+    return max(_LATEST_HALVES * half_duration_s(seismic_moment(magnitude)), _LATEST_S)
 
 
-def _earlier_solutions(settings: WPhaseSettings, event: Event) -> list[Solution]:
-    earlier: list[Solution] = []
-    for path in settings.subtract:
-        for solution in read_any_solutions(path):
-            before = event.timestamp - solution.event.timestamp
-            if not _EARLIER_S[0] < before < _EARLIER_S[1]:
-                raise InputError(
-                    f"{path} holds an earthquake at {solution.event.time:%Y-%m-%d %H:%M:%S}. "
-                    "--subtract takes only earthquakes of the day before this one."
-                )
-            earlier += solution.parts or [solution]
-    return earlier
+def best_time(
+    used: list[UsedTrace],
+    observations: Observations,
+    steps: Greens,
+    place: tuple[float, float, float],
+    latest_s: float,
+) -> CentroidSolution:
+    """The half duration is taken to equal the time shift, as the waves cannot resolve it."""
+    design, stride = steps.design(observations, *place), np.ceil(latest_s / _COARSE_SHIFTS)
+    rough, _, coarse = scan_time_shift(observations, design, np.arange(1, latest_s, stride), float)
+    shifts = np.arange(max(rough - stride, 1), min(rough + stride, coarse[0, -1]) + 0.5)
+    shift, fit, fine = scan_time_shift(observations, design, shifts, float)
+    curve = np.unique(np.hstack([coarse, fine]), axis=1)
+    return CentroidSolution(used, observations, Centroid(*place, shift, shift), fit, curve, design)
 
 
-@functools.cache
-def _high_noise_model() -> tuple[np.ndarray, np.ndarray]:
-    from obspy.signal.spectral_estimation import get_nhnm
+def prepare_from_sensors(examined: ExaminedRecords, settings: WPhaseSettings) -> Problem:
+    """The band is chosen again until it suits the magnitude that is found in it."""
+    (event, passband), (bands, first_ledger) = examined[:2], traces_by_band(examined, settings)
+    greens = long_period_greens(settings, settings.mode_model)
+    in_band = functools.partial(Greens, Steps(greens, passband.prefilter))
+    depths_km = depth_grid(event, settings.depth_range_km)
+    place, tried = hypocentre_within(event, depths_km), []
 
-    period, decibels = get_nhnm()
-    return 1 / period, decibels
+    def observed(traces: list[Trace], band: tuple[float, float]) -> Observations:
+        arrays = long_period_arrays(traces, examined, band, settings.azimuth_weights)[1]
+        return observe(arrays, event, band)
 
-
-def _quiet_channels(sensor: Sensor, first_s: float, ledger: Ledger, unjudged: set[str]) -> Sensor:
-    """Without the channels that were noisier than Peterson's high noise model at 1–10 mHz."""
-    kept = []
-    for channel in sensor.channels:
-        with ledger.noting([channel.id]):
-            try:
-                before, _ = clean_stretch(
-                    channel.raw,
-                    channel.faults,
-                    Window(first_s - _LEAST_NOISE_S, first_s - 1, first_s),
-                )
-            except Rejected:
-                unjudged.add(channel.id)
-            else:
-                _check_noise(before, channel)
-            kept.append(channel)
-    return dataclasses.replace(sensor, channels=kept)
-
-
-def _check_noise(before: Series, channel: Channel) -> None:
-    frequency, power = signal.welch(
-        before.values,
-        1 / before.step_s,
-        nperseg=int(_LEAST_NOISE_S / before.step_s),
-        detrend="linear",
-    )
-    probe = np.geomspace(0.001, 0.01, 20)
-    acceleration = (
-        np.interp(probe, frequency, power)
-        * (2 * np.pi * probe) ** 4
-        / np.abs(channel.response(probe)) ** 2
-    )
-    excess = np.mean(
-        10 * np.log10(np.maximum(acceleration, 1e-300)) - np.interp(probe, *_high_noise_model())
-    )
-    if excess > 0:
-        raise Rejected(f"noisy: {excess:.0f} dB above the high noise model before the earthquake")
-
-
-class _Correction:
-    """Corrects one sensor's channels, each only once though it enters both horizontals."""
-
-    def __init__(self, first_s: float, quiet_until_s: float, passband: Passband) -> None:
-        self._passband = passband
-        self._from_s, self._quiet_until_s = first_s - LEAD_S, quiet_until_s
-        self._model = functools.cache(fit_seismometer)
-        self.in_band = functools.cache(
-            lambda band: once_each(functools.partial(self._displacement, band))
-        )
-
-    def _displacement(self, band: Band, raw: Series, response: Response) -> Series:
-        raw, passband = raw.cut(self._from_s, np.inf), self._passband
-        if not passband.ring_s:
-            return recursive_displacement(raw, self._model(response), band, self._quiet_until_s)
-        return to_displacement(
-            raw,
-            response,
-            band=lambda f: band_pass(f, band) * passband.correction(f),
-            quiet_until_s=self._quiet_until_s,
-            ring_s=15 / band[0] + passband.ring_s,
-            step_s=1.0,
-        )
-
-
-def _trace(
-    sensor: Sensor, component: str, span: tuple[float, float], band: Band, correction: _Correction
-) -> Trace:
-    (start, end), correct = span, correction.in_band(band)
-    series, channels, _ = sensor.motion(component, Window(start - 30, end, end + 25), correct)
-    noise = max(series.rms(start - 2000, start), 1e-30)
-    return Trace(
-        sensor, component, channels, series, start, end, 0.0, series.rms(start, end) / noise
-    )
-
-
-def _without(
-    solution: Solution, traces: list[Trace], band: Band, examined: ExaminedRecords, modes: Modes
-) -> list[Trace]:
-    """Less the seismograms of an earlier earthquake (section 4.5)."""
-    times = np.arange(-100, max(trace.end_s for trace in traces) + 100, 4.0)
-    places = np.array([(trace.sensor.latitude, trace.sensor.longitude) for trace in traces])
-    since = times + examined.event.timestamp - solution.event.timestamp
-    prefilter = examined.passband.prefilter
-    motions = station_seismograms(
-        modes,
-        solution,
-        places,
-        since,
-        True,
-        lambda f: band_pass(f, band) * (prefilter.response(f) if prefilter else 1),
-    )
-    cleaned = []
-    for trace, motion in zip(traces, motions, strict=True):
-        along = trace.sensor.direction(trace.component) @ motion[[1, 2, 0]]
-        wave = Series(times[0], 4.0, along).at(trace.series.times_s)
-        cleaned.append(
-            dataclasses.replace(
-                trace, series=dataclasses.replace(trace.series, values=trace.series.values - wave)
+    with stage("search"), working_on("W phase"):
+        band, traces = next(iter(bands.items()))
+        verticals = screen_by_median([t for t in traces if t.component == "Z"], Ledger([], []))
+        if len(verticals) < LEAST_VERTICALS:
+            raise InputError(
+                f"The W phase needs three vertical traces. Add more. {first_ledger.digest()}"
             )
+        magnitude = preliminary_magnitude(observed(verticals, band), in_band(band), place)
+        while (wanted := bands_for(magnitude, passband, settings)[1]) not in tried:
+            tried.append(band := wanted)
+            ledger, steps = copy.deepcopy(first_ledger), in_band(band)
+            traces, latest_s = screen_by_median(bands[band], ledger), _latest_shift_s(magnitude)
+            require_enough(traces, ledger, "the W phase")
+            steps.require(observations := observed(traces, band), depths_km)
+            solved = best_time([], observations, steps, place, latest_s)
+            fit, design = solved.fit, with_triangle(solved.design, *solved.centroid[3:])
+            for limit in _MISFIT_LIMITS:
+                misfits = trace_misfits(observations, fit.predicted_m)
+                for row in np.flatnonzero(misfits > limit):
+                    ledger.reject(
+                        traces[row].channels, f"misfit {misfits[row]:.1f}, over {limit:g}"
+                    )
+                kept = np.flatnonzero(misfits <= limit)
+                traces, design = [traces[row] for row in kept], design[:, kept]
+                require_enough(traces, ledger, "the W phase")
+                fit = solve(observations := observations.take(kept), design)
+            solved = best_time([], observations, steps, place, latest_s)
+            magnitude = float(moment_magnitude(scalar_moment(solved.fit.tensor_nm)))
+
+    own, nearest = bands_for(magnitude, passband, settings)
+    passband.report(ledger, own)
+    grader, lost = Grader(examined.calibration), 1 - len(traces) / len(bands[band])
+    if is_long := nearest[1] > own[1]:
+        grader.note(
+            "B",
+            "The records lack the longest periods, and at those that are left this rupture is long "
+            "for a point source, so Mw depends on the assumed duration.",
         )
-    return cleaned
+    grader.rate(
+        lost,
+        examined.calibration.screened_grades,
+        f"Screening dropped {lost:.0%} of the traces. If another earthquake came shortly "
+        "before, use --subtract.",
+    )
+    used, arrays = long_period_arrays(traces, examined, band, settings.azimuth_weights)
+    about = (used, ledger, band, grader.findings, is_long, magnitude)
+    notes = CentroidNotes(event, settings, examined.calibration, *about)
+    shifts_s = (1.0, solved.centroid.time_shift_s, max(latest_s, _latest_shift_s(magnitude)))
+    return centroid_problem(Problem, arrays, greens, notes, shifts_s, (0.0, 1.0))

@@ -13,6 +13,7 @@ import obspy
 from jaxsrc.foundations import exclusively, plugin, safe_name
 from jaxsrc.output.exchange._quakeml import event_catalog, quakeml_catalog, region_of, write_quakeml
 from jaxsrc.output.exchange._slip import subfault_solutions, write_slip_files
+from jaxsrc.output.exchange._traces import write_traces
 from jaxsrc.results import Result, as_solution, fit_steps_s
 from jaxsrc.saving import claim
 from jaxsrc.source import TENSOR_ELEMENTS, Event, Solution
@@ -120,6 +121,7 @@ def write_exchange_files(result: Result, folder: Path) -> None:
     (folder / "meca.txt").write_text("".join(map(meca_line, parts or [solution])))
     write_quakeml(quakeml_catalog([(result.method, result)]), folder / "solution.xml")
 
+    write_traces(result, folder)
     (folder / "traces").mkdir()
     origin, ids = obspy.UTCDateTime(result.event.time), [trace["id"] for trace in result.used]
     for kind in ("observed", "predicted"):

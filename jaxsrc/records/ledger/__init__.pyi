@@ -1,3 +1,9 @@
+from ._edits import TRACES_FILE as TRACES_FILE
+from ._edits import TRACES_OF as TRACES_OF
+from ._edits import TRACES_VERSION as TRACES_VERSION
+from ._edits import BadEdit as BadEdit
+from ._edits import TraceEdit as TraceEdit
+from ._edits import read_edits as read_edits
 from ._ledger import Caveat as Caveat
 from ._ledger import Ledger as Ledger
 from ._ledger import Rejected as Rejected

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from jaxsrc.calibration import NO_ERROR, ModelError
 from jaxsrc.foundations import listing
 from jaxsrc.keys import Details, Rejection, UsedTrace
+from jaxsrc.records.ledger._edits import TraceEdit
 
 _TELLING_SHARE = 1 / 3
 """Of the channels used. Fewer than this can be outvoted, or dropped as unexplained."""
@@ -56,6 +57,8 @@ class Ledger:
     """Of the fit that chose the records' filter, if they have had one."""
     details: Details = dataclasses.field(default_factory=Details)
     """What was found of the band and the hypocentre, for the result."""
+    edits: list[TraceEdit] = dataclasses.field(default_factory=list)
+    """The rows of `--traces` that are for this method."""
 
     def doubt(self, grade: str, reason: str) -> None:
         self.warn(reason)

@@ -9,6 +9,8 @@ from ._gather import gather_for_all as gather_for_all
 from ._gather import matches as matches
 from ._passband import LEAST_WIDTH as LEAST_WIDTH
 from ._passband import Passband as Passband
+from ._selection import LEAST_SITES as LEAST_SITES
+from ._selection import LEAST_TRACES as LEAST_TRACES
 from ._selection import ScreenedTraces as ScreenedTraces
 from ._selection import Trace as Trace
 from ._selection import best_of_each as best_of_each
@@ -16,6 +18,7 @@ from ._selection import one_per_site as one_per_site
 from ._selection import require_clear as require_clear
 from ._selection import require_enough as require_enough
 from ._selection import signal_to_noise as signal_to_noise
+from ._selection import wanted_traces as wanted_traces
 from ._selection import without_outliers as without_outliers
 from ._sensors import Channel as Channel
 from ._sensors import Correction as Correction

@@ -37,9 +37,10 @@ from jaxsrc.records.instruments import (
     named_poles,
     sample_response,
 )
-from jaxsrc.records.ledger import Caveat, Ledger, Rejected
+from jaxsrc.records.ledger import Caveat, Ledger, Rejected, TraceEdit
 from jaxsrc.records.screening import _faults
 from jaxsrc.records.screening._contradictions import resolve_contradictions
+from jaxsrc.records.screening._editing import edited_span_s, require_traces, sensor_edits
 from jaxsrc.records.screening._passband import Passband
 from jaxsrc.records.screening._sensors import Channel, Sensor
 from jaxsrc.settings import Selection
@@ -81,6 +82,9 @@ class Reach(NamedTuple):
     """The raw samples that it needs at a distance."""
     gain_suffices: bool = False
     """Its periods are short enough for channels without poles."""
+    method: str = ""
+    components: str = ""
+    """Of its traces, for which `--traces` may have rows."""
 
     def holds(self, distance_deg: float) -> bool:
         return self.distances_deg[0] <= distance_deg <= self.distances_deg[1]
@@ -126,7 +130,11 @@ def gather(records: Records, event: Event, selection: Selection, reach: Reach) -
 
 
 def gather_for_all(
-    records: Records, event: Event, selection: Selection, reaches: Sequence[Reach]
+    records: Records,
+    event: Event,
+    selection: Selection,
+    reaches: Sequence[Reach],
+    edits: Sequence[TraceEdit] = (),
 ) -> list[GatheredSensors]:
     """The sensors of each of several methods, from one reading of the files."""
     index = index_of(records)
@@ -150,13 +158,18 @@ def gather_for_all(
         distance = ledger.geometry[id_][0]
         near = [reach for reach in reaches if reach.holds(distance)]
         if times := [time for reach in near for time in reach.span_s(distance)]:
-            spans[id_] = (min(times), min(max(times), until_s))
+            first_s, last_s = edited_span_s((min(times), max(times)), id_, edits)
+            spans[id_] = (first_s, min(last_s, until_s))
         else:
             with ledger.noting([id_]):
                 _require_distance(distance, reaches[-1].distances_deg)
     known = {id_: known[id_] for id_ in spans}
     read = list(_read(index, event, known, spans, ledger))
-    return [_within(reach, read, selection, copy.deepcopy(ledger)) for reach in reaches]
+    each = [_within(reach, read, selection, edits, copy.deepcopy(ledger)) for reach in reaches]
+    components = {reach.method: reach.components for reach in reaches if reach.method}
+    sensors = [sensor for one in each for sensor in one.sensors]
+    require_traces(edits, components, sensors, each[-1].ledger)
+    return each
 
 
 def _read(
@@ -220,8 +233,18 @@ def _responses(
 
 
 def _within(
-    reach: Reach, read: list[_Read], selection: Selection, ledger: Ledger
+    reach: Reach,
+    read: list[_Read],
+    selection: Selection,
+    edits: Sequence[TraceEdit],
+    ledger: Ledger,
 ) -> GatheredSensors:
+    # A row for this method comes after one for all, and so stands.
+    own = {
+        edit.id: edit
+        for edit in sorted(edits, key=lambda edit: edit.method)
+        if reach.method and edit.method in ("", reach.method) and not edit.is_blank
+    }
     groups: dict[str, list[_Read]] = defaultdict(list)
     for channel, place, caveats in sorted(read, key=lambda one: one.channel.id):
         with ledger.noting([channel.id]):
@@ -229,7 +252,8 @@ def _within(
             _require_distance(distance, reach.distances_deg)
             if channel.gain_only and not reach.gain_suffices:
                 raise Rejected(NOT_ENOUGH)
-            raw = channel.raw.cut(*reach.span_s(distance))
+            span_s = edited_span_s(reach.span_s(distance), channel.id, list(own.values()))
+            raw = channel.raw.cut(*span_s)
             if not raw.values.size:
                 raise Rejected(NO_SAMPLES)
             for caveat in caveats:
@@ -246,6 +270,12 @@ def _within(
         for code, group in sorted(groups.items())
         for first in group[:1]
     ]
+    if own:
+        sensors = [
+            dataclasses.replace(one, edits=sensor_edits(one, reach.components, own))
+            for one in sensors
+        ]
+        ledger.edits = list(dict.fromkeys(edit for one in sensors for edit in one.edits.values()))
     return GatheredSensors(sensors, ledger)
 
 

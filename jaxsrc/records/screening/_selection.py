@@ -8,13 +8,15 @@ import numpy as np
 
 from jaxsrc.foundations import InputError
 from jaxsrc.keys import UsedTrace
-from jaxsrc.records.ledger import Ledger, Rejected
+from jaxsrc.records.ledger import Ledger, Rejected, TraceEdit
 from jaxsrc.records.screening._sensors import Sensor
 from jaxsrc.signals import Series
 
 _QUIET_ENOUGH = 20.0
 """A ratio of signal to noise past which the errors of the model outweigh the noise."""
 _MUCH_SHORTER_S = 120.0
+
+LEAST_TRACES, LEAST_SITES = 4, 3
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,6 +36,10 @@ class Trace:
     def id(self) -> str:
         return self.channels[0] if len(self.channels) == 1 else self.sensor.code + self.component
 
+    @property
+    def edit(self) -> TraceEdit:
+        return self.sensor.edit(self.component)
+
     def describe(self, wave: str, arrival_s: float) -> UsedTrace:
         """The entry in a result's `used` list."""
         return {
@@ -46,6 +52,10 @@ class Trace:
             "azimuth_deg": self.sensor.azimuth_deg,
             "signal_to_noise": self.signal_to_noise,
             "arrival_s": arrival_s,
+            "start_s": self.start_s if self.edit.start_s is None else self.edit.start_s,
+            "end_s": self.end_s,
+            "delay_s": self.edit.delay_s,
+            "given_weight": self.edit.weight,
         }
 
 
@@ -75,12 +85,19 @@ def require_clear(ratio: float, least: float) -> None:
 def require_enough(traces: Sequence[Trace], ledger: Ledger, method: str) -> None:
     """Refuse to go on with fewer than four traces, or fewer than three stations."""
     sites = len({trace.sensor.site for trace in traces})
-    if len(traces) < 4 or sites < 3:
+    if len(traces) < LEAST_TRACES or sites < LEAST_SITES:
         raise InputError(
             f"Too few stations: {method} needs 4 traces from 3 stations, and {len(traces)} from "
             f"{sites} can be used. {ledger.digest()} Check the origin and add records; "
             "jaxsrc check lists each channel with its distance and its faults."
         )
+
+
+def wanted_traces(traces: Sequence[Trace], ledger: Ledger) -> list[Trace]:
+    """Without those that `--traces` drops. Do it last, so that no other takes the place of one."""
+    for trace in traces:
+        ledger.reject(() if trace.edit.weight else trace.channels, "left out by --traces")
+    return [trace for trace in traces if trace.edit.weight]
 
 
 def without_outliers(

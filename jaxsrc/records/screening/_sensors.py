@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from jaxtyping import Float
 
 from jaxsrc.records.folders import named_axes, unit_vector
 from jaxsrc.records.instruments import Pendulum, Response, blame, sensor_change
-from jaxsrc.records.ledger import Rejected
+from jaxsrc.records.ledger import Rejected, TraceEdit
 from jaxsrc.records.screening import _faults
 from jaxsrc.signals import Series
 
@@ -53,10 +53,10 @@ Correction = Callable[[Series, Response], Series]
 
 def once_each(correct: Correction) -> Correction:
     """For one sensor, whose two horizontal components are made of the same two channels."""
-    done: dict[tuple[int, int], Series] = {}
+    done: dict[tuple[int, int, float], Series] = {}
 
     def remembering(raw: Series, response: Response) -> Series:
-        if (key := (raw.values.ctypes.data, raw.values.size)) not in done:
+        if (key := (raw.values.ctypes.data, raw.values.size, raw.start_s)) not in done:
             done[key] = correct(raw, response)
         return done[key]
 
@@ -89,6 +89,11 @@ class Sensor:
     channels: list[Channel]
     excluded: str = ""
     """The rotated components that the user has left out."""
+    edits: Mapping[str, TraceEdit] = dataclasses.field(default_factory=dict)
+    """By component."""
+
+    def edit(self, component: str) -> TraceEdit:
+        return self.edits.get(component, TraceEdit())
 
     @property
     def site(self) -> str:
@@ -155,17 +160,21 @@ class Sensor:
         window: _faults.Window,
         correct: Correction,
     ) -> Motion:
-        """Correct each channel's clean stretch, then rotate from the channels' true axes."""
+        """Correct each channel's clean stretch, then rotate from the channels' true axes.
+
+        A trace that `--traces` calls late is moved earlier by as much.
+        """
         if component in self.excluded:
             raise Rejected(f"{self.code}{component} matches --exclude")
         if component not in self._combinations:
             self._combinations[component] = self._combination(component)
         group = self._combinations[component]
-        stretches, notes = [], []
+        stretches, notes, delay_s = [], [], self.edit(component).delay_s
+        late = _faults.Window(*(time_s + delay_s for time_s in vars(window).values()))
         for channel, _ in group:
             with blame(channel.id):
-                stretch, note = channel.clean_stretch(window)
-            stretches.append(stretch)
+                stretch, note = channel.clean_stretch(late)
+            stretches.append(dataclasses.replace(stretch, start_s=stretch.start_s - delay_s))
             notes.append(note)
         start, end = max(s.start_s for s in stretches), min(s.end_s for s in stretches)
         parts = []

@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 import jaxsrc
+from jaxsrc.core import evaluate
 from jaxsrc.methods.scardec import _benchmark, _invert, _reference, _search, _uncertainty
-from jaxsrc.methods.scardec._objective import evaluate
-from jaxsrc.methods.scardec._problem import cached_table, geometry_of
+from jaxsrc.methods.scardec._problem import cached_table
 from jaxsrc.solvers import _batching, _neighbourhood
 from testbed.baselines import landweber, reference
 from testbed.common import random_sources
@@ -59,7 +59,7 @@ def test_a_tensor_at_any_scale_is_its_double_couple(problem):
 
 
 def test_gradients_are_finite_where_things_are_singular(problem):
-    azimuth = float(geometry_of(problem).paths.azimuth_deg[0])
+    azimuth = float(problem.greens.paths.azimuth_deg[0])
     # Flat and vertical planes, a station on a node, an interface, the Moho, and off the table.
     sources = np.array(
         [

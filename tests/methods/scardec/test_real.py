@@ -6,7 +6,6 @@ import pytest
 
 import jaxsrc
 from jaxsrc.earth._rays import rays_of
-from jaxsrc.methods.scardec._problem import geometry_of
 from testbed import faults, gains
 from testbed.common import GCMT, kagan, outside, real_event, real_problem
 from testbed.events import correlation_with_published, solved
@@ -38,7 +37,7 @@ def test_a_result_has_the_keys_of_the_first_release(tmp_path):
 def test_the_sign_of_pps_hilbert_transform():
     problem, best = real_problem("illapel2015"), np.array([7.0, 19, 109, 17])
     flipped = eqx.tree_at(
-        lambda p: rays_of(geometry_of(p).paths).spreading_s,
+        lambda p: rays_of(p.greens.paths).spreading_s,
         problem,
         replace_fn=lambda s: s * np.array([1, 1, -1])[:, None],
     )
@@ -92,7 +91,7 @@ def test_gains_alone_cost_little_and_widen_the_intervals():
 def test_crust1_serves_the_source_the_bounces_and_the_stations(data):
     settings = jaxsrc.scardec.Settings(crust1=data / "models/crust1")
     problem = jaxsrc.scardec.prepare(*real_event("illapel2015"), settings)
-    stations, bounces = np.moveaxis(np.asarray(rays_of(geometry_of(problem).paths).sites), 1, 0)
+    stations, bounces = np.moveaxis(np.asarray(rays_of(problem.greens.paths).sites), 1, 0)
     assert np.ptp(stations[:, 0]) > 0.3 and not stations[:, 1].any() and bounces[:, 1].max() > 4
     result = jaxsrc.scardec.invert(problem)
     assert kagan(result, GCMT["illapel2015"][0]) <= 12 and result.mw == pytest.approx(8.27, abs=0.1)

@@ -4,16 +4,18 @@ Each trace is deconvolved into a relative source time function (RSTF): the momen
 station sees it.
 """
 
+import functools
 from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from jaxsrc.core._tables import at_sources, depth_stencil, split_sources
 from jaxsrc.earth import MOMENT_UNIT_NM
-from jaxsrc.greens import Band, at_sources, depth_stencil
+from jaxsrc.foundations import InputError
 from jaxsrc.solvers import (
     AnyArray,
     Gram,
@@ -25,7 +27,6 @@ from jaxsrc.solvers import (
     solve_positive,
     solve_with_total,
 )
-from jaxsrc.source import moment_tensor
 
 SIMILARITY_WEIGHTS = (2.0, 1.0)
 """a of equation 12, for P and SH."""
@@ -92,10 +93,10 @@ class Fit(NamedTuple):
 
 
 def make_table(
-    greens: Float[AnyArray, "trace depth 3 time"],
+    greens: Float[AnyArray, "trace depth element time"],
     data: Float[AnyArray, "trace time"],
     samples: Int[AnyArray, " trace"],
-    band: Band,
+    step_in_sigmas: Float[ArrayLike, ""],
     n: int,
     length: int,
 ) -> tuple[AnyArray, ...]:
@@ -103,7 +104,7 @@ def make_table(
 
     Outside a transformation NumPy makes them, so that a new number of traces compiles nothing.
     """
-    given = (greens, data, band.step_s / band.sigma_s)
+    given = (greens, data, step_in_sigmas)
     if is_traced((given, samples)):
         return _scale_traced(samples, *given, n=n, length=length)
     greens, data, step = (np.asarray(one, jnp.result_type(float)) for one in given)
@@ -132,15 +133,6 @@ def _scale(
 
 
 _scale_traced = jax.jit(_scale, static_argnames=("n", "length"))
-
-
-def split_sources(sources: Float[Array, "source k"]) -> tuple[Float[Array, "source 6"], Array]:
-    """Tensors of unit moment and depths, from rows of three angles or six elements, then depth."""
-    if sources.shape[-1] == 4:
-        return moment_tensor(sources[:, :3]), sources[:, 3]
-    tensor = sources[:, :6] / jax.lax.stop_gradient(jnp.abs(sources[:, :6]).max(1, keepdims=True))
-    moment = jnp.sqrt((tensor[:, :3] ** 2).sum(1) / 2 + (tensor[:, 3:] ** 2).sum(1))
-    return tensor / moment[:, None], sources[:, 6]
 
 
 def kernels(
@@ -262,10 +254,18 @@ def _dissimilarity(
 
 
 def evaluate(table: MisfitTable, sources: Float[Array, "source k"]) -> Fit:
-    found = _deconvolve_twice(table, kernels(table, sources))
+    nodes_outside = depth_stencil(table.depth_km, sources[:, -1])[2]
+    return _fit(table, kernels(table, sources), nodes_outside)
+
+
+def _fit(
+    table: MisfitTable,
+    greens: Float[Array, "time source trace"],
+    nodes_outside: Float[Array, " source"],
+) -> Fit:
+    found = _deconvolve_twice(table, greens)
     shares = wave_shares(table.is_sh, table.weights)
     dissimilarity = _dissimilarity(table, shares, found.functions)
-    nodes_outside = depth_stencil(table.depth_km, sources[:, -1])[2]
     return Fit(
         misfit_of(shares, found.residual, dissimilarity, nodes_outside),
         found.moment * table.moment_unit_nm,
@@ -275,3 +275,63 @@ def evaluate(table: MisfitTable, sources: Float[Array, "source k"]) -> Fit:
         jnp.moveaxis(found.functions, 0, -1),
         jnp.moveaxis(found.station_functions, 0, -1),
     )
+
+
+@functools.partial(jax.jit, static_argnames="n")
+def scardec_fit(
+    data_m: Float[ArrayLike, "trace time"],
+    kernels_m: Float[ArrayLike, "trace time"],
+    is_sh: Bool[ArrayLike, " trace"],
+    n: int,
+    *,
+    weights: Float[ArrayLike, "#trace"] = 1.0,
+    samples: Int[ArrayLike, " trace"] | None = None,
+    allowed: Bool[ArrayLike, "#trace n"] = True,
+    step_in_sigmas: Float[ArrayLike, ""] = 1.25,
+    roughness: Float[ArrayLike, ""] = 0.1,
+    damping: Float[ArrayLike, ""] = 0.01,
+) -> Fit:
+    """SCARDEC's misfit of one source, from any Green's functions.
+
+    It is differentiable in the data, the kernels, the weights and the penalties.
+
+    Args:
+        data_m: Filtered displacement, one trace a row, from before each arrival on.
+        kernels_m: The same for a step of 10²⁰ N·m at the first time that an RSTF may hold.
+        is_sh: Which traces are SH. The others are P.
+        n: How many samples an RSTF has.
+        weights: Of each trace within its wave. Zero leaves a trace out.
+        samples: How much of each trace to fit, from its start. All of it by default.
+        allowed: False where an RSTF must be zero.
+        step_in_sigmas: The sampling interval over the deviation of the Gaussian low-pass.
+        roughness: Weight of an RSTF's second differences, relative to the kernel's norm.
+        damping: The same for the RSTF itself.
+
+    Returns:
+        The misfit, the moment in N·m, the RSTFs and each trace's terms.
+
+    Raises:
+        InputError: If the arrays differ in shape, or n is under 2.
+
+    Example:
+        >>> kernels = 1e-5 * np.array([[1, -0.5, 0, 0, 0, 0], [0.5, 1, -1, 0, 0, 0]])
+        >>> data = np.array([np.convolve(row, [0, 2, 1])[:6] for row in kernels])
+        >>> fit = jaxsrc.core.scardec_fit(data, kernels, [False, True], 4, roughness=0.0)
+        >>> f"{fit.moment_nm:.1e}", bool(fit.misfit < 1e-4)
+        ('3.0e+20', True)
+    """
+    data, greens = jnp.asarray(data_m, float), jnp.asarray(kernels_m, float)
+    is_sh = jnp.asarray(is_sh, bool)
+    if data.ndim != 2 or data.shape != greens.shape or is_sh.shape != data.shape[:1] or n < 2:
+        raise InputError(
+            f"data_m is {data.shape}, kernels_m {greens.shape}, is_sh {is_sh.shape} and n {n}. "
+            "Give two arrays of one shape, (trace, time), a flag for each trace, and n over 1."
+        )
+    count, length = data.shape
+    counts = jnp.full(count, length) if samples is None else jnp.asarray(samples)
+    *scaled, overlap = make_table(greens[:, None, None], data, counts, step_in_sigmas, n, length)
+    free, nowhere = jnp.broadcast_to(jnp.asarray(allowed), (count, n)).T, jnp.zeros(count)
+    rest = (is_sh, free, jnp.asarray(weights) + nowhere, overlap, jnp.array([roughness, damping]))
+    table = MisfitTable(*scaled, nowhere, nowhere, *rest)  # type: ignore[call-arg]
+    found = _fit(table, table.greens[0, 0][:, None], jnp.zeros(1))
+    return Fit(*(part[0] for part in found))
