@@ -1,8 +1,12 @@
 from ._body_waves import LEAD_SAMPLES as LEAD_SAMPLES
 from ._body_waves import Frequencies as Frequencies
-from ._body_waves import elementary_changes as elementary_changes
+from ._body_waves import Variation as Variation
+from ._body_waves import as_series as as_series
+from ._body_waves import elementary_slopes as elementary_slopes
 from ._body_waves import elementary_traces as elementary_traces
+from ._body_waves import family_spectra_at as family_spectra_at
 from ._body_waves import family_traces as family_traces
+from ._body_waves import frequencies_of as frequencies_of
 from ._forward import PointSources as PointSources
 from ._forward import body_wave_spectra as body_wave_spectra
 from ._forward import greens_for as greens_for

@@ -1,9 +1,9 @@
 """The P and SH waves of each element of a tensor, from rays or from phases cut from a table."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -65,20 +65,31 @@ def _summed(
 
 
 def _tile(shared: Any, rows: Int[Array, " row"]) -> Any:
-    (greens,), *rest = shared
-    return _summed(greens.take(rows), *rest)
+    return _summed(shared[0].take(rows), *shared[1:])
 
 
-def _tile_of_change(shared: Any, rows: Int[Array, " row"]) -> Any:
-    (greens, change), *rest = shared
+class Variation(NamedTuple):
+    """An Earth as a function of some numbers, which are zero for the one that it is given."""
 
-    own = greens.take(rows)
-    (floats, others), tangent = eqx.partition(own, eqx.is_inexact_array), change.take(rows)
-    return jax.jvp(
-        lambda floats: _summed(eqx.combine(floats, others), *rest),
-        (floats,),
-        (eqx.filter(tangent, eqx.is_inexact_array),),
-    )[1]
+    earth: Callable[[Any, Float[Array, " count"]], Phases]
+    count: int
+
+
+@dataclasses.dataclass(frozen=True)
+class _TileAndSlopes:
+    """Each variation is followed by itself, and so only through the parts that it changes."""
+
+    variations: tuple[Variation, ...]
+
+    def __call__(self, shared: Any, rows: Int[Array, " row"]) -> Any:
+        greens, slopes = shared[0].take(rows), []
+        for earth, count in self.variations:
+            (own, rise_s), linear = jax.linearize(
+                lambda x: _summed(earth(greens, x), *shared[1:]),  # noqa: B023
+                jnp.zeros(count),
+            )
+            slopes.append(jax.vmap(linear, out_axes=2)(jnp.eye(count))[0])
+        return jnp.concatenate([own[:, :, None], *slopes], axis=2), rise_s
 
 
 def _pieces(values: Float[ArrayLike, "row *rest"], size: int) -> list[np.ndarray]:
@@ -90,10 +101,11 @@ def _pieces(values: Float[ArrayLike, "row *rest"], size: int) -> list[np.ndarray
 
 def _by_tiles(
     tile: Callable[..., Any],
-    given: tuple[Phases, ...],
+    greens: Phases,
     depth_km: Float[np.ndarray, " depth"],
     families: Float[np.ndarray, "depth family"],
     grid: Frequencies,
+    depths_a_tile: int = _TILE_DEPTHS,
 ) -> tuple[Complex[np.ndarray, "trace depth 3 f"], Float[np.ndarray, "trace depth"]]:
     """What `_summed` gives, outside a transformation.
 
@@ -102,12 +114,12 @@ def _by_tiles(
     """
     # Under a caller's jit, even known arrays would otherwise be traced.
     with jax.core.eval_context():
-        count = given[0].paths.is_sh.size
+        count = greens.paths.is_sh.size
         # Weak types would make a program for each way of writing the same numbers.
-        filled = tuple(one.take(capacity_rows(count)) for one in given)
+        filled = greens.take(capacity_rows(count))
         filled, longest_s = jax.device_put(jax.tree.map(np.asarray, (filled, grid.longest_s)))
         spectra, rises_s = [], []
-        for depths in zip(*(_pieces(x, _TILE_DEPTHS) for x in (depth_km, families)), strict=True):
+        for depths in zip(*(_pieces(x, depths_a_tile) for x in (depth_km, families)), strict=True):
             tiles = [
                 by_blocks(
                     tile, (filled, *depths, Frequencies(some, longest_s)), count, _TILE_TRACES
@@ -128,7 +140,7 @@ def family_spectra_at(
     if xp is np:
         each = np.vstack([np.tile(np.eye(_FAMILIES), (depth_km.size, 1)), np.zeros(_FAMILIES)])
         depths = np.append(np.repeat(depth_km, _FAMILIES), greens.depth_km)
-        spectra, rise_s = _by_tiles(_tile, (greens,), depths, each, grid)
+        spectra, rise_s = _by_tiles(_tile, greens, depths, each, grid)
         spectra = spectra[:, :-1].reshape(len(spectra), -1, _FAMILIES, *spectra.shape[2:])
         spectra, rise_s = spectra.transpose(1, 3, 2, 0, 4), rise_s[:, ::_FAMILIES]
     else:
@@ -139,11 +151,11 @@ def family_spectra_at(
 
 
 def family_traces(
-    greens: Phases, traces: Traces, depth_km: Float[AnyArray, " depth"], fine: int = 1
+    greens: Phases, traces: Traces, depth_km: Float[AnyArray, " depth"]
 ) -> Float[AnyArray, "depth 3 family trace time"]:
     """`family_spectra_at` as displacement in metres for `MOMENT_UNIT_NM`, without the windows."""
     _, (greens, traces, depth_km) = as_arrays((greens, traces, depth_km))
-    return as_series(family_spectra_at(greens, depth_km, frequencies_of(traces)), traces, fine)
+    return as_series(family_spectra_at(greens, depth_km, frequencies_of(traces)), traces)
 
 
 def elementary_traces(
@@ -152,15 +164,18 @@ def elementary_traces(
     """Of all families together, with the direct wave at the arrival whatever the depth."""
     xp, (greens, traces, depth_km) = as_arrays((greens, traces, depth_km))
     given = depth_km, np.ones((depth_km.size, _FAMILIES)), frequencies_of(traces)
-    spectra, _ = _by_tiles(_tile, (greens,), *given) if xp is np else _summed(greens, *given)
+    spectra, _ = _by_tiles(_tile, greens, *given) if xp is np else _summed(greens, *given)
     return as_series(xp.moveaxis(spectra, 0, 2), traces)
 
 
-def elementary_changes(
-    greens: Phases, change: Phases, traces: Traces, depth_km: Float[np.ndarray, " depth"]
-) -> Float[np.ndarray, "depth 3 trace time"]:
-    """The derivative of `elementary_traces` along a change of the Earth, by forward mode."""
+def elementary_slopes(
+    variations: tuple[Variation, ...],
+    greens: Phases,
+    traces: Traces,
+    depth_km: Float[np.ndarray, " depth"],
+) -> Float[np.ndarray, "1+number depth 3 trace time"]:
+    """`elementary_traces`, and then its derivative in each number of each variation."""
     _, traces = as_arrays(traces)
     given = depth_km, np.ones((depth_km.size, _FAMILIES)), frequencies_of(traces)
-    spectra, _ = _by_tiles(_tile_of_change, (greens, change), *given)
-    return as_series(np.moveaxis(spectra, 0, 2), traces)
+    spectra, _ = _by_tiles(_TileAndSlopes(variations), greens, *given, depth_km.size)
+    return np.array([as_series(one, traces) for one in spectra.transpose(2, 1, 3, 0, 4)])

@@ -18,7 +18,7 @@ from jaxsrc.core._traces import Traces, sizes_of
 from jaxsrc.foundations import InputError
 from jaxsrc.keys import UsedTrace
 from jaxsrc.records import LEAST_TRACES, Ledger
-from jaxsrc.solvers import AnyArray, as_arrays, in_chunks, is_traced, local_mesh
+from jaxsrc.solvers import AnyArray, as_arrays, in_chunks, is_traced, local_mesh, on_device
 
 T = TypeVar("T")
 
@@ -144,14 +144,14 @@ def in_shape(rows: AnyArray, shape: tuple[int, ...]) -> Array:
     return jax.device_put(rows[: math.prod(shape)].reshape(shape + rows.shape[1:]))
 
 
-def _on_device(problem: BaseProblem) -> Any:
-    return jax.device_put(problem._ready())
+def _shared_by_sources(problem: BaseProblem) -> Any:
+    return on_device(problem._ready())
 
 
 def over_sources(problem: BaseProblem, name: str, sources: Any) -> Array:
     """The method of this name for each source, in flat memory."""
     rows, shape = as_rows(sources, problem._require_columns)
-    return in_shape(_mapped(name, problem, kept_with(problem, _on_device), rows), shape)
+    return in_shape(_mapped(name, problem, kept_with(problem, _shared_by_sources), rows), shape)
 
 
 @functools.partial(jax.jit, static_argnums=0)

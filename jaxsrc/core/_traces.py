@@ -94,12 +94,12 @@ class Traces(eqx.Module):
     @property
     def ids(self) -> list[Any]:
         """A rotated trace's channel code ends in its component. A stack has a list for each."""
-        return list(self._names.ids)
+        return _listed(self._names.ids)
 
     @property
     def waves(self) -> list[Any]:
-        """ "P" or "SH" for body waves, and the component for whole seismograms."""
-        return list(self._names.waves)
+        """P or SH for body waves, and the component for whole seismograms."""
+        return _listed(self._names.waves)
 
     @property
     def times_s(self) -> Float[Array, "trace time"]:
@@ -119,6 +119,10 @@ class Traces(eqx.Module):
             share = xp.clip(inside_s / xp.maximum(self.fade_s[..., None, None], 1e-6), 0, 1)
             window = window * xp.sin(np.pi / 2 * share) ** 2
         return window
+
+
+def _listed(names: tuple[Any, ...]) -> list[Any]:
+    return [name if isinstance(name, str) else _listed(name) for name in names]
 
 
 def band_of(traces: Traces) -> Band:

@@ -9,7 +9,15 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxsrc.bodywaves import Plan, WindowSampling, cut_windows, sampling_of, timing_errors_s
-from jaxsrc.core import LEAD_SAMPLES, Traces, family_traces, gaussian_sigma_s, sampled_as
+from jaxsrc.core import (
+    LEAD_SAMPLES,
+    Traces,
+    as_series,
+    family_spectra_at,
+    frequencies_of,
+    gaussian_sigma_s,
+    sampled_as,
+)
 from jaxsrc.earth import MOMENT_UNIT_NM, rays_of, slowness_vectors_s_km
 from jaxsrc.greens import Phases, radiation_weights
 from jaxsrc.signals import Series
@@ -81,9 +89,10 @@ def waves_of(
     moved_data = np.reshape(moved, times.shape) * (inside / norms[:, None])[:, None]
 
     longer = sampled_as(traces, -LEAD_SAMPLES * step, step, length + _TAIL, sampling.sigma_s)
-    (three,) = family_traces(greens.from_depth(depth_km), longer, np.array([depth_km]), _FINE)
-    weights = radiation_weights(tensor_nm / MOMENT_UNIT_NM, paths.azimuth_deg, is_sh)
-    fine = np.einsum("efrt,er->rft", three, weights).reshape(count, 3, -1, _FINE)
+    at_depth = greens.from_depth(depth_km), np.array([depth_km]), frequencies_of(longer)
+    weights = radiation_weights(tensor_nm / MOMENT_UNIT_NM, paths.azimuth_deg, is_sh).astype("f4")
+    spectra = (family_spectra_at(*at_depth)[0] * weights[:, None, :, None]).sum(axis=0)
+    fine = as_series(spectra, longer, _FINE).swapaxes(0, 1).reshape(count, 3, -1, _FINE)
     families = _whiten(fine.swapaxes(2, 3), step, plan)
     # Away from the rupture, a pulse is seen up to twice as late as it was.
     kernels = np.pad(families / norms[:, None, None, None], [(0, 0)] * 3 + [(2 * n, 0)])

@@ -50,6 +50,7 @@ from ._shapes import AnyArray as AnyArray
 from ._shapes import array_module as array_module
 from ._shapes import as_arrays as as_arrays
 from ._shapes import bucket as bucket
+from ._shapes import on_device as on_device
 from ._shapes import padded_rows as padded_rows
 from ._shapes import take_rows as take_rows
 from ._sobol import SobolSequence as SobolSequence

@@ -39,3 +39,8 @@ def as_arrays(tree: Any) -> tuple[Any, Any]:
     """JAX and a tree in its arrays if any leaf is traced. Else NumPy, which compiles nothing."""
     xp: Any = jax.numpy if is_traced(tree) else np
     return xp, jax.tree.map(xp.asarray, tree)
+
+
+def on_device(tree: Any) -> Any:
+    """Unless a leaf is traced: `jax.device_put` fails under `vmap` for leaves of unlike axes."""
+    return tree if is_traced(tree) else jax.device_put(tree)

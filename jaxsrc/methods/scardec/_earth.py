@@ -4,20 +4,19 @@ The predictions' derivatives carry each error into the misfit of every source. D
 then samples the prediction covariance, without its matrix ever being formed.
 """
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+import operator
+from typing import NamedTuple
 
 import equinox as eqx
-import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 from numpy.polynomial import legendre
 from scipy import interpolate
 
-from jaxsrc.bodywaves import notes_of, search_windows
-from jaxsrc.core import elementary_changes, elementary_traces, kept_with
+from jaxsrc.bodywaves import BodyWaveNotes, notes_of, search_windows
+from jaxsrc.core import Variation, elementary_slopes, kept_with
 from jaxsrc.earth import rays_of, slowness_vectors_s_km
-from jaxsrc.greens import Phases, RayPhases, Structure
+from jaxsrc.greens import Phases, RayPhases
 from jaxsrc.methods.scardec._problem import Problem, batch_evaluator, tabulate
 from jaxsrc.methods.scardec._search import SearchResult
 from jaxsrc.source import moment_tensor, rupture_length_km
@@ -36,29 +35,39 @@ class Sensitivity(NamedTuple):
     mw: Float[np.ndarray, " error"]
 
 
-def _errors(problem: Problem) -> Iterator[Phases]:
-    """One standard deviation of each, as a change of the rays' arrays. A table has none."""
-    notes, greens = notes_of(problem), jax.device_get(problem.greens)
-    if not isinstance(greens, RayPhases):
-        return
-    known, nothing = notes.calibration, jax.tree.map(np.zeros_like, greens)
+def _in_the_crust(greens: Phases, shares: Float[Array, "4"]) -> Phases:
+    """With a source crust that is thicker, faster in P and in S, and under more water."""
 
-    def scaled(where: Callable[[Structure], Any], share: Any) -> Phases:
-        change = where(greens.structure) * np.asarray(share, where(greens.structure).dtype)
-        return eqx.tree_at(lambda one: where(one.structure), nothing, change)
+    def parts(one: Phases) -> tuple[Array, ...]:
+        crust = one.structure.source_crust
+        return crust.thickness_km, crust.vp_km_s, crust.vs_km_s, crust.water
 
-    # The centroid lies somewhere on the rupture, which moves the later rays against the first.
-    slowness = slowness_vectors_s_km(greens.paths, greens.depth_km)
-    for early_s in np.moveaxis(slowness, -1, 0) * rupture_length_km(notes.plan.magnitude) / 3:
-        late_s = rays_of(nothing.paths).delay_s + (early_s[:, :1] - early_s)[..., None]
-        yield eqx.tree_at(lambda one: rays_of(one.paths).delay_s, nothing, late_s)
-    yield scaled(lambda one: one.source_crust.thickness_km, known.crust_thickness_error)
-    yield scaled(lambda one: one.source_crust.vp_km_s, known.crust_speed_error)
-    yield scaled(lambda one: one.source_crust.vs_km_s, known.crust_speed_error)
-    yield scaled(lambda one: one.t_star_s, [known.t_star_error, 0])
-    yield scaled(lambda one: one.t_star_s, [0, known.t_star_error])
-    if greens.structure.source_crust.water[0]:
-        yield scaled(lambda one: one.source_crust.water, [known.crust_thickness_error, 0, 0])
+    factors = (*(1 + shares[:3]), 1 + shares[3] * (np.arange(3) == 0))
+    return eqx.tree_at(parts, greens, tuple(map(operator.mul, parts(greens), factors)))
+
+
+def _along_the_rays(greens: Phases, numbers: Float[Array, "4"]) -> Phases:
+    """With shares more t* of P and of S, and a source some km north and east.
+
+    A place moves only the later rays against the first, as each trace has a function of its own.
+    """
+    early_s = (slowness_vectors_s_km(greens.paths, greens.depth_km) * numbers[2:]).sum(axis=-1)
+    delays_s = rays_of(greens.paths).delay_s + (early_s[:, :1] - early_s)[..., None]
+    return eqx.tree_at(
+        lambda one: (one.structure.t_star_s, rays_of(one.paths).delay_s),
+        greens,
+        (greens.structure.t_star_s * (1 + numbers[:2]), delays_s),
+    )
+
+
+_VARIATIONS = (Variation(_in_the_crust, 4), Variation(_along_the_rays, 4))
+
+
+def _deviations(notes: BodyWaveNotes) -> list[float]:
+    """Of the numbers of `_VARIATIONS`. The centroid lies somewhere on the rupture."""
+    known, place_km = notes.calibration, rupture_length_km(notes.plan.magnitude) / 3
+    thickness, speed = known.crust_thickness_error, known.crust_speed_error
+    return [thickness, speed, speed, thickness, *[known.t_star_error] * 2, place_km, place_km]
 
 
 def sensitivity(
@@ -68,6 +77,8 @@ def sensitivity(
     sources: Float[np.ndarray, "source 4"],
 ) -> Sensitivity:
     """Found for the `likely` sources, and carried to the others by a smooth fit."""
+    if not isinstance(problem.greens, RayPhases):  # A table's Earth cannot be varied.
+        return Sensitivity(np.zeros((0, len(sources))), np.zeros(0))
 
     nodes, traces = np.asarray(searched.table.depth_km), kept_with(problem, search_windows)[-1]
     few = nodes[::_EVERY]
@@ -79,9 +90,9 @@ def sensitivity(
         found = batch_evaluator(table)(likely, lambda fit: (fit.misfit, fit.moment_nm))
         return np.log(np.array(found, float))
 
-    own = elementary_traces(problem.greens, traces, few)
-    changes = (elementary_changes(problem.greens, one, traces, few) for one in _errors(problem))
-    found = np.array([logarithms(own), *(logarithms(own + _STEP * one) for one in changes)])
+    own, *slopes = elementary_slopes(_VARIATIONS, problem.greens, traces, few)
+    steps = zip(_deviations(notes_of(problem)), slopes, strict=True)
+    found = np.array([logarithms(own), *(logarithms(own + _STEP * x * dx) for x, dx in steps)])
     of_misfit, of_moment = np.swapaxes((found[1:] - found[0]) / _STEP, 0, 1)
 
     def terms(rows: Float[np.ndarray, "row 4"]) -> Float[np.ndarray, "row term"]:

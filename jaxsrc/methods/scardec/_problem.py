@@ -44,6 +44,7 @@ from jaxsrc.solvers import (
     device_facts,
     in_chunks,
     is_traced,
+    on_device,
     padded_rows,
     take_rows,
 )
@@ -146,7 +147,7 @@ def tabulate(
     *scaled, overlap = make_table(*series, sampling.step_s / sampling.sigma_s, *sizes)  # type: ignore[call-arg]
     weights = weights * (np.arange(rows.size) < count)
     fields = (*scaled, depths, azimuths, is_sh, allowed.T, weights, overlap, penalty)
-    return MisfitTable(*jax.device_put(fields))
+    return MisfitTable(*on_device(fields))
 
 
 def _with_evaluator(problem: Problem) -> tuple[MisfitTable, Batched]:

@@ -1,0 +1,252 @@
+"""What every method's problem promises: members, gradients, stacks, and one copy of its data."""
+
+import functools
+import pickle
+
+import equinox as eqx
+import jax
+import numpy as np
+import pytest
+
+import jaxsrc
+from jaxsrc.earth import offset_km
+from jaxsrc.synth import _scenario
+from testbed import recovery
+from testbed.common import kagan
+from tests.conftest import THRUST
+
+pytestmark = pytest.mark.slow
+METHODS = ["scardec", "wphase", "cmt", "subevents", "joint", "slip"]
+EVENT, PLANE = jaxsrc.Event("2020-01-01 12:00", 46, 153, 35, 8.0), (215, 25, 95)
+SETTINGS = {
+    "scardec": {"duration_s": 80},
+    "subevents": {"duration_s": 80, "mechanism": THRUST.plane, "max_subevents": 1},
+    "slip": {"duration_s": 80, "mechanism": THRUST.plane},
+    "wphase": {"depth_range_km": (20, 50)},
+    "cmt": {"depth_range_km": (20, 50)},
+    "joint": {"band_hz": (0.004, 0.012), "depth_range_km": (20, 50)},
+}
+
+
+@pytest.fixture(scope="module")
+def solved(recorded):
+    """A method's problem, its result, and that result as one of the problem's sources."""
+    whole = recovery.mode_sums([recovery.point_source(EVENT, PLANE)], 14, (35, 85))
+
+    @functools.cache
+    def of(name):
+        method = getattr(jaxsrc, name)
+        given = (recorded, THRUST.event) if "duration_s" in SETTINGS[name] else (whole, EVENT)
+        problem = method.prepare(*given, method.Settings(**SETTINGS[name]))
+        return problem, (result := method.invert(problem)), source_of(result)
+
+    return of
+
+
+def source_of(result):
+    row = [result.strike, result.dip, result.rake, result.depth_km]
+    if result.method in ("wphase", "cmt"):
+        event = result.event
+        place = offset_km(event.latitude, event.longitude, result.latitude, result.longitude)
+        row = [*result.moment_tensor_nm, result.depth_km, result.mw, *place, result.time_shift_s]
+    elif result.method == "subevents":
+        keys = ("strike", "dip", "rake", "depth_km", "north_km", "east_km", "start_s")
+        row = [part[key] for part in result.details["subevents"] for key in keys]
+    elif result.method == "joint":
+        row = list(result.details["joint"]["source"].values())
+    return np.array(result.arrays.get("subfault_model_nm", row), float)
+
+
+def changed(problem, name, function):
+    return eqx.tree_at(lambda p: getattr(p, name), problem, replace_fn=function)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_problem_predicts_its_data_for_the_source_that_invert_found(solved, name):
+    problem, result, source = solved(name)
+    traces, data = problem.traces, np.asarray(problem.data_m, float)
+    assert traces.times_s.shape == traces.window.shape == data.shape
+    rows = (traces.ids, traces.waves, traces.distance_deg, traces.azimuth_deg, problem.delays_s)
+    assert {len(one) for one in rows} == {len(data)}
+    for trace in result.used[:3]:
+        row = traces.ids.index(trace["id"])
+        assert traces.distance_deg[row] == pytest.approx(trace["distance_deg"])
+        assert traces.times_s[row, 0] < trace["arrival_s"] < traces.times_s[row, -1]
+    predicted, data = np.asarray(problem.predict(source), float), data * traces.window
+    left = ((data - predicted) ** 2).sum(axis=1) / (data**2).sum(axis=1)
+    assert predicted.shape == data.shape and np.median(left) < 0.2
+    low, high = np.moveaxis(problem.bounds, -1, 0)
+    anywhere = np.random.default_rng(0).uniform(low, high)
+    assert problem.misfit(anywhere) > problem.misfit(source) + 0.3
+    with pytest.raises(jaxsrc.InputError, match="The (sources|models) have"):
+        problem.misfit(np.zeros(3))
+
+
+@pytest.mark.parametrize("name", ["wphase", "cmt"])
+def test_the_search_of_a_centroid_minimises_the_problems_misfit(solved, name):
+    """So its tables of normal equations are the core's seismograms."""
+    problem, result, source = solved(name)
+    assert problem.misfit(source) == pytest.approx(result.misfit, abs=3e-4)
+    inside = np.asarray(problem.traces.window) > 0
+    saved = result.arrays["predicted_m"]
+    saved = saved[np.isfinite(saved)] * np.asarray(problem.traces.window)[inside]
+    assert np.linalg.norm(problem.predict(source)[inside] - saved) < 0.01 * np.linalg.norm(saved)
+    assert problem.misfit([*PLANE, 35]) < 0.05 < 0.9 < problem.misfit([215, 25, -85, 35])
+
+
+def test_the_search_for_subevents_minimises_the_problems_misfit(solved):
+    problem, result, source = solved("subevents")
+    assert problem.misfit(source) == pytest.approx(result.misfit, rel=1e-2)
+    split = np.append(source, source + [0, 0, 0, 0, 0, 0, 30])
+    turned = split + 40 * (np.arange(14) == 9)
+    assert problem.misfit(split) == pytest.approx(result.misfit, rel=1e-2)
+    assert problem.misfit(turned) > 2 * result.misfit
+
+
+def test_slip_takes_the_model_that_it_saved(solved):
+    problem, result, source = solved("slip")
+    plane, history = result.details["slip"]["problem_plane"], result.arrays["subfault_history_nm"]
+    best = problem.misfit(source, plane)
+    assert problem.misfit(history, plane) == pytest.approx(best, abs=0.1)
+    assert best < min(problem.misfit([2 * source, source / 2, source[..., ::-1]], plane))
+    assert best < problem.misfit(source, 1 - plane)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_gradients_match_central_differences_in_float64(solved, name):
+    problem, _, source = solved(name)
+    rng = np.random.default_rng(1)
+    # Away from the least misfit, where slopes vanish, and from the nodes of tables.
+    source = source * rng.uniform(0.93, 0.97, source.shape) + 0.37 * (name != "slip")
+    places = [lambda p: p[1], lambda p: p[0].data_m, lambda p: p[0].weights]
+    places += [lambda p: p[0].delays_s]
+    if name in ("wphase", "cmt"):
+        places += [lambda p: p[0].greens.modes.frequency_hz]
+    else:
+        own = (lambda p: p[0].body_waves) if name == "joint" else (lambda p: p[0])
+        places += [lambda p: own(p).greens.structure.t_star_s]
+        places += [lambda p: own(p).greens.structure.source_crust.vs_km_s]
+    with jax.enable_x64():
+        pair = changed(problem, "delays_s", lambda x: x + 0.13), source
+        pair = jax.tree.map(
+            lambda x: np.asarray(x, float if eqx.is_inexact_array(x) else None), pair
+        )
+        both = eqx.filter_jit(eqx.filter_value_and_grad(lambda p: p[0].misfit(p[1])))
+        value, gradient = both(pair)
+        assert value.dtype == np.float64
+        for number, where in enumerate(places):
+            step = 1e-6 * where(pair) * rng.normal(size=where(pair).shape)
+            up, down = (both(eqx.tree_at(where, pair, where(pair) + s))[0] for s in (step, -step))
+            assert abs(up - down) > 1e-14 * abs(value), number
+            slope = float((where(gradient) * step).sum())
+            assert slope == pytest.approx(float(up - down) / 2, rel=2e-3, abs=0), number
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_result_follows_the_size_and_the_time_of_the_data(solved, name):
+    problem, before, _ = solved(name)
+    steps_s = np.diff(problem.traces.times_s[:, :2])[:, 0]
+    late_s = 8.0  # A whole number of every method's samples.
+
+    def moved(data):
+        counts = np.rint(late_s / steps_s).astype(int)
+        return 2 * np.array([np.pad(x, (n, 0))[:-n] for x, n in zip(data, counts, strict=True)])
+
+    after = getattr(jaxsrc, name).invert(changed(problem, "data_m", moved))
+    assert (
+        after.m0_nm / before.m0_nm == pytest.approx(2, rel=0.1)
+        and kagan(after, before.moment_tensor_nm) < 5
+    )
+    assert after.time_shift_s - before.time_shift_s == pytest.approx(late_s, abs=2)
+    for key, part in after.parts.items():
+        assert part.m0_nm / before.parts[key].m0_nm == pytest.approx(2, rel=0.1), key
+    if name in ("scardec", "slip"):
+        energies = [x.details["source_physics"]["radiated_energy_j"] for x in (after, before)]
+        assert energies[0]["value"] / energies[1]["value"] == pytest.approx(4, rel=0.25)
+
+
+def numbers(tree, path=""):
+    if isinstance(tree, dict | list):
+        for key, item in tree.items() if isinstance(tree, dict) else enumerate(tree):
+            yield from numbers(item, f"{path}/{key}")
+    elif isinstance(tree, float) or getattr(tree, "dtype", np.dtype(int)).kind == "f":
+        yield path, np.asarray(tree, float)
+
+
+@pytest.mark.parametrize("name", ["scardec", "wphase", "cmt", "subevents"])
+def test_every_number_of_a_result_scales_as_its_unit_says(solved, name):
+    """By a power of two, which changes no rounding and so no search."""
+    problem, before, _ = solved(name)
+    after = getattr(jaxsrc, name).invert(changed(problem, "data_m", lambda x: 2 * x))
+    old, new = (dict(numbers(vars(one))) for one in (before, after))
+    assert len(old) > 100
+    wrong = []
+    for path in old.keys() - set(filter(lambda p: any(x in p for x in BY_SCALING_LAWS), old)):
+        words = set(path.replace("/", "_").split("_"))
+        wanted = old[path] * (
+            4
+            if words & {"j", "nm2"} and "hz" not in words and "share" not in words
+            else 2
+            if words & {"nm", "m", "rate"} or "over_moment" in path
+            else 1
+        )
+        if words & {"mw", "magnitude"}:
+            wanted = old[path] + np.log10(2) / 1.5
+        if not np.allclose(new[path], wanted, 0.02, 0.02 * np.nanmax(np.abs(wanted)) + 1e-9, True):
+            wrong.append((path, np.ravel(old[path])[-1], np.ravel(new[path])[-1]))
+    assert not wrong, sorted(wrong)
+
+
+BY_SCALING_LAWS = ("/plan/",)
+
+
+@pytest.mark.parametrize("name", ["scardec", "cmt", "subevents"])
+def test_a_delay_undoes_a_late_trace(solved, name):
+    problem, _, source = solved(name)
+    count = round(8 / float(problem.traces.step_s))
+    late = changed(problem, "data_m", lambda x: x.at[0].set(np.roll(x[0], count)))
+    mended = changed(late, "delays_s", lambda x: x.at[0].add(8.0))
+    clean = problem.misfit(source)
+    assert abs(mended.misfit(source) - clean) < (late.misfit(source) - clean) / 10
+
+
+def test_problems_of_other_earthquakes_stack(solved):
+    rupture, rng = _scenario.Rupture((30, 70, 10), 6.6, 80.0, -20, 170), np.random.default_rng(0)
+    stations = _scenario.scattered_stations(rupture.event, 5, rng)
+    small = jaxsrc.scardec.prepare(_scenario.record(rupture, stations, rng), rupture.event)
+    (large, _, source), sources = solved("scardec"), [[*rupture.plane, 80.0]]
+    both, sources = jaxsrc.stack([small, large]), np.array([*sources, source]) + 3
+    assert small.data_m.shape[0] < large.data_m.shape[0] == both.data_m.shape[1]
+    assert both.traces.ids == [small.ids, large.ids] and both.bounds.shape == (2, 4, 2)
+    found = jax.jit(jax.vmap(lambda p, x: p.fit(x)[:2]))(both, sources)
+    wanted = np.transpose([p.fit(x)[:2] for p, x in zip((small, large), sources, strict=True)])
+    np.testing.assert_allclose(found, wanted, rtol=0.01)
+    for call in (jaxsrc.scardec.invert, lambda stack: stack.misfit(source)):
+        with pytest.raises(jaxsrc.InputError, match="stack"):
+            call(both)
+    with pytest.raises(jaxsrc.InputError, match="differ in their method"):
+        jaxsrc.stack([small, solved("cmt")[0]])
+
+
+@pytest.mark.parametrize("name", METHODS[1:])
+def test_each_methods_problems_stack(solved, name):
+    problem, _, source = solved(name)
+    other = changed(problem, "delays_s", lambda x: x + 2.0 * (np.arange(x.size) % 3))
+    found = jax.jit(jax.vmap(lambda p: p.misfit(source)))(jaxsrc.stack([problem, other]))
+    assert found[0] == pytest.approx(
+        problem.misfit(source), rel=0.01, abs=0.1 if name == "joint" else 1e-4
+    )
+    assert abs(found[1] - found[0]) > 1e-3
+
+
+def test_a_problem_that_was_spoiled_is_refused(solved):
+    problem = pickle.loads(pickle.dumps(solved("wphase")[0]))
+    for name, function, message in (
+        ("data_m", lambda x: x.at[0, 0].set(np.nan), "NaN"),
+        ("data_m", lambda x: x[:-1], "Keep the problem's"),
+        ("weights", lambda x: x.at[3:].set(0), "at least 4"),
+    ):
+        with pytest.raises(jaxsrc.InputError, match=message):
+            jaxsrc.wphase.invert(changed(problem, name, function))
+    with pytest.raises(jaxsrc.InputError, match="what prepare returns"):
+        jaxsrc.wphase.invert("illapel/")
