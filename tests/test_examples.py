@@ -20,7 +20,8 @@ def public_functions():
             if inspect.isclass(item):
                 inherited = {key for base in item.__mro__[1:] for key in vars(base)}
                 for key in sorted(vars(item).keys() - inherited):
-                    if not key.startswith("_") and inspect.isroutine(getattr(item, key)):
+                    member = getattr(item, key, None)
+                    if not key.startswith("_") and inspect.isroutine(member) and callable(member):
                         yield f"{package.__name__}.{name}.{key}", getattr(item, key)
             elif not inspect.ismodule(item):
                 yield f"{package.__name__}.{name}", item

@@ -10,7 +10,7 @@ import jaxsrc
 from jaxsrc.output.exchange import event_catalog
 from jaxsrc.scardec import Settings, prepare
 from testbed.common import select
-from tests.conftest import THRUST
+from tests.conftest import THRUST, TOP
 
 LAYERS = [[2, 1.5, 0, 1.03], [20, 6.2, 3.6, 2.8]]
 
@@ -59,3 +59,23 @@ def test_the_id_of_a_rotated_trace_excludes_that_trace(recorded):
     chosen = select(records, THRUST.event, Settings(exclude=[unwanted]))
     assert {trace.id for trace in chosen.traces} == set(ids) - {unwanted}
     assert not [text for text in chosen.ledger.warnings if "matches no channel" in text]
+
+
+def test_rays_as_a_setting_stand_for_their_earth():
+    crust = jaxsrc.Crust.from_layers([[20, 6.0, 3.5, 2.7]])
+    rays = jaxsrc.greens.RayGreens(jaxsrc.greens.Structure(crust, t_star_s=(0.5, 3.0)), "ak135")
+    own = jaxsrc.joint.Settings(greens=rays)
+    assert (own.greens, own.t_star_s, own.earth_model) == (None, (0.5, 3.0), "ak135")
+    assert own.source_crust is crust and own.receiver_crust is rays.structure.receiver_crust
+    with pytest.raises(jaxsrc.InputError, match="Keep one"):
+        jaxsrc.scardec.Settings(greens=rays, source_crust=crust)
+
+
+def test_an_obspy_event_is_a_solution():
+    result = jaxsrc.load_result(TOP / "tests/stored/v1/wphase")
+    found = jaxsrc.compare_solutions([result, result.to_obspy()])
+    assert found["kagan_deg"][0][1] < 0.1 and found["solutions"][1]["mw"] == pytest.approx(
+        result.mw
+    )
+    with pytest.raises(jaxsrc.InputError, match="type Event, and holds no moment tensor"):
+        jaxsrc.compare_solutions([result, result.event])

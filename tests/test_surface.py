@@ -19,7 +19,7 @@ PACKAGES = (
     "jaxsrc",
     *(
         f"jaxsrc.{name}"
-        for name in ("greens", "solvers", "scardec", "wphase", "cmt", "subevents", "joint", "slip")
+        for name in "core greens solvers scardec wphase cmt subevents joint slip".split()  # noqa: SIM905
     ),
 )
 PAGES = [TOP / "README.md", TOP / "CONTRIBUTING.md", *sorted(TOP.glob("docs/*.md"))]
@@ -30,6 +30,10 @@ def spelled(name, function):
         p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()
     ]
     return f"{name}{inspect.Signature(parameters)}"
+
+
+def inherited(kind):
+    return [key for base in kind.__mro__ if base.__module__[:6] == "jaxsrc" for key in vars(base)]
 
 
 def surface():
@@ -47,12 +51,12 @@ def surface():
                     if dataclasses.is_dataclass(item)
                     else []
                 )
-                for member in sorted({*vars(item), *fields}):
+                for member in sorted({*inherited(item), *fields}):
                     if not member.startswith("_"):
                         value = getattr(item, member, None)
                         yield (
                             spelled(f"{path}.{member}", value)
-                            if inspect.isroutine(value)
+                            if inspect.isroutine(value) and callable(value)
                             else f"{path}.{member}"
                         )
     for name, command in sorted(command_line.commands.items()):

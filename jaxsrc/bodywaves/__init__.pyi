@@ -8,12 +8,9 @@ from ._common import refit_stations as refit_stations
 from ._duration import ENVELOPE_START_S as ENVELOPE_START_S
 from ._duration import LONGEST_S as LONGEST_S
 from ._duration import MEASURED_FROM_MW as MEASURED_FROM_MW
-from ._duration import Picks as Picks
 from ._duration import expected_duration_s as expected_duration_s
-from ._plan import LEAST_BAND as LEAST_BAND
 from ._plan import TIMING_ERROR_S as TIMING_ERROR_S
 from ._plan import Plan as Plan
-from ._plan import make_plan as make_plan
 from ._plan import timing_errors_s as timing_errors_s
 from ._problem import DATA_STEP_S as DATA_STEP_S
 from ._problem import BodyWaveNotes as BodyWaveNotes
@@ -27,7 +24,6 @@ from ._problem import wave_weights as wave_weights
 from ._select import WAVES as WAVES
 from ._select import SelectedTraces as SelectedTraces
 from ._select import Survey as Survey
-from ._select import high_pass_correction as high_pass_correction
 from ._select import ray_depth_km as ray_depth_km
 from ._select import reach as reach
 from ._select import survey_of as survey_of

@@ -142,12 +142,13 @@ class Survey:
                     f"must hold its arrival at {onset_s:.1f} s. Move that with delay_s."
                 )
             with ledger.noting(list(trace.channels)):
-                if abs(end_s - trace.end_s) > _SAME_END_S:
+                if end_s > trace.end_s + _SAME_END_S:
                     model, depth_km = self.settings.earth_model, self.event.depth_km
                     p_s = arrival_s(model, "P", sensor.distance_deg, depth_km)
-                    window = Window(trace.start_s, min(end_s, trace.end_s) - plan.step_s, end_s)
+                    window = Window(trace.start_s, trace.end_s - plan.step_s, end_s + plan.step_s)
                     trace = _measure_trace(sensor, trace.component, window, p_s, plan, ledger)
-                traces.append(trace)
+                is_shorter = end_s < trace.end_s - _SAME_END_S
+                traces.append(dataclasses.replace(trace, end_s=end_s) if is_shorter else trace)
         return chosen._replace(traces=traces)
 
 

@@ -26,7 +26,6 @@ from ._problem import hypocentre_within as hypocentre_within
 from ._problem import long_period_arrays as long_period_arrays
 from ._problem import observe as observe
 from ._problem import to_fit as to_fit
-from ._search import SHALLOWEST_KM as SHALLOWEST_KM
 from ._search import depth_grid as depth_grid
 from ._search import scan_time_shift as scan_time_shift
 from ._search import search_centroid as search_centroid

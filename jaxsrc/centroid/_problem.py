@@ -75,13 +75,9 @@ class CentroidSpace(NamedTuple):
 
 
 class CentroidProblem(BaseProblem):
-    """A source is a row of strike, dip, rake (degrees), depth (km), Mw, the centroid's km north and
-    east of the epicentre, and its time shift (s). Six tensor elements, at any scale, may stand for
-    the three angles. A row that ends with the depth lies under the epicentre, at the time that
-    `prepare` found there, and has the moment that fits best.
-    """
+    """The problems of the W phase and of the CMT say what a source is."""
 
-    is_spectral: ClassVar[bool] = False
+    _is_spectral: ClassVar[bool] = False
     """Whether the traces' spectra within the band are fitted, and not their samples."""
     _space: CentroidSpace
 
@@ -127,7 +123,7 @@ def frequencies_in(band_hz: tuple[float, float]) -> Float[np.ndarray, " f"]:
 
 def _measured(problem: CentroidProblem, series: Float[Array, "trace time"]) -> Array:
     """The numbers that are fitted, of windowed traces."""
-    if not problem.is_spectral:
+    if not problem._is_spectral:
         return series
     low_hz, shortest_s, *_ = band_of(problem.traces).bandpass
     frequency_hz = low_hz + _FREQUENCY_STEP_HZ * jnp.arange(_MOST_FREQUENCIES)
@@ -236,7 +232,7 @@ def to_fit(problem: CentroidProblem) -> Fitted:
     return Fitted(
         notes,
         *weighted_traces(problem, problem.weights, {}),
-        observe(arrays, notes.event, notes.band_hz, problem.is_spectral),
+        observe(arrays, notes.event, notes.band_hz, problem._is_spectral),
         Steps(problem.greens, prefilter),
         depth_grid(notes.event, notes.settings.depth_range_km),
         jax.tree.map(lambda x: np.asarray(x, float), problem._space),

@@ -71,8 +71,8 @@ def _tile(shared: Any, rows: Int[Array, " row"]) -> Any:
 class Variation(NamedTuple):
     """An Earth as a function of some numbers, which are zero for the one that it is given."""
 
-    earth: Callable[[Any, Float[Array, " count"]], Phases]
-    count: int
+    earth: Callable[[Any, Float[Array, " number"]], Phases]
+    numbers: int
 
 
 @dataclasses.dataclass(frozen=True)

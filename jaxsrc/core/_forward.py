@@ -114,7 +114,8 @@ def seismograms(
     """
     greens = greens_for(greens, traces)
     xp = jnp if is_traced((greens, sources, traces)) else np
-    sources = sources._make(x if x is None else xp.asarray(x, float) for x in sources)
+    fields: list[Any] = [x if x is None else xp.asarray(x, float) for x in sources]
+    sources = PointSources(*fields)
     if sources.tensor_nm.shape[-1:] != (6,):  # type: ignore[union-attr]
         raise InputError("Give tensors of six elements, as jaxsrc.moment_tensor makes them.")
     if isinstance(greens, Phases):

@@ -48,7 +48,7 @@ def at_sources(
     if array_module(greens, weights) is np:
         three = np.einsum("sn,snetr->setr", weights, greens[around])
     else:
-        slab = greens.at[around].get(mode="promise_in_bounds")
+        slab = jnp.asarray(greens).at[around].get(mode="promise_in_bounds")
         # As a product, XLA gathers each slab once instead of working out every element's address.
         three = jnp.einsum("sn,snetr->setr", weights, slab, precision="highest")
     terms = (three[:, element] * radiation[element][:, None] for element in range(3))

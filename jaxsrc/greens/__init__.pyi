@@ -17,7 +17,6 @@ from ._modes import tensor_weights as tensor_weights
 from ._phases import Needs as Needs
 from ._phases import Phases as Phases
 from ._phases import RayPhases as RayPhases
-from ._phases import take_paths as take_paths
 from ._places import ellipticity_delays_s as ellipticity_delays_s
 from ._places import local_paths as local_paths
 from ._places import local_structure as local_structure

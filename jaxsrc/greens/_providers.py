@@ -54,10 +54,7 @@ def _read(path: Path, _stamp: tuple[int, ...]) -> GreensFunctions:
 
 def _greens_of(given: GreensFunctions | str) -> GreensFunctions:
     if isinstance(given, RayGreens):
-        raise InputError(
-            "The rays are used without the setting greens. Give their crusts as source_crust and "
-            "receiver_crust, and their attenuation as t_star_s."
-        )
+        raise InputError("Rays hold no long periods. Give normal modes or a table as greens.")
     return given if isinstance(given, GreensFunctions) else read_greens(given)
 
 

@@ -1,4 +1,5 @@
 from ._inversion import METHODS as METHODS
+from ._inversion import Method as Method
 from ._inversion import load as load
 from ._inversion import paths_in as paths_in
 from ._inversion import screen as screen

@@ -26,6 +26,7 @@ from .formats import Entry as Entry
 from .formats import Station as Station
 from .formats import entry_warnings as entry_warnings
 from .formats import list_files as list_files
+from .formats import obspy_entries as obspy_entries
 from .formats import parse_stations as parse_stations
 from .formats import read_entries as read_entries
 from .formats import read_event as read_event
@@ -49,6 +50,7 @@ from .ledger import TRACES_VERSION as TRACES_VERSION
 from .ledger import BadEdit as BadEdit
 from .ledger import Ledger as Ledger
 from .ledger import Rejected as Rejected
+from .ledger import TraceEdit as TraceEdit
 from .ledger import read_edits as read_edits
 from .screening import LEAST_SITES as LEAST_SITES
 from .screening import LEAST_TRACES as LEAST_TRACES

@@ -77,6 +77,12 @@ class Fitting(Selection):
                 raise InputError(
                     f"--{flag_of(field)} changes the rays, which --greens replaces. Keep one."
                 )
+        if hasattr(rays := self.greens, "structure") and isinstance(self, RayModel):
+            if self.source_crust is not None:
+                raise InputError("Both greens and source_crust give the source's crust. Keep one.")
+            own = vars(rays.structure) | {"earth_model": rays.earth_model, "greens": None}
+            vars(self).update(own | {"t_star_s": tuple(rays.structure.t_star_s.tolist())})
+            super().__post_init__()
         if self.band_hz and self.band_hz[1] < 1.5 * self.band_hz[0]:
             raise InputError(
                 f"The setting band is {self.band_hz[0]:g} to {self.band_hz[1]:g} Hz. "

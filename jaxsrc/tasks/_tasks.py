@@ -5,13 +5,14 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import obspy
+from obspy.core.event import Event as ObspyEvent
 
 from jaxsrc.foundations import InputError, PathLike
 from jaxsrc.keys import Findings
-from jaxsrc.records import Records, RecordsLike, as_records
+from jaxsrc.records import Records, RecordsLike, as_records, obspy_entries
 from jaxsrc.results import Result, as_solution, plain, read_any_solutions
 from jaxsrc.saving import claim
 from jaxsrc.settings import (
@@ -33,14 +34,31 @@ if TYPE_CHECKING:
     from jaxsrc.methods.scardec import Problem
 
 
-def _solutions(source: Result | PathLike) -> list[Solution]:
+SolutionLike: TypeAlias = Result | ObspyEvent | obspy.Catalog | PathLike
+
+
+def _label(source: SolutionLike) -> str:
+    if isinstance(source, str | os.PathLike):
+        return str(source)
+    return source.method if isinstance(source, Result) else "ObsPy"
+
+
+def _solutions(source: SolutionLike) -> list[Solution]:
     if isinstance(source, Result):
         return [as_solution(source, source.method)]
-    return read_any_solutions(source)
+    if isinstance(source, str | os.PathLike):
+        return read_any_solutions(source)
+    entries = obspy_entries(source) if isinstance(source, ObspyEvent | obspy.Catalog) else []
+    if not (solutions := [entry.solution for entry in entries if entry.solution]):
+        raise InputError(
+            f"The solution is of the type {type(source).__name__}, and holds no moment tensor. "
+            "Give a Result, an ObsPy Event with a focal mechanism, or the path of a solution file."
+        )
+    return solutions
 
 
 def compare_solutions(
-    solutions: Sequence[Result | PathLike],
+    solutions: Sequence[SolutionLike],
     records: RecordsLike | None = None,
     *,
     out: PathLike | None = None,
@@ -49,7 +67,7 @@ def compare_solutions(
     """Compare solutions with each other and with records, as `jaxsrc compare` does.
 
     Args:
-        solutions: Results, or the paths of results or of solution files.
+        solutions: Results, ObsPy's events, or the paths of results or of solution files.
         records: Records that the solutions are to predict, in any form that `solve` takes.
         out: A folder for `comparison.json` and `report.html`.
         **options: `synthetics`, `convolve`, `catalog`, `slab`, `mode_model`, `include` and
@@ -72,7 +90,7 @@ def compare_solutions(
 
 
 def run_comparison(
-    solutions: Sequence[Result | PathLike],
+    solutions: Sequence[SolutionLike],
     settings: Comparing,
     reading: Reading,
     records: Records | None,
@@ -80,7 +98,7 @@ def run_comparison(
 ) -> Findings:
     from jaxsrc.compare import comparison_of
 
-    if isinstance(solutions, str | os.PathLike | Result) or not solutions:
+    if isinstance(solutions, str | os.PathLike | Result | ObspyEvent) or not solutions:
         raise InputError("Give a list of one or more solutions.")
     if out and Path(out, "result.json").exists():
         raise InputError(
@@ -88,9 +106,7 @@ def run_comparison(
         )
     if settings.synthetics and not (settings.records or records):
         raise InputError("--synthetics are compared with records. Add --records.")
-    files = [
-        (one.method if isinstance(one, Result) else str(one), _solutions(one)) for one in solutions
-    ]
+    files = [(_label(one), _solutions(one)) for one in solutions]
     if not out:
         return plain(comparison_of(files, settings, reading, records).findings)
     from jaxsrc.output import COMPARISON_FILES, write_comparison
@@ -143,7 +159,7 @@ def map_misfit(
 
 
 def synthesise(
-    source: Result | PathLike,
+    source: SolutionLike,
     stations: obspy.Inventory | PathLike,
     *,
     method: str = Synthesis.method,
@@ -157,7 +173,7 @@ def synthesise(
     A station that rays cannot serve is left out with a warning.
 
     Args:
-        source: A result, or the path of one or of a solution file, whose entries are summed.
+        source: A result, an ObsPy event, or the path of either. A file's entries are summed.
         stations: An inventory, or the path of StationXML or of a list of stations.
         method: "rays" for body waves, or "modes" for whole long-period seismograms.
         length_s: Of each seismogram, from the origin time on.
@@ -186,7 +202,7 @@ def synthesise(
 
 
 def run_synthesis(
-    source: Result | PathLike,
+    source: SolutionLike,
     stations: obspy.Inventory | PathLike,
     options: Synthesis,
     values: dict[str, Any],
@@ -205,7 +221,9 @@ def run_synthesis(
     places = read_stations(stations, origin)
     check_names([f"{one.network}.{one.code}" for one in places])
     motions, left_out = station_motions(solutions, places, model, options.seismometer, step, count)
-    doubts = [text for one in wholes for text in reading_notes(str(source), one, doubts_alone=True)]
+    doubts = [
+        text for one in wholes for text in reading_notes(_label(source), one, doubts_alone=True)
+    ]
     band = "B" if step <= 0.1 else "M" if step < 1 else "L" if step < 10 else "V"
     shared = {"starttime": obspy.UTCDateTime(origin), "delta": step}
     streams: dict[str, obspy.Stream] = collections.defaultdict(obspy.Stream)

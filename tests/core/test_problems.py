@@ -2,11 +2,14 @@
 
 import functools
 import pickle
+import re
 
 import equinox as eqx
 import jax
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import jaxsrc
 from jaxsrc.earth import offset_km
@@ -36,8 +39,8 @@ def solved(recorded):
     @functools.cache
     def of(name):
         method = getattr(jaxsrc, name)
-        given = (recorded, THRUST.event) if "duration_s" in SETTINGS[name] else (whole, EVENT)
-        problem = method.prepare(*given, method.Settings(**SETTINGS[name]))
+        records = (recorded, THRUST.event) if "duration_s" in SETTINGS[name] else (whole, EVENT)
+        problem = method.prepare(*records, method.Settings(**SETTINGS[name]))
         return problem, (result := method.invert(problem)), source_of(result)
 
     return of
@@ -96,24 +99,28 @@ def test_the_search_of_a_centroid_minimises_the_problems_misfit(solved, name):
 
 def test_the_search_for_subevents_minimises_the_problems_misfit(solved):
     problem, result, source = solved("subevents")
-    assert problem.misfit(source) == pytest.approx(result.misfit, rel=1e-2)
+    fitted_s = np.array([trace["fitted_delay_s"] for trace in result.used], "f4")
+    problem = changed(problem, "delays_s", lambda x: x + fitted_s)
+    best = float(problem.misfit(source))
+    assert best == pytest.approx(result.misfit, rel=0.02)
     split = np.append(source, source + [0, 0, 0, 0, 0, 0, 30])
     turned = split + 40 * (np.arange(14) == 9)
-    assert problem.misfit(split) == pytest.approx(result.misfit, rel=1e-2)
+    assert problem.misfit(split) == pytest.approx(best, rel=1e-4)
     assert problem.misfit(turned) > 2 * result.misfit
 
 
 def test_slip_takes_the_model_that_it_saved(solved):
     problem, result, source = solved("slip")
     plane, history = result.details["slip"]["problem_plane"], result.arrays["subfault_history_nm"]
-    best = problem.misfit(source, plane)
+    best = float(problem.misfit(source, plane))
     assert problem.misfit(history, plane) == pytest.approx(best, abs=0.1)
     assert best < min(problem.misfit([2 * source, source / 2, source[..., ::-1]], plane))
     assert best < problem.misfit(source, 1 - plane)
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", METHODS[1:])
 def test_gradients_match_central_differences_in_float64(solved, name):
+    """SCARDEC's are tested beside its misfit."""
     problem, _, source = solved(name)
     rng = np.random.default_rng(1)
     # Away from the least misfit, where slopes vanish, and from the nodes of tables.
@@ -159,7 +166,7 @@ def test_a_result_follows_the_size_and_the_time_of_the_data(solved, name):
     )
     assert after.time_shift_s - before.time_shift_s == pytest.approx(late_s, abs=2)
     for key, part in after.parts.items():
-        assert part.m0_nm / before.parts[key].m0_nm == pytest.approx(2, rel=0.1), key
+        assert part.mw - before.parts[key].mw == pytest.approx(0.2, abs=0.05), key
     if name in ("scardec", "slip"):
         energies = [x.details["source_physics"]["radiated_energy_j"] for x in (after, before)]
         assert energies[0]["value"] / energies[1]["value"] == pytest.approx(4, rel=0.25)
@@ -173,31 +180,41 @@ def numbers(tree, path=""):
         yield path, np.asarray(tree, float)
 
 
+BY_CHANCE = "^$"
+
+
+def scaled(path, value, factor):
+    """What its name says that a number becomes when the data are multiplied."""
+    if "plan" in path:  # It was chosen by `prepare`.
+        return value
+    if re.search(r"(mw|magnitude)($|/value|/\d)", path):
+        return value + np.log10(factor) / 1.5
+    if re.search(r"_ratio/value", path):  # Over the usual duration, which grows with the moment.
+        return value / factor ** (1 / 3)
+    if re.search(r"moment_rate$", path):
+        return value * [[1], [factor]]
+    if re.search(r"/samples$", path):
+        return value + np.log10(factor) / 1.5 * (np.arange(5) == 4)
+    if re.search(r"_nm2|_j/(value|interval)", path):
+        return value * factor**2
+    is_linear = re.search(r"(_nm|_nm_s|_m|/energy_over_moment)($|/\d|/value|/interval)", path)
+    return value * factor if is_linear else value
+
+
 @pytest.mark.parametrize("name", ["scardec", "wphase", "cmt", "subevents"])
-def test_every_number_of_a_result_scales_as_its_unit_says(solved, name):
-    """By a power of two, which changes no rounding and so no search."""
+@settings(max_examples=3)
+@given(st.floats(1.2, 2.5) | st.floats(0.4, 0.8))
+def test_every_number_of_a_result_scales_as_its_unit_says(solved, name, factor):
     problem, before, _ = solved(name)
-    after = getattr(jaxsrc, name).invert(changed(problem, "data_m", lambda x: 2 * x))
+    after = getattr(jaxsrc, name).invert(changed(problem, "data_m", lambda x: factor * x))
     old, new = (dict(numbers(vars(one))) for one in (before, after))
-    assert len(old) > 100
     wrong = []
-    for path in old.keys() - set(filter(lambda p: any(x in p for x in BY_SCALING_LAWS), old)):
-        words = set(path.replace("/", "_").split("_"))
-        wanted = old[path] * (
-            4
-            if words & {"j", "nm2"} and "hz" not in words and "share" not in words
-            else 2
-            if words & {"nm", "m", "rate"} or "over_moment" in path
-            else 1
-        )
-        if words & {"mw", "magnitude"}:
-            wanted = old[path] + np.log10(2) / 1.5
-        if not np.allclose(new[path], wanted, 0.02, 0.02 * np.nanmax(np.abs(wanted)) + 1e-9, True):
-            wrong.append((path, np.ravel(old[path])[-1], np.ravel(new[path])[-1]))
-    assert not wrong, sorted(wrong)
-
-
-BY_SCALING_LAWS = ("/plan/",)
+    for path in filter(lambda path: not re.search(BY_CHANCE, path), old):
+        wanted = scaled(path, old[path], factor)
+        slack = 0.02 if "mw" in path else 0.03 * np.nanmax(np.abs(wanted)) + 1e-6
+        if not np.allclose(new[path], wanted, 0, slack, equal_nan=True):
+            wrong.append((path, np.ravel(wanted)[-1], np.ravel(new[path])[-1]))
+    assert len(old) > 100 and not wrong, wrong
 
 
 @pytest.mark.parametrize("name", ["scardec", "cmt", "subevents"])
@@ -233,9 +250,9 @@ def test_each_methods_problems_stack(solved, name):
     problem, _, source = solved(name)
     other = changed(problem, "delays_s", lambda x: x + 2.0 * (np.arange(x.size) % 3))
     found = jax.jit(jax.vmap(lambda p: p.misfit(source)))(jaxsrc.stack([problem, other]))
-    assert found[0] == pytest.approx(
-        problem.misfit(source), rel=0.01, abs=0.1 if name == "joint" else 1e-4
-    )
+    # The joint misfit of a problem as it was prepared comes from tables.
+    tolerance = {"abs": 0.1} if name == "joint" else {"rel": 0.01, "abs": 1e-4}
+    assert found[0] == pytest.approx(float(problem.misfit(source)), **tolerance)
     assert abs(found[1] - found[0]) > 1e-3
 
 

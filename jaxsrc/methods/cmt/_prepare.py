@@ -80,7 +80,7 @@ class Problem(CentroidProblem):
     `data_m`, `weights`, `delays_s` and `greens`.
     """
 
-    is_spectral: ClassVar[bool] = True
+    _is_spectral: ClassVar[bool] = True
 
 
 def _end_s(distance_deg: float) -> float:

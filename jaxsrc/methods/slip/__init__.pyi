@@ -1,6 +1,5 @@
 from ._invert import invert as invert
 from ._objective import FirstRound as FirstRound
-from ._prepare import ProblemData as ProblemData
 from ._prepare import Settings as Settings
 from ._prepare import data_of as data_of
 from ._prepare import pilot_rows as pilot_rows

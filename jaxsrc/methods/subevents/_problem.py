@@ -123,6 +123,6 @@ def tabulate(problem: Problem) -> Tabulated:
         limits[0],
         limits[1],
         slowness_vectors_s_km(greens.paths, greens.depth_km)[rows].swapaxes(0, 1) / step_s,
-        np.zeros(rows.size),
+        xp.zeros(rows.size),
     )
     return Tabulated(table, windows, norms, unit, first_s + step_s * np.arange(n))

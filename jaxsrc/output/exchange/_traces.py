@@ -28,9 +28,9 @@ def _rows(own: Result, whole: Result) -> list[dict[str, Any]]:
     for trace in own.used:
         fitted: dict[str, Any] = {**trace, **again.get(trace["id"], {})}
         given = {"use": 1, "weight": trace.get("given_weight", 1)}
-        rows[trace["id"]] = fitted | given | {"fitted_weight": fitted.get("weight")}
+        rows[trace["id"].upper()] = fitted | given | {"fitted_weight": fitted.get("weight")}
     for entry in own.rejected:
-        rows[entry["id"]] = rows.get(entry["id"], {}) | dict(entry)
+        rows[entry["id"].upper()] = rows.get(entry["id"].upper(), {}) | dict(entry)
     return [row | {"method": method, "format_version": TRACES_VERSION} for row in rows.values()]
 
 

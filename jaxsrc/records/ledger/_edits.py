@@ -3,6 +3,7 @@
 import csv
 import difflib
 import math
+import re
 from typing import NamedTuple
 
 from jaxsrc.foundations import InputError, PathLike, check_range, read_text
@@ -18,6 +19,8 @@ _EDITABLE = ("use", *_LIMITS)
 _USE = dict.fromkeys(("", "1", "1.0", "true", "yes", "y"), True)
 _USE |= dict.fromkeys(("0", "0.0", "false", "no", "n"), False)
 _MOST_ROWS = 100_000
+_HEADER = re.compile(r'(?i)(?:^|[,;\t])[ "]{0,9}+id[ "]{0,9}+(?:[,;\t]|$)')
+"""A title may stand above it."""
 
 
 class BadEdit(InputError):
@@ -54,7 +57,8 @@ class TraceEdit(NamedTuple):
 
 def read_edits(path: PathLike) -> list[TraceEdit]:
     lines = [(n, x) for n, x in enumerate(read_text(path).split("\n"), 1) if x.strip(" \t,;")]
-    lines = [(n, x) for n, x in lines if not x.lstrip().startswith(("#", "sep="))]
+    lines = [(n, x) for n, x in lines if not x.lstrip().startswith("#")]
+    lines = lines[next((row for row, (_, x) in enumerate(lines) if _HEADER.search(x)), 0) :]
     if len(lines) > _MOST_ROWS:
         raise BadEdit(f"{path} has over {_MOST_ROWS} rows. Give one row for each trace to change.")
     separator = max(",;\t", key=lines[0][1].count) if lines else ","
@@ -115,6 +119,8 @@ def _edit(row: dict[str, str], decimal_comma: bool) -> TraceEdit:
     for key, value in numbers.items():
         check_range(key, value, *_LIMITS[key])
     numbers |= {} if _USE[use] else {"weight": 0.0}
-    edit = TraceEdit(name.upper().replace(".--.", ".."), TRACES_OF.get(method, ""), **numbers)
+    edit = TraceEdit(
+        name.upper().removeprefix("'").replace(".--.", ".."), TRACES_OF.get(method, ""), **numbers
+    )
     edit.window_s(-math.inf, math.inf)
     return edit

@@ -155,6 +155,8 @@ def _first_clip(series: Series) -> float:
             continue
         for top, below, least in ((0.985, 0.9, 5), (0.88, 0.6, 20)):
             high = signed >= top * peak
+            # Displacement that steps away from rest has an extreme where it begins.
+            high[: (signed < below * peak).argmax()] = False
             if high.sum() >= max(least, 2 * ((signed >= below * peak) & ~high).sum()):
                 first = min(first, series.start_s + series.step_s * high.argmax())
     return first

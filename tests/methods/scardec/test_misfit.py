@@ -91,7 +91,10 @@ def test_derivatives_match_float64_finite_differences(recorded):
             fit = pair[0].fit(pair[1])
             return fit.misfit + jnp.log(fit.moment_nm) + (mix * fit.functions).sum()
 
-        pair = (problem, jnp.asarray(NEAR))
+        pair = (
+            eqx.tree_at(lambda p: p.delays_s, problem, problem.delays_s + 0.1),
+            jnp.asarray(NEAR),
+        )
         both = eqx.filter_jit(eqx.filter_value_and_grad(blend))
         value, gradient = both(pair)
         assert value.dtype == np.float64
@@ -99,6 +102,7 @@ def test_derivatives_match_float64_finite_differences(recorded):
             lambda p: p[1],
             lambda p: p[0].data_m,
             lambda p: p[0].weights,
+            lambda p: p[0].delays_s,
             lambda p: p[0].structure.t_star_s,
             lambda p: p[0].structure.source_crust.vp_km_s,
             lambda p: p[0].structure.source_crust.vs_km_s,
