@@ -222,14 +222,14 @@ def gradients():
 
 
 def centroids():
-    from jaxsrc.centroid import observe
+    from jaxsrc.centroid import to_fit
     from jaxsrc.centroid._fitting import solve
     from jaxsrc.centroid._greens import Greens
 
     records, event = real_event("loyalty2017")
-    problem, band = jaxsrc.wphase.prepare(records, event), (0.004, 0.01)
-    observations = observe(problem._prepared.traces[band][:128], band, False)
-    greens, data = Greens(problem._prepared.steps, band), observations.measure(observations.data_m)
+    fitted = to_fit(jaxsrc.wphase.prepare(records, event))
+    observations, greens = fitted.observations, Greens(fitted.steps, fitted.notes.band_hz)
+    data = observations.measure(observations.data_m)
     places = np.random.default_rng(0).normal([event.latitude, event.longitude], 0.5, (2048, 2))
     fast = len(places) / seconds(lambda: greens.misfits(observations, data[None], 20.0, places))
 

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from jaxsrc.calibration import Calibration
-from jaxsrc.core import best_terms, robust_weights
+from jaxsrc.core import TRIAL_LAGS, best_terms, robust_weights
 from jaxsrc.solvers import positive_solution
 
 UNIT_TENSORS = np.array(
@@ -24,7 +24,6 @@ UNIT_TENSORS = np.array(
 """Deviatoric, each of unit moment, and orthogonal to the others."""
 _RIDGE = 1e-5
 """Of a normal matrix's diagonal: enough to keep it definite, and too little to cost moment."""
-_LAGS = np.linspace(-1, 1, 13)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class Stations:
         self,
     ) -> tuple[Float[np.ndarray, "lag trace"], Complex[np.ndarray, "lag trace f"]]:
         """And the spectrum of each."""
-        delays = self.onsets + _LAGS[:, None] * self.reach
+        delays = self.onsets + TRIAL_LAGS[:, None] * self.reach
         return delays, np.exp(-1j * self.omega * delays[..., None])
 
     def spectra(self, series: np.ndarray) -> Complex[np.ndarray, "*batch f"]:
@@ -126,7 +125,7 @@ def refit_stations(
     predicted = stations.series(kernels * stations.spectra(state.function) * turns)
     predicted *= stations.inside
     match, energy = np.vecdot(predicted, stations.data), np.vecdot(predicted, predicted)
-    terms = best_terms(match, energy, delays, stations.weights, 1e-4)
+    terms = best_terms(match, energy, delays, np.ones(len(kernels)), 1e-4)
     return State(state.function * terms.common_gain, terms.delay, terms.gain, terms.residual)
 
 

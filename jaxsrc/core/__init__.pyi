@@ -54,6 +54,7 @@ from ._scardec import wave_shares as wave_shares
 from ._stacking import stack as stack
 from ._stacking import stacked as stacked
 from ._stacking import stacked_names as stacked_names
+from ._stations import TRIAL_LAGS as TRIAL_LAGS
 from ._stations import StationTerms as StationTerms
 from ._stations import best_terms as best_terms
 from ._stations import fit_station_terms as fit_station_terms

@@ -11,7 +11,8 @@ from jaxsrc.solvers import AnyArray, array_module, is_traced
 
 _LEAST_GAIN = 1e-3
 """Of a trace that is reversed."""
-_LAGS = np.linspace(-1, 1, 25)
+TRIAL_LAGS = np.linspace(-1, 1, 13)
+"""As shares of how far a trace may be from its predicted time."""
 
 
 class StationTerms(NamedTuple):
@@ -28,7 +29,7 @@ class StationTerms(NamedTuple):
     cost: Float[AnyArray, "trace *batch"]
     """What those weights lessen: the logarithm of the same, with the cost of the delay."""
     common_gain: Float[AnyArray, "*batch"]
-    """The median gain, in which each trace counts by how much of it is explained."""
+    """The median gain, by the weights given."""
 
 
 def robust_weights(
@@ -77,7 +78,7 @@ def best_terms(
         xp.take_along_axis(xp.broadcast_to(x, gains.shape), best, axis=0)[0]
         for x in (gains, match, energy, lags, lag_costs)
     )
-    common = _median(gain, (weights > 0) * (xp.maximum(gain * match, 0) + 1e-6))
+    common = _median(gain, weights)
     if most_gain < np.inf:
         gain = xp.clip(gain, common / most_gain, common * most_gain)
     residual = left(gain, match, energy)
@@ -98,7 +99,7 @@ def fit_station_terms(
 ) -> StationTerms:
     """Each trace's best delay and gain, and the weight that its fit earns it.
 
-    All but the delays, which are the best of 25, are differentiable in the data and the prediction.
+    All but the delays, which are the best of 13, are differentiable in the data and the prediction.
 
     Args:
         data: One trace a row, in any unit.
@@ -106,7 +107,7 @@ def fit_station_terms(
         step_s: Their sampling interval.
         window: What of each trace is fitted.
         reach_s: How much earlier or later than predicted a trace may be.
-        weights: Zero leaves a trace out of the common gain.
+        weights: How much each trace counts in the common gain.
         floor: The residual below which a better fit of one trace means little.
         delay_cost: Of a delay of the whole reach. It goes as the square.
 
@@ -117,7 +118,7 @@ def fit_station_terms(
         >>> pulse = np.exp(-(((np.arange(60.0) - 30) / 4) ** 2))
         >>> data = np.array([pulse, pulse, 2 * np.roll(pulse, 2)])
         >>> terms = jaxsrc.core.fit_station_terms(data, [pulse] * 3, 1.0)
-        >>> terms.delay.tolist(), terms.gain.round(2).tolist()
+        >>> terms.delay.round(2).tolist(), terms.gain.round(2).tolist()
         ([0.0, 0.0, 2.0], [1.0, 1.0, 2.0])
     """
     xp = jnp if is_traced((data, predicted, step_s, window, reach_s, weights)) else np
@@ -125,8 +126,8 @@ def fit_station_terms(
     peak = xp.abs(data).max(axis=1, keepdims=True) + 1e-30
     norm = peak * xp.sqrt(((data / peak) ** 2).sum(axis=1, keepdims=True) + 1e-12)
     ones = np.ones(len(data))
-    lags_s = xp.asarray(_LAGS[:, None] * (reach_s * ones))
+    lags_s = xp.asarray(TRIAL_LAGS[:, None] * (reach_s * ones))
     tried = delayed(predicted / norm, lags_s / step_s) * window
     match, energy = (tried * (data / norm)).sum(axis=-1), (tried**2).sum(axis=-1)
-    costs = delay_cost * _LAGS[:, None] ** 2
+    costs = delay_cost * TRIAL_LAGS[:, None] ** 2
     return best_terms(match, energy, lags_s, weights * ones, floor, costs)

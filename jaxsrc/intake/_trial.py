@@ -170,7 +170,9 @@ def _fit_stations(
     """Sets each station's delay, gain and weight, and gives the gain that they have in common."""
     delays, *products = zip(*(part.align(mix, function, radius_km) for part in parts), strict=True)
     match, energy = (np.concatenate(one, dtype=float)[None] for one in products)
-    terms = best_terms(match, energy, 0, np.ones(match.size), least_residual, 0, _MOST_GAIN)
+    # Under a wrong hypothesis half of the traces are reversed, and must not set the common gain.
+    explained = np.maximum(match[0], 0) ** 2 / energy[0] + 1e-9
+    terms = best_terms(match, energy, 0, explained, least_residual, 0, _MOST_GAIN)
     ends = np.cumsum([len(one) for one in delays])[:-1]
     each = (np.split(values, ends) for values in (terms.gain, terms.residual))
     for part, *own in zip(parts, delays, *each, strict=True):

@@ -15,10 +15,12 @@ import pytest
 
 import jaxsrc
 from jaxsrc.earth._geometry import travel
+from jaxsrc.records import Window, clean_stretch
 from jaxsrc.records.formats import _scan, _waveforms
 from jaxsrc.records.formats._stations import Station
 from jaxsrc.records.instruments import PolesAndZeros
 from jaxsrc.scardec import Settings
+from jaxsrc.signals import Series
 from jaxsrc.synth import _scenario
 from testbed.common import real_event, select
 from testbed.faults import spoil
@@ -263,3 +265,9 @@ def test_limits(folder, tmp_path, monkeypatch, module, limit, value, complaint):
     monkeypatch.setattr(module, limit, value)
     with pytest.raises(jaxsrc.InputError, match=complaint):
         jaxsrc.read_records([folder, tmp_path])
+
+
+def test_rest_before_a_step_in_displacement_is_no_clip():
+    times = np.arange(0, 250, 0.1)
+    step = Series(0.0, 0.1, -np.tanh((times - 40) / 5) - times / 300 + 0.01 * np.sin(times))
+    assert clean_stretch(step, [], Window(0, 100, 240))[1] == ""

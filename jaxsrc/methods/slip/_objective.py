@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxsrc.core import best_terms, robust_weights
+from jaxsrc.core import TRIAL_LAGS, best_terms, robust_weights
 from jaxsrc.methods.slip._fault import COLUMNS, ROWS
 from jaxsrc.solvers import projected_gradient
 
@@ -24,7 +24,7 @@ PERIOD = 7 * TIMES // 2
 """Holds the source, its delay at the far end and a kernel, so that nothing wraps around."""
 ANGLES = 2 * np.pi * np.arange(3 * TIMES // 2) / PERIOD
 """In radians a sample. The low-pass leaves 3 % at the highest."""
-LAGS = np.linspace(-1.5, 1.5, 13)
+LAGS = 1.5 * TRIAL_LAGS
 """The delays tried for a trace, in its wave's timing error."""
 _ROUNDS = 4
 """Of solving for the moments, and then for the delays, gains, weights and penalties."""

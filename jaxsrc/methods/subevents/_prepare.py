@@ -98,6 +98,7 @@ def prepare(
             "--duration."
         )
     weights = np.array([trace["given_weight"] for trace in notes.traces])
-    limits = np.array([settings.damping, notes.calibration.negative_grades.c])
+    span_s = np.ptp(notes.plan.support_s("SH"))
+    limits = np.array([settings.damping, notes.calibration.negative_grades.c, span_s])
     fields |= jax.device_put({"weights": weights, "_limits": limits})
     return Problem(**fields | {"_notes": notes}, _deconvolution=settings.deconvolution)

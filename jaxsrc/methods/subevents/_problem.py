@@ -55,8 +55,8 @@ class Problem(BodyWaveProblem):
     reach `data_m`, `weights`, `delays_s` and `structure`.
     """
 
-    _limits: Float[Array, "2"]
-    """The damping, and the share of negative moment rate past which a minimum is not accepted."""
+    _limits: Float[Array, "3"]
+    """The damping, the most of the moment rate that may be negative, and its length in seconds."""
     _deconvolution: str = eqx.field(static=True)
 
     @property
@@ -119,7 +119,7 @@ def tabulate(problem: Problem) -> Tabulated:
         windows.traces.window[rows].T,
         (windows.data_m / norms[:, None])[rows].T,
         shares,
-        np.arange(n) * step_s <= (own.last_s - own.first_s).max(),
+        np.arange(n) * step_s < limits[2] + step_s / 100,
         limits[0],
         limits[1],
         slowness_vectors_s_km(greens.paths, greens.depth_km)[rows].swapaxes(0, 1) / step_s,

@@ -21,7 +21,7 @@ from jaxsrc.foundations import stage, working_on
 from jaxsrc.keys import Details, Level, angles
 from jaxsrc.methods.wphase._magnitude import LEAST_VERTICALS, preliminary_magnitude
 from jaxsrc.methods.wphase._prepare import Problem, best_time
-from jaxsrc.methods.wphase._records import WHOLE_DEG
+from jaxsrc.methods.wphase._records import EARLY_DEG, WHOLE_DEG
 from jaxsrc.records import LEAST_SITES, LEAST_TRACES
 from jaxsrc.results import Grader, Result
 from jaxsrc.source import (
@@ -34,7 +34,6 @@ from jaxsrc.source import (
 _LEAST_FOR_SEARCH = 30
 _WIDEST_GAP_DEG = 270.0
 _COARSE_KM = 40.0
-_EARLY_DEG = 50.0
 
 
 def invert(problem: Problem) -> Result:
@@ -64,7 +63,7 @@ def outcome(problem: Problem) -> Outcome:
     notes, whole, levels = fitted.notes, fitted.observations, list[Level]()
     with stage("search"), working_on("W phase"):
         steps, latest_s = Greens(fitted.steps, notes.band_hz), fitted.space.bounds[-1, 1]  # type: ignore[index]
-        for reach in (_EARLY_DEG, WHOLE_DEG):
+        for reach in (EARLY_DEG, WHOLE_DEG):
             rows = np.flatnonzero(whole.distance_deg <= reach)
             used, near = [fitted.used[row] for row in rows], whole.take(rows)
             if (
@@ -74,7 +73,7 @@ def outcome(problem: Problem) -> Outcome:
                 mw = preliminary_magnitude(near.take(verticals), steps, fitted.hypocentre)
                 levels.append({"level": 1, "reach_deg": reach, "mw": mw, "traces": verticals.size})
             sites = {trace["id"].rsplit(".", 2)[0] for trace in used}
-            if reach == _EARLY_DEG and (len(used) < LEAST_TRACES or len(sites) < LEAST_SITES):
+            if reach == EARLY_DEG and (len(used) < LEAST_TRACES or len(sites) < LEAST_SITES):
                 fitted.ledger.warn("Too few stations lie within 50° for the early solution.")
                 continue
             solved = best_time(used, near, steps, fitted.hypocentre, latest_s)

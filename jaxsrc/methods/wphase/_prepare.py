@@ -1,9 +1,12 @@
 """The W phase's problem: the band and the traces that a fit at the hypocentre settles on."""
 
+import contextlib
 import copy
-import functools
+import dataclasses
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxsrc.centroid import (
     Centroid,
@@ -28,6 +31,8 @@ from jaxsrc.greens import long_period_greens
 from jaxsrc.keys import UsedTrace
 from jaxsrc.methods.wphase._magnitude import LEAST_VERTICALS, half_duration_s, preliminary_magnitude
 from jaxsrc.methods.wphase._records import (
+    EARLY_DEG,
+    WHOLE_DEG,
     bands_for,
     examine_records,
     screen_by_median,
@@ -111,33 +116,56 @@ def best_time(
     return CentroidSolution(used, observations, Centroid(*place, shift, shift), fit, curve, design)
 
 
-def prepare_from_sensors(examined: ExaminedRecords, settings: WPhaseSettings) -> Problem:
-    """The band is chosen again until it suits the magnitude that is found in it."""
-    (event, passband), (bands, first_ledger) = examined[:2], traces_by_band(examined, settings)
-    greens = long_period_greens(settings, settings.mode_model)
-    in_band = functools.partial(Greens, Steps(greens, passband.prefilter))
-    depths_km = depth_grid(event, settings.depth_range_km)
-    place, tried = hypocentre_within(event, depths_km), []
+class _Settled(NamedTuple):
+    magnitude: float
+    band: tuple[float, float]
+    traces: list[Trace]
+    ledger: Ledger
+    shifts_s: tuple[float, float, float]
+    """The earliest, the best and the latest."""
 
-    def observed(traces: list[Trace], band: tuple[float, float]) -> Observations:
-        arrays = long_period_arrays(traces, examined, band, settings.azimuth_weights)[1]
-        return observe(arrays, event, band)
 
-    with stage("search"), working_on("W phase"):
-        band, traces = next(iter(bands.items()))
-        verticals = screen_by_median([t for t in traces if t.component == "Z"], Ledger([], []))
-        if len(verticals) < LEAST_VERTICALS:
-            raise InputError(
-                f"The W phase needs three vertical traces. Add more. {first_ledger.digest()}"
-            )
-        magnitude = preliminary_magnitude(observed(verticals, band), in_band(band), place)
-        while (wanted := bands_for(magnitude, passband, settings)[1]) not in tried:
-            tried.append(band := wanted)
-            ledger, steps = copy.deepcopy(first_ledger), in_band(band)
-            traces, latest_s = screen_by_median(bands[band], ledger), _latest_shift_s(magnitude)
+@dataclasses.dataclass(frozen=True, eq=False)
+class _AtHypocentre:
+    examined: ExaminedRecords
+    settings: WPhaseSettings
+    bands: dict[tuple[float, float], list[Trace]]
+    ledger: Ledger
+    steps: Steps
+    depths_km: Float[np.ndarray, " depth"]
+
+    @property
+    def place(self) -> tuple[float, float, float]:
+        return hypocentre_within(self.examined.event, self.depths_km)
+
+    def observed(self, traces: list[Trace], band: tuple[float, float]) -> Observations:
+        arrays = long_period_arrays(traces, self.examined, band, self.settings.azimuth_weights)[1]
+        return observe(arrays, self.examined.event, band)
+
+    def first_magnitude(self) -> float:
+        """From the nearer stations if it can be, where the noise adds least to the amplitudes."""
+        band, traces = next(iter(self.bands.items()))
+        for reach_deg in (EARLY_DEG, WHOLE_DEG):
+            verticals = [trace for trace in traces if trace.component == "Z"]
+            verticals = screen_by_median(verticals, reach_deg, Ledger([], []))
+            if len(verticals) >= LEAST_VERTICALS:
+                greens = Greens(self.steps, band)
+                return preliminary_magnitude(self.observed(verticals, band), greens, self.place)
+        raise InputError(
+            f"The W phase needs three vertical traces. Add more. {self.ledger.digest()}"
+        )
+
+    def settled(self, magnitude: float, reach_deg: float) -> _Settled:
+        """The band is chosen again until it suits the magnitude that is found in it."""
+        tried: list[tuple[float, float]] = []
+        while (band := bands_for(magnitude, self.examined.passband, self.settings)[1]) not in tried:
+            tried.append(band)
+            ledger, steps = copy.deepcopy(self.ledger), Greens(self.steps, band)
+            traces = screen_by_median(self.bands[band], reach_deg, ledger)
             require_enough(traces, ledger, "the W phase")
-            steps.require(observations := observed(traces, band), depths_km)
-            solved = best_time([], observations, steps, place, latest_s)
+            steps.require(observations := self.observed(traces, band), self.depths_km)
+            latest_s = _latest_shift_s(magnitude)
+            solved = best_time([], observations, steps, self.place, latest_s)
             fit, design = solved.fit, with_triangle(solved.design, *solved.centroid[3:])
             for limit in _MISFIT_LIMITS:
                 misfits = trace_misfits(observations, fit.predicted_m)
@@ -149,8 +177,22 @@ def prepare_from_sensors(examined: ExaminedRecords, settings: WPhaseSettings) ->
                 traces, design = [traces[row] for row in kept], design[:, kept]
                 require_enough(traces, ledger, "the W phase")
                 fit = solve(observations := observations.take(kept), design)
-            solved = best_time([], observations, steps, place, latest_s)
+            solved = best_time([], observations, steps, self.place, latest_s)
             magnitude = float(moment_magnitude(scalar_moment(solved.fit.tensor_nm)))
+        shifts_s = (1.0, solved.centroid.time_shift_s, latest_s)
+        return _Settled(magnitude, tried[-1], traces, ledger, shifts_s)
+
+
+def prepare_from_sensors(examined: ExaminedRecords, settings: WPhaseSettings) -> Problem:
+    (event, passband), (bands, ledger) = examined[:2], traces_by_band(examined, settings)
+    greens = long_period_greens(settings, settings.mode_model)
+    steps, depths_km = Steps(greens, passband.prefilter), depth_grid(event, settings.depth_range_km)
+    fits = _AtHypocentre(examined, settings, bands, ledger, steps, depths_km)
+    with stage("search"), working_on("W phase"):
+        magnitude = fits.first_magnitude()
+        with contextlib.suppress(InputError):
+            magnitude = fits.settled(magnitude, EARLY_DEG).magnitude
+        magnitude, band, traces, ledger, shifts_s = fits.settled(magnitude, WHOLE_DEG)
 
     own, nearest = bands_for(magnitude, passband, settings)
     passband.report(ledger, own)
@@ -170,5 +212,4 @@ def prepare_from_sensors(examined: ExaminedRecords, settings: WPhaseSettings) ->
     used, arrays = long_period_arrays(traces, examined, band, settings.azimuth_weights)
     about = (used, ledger, band, grader.findings, is_long, magnitude)
     notes = CentroidNotes(event, settings, examined.calibration, *about)
-    shifts_s = (1.0, solved.centroid.time_shift_s, max(latest_s, _latest_shift_s(magnitude)))
     return centroid_problem(Problem, arrays, greens, notes, shifts_s, (0.0, 1.0))

@@ -49,7 +49,9 @@ BANDS_HZ: dict[float, Band] = {
 """Table 2, by least magnitude."""
 _EARLIER_S = (5, 86400)
 """An earthquake to subtract is not this one, and has not yet rung out."""
-SECONDS_PER_DEGREE, WHOLE_DEG = 15.0, 90.0
+EARLY_DEG, WHOLE_DEG = 50.0, 90.0
+"""The reach of the two data sets."""
+SECONDS_PER_DEGREE = 15.0
 _NOISE_S = 3 * 3600.0
 _LEAST_NOISE_S = 2000.0
 LEAD_S = 3600.0
@@ -137,10 +139,11 @@ def _components(sensor: Sensor) -> str:
     return "Z" + max("TRNE", key=lambda component: abs(sensor.direction(component) @ axis))
 
 
-def screen_by_median(traces: list[Trace], ledger: Ledger) -> list[Trace]:
+def screen_by_median(traces: list[Trace], reach_deg: float, ledger: Ledger) -> list[Trace]:
     sized = [
         dataclasses.replace(t, amplitude=float(np.ptp(t.series.cut(t.start_s, t.end_s).values)))
         for t in traces
+        if t.sensor.distance_deg <= reach_deg
     ]
     return without_outliers(sized, *_AMPLITUDE_LIMITS, ledger)
 
@@ -161,7 +164,7 @@ def screen_sensors(examined: ExaminedRecords, settings: WPhaseSettings) -> Scree
     passband.report(ledger, own)
     traces = bands[band]
     ledger.signal_to_noise |= {id_: t.signal_to_noise for t in traces for id_ in t.channels}
-    traces = traces if settings.subtract else screen_by_median(traces, ledger)
+    traces = traces if settings.subtract else screen_by_median(traces, WHOLE_DEG, ledger)
     return ScreenedTraces(traces, ledger, {c: c for c in "ZNERT"}, "the W phase")
 
 
