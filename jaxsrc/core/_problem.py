@@ -151,7 +151,9 @@ def _shared_by_sources(problem: BaseProblem) -> Any:
 def over_sources(problem: BaseProblem, name: str, sources: Any) -> Array:
     """The method of this name for each source, in flat memory."""
     rows, shape = as_rows(sources, problem._require_columns)
-    return in_shape(_mapped(name, problem, kept_with(problem, _shared_by_sources), rows), shape)
+    ready = kept_with(problem, _shared_by_sources)
+    # The compiler's cache would keep the notes alive.
+    return in_shape(_mapped(name, dataclasses.replace(problem, _notes=None), ready, rows), shape)
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -12,7 +12,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxsrc
+from jaxsrc import core
+from jaxsrc.bodywaves import cut_windows, notes_of, search_windows, space_of
+from jaxsrc.core import sampled_as
 from jaxsrc.earth import offset_km
+from jaxsrc.methods.slip import _objective, data_of
+from jaxsrc.methods.slip._waves import PULSE
+from jaxsrc.methods.subevents._objective import designs
+from jaxsrc.methods.subevents._problem import tabulate
+from jaxsrc.rupture import _waves
 from jaxsrc.synth import _scenario
 from testbed import recovery
 from testbed.common import kagan
@@ -107,6 +115,70 @@ def test_the_search_for_subevents_minimises_the_problems_misfit(solved):
     turned = split + 40 * (np.arange(14) == 9)
     assert problem.misfit(split) == pytest.approx(best, rel=1e-4)
     assert problem.misfit(turned) > 2 * result.misfit
+
+
+def apart(found, wanted):
+    return np.linalg.norm(np.asarray(found, float) - wanted) / np.linalg.norm(wanted)
+
+
+def test_scardecs_table_and_kernel_give_the_cores_misfit(solved):
+    problem, _, source = solved("scardec")
+    (own, _, penalty), windows = space_of(problem), search_windows(problem)
+    step = core.PointSources(1e20 * jaxsrc.moment_tensor(source[:3]), source[3])
+    given = problem.greens.from_depth(source[3]), step, windows.kernel_traces
+    fit = core.scardec_fit(
+        windows.data_m,
+        core.seismograms(*given, windowed=False),
+        problem.greens.paths.is_sh,
+        own.unknowns,
+        weights=problem.weights,
+        samples=windows.samples,
+        allowed=windows.allowed,
+        step_in_sigmas=own.step_s / own.sigma_s,
+        roughness=penalty[0],
+        damping=penalty[1],
+    )
+    np.testing.assert_allclose(fit[:2], problem.fit(source)[:2], rtol=3e-3)
+
+
+def test_the_table_of_subevents_gives_the_cores_seismograms(solved):
+    problem, row = solved("subevents")[0], np.array([200.0, 30, 80, 41.3, 50, -30])
+    table, windows, scales_m, unit, times_s = tabulate(problem)
+    found = np.asarray(designs(table, row[None]))[0, 5].T[: scales_m.size] * scales_m[:, None]
+    point = core.PointSources(1e20 * unit * jaxsrc.moment_tensor(row[:3]), *row[3:], times_s[5])
+    assert apart(found, core.seismograms(problem.greens, point, windows.traces)) < 0.02
+
+
+def test_the_quick_ruptures_pulses_are_the_cores_seismograms(solved):
+    problem, tensor = solved("scardec")[0], 1e20 * jaxsrc.moment_tensor(THRUST.plane)
+    plan, greens = notes_of(problem).plan, problem.greens.from_depth(25.0)
+    waves = _waves.waves_of(problem.data_m, problem.traces, greens, plan, tensor, 25.0)
+    found = np.asarray(_waves.pulses(waves, np.array([[60.0, -40]]), np.array([30.0])))[:, 0]
+    sampling = _waves.rupture_sampling(problem.traces, greens, plan)
+    onto = cut_windows(problem.data_m, problem.traces, sampling).traces
+    made = core.seismograms(greens, core.PointSources(tensor, 25.0, 60.0, -40.0, 30.0), onto)
+    wanted = _waves._whiten(made, float(waves.step_s), plan) * waves.inside
+    assert apart(*(x / np.linalg.norm(x, axis=1, keepdims=True) for x in (found, wanted))) < 0.05
+
+
+def test_slips_matrices_give_the_cores_seismograms(solved):
+    problem, model = solved("slip")[0], np.zeros((28, 2, 6, 24), "f4")
+    model[9, :, 4, 3] = 0.5
+    given = data_of(problem)
+    (fault, table, *_), waves, moment_nm = given.pilots[0], given.waves, given.point.moment_nm
+    seen = _objective.predict(table, model[..., None], np.zeros((waves.weights.size, 1), "f4"))
+    north, east, down = fault.offsets_km[4, 3]
+    depth_km, tensor = fault.hypocentre_depth_km, moment_nm * jaxsrc.moment_tensor(fault.plane)
+    point = core.PointSources(tensor, depth_km + down, north, east, problem.times_s[9])
+    greens, step_s = problem.greens.from_depth(depth_km), waves.step_s
+    band = np.hypot(1, PULSE) * step_s, 8  # With room for the high-pass to ring out.
+    made = core.seismograms(
+        greens, point, sampled_as(problem.traces, -3 * step_s, step_s, 56, *band)
+    )
+    assert apart(waves.in_metres(np.asarray(seen)[..., 0])[: len(made)], made) < 0.02
+    length, first_s = problem.data_m.shape[1], problem.traces.first_s - problem.traces.arrival_s
+    made = core.seismograms(greens, point, sampled_as(problem.traces, first_s, 0.5, length, *band))
+    assert apart(problem.predict(moment_nm * model), made) < 0.05
 
 
 def test_slip_takes_the_model_that_it_saved(solved):

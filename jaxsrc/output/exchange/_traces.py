@@ -1,5 +1,6 @@
 """`traces.csv`: every trace of a result, in the table that `--traces` takes."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,22 +17,22 @@ _COLUMNS = (
 
 def _rows(own: Result, whole: Result) -> list[dict[str, Any]]:
     """Of one method. A trace that the whole result fitted again has the residual of that fit."""
-    method = TRACES_OF.get(own.method, own.method)
-    again = {
-        trace["id"]: {key: x for key, x in trace.items() if key in ("residual", "weight")}
-        for trace in whole.used
-        if trace.get("method", TRACES_OF.get(whole.method)) == method
-    }
-    rows: dict[str, dict[str, Any]] = {}
+    rows: dict[tuple[str, str], dict[str, Any]] = {}
+
+    def key(entry: Mapping[str, Any], result: Result = own) -> tuple[str, str]:
+        return TRACES_OF.get(result.method) or entry.get("method", ""), entry["id"].upper()
+
     for edit in own.run.get("traces", []):
-        rows[edit["id"]] = edit | {"use": int(edit["weight"] > 0), "weight": edit["weight"] or 1}
+        rows[key(edit)] = edit | {"use": int(edit["weight"] > 0), "weight": edit["weight"] or 1}
+    again = {key(trace, whole): trace for trace in whole.used}
     for trace in own.used:
-        fitted: dict[str, Any] = {**trace, **again.get(trace["id"], {})}
+        fitted = again.get(key(trace), trace)
         given = {"use": 1, "weight": trace.get("given_weight", 1)}
-        rows[trace["id"].upper()] = fitted | given | {"fitted_weight": fitted.get("weight")}
+        found = {"residual": fitted.get("residual"), "fitted_weight": fitted.get("weight")}
+        rows[key(trace)] = {**trace, **given, **found}
     for entry in own.rejected:
-        rows[entry["id"].upper()] = rows.get(entry["id"].upper(), {}) | dict(entry)
-    return [row | {"method": method, "format_version": TRACES_VERSION} for row in rows.values()]
+        rows[key(entry)] = rows.get(key(entry), {}) | dict(entry)
+    return [row | {"method": x, "format_version": TRACES_VERSION} for (x, _), row in rows.items()]
 
 
 def write_traces(result: Result, folder: Path) -> None:
