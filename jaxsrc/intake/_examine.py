@@ -16,8 +16,8 @@ from jaxsrc.intake._filter import as_given, declared_filters
 from jaxsrc.intake._onset import Onset, locate, shared_onset
 from jaxsrc.intake._report import no_answer, report
 from jaxsrc.intake._rivals import Rivals
-from jaxsrc.intake._trial import Hypothesis, Trial, TrialFit
-from jaxsrc.intake._verdict import Verdict, is_another_earthquake, judge
+from jaxsrc.intake._trial import NEARLY_ALL_MOMENT, Hypothesis, Trial, TrialFit
+from jaxsrc.intake._verdict import Verdict, judge
 from jaxsrc.keys import HypocentreDetails
 from jaxsrc.records import (
     FLAT_TO,
@@ -45,7 +45,6 @@ _BODY_WAVES_FROM_HZ = 0.02
 _TYPICAL_MAGNITUDE = 7.0
 _SLOW, _CRUST_KM = 2.0, 28.0
 """Times the usual duration, and the default Moho. Body waves alone draw a slow source below it."""
-_NEARLY_ALL_MOMENT = 0.9
 _TRIANGLE = ((0.5, 0.5), (0.8, 0.684))
 """Shares of a triangle's moment, and the shares of its duration by which they are released."""
 
@@ -160,10 +159,10 @@ def _diagnose(
         locate(onset, given) if onset else None,
     )
     verdict = judge(rivals, shapes)
-    for rival in verdict.alike:
-        if is_another_earthquake(rival, verdict.standing):
-            raise InputError(no_answer(verdict.standing, rival, given))
     standing = verdict.standing
+    # In windows that are too short, the user's word on the filter or the depth would not help.
+    if verdict.others and not rivals.trial.fills_windows(standing):
+        raise InputError(no_answer(standing, verdict.others[0], given))
     return _Diagnosis(
         standing.hypothesis._replace(event=_as_used(standing.hypothesis.event, given)),
         onset,
@@ -188,7 +187,7 @@ def _duration(trial: Trial, fit: TrialFit, has_long_periods: bool) -> SourceLeng
     if max(fit.mw, event.magnitude or 0) < MEASURED_FROM_MW or passband.corners_hz[0]:
         return SourceLength(has_long_periods)
     if not has_long_periods:
-        return SourceLength(may_last_s=trial.release_s(fit, _NEARLY_ALL_MOMENT))
+        return SourceLength(may_last_s=trial.release_s(fit, NEARLY_ALL_MOMENT))
     # The first is too long for a source that ends strongly, and the second for one with a tail.
     lasts_s = min(trial.release_s(fit, share) / time for share, time in _TRIANGLE)
     if lasts_s > 2 * _SLOW * half_duration_s(seismic_moment(fit.mw)) and fit.depth_km < _CRUST_KM:

@@ -54,7 +54,14 @@ def _report_alike(ledger: Ledger, verdict: Verdict, given: Event) -> None:
     # The angle is shared among three axes. Either may be right, so half of each square is added.
     furthest = np.sqrt(np.maximum(np.square(apart).max(axis=0) - np.square(_GRID), 0) / [3, 1, 1])
     ledger.rival_error = NO_ERROR.plus(ModelError(*furthest), 0.5)
-    words, flags = _reading_of(verdict.alike[0], own, given)
+    words, flags = _reading_of((verdict.others or verdict.alike)[0], own, given)
+    if verdict.others:
+        ledger.doubt(
+            "D",
+            "The windows hardly outlast the source, so another earthquake fits them as well, with "
+            f"{words}. Give longer records.",
+        )
+        return
     ledger.warn(
         f"The records fit about as well with {words}. That gives much the same earthquake, and "
         f"the intervals allow for it. If it is right, give {flags}."

@@ -13,7 +13,7 @@ from jaxsrc.bodywaves import LONGEST_S, UNIT_TENSORS
 from jaxsrc.calibration import Calibration
 from jaxsrc.core import best_terms, robust_weights
 from jaxsrc.earth import MOMENT_UNIT_NM
-from jaxsrc.intake._waves import LENGTH, PERIOD, Waves
+from jaxsrc.intake._waves import LEAD, LENGTH, PERIOD, Waves
 from jaxsrc.records import Passband
 from jaxsrc.solvers import positive_solution
 from jaxsrc.source import Event, moment_magnitude, moment_tensor
@@ -22,6 +22,7 @@ _UNKNOWNS = 48
 _RIDGE, _ROUNDS = 1e-4, 6
 _SETTLED = 0.01
 """A fit ends once a round lessens its cost by less."""
+NEARLY_ALL_MOMENT = 0.9
 _STARTS = (1, 3, 7, 15)
 """The half durations, in samples, of the triangles that a fit may start from."""
 _LAGS_S = np.arange(-40, 40.1, 0.75)
@@ -172,12 +173,13 @@ def _fit_stations(
     match, energy = (np.concatenate(one, dtype=float)[None] for one in products)
     # Under a wrong hypothesis half of the traces are reversed, and must not set the common gain.
     explained = np.maximum(match[0], 0) ** 2 / energy[0] + 1e-9
-    terms = best_terms(match, energy, 0, explained, least_residual, 0, _MOST_GAIN)
+    size = np.sqrt(np.median(energy))
+    terms = best_terms(match / size, energy / size**2, 0, explained, least_residual, 0, _MOST_GAIN)
     ends = np.cumsum([len(one) for one in delays])[:-1]
     each = (np.split(values, ends) for values in (terms.gain, terms.residual))
     for part, *own in zip(parts, delays, *each, strict=True):
         part.take(*own, least_residual)  # type: ignore[call-arg]
-    return float(terms.common_gain)
+    return float(terms.common_gain / size)
 
 
 class _Start(NamedTuple):
@@ -227,6 +229,11 @@ class Trial:
         return self.step_s * float(
             np.interp(share * fit.function.sum(), released, range(self._length))
         )
+
+    def fills_windows(self, fit: TrialFit) -> bool:
+        """Whether its source leaves under half of the windows to test it, so that anything fits."""
+        lengths_s = [np.median(one.inside[:, LEAD:].sum(axis=1)) * one.step_s for one in self.bands]
+        return bool(2 * self.release_s(fit, NEARLY_ALL_MOMENT) > max(lengths_s))
 
     def _parts(self, hypothesis: Hypothesis) -> list[_Part]:
         return [_Part(waves, hypothesis, self.step_s) for waves in self.bands]

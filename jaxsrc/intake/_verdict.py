@@ -31,6 +31,11 @@ class Verdict(NamedTuple):
     alike: list[TrialFit]
     """The rivals that the records cannot tell from it, the best first."""
 
+    @property
+    def others(self) -> list[TrialFit]:
+        """Those of them that give another earthquake."""
+        return [rival for rival in self.alike if is_another_earthquake(rival, self.standing)]
+
 
 def held_out_gain(fits: Sequence[TrialFit], standing: TrialFit, sites: Sequence[str]) -> CostDrop:
     """Every other site picks the best of the fits, which is then scored at the rest; and back."""

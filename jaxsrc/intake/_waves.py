@@ -43,7 +43,7 @@ _DEPTHS_A_TABLE = 19
 _TIMED_DEPTHS_KM = (0.0, 20.0, 35.0, 210.0, 410.0, 660.0, 760.0)
 """Between these, a travel time is nearly linear in depth."""
 _EACH_TIMED_DEPTH, _TIMED_DEG = np.eye(len(_TIMED_DEPTHS_KM)), np.arange(20.0, 101, 2)
-_BEFORE = 32
+LEAD = 32
 """Samples before the onset, where a zero-phase filter or an earlier origin puts signal."""
 _P_SITES, _SH_SITES, _LONG_PERIOD_SITES = 16, 12, 10
 _LONG_PERIOD_STEP_S, _LONG_PERIOD_TOP_HZ, _LONG_PERIOD_ERROR_S = 17.0, 0.01, 6.0
@@ -190,7 +190,7 @@ def body_waves(
             arrival_s("iasp91", phase, sensor.distance_deg, given.depth_km)
             for phase in ("P" if component == "Z" else "S", lacking)
         )
-        times_s = onset_s + step_s * (np.arange(LENGTH) - _BEFORE)
+        times_s = onset_s + step_s * (np.arange(LENGTH) - LEAD)
         correct = functools.partial(
             to_displacement,
             band=lambda f: butterworth(f, highpass_hz, 4),

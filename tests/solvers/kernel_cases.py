@@ -7,7 +7,6 @@ import jax
 import numpy as np
 import pytest
 
-import jaxsrc
 from jaxsrc.core import MisfitTable, make_table
 
 needs_compiler = pytest.mark.skipif(
@@ -20,8 +19,8 @@ def awkward_problem(n, length, count=9, first_sh=5, sources=40):
     """With dropped, padding and short traces, and sources that are off the table or NaN."""
     rng, rows = np.random.default_rng(n), np.r_[:count, count - 1, count - 1]
     greens, data = (rng.normal(size=(count, *shape, length)).cumsum(-1) for shape in ((6, 3), ()))
-    samples, band = rng.integers(length // 2, length + 1, count), jaxsrc.greens.Band(0.01, 1.0, 1.4)
-    *scaled, overlap = make_table(greens[rows], data[rows], samples[rows], band, n, length)
+    samples = rng.integers(length // 2, length + 1, count)
+    *scaled, overlap = make_table(greens[rows], data[rows], samples[rows], 1.4, n, length)
     allowed = np.arange(n)[:, None] < rng.integers(2, n + 1, count)[rows]
     weights = np.r_[0, 1:count, 0, 0] / count
     fields = (np.arange(6.0), 40.0 * rows, rows >= first_sh, allowed, weights, overlap)

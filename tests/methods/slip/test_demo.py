@@ -131,13 +131,16 @@ def test_the_solver_gives_scipys_answer(wrong_plane):
 def test_the_misfit_is_differentiable(wrong_plane):
     shape = (wrong_plane.times_s.size, 2, *wrong_plane.subfaults.shape[1:3])
     moment_nm, rng = data_of(wrong_plane).point.moment_nm, np.random.default_rng(0)
-    shares, turn = rng.random((2, *shape)) / np.prod(shape)
+    shares = rng.random(shape) / np.prod(shape)
 
     def misfit(shares):
         return wrong_plane.misfit(moment_nm * shares, plane=1)
 
+    # The stations' delays jump from one trial lag to the next, so the step is a short one.
+    gradient = jax.jit(jax.grad(misfit))(shares)
+    turn = 0.002 * shares * np.sign(gradient)
     ahead, behind = misfit(np.stack([shares + turn, shares - turn]))
-    slope = float((jax.jit(jax.grad(misfit))(shares) * turn).sum())
+    slope = float((gradient * turn).sum())
     assert misfit(0 * shares) == pytest.approx(1, abs=1e-4) and abs(slope) > 1e-3
     assert slope == pytest.approx(float(ahead - behind) / 2, rel=0.01)
     with pytest.raises(jaxsrc.InputError, match="time, rake, row and column"):
