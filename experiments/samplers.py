@@ -15,10 +15,9 @@ import numpy as np
 
 import jaxsrc
 from experiments.common import table
-from jaxsrc.methods.joint._objective import COLUMNS
-from jaxsrc.methods.joint._posterior import sample
 from jaxsrc.methods.joint._problem import host_errors
-from jaxsrc.solvers._walking import convergence
+from jaxsrc.output.figures import convergence
+from jaxsrc.posterior import COLUMNS, sample
 from testbed.common import real_event
 
 _CHAINS, _DRAWS, _STEP = 16, 120, 0.45

@@ -1,5 +1,6 @@
 """One answer from SCARDEC, the W phase and long-period body waves together."""
 
 from jaxsrc.methods.joint import Problem, Settings, invert, prepare
+from jaxsrc.methods.scardec import posterior
 
-__all__ = ["Problem", "Settings", "invert", "prepare"]
+__all__ = ["Problem", "Settings", "invert", "posterior", "prepare"]

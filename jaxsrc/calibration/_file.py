@@ -19,8 +19,9 @@ from jaxsrc.saving import atomic
 from jaxsrc.settings import suggestion
 
 FORMAT_VERSION = 1
-_RETIRED = {"least_precursor", "crack_radius_error"}
+_RETIRED = {"least_precursor", "crack_radius_error", "r_hat_grades"}
 """Files of release 0.3 may hold these, which nothing uses now."""
+_FALLING = ("station_grades", "sample_grades")
 
 
 def _number(name: str, value: Any, limits: tuple[float, float]) -> float:
@@ -56,7 +57,7 @@ def _entry(name: str, table: Any, usual: Calibration | None) -> Any:
         len(set(map(len, value))) > 1 or sorted(set(value[0])) != list(value[0])
     ):
         raise InputError(f"[{name}] needs rising distances, and as many numbers in each list.")
-    if kind is Grades and list(value) != sorted(value, reverse=name == "station_grades"):
+    if kind is Grades and list(value) != sorted(value, reverse=name in _FALLING):
         raise InputError(f"[{name}] is out of order. Make each limit worse than the one before.")
     return value
 

@@ -42,7 +42,12 @@ class Calibration:
         "The scale of the centroid's depth about a located hypocentre's.", (0.5, 10000.0)
     )
     misfit_error: float = _value(
-        "The change of a misfit's logarithm that makes a depth or a place e times less likely.",
+        "The change of a misfit's logarithm that makes a centroid's place e times less likely.",
+        (0.001, 1.0),
+    )
+    temperature: float = _value(
+        "The change of a misfit's logarithm that makes a source e times less likely, for given "
+        "stations and a given Earth.",
         (0.001, 1.0),
     )
     crust_thickness_error: float = _value(
@@ -286,8 +291,8 @@ class Calibration:
     )
     unknown_grades: Grades = _value("Of a fit's unknowns over its independent data.", (0.0, 1.0))
     condition_grades: Grades = _value("Of the condition number of a long-period fit.", (1.0, 1e12))
-    r_hat_grades: Grades = _value(
-        "Of the Gelman-Rubin statistic of the joint fit's walkers.", (1.0, 100.0)
+    sample_grades: Grades = _value(
+        "Of the posterior's effective samples, which must not be under these.", (0.0, 1000000.0)
     )
     negative_grades: Grades = _value(
         "Of the subevents' share of negative moment rate. Past c, a minimum is not accepted.",

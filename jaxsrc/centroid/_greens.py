@@ -103,16 +103,20 @@ class Paths(NamedTuple):
     stencil: Float[np.ndarray, "trace centroid node"]
     elements: list[slice]
     """Of the table's ten seismograms, the six that hold all that each trace needs."""
-    mix_columns: Float[np.ndarray, "centroid trace 6 5"]
-    mix_rows: Float[np.ndarray, "centroid 5 trace*6"]
+    mix_columns: Float[np.ndarray, "centroid trace 6 tensor"]
+    mix_rows: Float[np.ndarray, "centroid tensor trace*6"]
     """The same weights, laid out for the other side of a product."""
 
 
-def paths_from(observations: Observations, places: Float[np.ndarray, "centroid 2"]) -> Paths:
+def paths_from(
+    observations: Observations,
+    places: Float[np.ndarray, "centroid 2"],
+    tensors: Float[np.ndarray, "tensor 6"] = DEVIATORIC,
+) -> Paths:
     distance, azimuth, back = great_circle(places[:, :1], places[:, 1:], *observations.places.T)
     cos, sin = np.cos(np.radians(back + 180)), np.sin(np.radians(back + 180))
     north, east, up = observations.axes.T
-    six = tensor_weights(DEVIATORIC, azimuth[..., None])
+    six = tensor_weights(tensors, azimuth[..., None])
     radial, transverse = north * cos + east * sin, east * cos - north * sin
     # A trace is vertical or horizontal, so its first four are either upward or radial.
     mix = six * np.stack([up + radial] * 4 + [transverse] * 2, axis=-1)[:, :, None]
@@ -126,7 +130,7 @@ def paths_from(observations: Observations, places: Float[np.ndarray, "centroid 2
     stencil = np.zeros((*left.shape, nodes), np.float32)
     np.put_along_axis(stencil, (left - first[:, None])[..., None] + np.arange(4), weights, axis=-1)
     columns = np.ascontiguousarray(mix.swapaxes(2, 3), np.float32)
-    rows = np.ascontiguousarray(mix.swapaxes(1, 2), np.float32).reshape(len(mix), 5, -1)
+    rows = np.ascontiguousarray(mix.swapaxes(1, 2), np.float32).reshape(len(mix), len(tensors), -1)
     return Paths(first, stencil, elements, columns, rows)
 
 
@@ -206,10 +210,16 @@ class Greens:
             yield depth_km
 
     def design(
-        self, observations: Observations, latitude: float, longitude: float, depth_km: float
-    ) -> Float[np.ndarray, "5 trace time"]:
-        """Metres for `MOMENT_UNIT_NM` of each of `DEVIATORIC`."""
-        paths = paths_from(observations, np.array([[latitude, longitude]]))
+        self,
+        observations: Observations,
+        latitude: float,
+        longitude: float,
+        depth_km: float,
+        *,
+        tensors: Float[np.ndarray, "tensor 6"] = DEVIATORIC,
+    ) -> Float[np.ndarray, "tensor trace time"]:
+        """Metres for `MOMENT_UNIT_NM` of each tensor."""
+        paths = paths_from(observations, np.array([[latitude, longitude]]), tensors)
         near = np.array(_near(paths, self._steps.at(float(depth_km))))
         six = np.einsum("rn,rnet->ret", paths.stencil[:, 0], near)
         steps = (paths.mix_columns[0].swapaxes(1, 2) @ six).swapaxes(0, 1)

@@ -6,11 +6,28 @@ from pathlib import Path
 
 import click
 
-from jaxsrc.cli._commands import Cluster, Computing, Reporting, Values, command
+from jaxsrc.cli._commands import (
+    Cluster,
+    Computing,
+    Reporting,
+    Values,
+    command,
+    fields_of,
+    refuse_others,
+)
 from jaxsrc.cli._outputs import out_folder, out_path
-from jaxsrc.cli._printing import print_result, print_table, print_warnings
+from jaxsrc.cli._printing import print_map, print_result, print_warnings
 from jaxsrc.pipeline import METHODS, load, solve_folder
-from jaxsrc.settings import Checked, Mapping, Origin, Reading, ScardecSettings, Seeded, option, take
+from jaxsrc.settings import (
+    Checked,
+    Freeing,
+    JointSettings,
+    Mapping,
+    Origin,
+    Reading,
+    option,
+    take,
+)
 from jaxsrc.solvers import use_device
 
 
@@ -59,41 +76,47 @@ _register("subevents", "subevents", "Subevents with their own depth and mechanis
 _register("slip", "slip", "Slip on a finite fault, with an ensemble that says how sure it is.")
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class MappedMethod(Checked):
+    method: str = option("scardec", "Whose posterior to map.", str, choices=("scardec", "joint"))
+
+
 @command(
     Mapping,
+    MappedMethod,
     Origin,
     Reading,
-    ScardecSettings,
-    Seeded,
+    JointSettings,
+    Freeing,
     Computing,
     Cluster,
     arguments="PATH...",
     name="map",
 )
 def map_misfit(values: Values, *paths: str) -> None:
-    """Map the SCARDEC misfit over strike, dip, rake and depth.
+    """Map the posterior of the source, or SCARDEC's misfit, over any number of candidates.
 
     Run the same command again to resume.
     """
-    from jaxsrc.batch import make_map
-    from jaxsrc.methods.scardec import prepare
+    from jaxsrc.batch import make_map, require_layout
+    from jaxsrc.methods import joint, scardec
     from jaxsrc.output import MAP_FILE, MAP_FILES
 
+    method, mapping = take(MappedMethod, values).method, take(Mapping, values)
+    settings, options = take(METHODS[method].settings, values), take(Freeing, values)
+    others = {key: x for key, x in fields_of(JointSettings).items() if key not in vars(settings)}
+    refuse_others(values, method, others)
+    require_layout(method, mapping.layout, options.tensor)
     out, device = out_folder(values, MAP_FILES, paths).path, take(Computing, values).device
-    address, options = take(Cluster, values).scheduler, take(Mapping, values)
+    address = take(Cluster, values).scheduler
     use_device("cpu" if address else device)
-    problem = prepare(*load(paths, values), take(ScardecSettings, values))
-    summary, notices = make_map(problem, options, take(Seeded, values).seed, out, device, address)
-    best, spans = summary["best"], summary["within_10_percent"]
-    click.echo(
-        f"Of {summary['candidates']} candidates, {summary['acceptable']} lie within 10 % of the "
-        f"least misfit, {best['misfit']:.3f}."
+    problem = (
+        joint.prepare(*load(paths, values), settings, **vars(options))
+        if method == "joint"
+        else scardec.prepare(*load(paths, values), settings)
     )
-    print_table(
-        ("", "Best", "From", "To"),
-        [(k, *(f"{v:.2f}" for v in (best[k], *spans[k]))) for k in spans],
-    )
-    click.echo("This Mw is the median of the SH functions. Take Mw from jaxsrc solve or invert.")
+    summary, notices = make_map(problem, mapping, options, out, device, address)
+    print_map(summary)
     print_warnings(notices)
     click.echo(f"Wrote {out / MAP_FILE}")
 

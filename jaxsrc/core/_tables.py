@@ -6,7 +6,7 @@ import operator
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
 from jaxsrc.greens import radiation_weights
 from jaxsrc.solvers import AnyArray, array_module
@@ -61,10 +61,13 @@ def depth_nodes(range_km: Float[AnyArray, "2"], count: int) -> Float[AnyArray, "
     return top + (np.arange(count) - 1) * (bottom - top) / (count - 3)
 
 
-def split_sources(sources: Float[Array, "source k"]) -> tuple[Float[Array, "source 6"], Array]:
+def split_sources(
+    sources: Float[AnyArray, "source k"],
+) -> tuple[Float[AnyArray, "source 6"], Float[AnyArray, " source"]]:
     """Tensors of unit moment and depths, from rows of three angles or six elements, then depth."""
     if sources.shape[-1] == 4:
         return moment_tensor(sources[:, :3]), sources[:, 3]
-    tensor = sources[:, :6] / jax.lax.stop_gradient(jnp.abs(sources[:, :6]).max(1, keepdims=True))
-    moment = jnp.sqrt((tensor[:, :3] ** 2).sum(1) / 2 + (tensor[:, 3:] ** 2).sum(1))
+    xp, largest = array_module(sources), abs(sources[:, :6]).max(1, keepdims=True)
+    tensor = sources[:, :6] / (largest if xp is np else jax.lax.stop_gradient(largest))
+    moment = xp.sqrt((tensor[:, :3] ** 2).sum(1) / 2 + (tensor[:, 3:] ** 2).sum(1))
     return tensor / moment[:, None], sources[:, 6]

@@ -13,8 +13,10 @@ from ._results import HypocentreDetails as HypocentreDetails
 from ._results import JointDetails as JointDetails
 from ._results import Level as Level
 from ._results import MethodSummary as MethodSummary
+from ._results import Mode as Mode
 from ._results import NonDoubleCouple as NonDoubleCouple
 from ._results import PlanDetails as PlanDetails
+from ._results import PosteriorDetails as PosteriorDetails
 from ._results import Quality as Quality
 from ._results import RadiatedEnergy as RadiatedEnergy
 from ._results import Rejection as Rejection
@@ -27,6 +29,7 @@ from ._results import SomeSource as SomeSource
 from ._results import SourcePhysics as SourcePhysics
 from ._results import Spans as Spans
 from ._results import SubeventDetails as SubeventDetails
+from ._results import TensorDetails as TensorDetails
 from ._results import TimeFunction as TimeFunction
 from ._results import Timing as Timing
 from ._results import Tsunami as Tsunami

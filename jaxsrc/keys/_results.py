@@ -259,8 +259,31 @@ class NonDoubleCouple(TypedDict):
     unit_tensor: list[float]
 
 
+class Mode(Angles):
+    depth_km: float
+    mw: float
+    share: float
+
+
+class TensorDetails(TypedDict):
+    kind: str
+    lune_longitude: Estimate
+    lune_latitude: Estimate | None
+    clvd_share: Estimate
+    log_bayes_factor: float
+    needed: bool
+
+
+class PosteriorDetails(TypedDict):
+    effective_samples: float
+    evaluations: int
+    modes: list[Mode]
+    tensor: TensorDetails | None
+
+
 class Sampling(TypedDict):
-    r_hat: float
+    r_hat: NotRequired[float]
+    """Of releases up to 0.3, which had walkers."""
     effective_samples: float
     evaluations: int
 
@@ -323,6 +346,7 @@ class Details(TypedDict, total=False):
     tsunami: Tsunami
     slip: SlipDetails
     search: SearchDetails
+    posterior: PosteriorDetails
     methods: list[MethodSummary]
     joint: JointDetails | None
     levels: list[Level]
@@ -352,6 +376,7 @@ class Run(TypedDict):
     calibration: NotRequired[CalibrationRecord]
     seed: NotRequired[int]
     refine: NotRequired[bool]
+    tensor: NotRequired[str]
     solver: NotRequired[str]
     """The code that made the deconvolutions of the search."""
     structure: NotRequired[dict[str, Any]]

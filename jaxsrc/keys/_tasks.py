@@ -5,7 +5,7 @@ from typing import Literal, NotRequired, TypedDict
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.keys._results import Angles, EventRecord, Rejection, Run, Spans, UsedTrace
+from jaxsrc.keys._results import Angles, EventRecord, Mode, Rejection, Run, Spans, UsedTrace
 
 TestName = Literal["surface_waves", "normal_modes", "body_waves"]
 Scores = dict[str, dict[str, float | None]]
@@ -97,9 +97,14 @@ class MapSummary(TypedDict):
     best: dict[str, float]
     acceptable: int
     within_10_percent: Spans
+    effective_samples: NotRequired[float]
+    modes: NotRequired[list[Mode]]
+    intervals: NotRequired[dict[str, Spans]]
+    log_bayes_factor: NotRequired[float]
 
 
 class MapAbout(TypedDict):
+    method: str
     event: EventRecord
     run: Run
     used: list[UsedTrace]

@@ -11,6 +11,8 @@ from ._comparison import write_comparison as write_comparison
 from ._map import MAP_FILE as MAP_FILE
 from ._map import MAP_FILES as MAP_FILES
 from ._map import MapFolder as MapFolder
+from ._map_contents import write_misfits as write_misfits
+from ._map_contents import write_posterior as write_posterior
 from ._notebook import event_of as event_of
 from ._notebook import figure_of as figure_of
 from ._notebook import html_of as html_of

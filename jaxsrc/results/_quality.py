@@ -82,6 +82,14 @@ class Grader:
         near_km = max(self.calibration.crowded_deviations * float(depths_km.std()), _ON_BOUND_KM)
         self.depth(float(np.median(depths_km)), low_km, high_km, near_km)
 
+    def sampling(self, effective_samples: float) -> None:
+        self.rate(
+            -effective_samples,
+            [-count for count in self.calibration.sample_grades],
+            f"The posterior's samples are worth only {effective_samples:.0f} independent ones, so "
+            "the intervals may be wrong. jaxsrc map draws more.",
+        )
+
     def rival(self, other: Rival | None) -> None:
         if other:
             self.rate(
@@ -89,7 +97,7 @@ class Grader:
                 self.calibration.rival_grades,
                 f"A rival source, {other['strike']:.0f}/{other['dip']:.0f}/{other['rake']:.0f} at "
                 f"{other['depth_km']:.0f} km and {other['kagan_deg']:.0f}° away, fits about as "
-                f"well: such a one is best for {other['share']:.0%} of the resampled stations.",
+                f"well: such ones are {other['share']:.0%} of the samples.",
             )
 
     def polarity(self, plane: Float[np.ndarray, "3"], trial_plane: Sequence[float]) -> None:

@@ -15,6 +15,7 @@ from ._methods import BodyWaveSettings as BodyWaveSettings
 from ._methods import CentroidSettings as CentroidSettings
 from ._methods import CmtSettings as CmtSettings
 from ._methods import Fitting as Fitting
+from ._methods import Freeing as Freeing
 from ._methods import JointSettings as JointSettings
 from ._methods import ModeModel as ModeModel
 from ._methods import RayModel as RayModel

@@ -43,7 +43,10 @@ class Comparing(ModeModel, Selection):
 class Mapping(Checked):
     candidates: int = option(100_000, "How many sources to evaluate.", int, limits=(1, 10**9))
     layout: str = option(
-        "sample", "Uniform over orientations, or a regular grid.", str, choices=("sample", "grid")
+        "posterior",
+        "Where the posterior is, uniform over orientations, or a regular grid.",
+        str,
+        choices=("posterior", "sample", "grid"),
     )
 
 

@@ -246,5 +246,15 @@ class Seeded(Checked):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Search(Seeded):
+class Freeing(Seeded):
+    tensor: str = option(
+        "double-couple",
+        "Which moment tensors the source may have.",
+        str,
+        choices=("double-couple", "deviatoric", "full"),
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Search(Freeing):
     refine: bool = option(False, "Polish the best minima by gradients.", bool)

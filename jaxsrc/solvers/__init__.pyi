@@ -25,6 +25,11 @@ from ._devices import memory_bytes as memory_bytes
 from ._devices import run_in_background as run_in_background
 from ._fall_backs import FALL_BACK as FALL_BACK
 from ._fall_backs import fall_backs as fall_backs
+from ._importance import ImportanceSampler as ImportanceSampler
+from ._importance import Mixture as Mixture
+from ._importance import effective_size as effective_size
+from ._importance import fitted_mixture as fitted_mixture
+from ._importance import resampled as resampled
 from ._kernels import hold_to_check as hold_to_check
 from ._kernels import why_unavailable as why_unavailable
 from ._linear import damped_least_squares as damped_least_squares
@@ -59,9 +64,4 @@ from ._two_passes import MOST_UNKNOWNS as MOST_UNKNOWNS
 from ._two_passes import PackedTraces as PackedTraces
 from ._two_passes import pack_traces as pack_traces
 from ._two_passes import two_passes as two_passes
-from ._walking import Convergence as Convergence
-from ._walking import convergence as convergence
-from ._walking import jumps_between as jumps_between
-from ._walking import nearest as nearest
-from ._walking import walk as walk
 from ._whole_search import whole_search as whole_search

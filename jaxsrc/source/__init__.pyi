@@ -19,10 +19,17 @@ from ._intervals import catalog_intervals as catalog_intervals
 from ._intervals import central_source as central_source
 from ._intervals import estimate as estimate
 from ._intervals import intervals as intervals
+from ._intervals import modes_of as modes_of
 from ._intervals import rival as rival
+from ._intervals import spread_of as spread_of
 from ._intervals import unwrap_sources as unwrap_sources
 from ._intervals import with_model_error as with_model_error
+from ._lune import LUNE as LUNE
+from ._lune import clvd_share as clvd_share
+from ._lune import lune_log_prior as lune_log_prior
+from ._lune import lune_tensor as lune_tensor
 from ._mechanism import TENSOR_ELEMENTS as TENSOR_ELEMENTS
+from ._mechanism import angles_of as angles_of
 from ._mechanism import best_double_couple as best_double_couple
 from ._mechanism import fault_vectors as fault_vectors
 from ._mechanism import is_thrust as is_thrust

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.spatial.transform import Rotation
 
 from jaxsrc.calibration import NO_ERROR, ModelError
-from jaxsrc.keys import ErrorBudget, Estimate, Rival, Spans, angles
+from jaxsrc.keys import ErrorBudget, Estimate, Mode, Rival, Spans, angles
 from jaxsrc.source._mechanism import (
     angles_of,
     fault_vectors,
@@ -22,7 +22,7 @@ from jaxsrc.source._mechanism import (
 PARAMETERS = ("strike", "dip", "rake", "depth_km", "mw")
 RIVAL_DEG = 25.0
 """A Kagan angle beyond which two mechanisms count as different solutions."""
-_LEAST_RIVAL_SHARE = 0.02
+_LEAST_RIVAL_SHARE, _LEAST_MODE = 0.02, 0.005
 ACCEPTABLE = 1.1
 """Times the least misfit: the range of Vallée et al. (2011)."""
 REPLICATES, SAMPLES = 512, 2048
@@ -61,16 +61,33 @@ def unwrap_sources(
     )
 
 
+def _densest(samples: Float[np.ndarray, "sample k"]) -> tuple[np.ndarray, np.ndarray]:
+    """The mechanism that has most samples near it, and which samples lie in its valley."""
+    few = samples[:128, :3]
+    centre = few[(kagan_angle(few[:, None], few) <= RIVAL_DEG).sum(axis=1).argmax()]
+    return centre, kagan_angle(samples[:, :3], centre) <= 2 * RIVAL_DEG
+
+
+def modes_of(samples: Float[np.ndarray, "sample k"]) -> list[Mode]:
+    """The valleys of mechanism that hold samples, the chief one first."""
+    found: list[Mode] = []
+    left = samples
+    while len(left) and (inside := _densest(left)[1]).sum() >= _LEAST_MODE * len(samples):
+        row, share = central_source(left).tolist(), float(inside.sum() / len(samples))
+        found.append({**angles(row[:3]), "depth_km": row[3], "mw": row[4], "share": share})
+        left = left[~inside]
+    return found
+
+
 def central_source(samples: Float[np.ndarray, "sample k"]) -> Float[np.ndarray, " k"]:
     """The mean of the central 68 % in the valley that holds most samples, on the shallower plane.
 
     A median would jump between two minima that are near each other and about equally likely.
     """
-    few = samples[:128, :3]
-    centre = few[(kagan_angle(few[:, None], few) <= RIVAL_DEG).sum(axis=1).argmax()]
-    valley = samples[kagan_angle(samples[:, :3], centre) <= 2 * RIVAL_DEG]
+    centre, inside = _densest(samples)
     # On the steeper plane, the three angles are turns about three different axes.
-    best = stats.trim_mean(unwrap_sources(valley, other_plane(shallower_plane(centre))), 0.16)
+    steeper = other_plane(shallower_plane(centre))
+    best = stats.trim_mean(unwrap_sources(samples[inside], steeper), 0.16)
     return np.append(shallower_plane(best[:3]), best[3:])
 
 
@@ -103,6 +120,13 @@ def add_model_error(
     return np.column_stack([nearest_equivalent_plane(planes, plane), np.maximum(rest, 0)])
 
 
+def spread_of(samples: Float[np.ndarray, "sample k"], plane: Float[np.ndarray, "3"]) -> ModelError:
+    """From the central 68 %, which the few samples of a rival do not widen."""
+    offsets = np.column_stack([rotations_deg(samples[:, :3], plane), samples[:, 3:5]])
+    halves = np.ptp(np.percentile(offsets, [16, 84], axis=0), axis=0) / 2
+    return ModelError(float(np.sqrt(np.mean(halves[:3] ** 2))), *halves[3:].tolist())
+
+
 def with_model_error(
     samples: Float[np.ndarray, "sample 5"],
     plane: Float[np.ndarray, "3"],
@@ -117,11 +141,7 @@ def with_model_error(
     `unmodelled` error is in proportion to the amplitude of the residual.
     """
     samples = add_model_error(np.resize(samples, (SAMPLES, 5)), plane, known, rng)
-    offsets = np.column_stack([rotations_deg(samples[:, :3], plane), samples[:, 3:]])
-    # From the central 68 %, which the few samples of a rival do not widen.
-    halves = np.ptp(np.percentile(offsets, [16, 84], axis=0), axis=0) / 2
-    added = NO_ERROR.plus(unmodelled, max(residual, 0))
-    rest = [float(np.sqrt(np.mean(halves[:3] ** 2))), *halves[3:].tolist()]
+    added, rest = NO_ERROR.plus(unmodelled, max(residual, 0)), list(spread_of(samples, plane))
     budget = ErrorBudget(residual=residual, unmodelled=list(added), rest=rest)
     return add_model_error(samples, plane, added, rng), budget
 

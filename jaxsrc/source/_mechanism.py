@@ -50,14 +50,18 @@ def moment_tensor(angles: Float[ArrayLike, "*batch 3"] | Sequence[Any]) -> Any:
         >>> jaxsrc.moment_tensor([0, 45, 90]).round(6) + 0
         array([ 1.,  0., -1.,  0.,  0.,  0.])
     """
-    normal, slip = fault_vectors(angles)
+    return symmetric_product(*fault_vectors(angles))
+
+
+def symmetric_product(one: Any, other: Any) -> Any:
+    """The six elements of the sum of two vectors' outer products, taken in either order."""
 
     def element(i: int, j: int) -> Any:
-        return normal[..., i] * slip[..., j] + normal[..., j] * slip[..., i]
+        return one[..., i] * other[..., j] + one[..., j] * other[..., i]
 
     elements = [element(2, 2), element(0, 0), element(1, 1)]
     elements += [element(0, 2), -element(1, 2), -element(0, 1)]
-    return _array(normal)[1].stack(elements, axis=-1)
+    return _array(one)[1].stack(elements, axis=-1)
 
 
 def rotate_to_azimuth(tensor: Any, azimuth_deg: Any) -> tuple[Any, ...]:

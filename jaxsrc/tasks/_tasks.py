@@ -17,11 +17,11 @@ from jaxsrc.results import Result, as_solution, plain, read_any_solutions
 from jaxsrc.saving import claim
 from jaxsrc.settings import (
     Comparing,
+    Freeing,
     Mapping,
     ModeModel,
     RayModel,
     Reading,
-    Seeded,
     Synthesis,
     only_of,
     take,
@@ -31,7 +31,7 @@ from jaxsrc.source import Solution, reading_notes
 if TYPE_CHECKING:
     import xarray
 
-    from jaxsrc.methods.scardec import Problem
+    from jaxsrc.methods import joint, scardec
 
 
 SolutionLike: TypeAlias = Result | ObspyEvent | obspy.Catalog | PathLike
@@ -117,26 +117,30 @@ def run_comparison(
 
 
 def map_misfit(
-    problem: "Problem",
+    problem: "scardec.Problem | joint.Problem",
     out: PathLike,
     *,
     candidates: int = Mapping.candidates,
     layout: str = Mapping.layout,
     seed: int = 0,
     scheduler: str | None = None,
+    tensor: str = Freeing.tensor,
 ) -> "xarray.Dataset":
-    """Map a SCARDEC problem's misfit, as `jaxsrc map` does. A second call resumes the first.
+    """Map a problem's posterior or misfit, as `jaxsrc map` does. A second call resumes the first.
 
     Args:
-        problem: From `scardec.prepare`.
+        problem: From `scardec.prepare` or `joint.prepare`.
         out: The folder for `map.nc` and `map.png`.
         candidates: How many sources to evaluate.
-        layout: "sample" is uniform over orientations, and "grid" is regular.
+        layout: "posterior" draws them where the posterior is. For SCARDEC, "sample" is uniform
+            over orientations, and "grid" is regular.
         seed: Of the sample.
         scheduler: The address of a Dask scheduler to run on. A worker uses its GPU if it has one.
+        tensor: "double-couple", "deviatoric" or "full". A joint problem has its own.
 
     Returns:
-        `misfit` and `mw` by strike, dip and rake in degrees and depth in km, read on demand.
+        `misfit`, `mw` and the posterior's `weight`, by strike, dip and rake in degrees and depth in
+        km, read on demand.
 
     Raises:
         InputError: If `out` holds a map of other records or settings.
@@ -152,7 +156,9 @@ def map_misfit(
     from jaxsrc.output import MAP_FILE
 
     options = Mapping(candidates=candidates, layout=layout)
-    _, notices = make_map(problem, options, Seeded(seed=seed).seed, Path(out), "auto", scheduler)
+    _, notices = make_map(
+        problem, options, Freeing(seed=seed, tensor=tensor), Path(out), "auto", scheduler
+    )
     for text in notices:
         warnings.warn(text, stacklevel=2)
     return xarray.open_dataset(Path(out, MAP_FILE), engine="h5netcdf")

@@ -1,4 +1,5 @@
 from ._findings import Findings as Findings
+from ._invert import about_data as about_data
 from ._invert import answer_with_body_waves as answer_with_body_waves
 from ._invert import invert as invert
 from ._invert import solve as solve
@@ -6,7 +7,10 @@ from ._methods import check_files as check_files
 from ._methods import run_methods as run_methods
 from ._methods import screen as screen
 from ._methods import with_body_waves as with_body_waves
+from ._posterior import joint_proposal as joint_proposal
+from ._posterior import posterior as posterior
 from ._problem import Problem as Problem
 from ._problem import Settings as Settings
+from ._problem import as_it_is_now as as_it_is_now
 from ._problem import misfit_program as misfit_program
 from ._problem import prepare as prepare

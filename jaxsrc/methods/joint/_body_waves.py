@@ -2,45 +2,22 @@
 
 import dataclasses
 import functools
-from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import ArrayLike, Float
+from jaxtyping import Float
 
 from jaxsrc.bodywaves import LONGEST_S, reach, survey_of
 from jaxsrc.calibration import Calibration
-from jaxsrc.core import Fit
 from jaxsrc.foundations import InputError
 from jaxsrc.keys import Spans
 from jaxsrc.methods import scardec
 from jaxsrc.methods.joint._data_set import DataSet, Prediction
 from jaxsrc.methods.joint._findings import Findings, Kind
-from jaxsrc.methods.joint._objective import AFTER_DEPTH, Terms
 from jaxsrc.methods.scardec import describe_source, fit_common_function, fit_of
+from jaxsrc.posterior import Answer, Errors
 from jaxsrc.records import ExaminedRecords
 from jaxsrc.settings import JointSettings, Search, take
-from jaxsrc.solvers import AnyArray
-from jaxsrc.source import Solution, moment_magnitude
-
-
-class Fits(NamedTuple):
-    misfit: Float[AnyArray, " source"]
-    moment_nm: Float[AnyArray, " source"]
-
-
-def _fits(fit: Fit) -> Fits:
-    return Fits(fit.misfit, fit.moment_nm)
-
-
-def _terms(fits: Fits, offset_mw: Float[ArrayLike, ""]) -> Terms:
-    return Terms(fits.misfit[:, None], moment_magnitude(fits.moment_nm)[:, None] + offset_mw)
-
-
-def body_wave_terms(
-    problem: scardec.Problem, offset_mw: Float[ArrayLike, ""], sources: Float[AnyArray, "source k"]
-) -> Terms:
-    """`BodyWaves.misfit` for any problem, and under any transformation."""
-    return _terms(scardec.entry(problem, _fits)(sources[:, :-AFTER_DEPTH]), offset_mw)
+from jaxsrc.source import Solution
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -49,7 +26,7 @@ class BodyWaves(DataSet):
 
     @classmethod
     def of(cls, outcome: scardec.Outcome, calibration: Calibration) -> "BodyWaves":
-        return cls(outcome.result, outcome.freedom, outcome.doubts, calibration, outcome)
+        return cls(outcome.result, outcome.density.freedom, outcome.doubts, calibration, outcome)
 
     @functools.cached_property
     def problem(self) -> scardec.Problem:
@@ -58,31 +35,19 @@ class BodyWaves(DataSet):
     def again(self, problem: scardec.Problem, options: Search) -> "BodyWaves":
         return self.of(scardec.outcome(problem, options), self.calibration)
 
-    @functools.cached_property
-    def offset_mw(self) -> float:
-        """The magnitude moves as the paper's median does, from that of the result."""
-        moment_nm = fit_of(self.outcome.searched.evaluate, self.own_source[:4]).moment_nm
-        return self.result.mw - float(moment_magnitude(float(moment_nm)))
+    @property
+    def likelihood(self) -> scardec.BodyWaveLikelihood:
+        return self.outcome.density.likelihood
 
-    def _host_terms(self, fits: Fits) -> Terms:
-        return _terms(Fits(*(np.asarray(part, float) for part in fits)), self.offset_mw)
+    @property
+    def errors(self) -> Errors:
+        return self.outcome.density.errors
 
-    def misfit(self, sources: Float[np.ndarray, "source k"]) -> Terms:
-        return self._host_terms(
-            self.outcome.searched.evaluate.in_whole_blocks(sources[:, :-AFTER_DEPTH], _fits)
-        )
-
-    def tried(self) -> tuple[Float[np.ndarray, "source 4"], Terms]:
-        searched = self.outcome.searched
-        return searched.ensemble.points, self._host_terms(Fits(*searched.fits[:2]))
-
-    def predict(
-        self, source: Solution, row: Float[np.ndarray, "8"], spans: Spans, seed: int
-    ) -> Prediction:
-        problem, searched, best = self.outcome.problem, self.outcome.searched, row[:4]
+    def predict(self, source: Solution, answer: Answer, spans: Spans, seed: int) -> Prediction:
+        problem, searched, best = self.outcome.problem, self.outcome.searched, answer.source
         common = fit_common_function(problem, searched.table, best).with_moment(source.m0_nm)
         found = describe_source(
-            problem, searched, best, fit_of(searched.evaluate, best), common, spans, seed
+            problem, searched, answer, fit_of(searched.evaluate, best), common, spans, seed
         )
         return Prediction(found.used, found.arrays, self.result.details | found.details)
 

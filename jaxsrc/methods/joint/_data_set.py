@@ -2,7 +2,8 @@
 
 import abc
 import dataclasses
-from typing import Any, NamedTuple, Protocol, Self
+import functools
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Complex, Float
@@ -11,10 +12,9 @@ from jaxsrc.bodywaves import DegreesOfFreedom
 from jaxsrc.calibration import Calibration
 from jaxsrc.core import BaseProblem
 from jaxsrc.keys import Details, Spans, Timing, UsedTrace
-from jaxsrc.methods.joint._objective import Terms
+from jaxsrc.posterior import Answer, Errors, Evaluator, Likelihood, Terms, in_pieces
 from jaxsrc.results import Result
 from jaxsrc.settings import Search
-from jaxsrc.solvers import AnyArray
 from jaxsrc.source import Event, Solution
 
 _WORST_MISFIT = 0.99
@@ -30,6 +30,8 @@ class Frame(NamedTuple):
     """The same as times, and shares of the moment."""
     timing: Timing
     depths_km: Float[np.ndarray, " depth"]
+    is_full: bool
+    """Whether a tensor may have an isotropic part."""
     axes: tuple[Float[np.ndarray, " node"], ...] | None = None
     """North, east and delay, if any set can tell them."""
 
@@ -41,12 +43,6 @@ class Prediction(NamedTuple):
     arrays: dict[str, np.ndarray]
     """The `trace_arrays`, and any others for the result."""
     details: Details
-
-
-class Surface(Protocol):
-    """A tree of arrays that gives a set's terms inside compiled code."""
-
-    def terms(self, sources: Float[AnyArray, "source k"]) -> Terms: ...
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -72,14 +68,26 @@ class DataSet(abc.ABC):
         """Ready to be fitted with others."""
         return dataclasses.replace(self, frame=frame)
 
+    @property
     @abc.abstractmethod
+    def likelihood(self) -> Likelihood:
+        """Its arrays, for the posterior."""
+
+    @functools.cached_property
+    def _evaluator(self) -> Evaluator:
+        return self.likelihood.evaluator()
+
     def misfit(self, sources: Float[np.ndarray, "source k"]) -> Terms:
         """At the moment that suits this set, and that moment's magnitude."""
+        return in_pieces(self._evaluator, sources)
+
+    @property
+    def errors(self) -> Errors | None:
+        """Those of its own method's posterior, if that has one."""
+        return None
 
     @abc.abstractmethod
-    def predict(
-        self, source: Solution, row: Float[np.ndarray, "8"], spans: Spans, seed: int
-    ) -> Prediction:
+    def predict(self, source: Solution, answer: Answer, spans: Spans, seed: int) -> Prediction:
         """For the answer, given both ways. `spans` are its 68 % intervals."""
 
     @property
@@ -90,15 +98,6 @@ class DataSet(abc.ABC):
     @abc.abstractmethod
     def again(self, problem: Any, options: Search) -> "DataSet":
         """What its own method makes of that problem, once it has been changed."""
-
-    @property
-    def surface(self) -> Surface | None:
-        """None for a misfit too costly to sample, which must depend on angles and depth alone."""
-        return None
-
-    def tried(self) -> tuple[Float[np.ndarray, "source 4"], Terms] | None:
-        """Sources whose terms its own search has already found."""
-        return None
 
     @property
     @abc.abstractmethod

@@ -1,4 +1,4 @@
-"""The joint objective on the host's side: its tables, and the weights that errors call for."""
+"""The joint objective on the host's side: the data sets in one frame."""
 
 import dataclasses
 import functools
@@ -6,20 +6,16 @@ import functools
 import numpy as np
 from jaxtyping import Float
 
-from jaxsrc.centroid import FREQUENCY_HZ, centroid_time_error_s, depth_grid
+from jaxsrc.centroid import FREQUENCY_HZ, depth_grid
 from jaxsrc.keys import Timing
-from jaxsrc.methods.joint._agreement import own_covariance
 from jaxsrc.methods.joint._data_set import DataSet, Frame
 from jaxsrc.methods.joint._findings import Findings
-from jaxsrc.methods.joint._objective import Errors, Terms, stack_terms
+from jaxsrc.posterior import Terms, stack_terms
 from jaxsrc.results import as_solution
-from jaxsrc.source import depth_scatter_km, describe, rupture_length_km, unwrap_sources
+from jaxsrc.source import describe
 
 DRAWS = 512
 _PULSES = 128
-_WEIGHTS = np.geomspace(1, 400, 120)
-_WIDER = 1.3
-"""The sources from which a weight is judged spread this much more than the method's samples."""
 
 
 @dataclasses.dataclass(eq=False)
@@ -36,6 +32,12 @@ class Fitter:
         sizes = self.sets[0].result.mw + np.array([-1, 1])
         angles = [(0, 360), (0, 90), (-180, 180)]
         return np.array([*angles, self.frame.depths_km[[0, -1]], sizes, *centroid], float)
+
+    @property
+    def residual(self) -> float:
+        """The least of any set. One that fits exactly does not undo the others' errors."""
+        least = min(one.result.uncertainty["budget"]["residual"] for one in self.sets)
+        return max(least, self.found.calibration.least_residual)
 
     def terms(self, sources: Float[np.ndarray, "source k"]) -> Terms:
         return stack_terms([one.misfit(sources) for one in self.sets])
@@ -77,7 +79,14 @@ def fitter_of(found: Findings) -> Fitter:
             first.moment_rate, ((0, 0), (0, -first.moment_rate.shape[1] % _PULSES))
         )
     pulses = np.array([times_s, rate / rate.sum()])
-    frame = Frame(found.event, source.rate_spectrum(FREQUENCY_HZ), pulses, timing, depths)
+    frame = Frame(
+        found.event,
+        source.rate_spectrum(FREQUENCY_HZ),
+        pulses,
+        timing,
+        depths,
+        found.options.tensor == "full",
+    )
     if locating := [one for one in sets if one.highest_hz]:
         leader = min(
             locating,
@@ -86,61 +95,3 @@ def fitter_of(found: Findings) -> Fitter:
         axes = leader.centroid_axes(frame, max(one.highest_hz for one in locating))
         frame = frame._replace(axes=axes)
     return Fitter(found, frame, [one.within(frame) for one in sets])
-
-
-def _weight(
-    misfits: Float[np.ndarray, " draw"],
-    turns: Float[np.ndarray, "draw 3"],
-    chance: np.ndarray,
-    wanted: float,
-) -> float:
-    """The power of the misfit whose density has this mean square turn, by importance sampling."""
-    shares = np.exp(-_WEIGHTS[:, None] * np.log(misfits / misfits.min())) / chance
-    shares /= shares.sum(axis=1, keepdims=True)
-    squares = shares @ (turns**2).sum(axis=1) - ((shares @ turns) ** 2).sum(axis=1)
-    return float(_WEIGHTS[np.append(squares[:-1] <= wanted, True).argmax()])
-
-
-def errors_of(fitter: Fitter) -> tuple[Errors, Float[np.ndarray, "3"]]:
-    """Weights under which each set alone is as uncertain as it has earned, and a first centroid.
-
-    A method's samples hold its resampled stations and its model error, and they spread further
-    the less its source explains. The weight gives the mechanism the same spread in degrees, which
-    the misfit's own shape then shares among the angles.
-    """
-    event, known, rows, centroids = fitter.found.event, fitter.found.calibration, [], []
-    normal = np.random.default_rng(0).normal(size=(2 * DRAWS, 3))
-    normal[0] = 0
-    for data in fitter.sets:
-        centroid = fitter.own_centroid(data) if data.highest_hz else np.zeros(3)
-        centroids += [centroid] * bool(data.highest_hz)
-        # On the steeper plane, the three angles are turns about three different axes.
-        plane = np.array(data.result.auxiliary_plane)
-        whole = own_covariance(
-            data, unwrap_sources(data.result.arrays["samples"], plane), known.catalog_error
-        )
-        spread = whole[:3, :3]
-        turns = _WIDER * normal @ np.linalg.cholesky(spread).T
-        sources = np.tile(fitter.drawn(data, centroid, 1), (len(turns), 1))
-        sources[:, :3] = plane + turns
-        misfits = data.misfit(sources).misfit[:, 0]
-        chance = np.exp(-(normal**2).sum(axis=1) / 2)
-        weight = _weight(misfits + known.joint_misfit_floor, turns, chance, np.trace(spread))
-        # The misfit holds the trade-off of Mw with the rest, so this is its error given those.
-        sized = data.name in fitter.found.sizing
-        rows.append(
-            (weight, misfits.min(), np.linalg.pinv(whole)[4, 4] ** -0.5 if sized else np.inf)
-        )
-    place_km = np.hypot(
-        known.centroid_place_error_km, rupture_length_km(fitter.sets[0].result.mw) / 3
-    )
-    delay_s = centroid_time_error_s(known, fitter.frame.timing["centroid_time_s"])
-    weights, least, mw_errors = np.array(rows).T
-    # Long periods overlap in time and band, and err alike in one 1-D Earth: they count as one set.
-    long = np.array([bool(data.highest_hz) for data in fitter.sets])
-    alike = np.where(long, long.sum(), 1)
-    weights, mw_errors = weights / alike, mw_errors * np.sqrt(alike)
-    hypocentre = np.array([event.depth_km, depth_scatter_km(event, known.hypocentre_scatter_km)])
-    centroid, floor = np.array([place_km, place_km, delay_s]), np.array(known.joint_misfit_floor)
-    errors = Errors(weights, least, mw_errors, centroid, hypocentre, floor)
-    return errors, np.mean(centroids or [np.zeros(3)], axis=0)

@@ -3,26 +3,49 @@
 import dataclasses
 
 import numpy as np
-from jaxtyping import Float
 
+from jaxsrc.calibration import NO_ERROR
 from jaxsrc.earth import offset_place
 from jaxsrc.foundations import InputError, stage
-from jaxsrc.keys import Details, JointDetails, MethodSummary, Run, Uncertainty, UsedTrace, angles
+from jaxsrc.keys import (
+    Details,
+    JointDetails,
+    MapAbout,
+    MethodSummary,
+    Run,
+    Uncertainty,
+    UsedTrace,
+    angles,
+)
 from jaxsrc.methods import scardec
 from jaxsrc.methods.joint import _views
 from jaxsrc.methods.joint._body_waves import BodyWaves
 from jaxsrc.methods.joint._findings import Findings
 from jaxsrc.methods.joint._fitter import Fitter
 from jaxsrc.methods.joint._methods import run_methods
-from jaxsrc.methods.joint._objective import COLUMNS, Errors, costs
-from jaxsrc.methods.joint._posterior import Posterior, sample
-from jaxsrc.methods.joint._problem import Problem, as_it_is_now, host_errors, notes_of, problem_of
+from jaxsrc.methods.joint._posterior import joint_proposal, posterior
+from jaxsrc.methods.joint._problem import (
+    Notes,
+    Problem,
+    as_it_is_now,
+    host_errors,
+    notes_of,
+    problem_of,
+)
 from jaxsrc.methods.joint._rivals import with_rivals
+from jaxsrc.posterior import (
+    AFTER_DEPTH,
+    COLUMNS,
+    Answer,
+    Errors,
+    answer_of,
+)
 from jaxsrc.records import EventLike, Ledger, RecordsLike, as_event, as_records
 from jaxsrc.results import (
     Grader,
     Result,
     assemble,
+    event_record,
     joined_trace_arrays,
     method_phrase,
     method_title,
@@ -33,20 +56,11 @@ from jaxsrc.results import (
 from jaxsrc.settings import JointSettings, Search, Seeded
 from jaxsrc.source import (
     Solution,
-    central_source,
     intervals,
     kagan_angle,
-    moment_tensor,
-    other_plane,
-    rival,
     seismic_moment,
-    unwrap_sources,
-    with_model_error,
     wrap_degrees,
 )
-
-_SHARED_PARAMETERS = 5
-"""What each further data set must agree on: three angles, depth and magnitude."""
 
 
 def solve(
@@ -56,6 +70,7 @@ def solve(
     *,
     seed: int = 0,
     refine: bool = False,
+    tensor: str = Search.tensor,
 ) -> Result:
     """The best single answer from every method that the records allow, as `jaxsrc solve` gives.
 
@@ -65,6 +80,7 @@ def solve(
         settings: The options of the command, as keywords of `joint.Settings`. The defaults if None.
         seed: Of the random numbers. The same seed gives the same result.
         refine: Whether SCARDEC reports its least misfit, polished by gradients.
+        tensor: "double-couple", "deviatoric" or "full".
 
     Returns:
         The joint result, with each method's own in `parts`.
@@ -78,7 +94,7 @@ def solve(
         (True, True)
     """
     records, event = as_records(records), as_event(event)
-    options = Search(seed=seed, refine=refine)
+    options = Search(seed=seed, refine=refine, tensor=tensor)
     return _answer(run_methods(records, event, settings or JointSettings(), options))
 
 
@@ -92,8 +108,14 @@ def answer_with_body_waves(found: Findings) -> tuple[Result, scardec.Problem]:
     return _answer(found), body_waves.problem
 
 
+def _is_alone(found: Findings) -> bool:
+    """Whether one method gives the answer. The long periods' own cannot honour `--tensor`."""
+    first, *others = found.members
+    return not others and (first.errors is not None or found.options.tensor == Search.tensor)
+
+
 def _answer(found: Findings) -> Result:
-    if len(found.members) == 1:
+    if _is_alone(found):
         return _single_method_result(found)
     return invert(problem_of(found), seed=found.options.seed)
 
@@ -108,7 +130,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         seed: Of the random numbers. The same seed gives the same result.
 
     Returns:
-        The double couple in degrees, km and N·m, with each method's own result in `parts`.
+        The source in degrees, km and N·m, with each method's own result in `parts`.
 
     Example:
         >>> jaxsrc.joint.invert(both).method  # With the problem of `prepare`'s example.
@@ -116,12 +138,12 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     """
     problem, options = as_it_is_now(problem), Seeded(seed=seed)
     fitter = notes_of(problem).fitter
-    if len(problem.methods) == 1:
+    if _is_alone(fitter.found):
         return _single_method_result(fitter.found)
     with stage("joint fit"):
-        errors = host_errors(problem)
-        posterior = sample(fitter, errors, notes_of(problem).centroid, options.seed)
-        return _joint_result(fitter, errors, posterior, options.seed)
+        density, rng = posterior(problem), np.random.default_rng(options.seed)
+        answer = answer_of(density, joint_proposal(problem, density, rng), rng)
+        return _joint_result(notes_of(problem), host_errors(problem), answer, options.seed)
 
 
 def _summaries(found: Findings, answer: Solution | Result) -> list[MethodSummary]:
@@ -178,59 +200,22 @@ def _single_method_result(found: Findings) -> Result:
     return with_rivals(alone, found.dissents, found.calibration)
 
 
-def _source_shares(fitter: Fitter) -> Float[np.ndarray, "8"]:
-    """Of the posterior's spread in each column, what the sets' own errors make.
-
-    The rest comes of `catalog_error`, which weighs the sets but belongs in `catalog_intervals`.
-    """
-    budgets = [data.result.uncertainty["budget"] for data in fitter.sets]
-    own = np.array([np.hypot(one["rest"], one["unmodelled"]) ** 2 for one in budgets]) + 1e-9
-    whole = own + np.square(fitter.found.calibration.catalog_error)
-    turn, _, mw = np.sqrt((own / whole**2).sum(axis=0) / (1 / whole).sum(axis=0))
-    # The depth's spread is mostly that of the prior and of a flat misfit.
-    return np.array([turn, turn, turn, 1, mw, 1, 1, 1])
-
-
-def _uncertainty(
-    fitter: Fitter,
-    samples: Float[np.ndarray, "sample 8"],
-    best: Float[np.ndarray, "8"],
-    wider: float,
-) -> tuple[Uncertainty, Float[np.ndarray, "sample 5"]]:
-    event, other = fitter.found.event, rival(samples[:, :5], best[:3])
-    steeper = np.append(other_plane(best[:3]), best[3:])
-    samples = unwrap_sources(
-        steeper + wider * _source_shares(fitter) * (unwrap_sources(samples, steeper[:3]) - steeper),
-        best[:3],
-    )
-    # A set that fits exactly does not undo what the others have wrongly taken up.
-    residual = min(one.result.uncertainty["budget"]["residual"] for one in fitter.sets)
-    drawn, budget = with_model_error(
-        samples[:, :5],
-        best[:3],
-        fitter.found.rival_error,
-        fitter.found.calibration.joint_error,
-        max(residual, fitter.found.calibration.least_residual),
-        np.random.default_rng(0),
-    )
+def _uncertainty(fitter: Fitter, answer: Answer, widened: float) -> Uncertainty:
+    event, samples, known = fitter.found.event, answer.samples, fitter.found.calibration
     latitude, longitude = offset_place(event.latitude, event.longitude, *samples[:, 5:7].T)
-    middle = offset_place(event.latitude, event.longitude, *best[5:7])[1]
-    spans = intervals(
-        drawn,
+    middle = offset_place(event.latitude, event.longitude, *answer.row[5:7])[1]
+    found = answer.uncertainty(
+        fitter.residual,
+        NO_ERROR.plus(known.joint_error, fitter.residual),
         latitude=latitude,
         longitude=middle + wrap_degrees(longitude - middle),
         time_shift_s=fitter.frame.timing["centroid_time_s"] + samples[:, 7],
     )
-    note = "From the joint posterior, in which each data set counts by its errors."
-    if wider > 1.05:
-        note += f" Widened {wider:.1f} times, as the data sets differ by more than those."
-    return {
-        "intervals": spans,
-        "bootstrap_alone": intervals(samples[:, :5]),
-        "budget": budget,
-        "rival": other,
-        "note": note,
-    }, drawn
+    found["bootstrap_alone"] = intervals(samples[:, :5])
+    found["note"] = "From the joint posterior, in which each data set counts by its errors."
+    if widened > 1.05:
+        found["note"] += f" Those were raised {widened:.1f} times, as the sets differ by more."
+    return found
 
 
 def _ledger(found: Findings) -> Ledger:
@@ -253,7 +238,22 @@ def _ledger(found: Findings) -> Ledger:
     return ledger
 
 
-def _grade(fitter: Fitter, used: list[UsedTrace], posterior: Posterior) -> Grader:
+def about_data(problem: Problem) -> MapAbout:
+    """What a map records of the joint problem's traces."""
+    found = notes_of(problem).fitter.found
+    used = [trace | {"method": one.name} for one in found.members for trace in one.result.used]
+    rejected, warnings = _ledger(found).rejections_and_warnings(used)
+    return {
+        "method": "joint",
+        "event": event_record(found.event),
+        "run": _run(found),
+        "used": used,
+        "rejected": rejected,
+        "warnings": [one.conflict["text"] for one in found.dissents] + warnings,
+    }
+
+
+def _grade(fitter: Fitter, used: list[UsedTrace], answer: Answer) -> Grader:
     grader = Grader(fitter.found.calibration)
     grader.coverage(used)
     # Joining data sets makes up for what one of them lacks, but not for what all do.
@@ -261,28 +261,21 @@ def _grade(fitter: Fitter, used: list[UsedTrace], posterior: Posterior) -> Grade
     if (grade := soundest.quality["grade"]) != "A":
         name = method_phrase(soundest.method)
         grader.note(grade, f"No method is graded above {name}. {soundest.quality['reasons'][0]}")
-    r_hat = posterior.convergence.r_hat
-    grader.rate(
-        r_hat,
-        fitter.found.calibration.r_hat_grades,
-        f"The walkers that sample the joint fit disagree (R̂ is {r_hat:.2f}), so its intervals may "
-        "be wrong. See whether another --seed gives the same.",
-    )
-    grader.sampled_depth(posterior.samples[:, 3], *fitter.bounds[3])
+    grader.sampling(answer.details["effective_samples"])
+    grader.sampled_depth(answer.samples[:, 3], *fitter.bounds[3])
     return grader
 
 
-def _joint_result(fitter: Fitter, errors: Errors, posterior: Posterior, seed: int) -> Result:
-    found, best, timing = fitter.found, central_source(posterior.samples), fitter.frame.timing
-    event, terms, names = found.event, fitter.terms(best[None]), [data.name for data in fitter.sets]
-    (own_costs,) = np.maximum(costs(errors, terms, best[4:5]), 0)
-    tension = 2 * own_costs.sum() / (_SHARED_PARAMETERS * (len(names) - 1))
-    wider = np.sqrt(max(tension, 1))
-    uncertainty, samples = _uncertainty(fitter, posterior.samples, best, wider)
+def _joint_result(notes: Notes, errors: Errors, answer: Answer, seed: int) -> Result:
+    fitter = notes.fitter
+    found, best, timing = fitter.found, answer.row[: len(COLUMNS)], fitter.frame.timing
+    whole = np.append(answer.source, best[-AFTER_DEPTH:])[None]
+    event, terms, names = found.event, fitter.terms(whole), [data.name for data in fitter.sets]
+    uncertainty = _uncertainty(fitter, answer, notes.widened)
     latitude, longitude = offset_place(event.latitude, event.longitude, *best[5:7])
     source = Solution(
         event,
-        seismic_moment(best[4]) * moment_tensor(best[:3]),
+        seismic_moment(best[4]) * answer.unit_tensor,
         float(latitude),
         float(longitude),
         best[3],
@@ -291,7 +284,7 @@ def _joint_result(fitter: Fitter, errors: Errors, posterior: Posterior, seed: in
     )
 
     seen = [
-        data.predict(source, best, uncertainty["intervals"]["68"], seed) for data in fitter.sets
+        data.predict(source, answer, uncertainty["intervals"]["68"], seed) for data in fitter.sets
     ]
     used = [
         trace | {"method": name}
@@ -303,17 +296,17 @@ def _joint_result(fitter: Fitter, errors: Errors, posterior: Posterior, seed: in
         "magnitudes": dict(zip(names, terms.mw[0], strict=True)),
         "weights": dict(zip(names, errors.weight, strict=True)),
         "source": dict(zip(COLUMNS, best, strict=True)),
-        "widened": wider,
+        "widened": notes.widened,
         "disagreements": [one.conflict for one in found.dissents],
         "non_double_couple": _views.non_double_couple(fitter, errors, best),
         "sampling": {
-            "r_hat": posterior.convergence.r_hat,
-            "effective_samples": posterior.convergence.effective_samples,
-            "evaluations": posterior.evaluations,
+            "effective_samples": answer.details["effective_samples"],
+            "evaluations": answer.details["evaluations"],
         },
     }
     details: Details = {"methods": _summaries(found, source), "joint": about}
-    arrays = joined_trace_arrays([one.arrays for one in seen]) | {"samples": samples.astype("f4")}
+    details["posterior"] = answer.details
+    arrays = joined_trace_arrays([one.arrays for one in seen]) | answer.arrays()
     for one in seen:
         details, arrays = one.details | details, one.arrays | arrays
     if "scardec" in found.sets and "scardec" not in names:
@@ -325,7 +318,7 @@ def _joint_result(fitter: Fitter, errors: Errors, posterior: Posterior, seed: in
         misfit=float(np.average(terms.misfit[0], weights=errors.weight)),
         used=used,
         ledger=_ledger(found),
-        grader=_grade(fitter, used, posterior),
+        grader=_grade(fitter, used, answer),
         uncertainty=uncertainty,
         details=details,
         run=_run(found),

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from jaxsrc.bodywaves import DegreesOfFreedom
 from jaxsrc.calibration import Calibration
 from jaxsrc.centroid import (
+    DEVIATORIC,
     FREQUENCY_HZ,
     STEP_S,
     TIMES_S,
@@ -33,7 +34,7 @@ from jaxsrc.keys import Spans
 from jaxsrc.methods import cmt, wphase
 from jaxsrc.methods.joint._data_set import DataSet, Frame, Prediction
 from jaxsrc.methods.joint._findings import Findings, Kind
-from jaxsrc.methods.joint._objective import AFTER_DEPTH, COLUMNS, Terms
+from jaxsrc.posterior import AFTER_DEPTH, COLUMNS, Answer, Evaluator, Terms
 from jaxsrc.records import ExaminedRecords
 from jaxsrc.settings import JointSettings, Search, take
 from jaxsrc.solvers import AnyArray, Batched, bucket
@@ -47,7 +48,7 @@ _WIDEST_STEP_KM = 40.0
 _UNKNOWNS = 9
 """A deviatoric tensor, and a centroid's place and time."""
 _LEAST_SCALE = 1e-2
-_ROW_BYTES, _BLOCK = 6_000, 2560
+_ROW_BYTES, _BLOCK = 6_000, 2048
 _einsum = functools.partial(jnp.einsum, precision="highest")
 
 
@@ -60,8 +61,9 @@ def delay_spectrum(
 class CentroidTable(NamedTuple):
     """The normal equations on a grid of centroids and delays."""
 
-    normal: Float[AnyArray, "depth north east 5 5"]
-    rhs: Float[AnyArray, "depth north east delay 5"]
+    normal: Float[AnyArray, "depth north east element element"]
+    rhs: Float[AnyArray, "depth north east delay element"]
+    """Both are for `DEVIATORIC`, and then for an explosion if the tensor may be full."""
     energy: Float[AnyArray, " delay"]
     unit_mw: Float[AnyArray, ""]
     """The magnitude of a unit tensor."""
@@ -74,7 +76,8 @@ class CentroidTable(NamedTuple):
         """By cubics in place and time, and straight lines in depth, where the Earth has steps."""
         tensor, depth = split_sources(sources[:, :-AFTER_DEPTH])
         mean = tensor[:, :3].mean(axis=1, keepdims=True)
-        mix = jnp.concatenate([mean - tensor[:, 1:3], tensor[:, 3:]], axis=1)
+        mix = jnp.concatenate([mean - tensor[:, 1:3], tensor[:, 3:], mean], axis=1)
+        mix = mix[:, : self.rhs.shape[-1]]
 
         count = self.depth_km.size
         position = jnp.interp(depth, self.depth_km, jnp.arange(count, dtype=depth.dtype))
@@ -98,7 +101,21 @@ class CentroidTable(NamedTuple):
         match, energy = (rhs * mix).sum(axis=1), (delay * self.energy[times]).sum(axis=1)
         scale = jnp.maximum(match / predicted, _LEAST_SCALE)
         misfit = 1 - scale * jnp.maximum(match, 0) / energy
-        return Terms(misfit[:, None], (self.unit_mw + jnp.log10(scale) / 1.5)[:, None])
+        return _terms(misfit, self.unit_mw + jnp.log10(scale) / 1.5)
+
+    def evaluator(self) -> Evaluator:
+        batched = Batched(CentroidTable.terms, self, _ROW_BYTES, _BLOCK)
+
+        def evaluate(sources: Float[np.ndarray, "source k"]) -> Terms:
+            if sources.shape[1] == len(COLUMNS):
+                sources = np.column_stack([moment_tensor(sources[:, :3]), sources[:, 3:]])
+            return Terms(*(np.asarray(part, float) for part in batched.in_whole_blocks(sources)))
+
+        return evaluate
+
+
+def _terms(misfit: Float[Array, " source"], mw: Float[Array, " source"]) -> Terms:
+    return Terms(misfit[:, None], mw[:, None], misfit[:, None])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -153,7 +170,7 @@ class LongPeriods(DataSet):
         return north, east, middle_s + _DELAYS * step_s
 
     @functools.cached_property
-    def surface(self) -> CentroidTable:
+    def likelihood(self) -> CentroidTable:
         """For tensors in units of its own moment. The records move, in place of the source."""
         assert self.frame and self.frame.axes
         (north, east, delays_s), depths_km = self.frame.axes, self.frame.depths_km
@@ -165,13 +182,16 @@ class LongPeriods(DataSet):
         observations, times = solved.observations, (TIMES_S + delays_s[:, None] - middle_s).ravel()
         early = interpolated(observations.data_m, times[None] / STEP_S)
         data = observations.measure(early.reshape(len(early), delays_s.size, -1).swapaxes(0, 1))
-        greens, paths = self.greens(self.frame, middle_s), paths_from(observations, places)
+        greens, paths = (
+            self.greens(self.frame, middle_s),
+            paths_from(observations, places, self._basis),
+        )
         found = [
             greens.equations(observations, data, depth, paths)
             for depth in greens.through(depths_km, "Tabulating the joint fit")
         ]
         normal, rhs = (
-            np.reshape(part, (depths_km.size, north.size, east.size, 5, -1))
+            np.reshape(part, (depths_km.size, north.size, east.size, len(self._basis), -1))
             for part in zip(*found, strict=True)
         )
         unit, energy = self.result.m0_nm / MOMENT_UNIT_NM, (data**2).sum(axis=(1, 2))
@@ -188,23 +208,18 @@ class LongPeriods(DataSet):
         )
         return jax.device_put(table)
 
-    @functools.cached_property
-    def _batched(self) -> Batched:
-        return Batched(CentroidTable.terms, self.surface, _ROW_BYTES, _BLOCK)
+    @property
+    def _basis(self) -> Float[np.ndarray, "element 6"]:
+        assert self.frame
+        return np.vstack([DEVIATORIC, *[np.repeat([1, 0], 3)] * self.frame.is_full])
 
-    def misfit(self, sources: Float[np.ndarray, "source k"]) -> Terms:
-        if sources.shape[1] == len(COLUMNS):
-            sources = np.column_stack([moment_tensor(sources[:, :3]), sources[:, 3:]])
-        return Terms(*(np.asarray(part, float) for part in self._batched.in_whole_blocks(sources)))
-
-    def predict(
-        self, source: Solution, row: Float[np.ndarray, "8"], spans: Spans, seed: int
-    ) -> Prediction:
+    def predict(self, source: Solution, answer: Answer, spans: Spans, seed: int) -> Prediction:
         assert self.frame
         solved, place = self.outcome.solved, (source.latitude, source.longitude, source.depth_km)
-        design = self.greens(self.frame, row[-1]).design(solved.observations, *place)
-        weights = deviatoric_weights(source.moment_tensor_nm / MOMENT_UNIT_NM)
-        return Prediction(*fitted_traces(solved, np.tensordot(weights, design, 1)), {})
+        greens = self.greens(self.frame, answer.row[COLUMNS.index("delay_s")])
+        tensor = source.moment_tensor_nm[None] / MOMENT_UNIT_NM
+        (predicted_m,) = greens.design(solved.observations, *place, tensors=tensor)
+        return Prediction(*fitted_traces(solved, predicted_m), {})
 
 
 def long_period_waves(
@@ -224,9 +239,7 @@ def long_period_terms(
     size, misfit = jax.lax.map(
         lambda source: best_size(problem, long_period_waves(problem, pulses, source)), sources
     )
-    return Terms(
-        misfit[:, None], (moment_magnitude(MOMENT_UNIT_NM) + jnp.log10(size) / 1.5)[:, None]
-    )
+    return _terms(misfit, moment_magnitude(MOMENT_UNIT_NM) + jnp.log10(size) / 1.5)
 
 
 def _values(settings: JointSettings) -> dict[str, Any]:

@@ -23,17 +23,16 @@ from jaxsrc.core import (
 from jaxsrc.earth import MOMENT_UNIT_NM
 from jaxsrc.foundations import InputError, stage
 from jaxsrc.methods import scardec
-from jaxsrc.methods.joint import _objective
-from jaxsrc.methods.joint._body_waves import BodyWaves, body_wave_terms
-from jaxsrc.methods.joint._data_set import Surface
+from jaxsrc.methods.joint._body_waves import BodyWaves
 from jaxsrc.methods.joint._findings import Findings
-from jaxsrc.methods.joint._fitter import Fitter, errors_of, fitter_of
+from jaxsrc.methods.joint._fitter import Fitter, fitter_of
 from jaxsrc.methods.joint._long_periods import long_period_terms, long_period_waves
 from jaxsrc.methods.joint._methods import found_again, run_methods
-from jaxsrc.methods.joint._objective import AFTER_DEPTH, Errors, Terms, stack_terms
+from jaxsrc.methods.joint._weighing import weigh
+from jaxsrc.posterior import AFTER_DEPTH, COLUMNS, Errors, Likelihood, Terms, objective, stack_terms
 from jaxsrc.records import EventLike, RecordsLike, as_event, as_records
 from jaxsrc.settings import JointSettings, Search
-from jaxsrc.solvers import AnyArray, as_arrays, in_chunks
+from jaxsrc.solvers import AnyArray, as_arrays, in_chunks, is_traced
 from jaxsrc.source import moment_magnitude
 
 Settings = JointSettings
@@ -45,6 +44,7 @@ class Notes:
     fitter: Fitter
     centroid: Float[np.ndarray, "3"]
     """North, east and delay to start from."""
+    widened: float
 
 
 class JoinedTraces(NamedTuple):
@@ -63,8 +63,7 @@ class _Shared(NamedTuple):
     errors: Errors
     bounds: Float[ArrayLike, "8 2"]
     pulses: Float[ArrayLike, "2 pulse"]
-    offset_mw: Float[ArrayLike, ""]
-    """Of SCARDEC's common function, from the paper's moment."""
+    bagging: scardec.Bagging | None
 
 
 class Problem(eqx.Module):
@@ -134,7 +133,7 @@ class Problem(eqx.Module):
     # These are closures, as jax.jit could not hash a method or a partial of this module.
     @property
     def misfit(self) -> Callable[[Float[ArrayLike, "*batch k"]], Float[Array, "*batch"]]:
-        """`misfit(sources)`: minus the log posterior, up to a constant, for any batch shape."""
+        """`misfit(sources)`: minus the log posterior for each unit of orientation."""
 
         def misfit(sources: Float[ArrayLike, "*batch k"]) -> Float[Array, "*batch"]:
             rows, shape = as_rows(sources, _require_columns)
@@ -215,32 +214,39 @@ def host_errors(problem: Problem) -> Errors:
 def _require_columns(count: int) -> None:
     if count not in (8, 11):
         raise InputError(
-            f"The sources have {count} columns. End it with 8 ({', '.join(_objective.COLUMNS)}), "
+            f"The sources have {count} columns. End it with 8 ({', '.join(COLUMNS)}), "
             "or with 11 for six tensor elements in place of the angles."
         )
 
 
 def _arrays(
     problem: Problem, rows: Float[AnyArray, "source k"]
-) -> tuple[Errors, list[Surface | None], list[Terms | None]]:
+) -> tuple[Errors, list[Likelihood | None], list[Terms | None]]:
     """For each method, its table while its arrays are those tabulated, and else its terms."""
     sets = problem._notes.fitter.sets if isinstance(problem._notes, Notes) else []
     same = {one.name: one for one in sets if same_arrays(problem.parts[one.name], one.problem)}
-    surfaces, known = [], []
-    for name, part in problem.parts.items():
-        surfaces.append(surface := same[name].surface if name in same else None)
-        if isinstance(part, scardec.Problem):
-            own = same[name].problem if name in same else part  # That one has its table already.
-            known.append(body_wave_terms(own, problem._shared.offset_mw, rows))  # type: ignore[arg-type]
+    bagging: Any = problem._shared.bagging
+    tables: list[Likelihood | None] = [None] * len(problem.methods)
+    known: list[Terms | None] = [None] * len(tables)
+    for number, (name, part) in enumerate(problem.parts.items()):
+        if not isinstance(part, scardec.Problem):
+            if name in same:
+                tables[number] = same[name].likelihood
+            else:
+                known[number] = long_period_terms(part, problem._shared.pulses, rows)
+        elif name in same and not is_traced(rows):
+            with jax.core.eval_context():
+                known[number] = same[name].misfit(rows)
         else:
-            known.append(None if surface else long_period_terms(part, problem._shared.pulses, rows))  # type: ignore[arg-type]
-    return _weighted_errors(problem), surfaces, known  # type: ignore[return-value]
+            own = same[name].problem if name in same else part  # That one has its table already.
+            known[number] = scardec.body_wave_terms(own, bagging, rows)  # type: ignore[arg-type]
+    return _weighted_errors(problem), tables, known
 
 
 @jax.jit
 def _predicted(part: Any, shared: _Shared, rows: Float[Array, "source k"]) -> Array:
     if isinstance(part, scardec.Problem):
-        mw = body_wave_terms(part, shared.offset_mw, rows).mw[:, 0]
+        mw = scardec.body_wave_terms(part, shared.bagging, rows).mw[:, 0]
         waves = part.predict(rows[:, :-AFTER_DEPTH])
     else:
         mw = moment_magnitude(MOMENT_UNIT_NM)
@@ -251,15 +257,15 @@ def _predicted(part: Any, shared: _Shared, rows: Float[Array, "source k"]) -> Ar
 @jax.jit
 def _joint_misfit(
     errors: Errors,
-    surfaces: list[Surface | None],
+    tables: list[Likelihood | None],
     known: list[Terms | None],
     rows: Float[Array, "source k"],
 ) -> Float[Array, " source"]:
     parts = [
-        terms or in_chunks(lambda one, some: one.terms(some), surface, rows, _CHUNK)
-        for surface, terms in zip(surfaces, known, strict=True)
+        terms or in_chunks(lambda one, some: one.terms(some), table, rows, _CHUNK)
+        for table, terms in zip(tables, known, strict=True)
     ]
-    return _objective.objective(errors, stack_terms(parts), rows)
+    return objective(errors, stack_terms(parts), rows)
 
 
 def misfit_program(
@@ -273,8 +279,8 @@ def misfit_program(
 
 
 def _of_first_sources(arrays: Any, rows: Float[Array, "source 8"]) -> Float[Array, " source"]:
-    errors, surfaces, known = arrays
-    return _joint_misfit(errors, surfaces, jax.tree.map(lambda x: x[: len(rows)], known), rows)
+    errors, tables, known = arrays
+    return _joint_misfit(errors, tables, jax.tree.map(lambda x: x[: len(rows)], known), rows)
 
 
 def prepare(
@@ -284,6 +290,7 @@ def prepare(
     *,
     seed: int = 0,
     refine: bool = False,
+    tensor: str = Search.tensor,
 ) -> Problem:
     """Read the records once, run each method that they allow, and weigh its data by its errors.
 
@@ -293,6 +300,7 @@ def prepare(
         settings: The options of the command, as keywords of `Settings`. The defaults if None.
         seed: Of SCARDEC's search.
         refine: Whether SCARDEC reports its least misfit, polished by gradients.
+        tensor: "double-couple", "deviatoric" or "full".
 
     Returns:
         The problem. Its `misfit` takes strike, dip and rake in degrees, depth in km, Mw, km north
@@ -307,20 +315,18 @@ def prepare(
         (8, 2)
     """
     records, event = as_records(records), as_event(event)
-    options = Search(seed=seed, refine=refine)
+    options = Search(seed=seed, refine=refine, tensor=tensor)
     return problem_of(run_methods(records, event, settings or JointSettings(), options))
 
 
 def problem_of(found: Findings) -> Problem:
     with stage("joint fit"):
         fitter = fitter_of(found)
-        errors, centroid = errors_of(fitter)
-    offset_mw = next((data.offset_mw for data in fitter.sets if isinstance(data, BodyWaves)), 0.0)
-    shared = jax.device_put(
-        _Shared(errors, fitter.bounds, fitter.frame.pulses, np.array(offset_mw))
-    )
+        errors, centroid, widened = weigh(fitter)
+    bagging = next((x.likelihood.bagging for x in fitter.sets if isinstance(x, BodyWaves)), None)
+    shared = jax.device_put(_Shared(errors, fitter.bounds, fitter.frame.pulses, bagging))
     parts, methods = (
         [data.problem for data in fitter.sets],
         tuple(data.name for data in fitter.sets),
     )
-    return _of_parts(parts, errors.weight, shared, methods, Notes(fitter, centroid))
+    return _of_parts(parts, errors.weight, shared, methods, Notes(fitter, centroid, widened))

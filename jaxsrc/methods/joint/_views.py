@@ -5,7 +5,7 @@ from jaxtyping import Float
 
 from jaxsrc.keys import NonDoubleCouple
 from jaxsrc.methods.joint._fitter import Fitter
-from jaxsrc.methods.joint._objective import Errors, costs, likeliest_mw, stack_terms
+from jaxsrc.posterior import Errors, costs, likeliest_mw, stack_terms
 from jaxsrc.source import moment_tensor, scalar_moment, tensor_elements, tensor_matrix
 
 _MIDDLE_EIGENVALUES = np.linspace(-0.5, 0.5, 101)
@@ -41,7 +41,9 @@ def non_double_couple(
     rows = np.column_stack([tensors, np.tile(best[3:], (middle.size, 1))])
     long = [number for number, data in enumerate(fitter.sets) if data.highest_hz]
     terms = stack_terms([fitter.sets[number].misfit(rows) for number in long])
-    own = Errors(errors.weight[long], errors.least_misfit[long], errors.mw[long], *errors[3:])
+    own = errors._replace(
+        **{key: getattr(errors, key)[long] for key in ("weight", "least_misfit", "mw", "floor")}
+    )
     mw = likeliest_mw(own, terms) if np.isfinite(own.mw).any() else rows[:, -4]
     cost = np.asarray(costs(own, terms, mw)).sum(axis=1)
     shares, gain = 2 * np.abs(middle), cost[middle.size // 2] - cost.min()

@@ -5,6 +5,10 @@ from ._describe import describe_source as describe_source
 from ._invert import Outcome as Outcome
 from ._invert import invert as invert
 from ._invert import outcome as outcome
+from ._invert import posterior as posterior
+from ._likelihood import Bagging as Bagging
+from ._likelihood import BodyWaveLikelihood as BodyWaveLikelihood
+from ._likelihood import body_wave_terms as body_wave_terms
 from ._map import Candidates as Candidates
 from ._map import evaluate_shard as evaluate_shard
 from ._map import fingerprint as fingerprint
@@ -12,6 +16,7 @@ from ._packed import PackedTable as PackedTable
 from ._packed import evaluate_packed as evaluate_packed
 from ._packed import pack_table as pack_table
 from ._packed import why_no_kernel as why_no_kernel
+from ._posterior import posterior_after as posterior_after
 from ._prepare import Settings as Settings
 from ._prepare import prepare as prepare
 from ._prepare import problem_for_duration as problem_for_duration

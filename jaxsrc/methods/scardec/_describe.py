@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float
 
 from jaxsrc.bodywaves import notes_of
 from jaxsrc.core import Fit, take_traces
@@ -16,6 +15,7 @@ from jaxsrc.methods.scardec._problem import Problem
 from jaxsrc.methods.scardec._rstfs import Rstfs, broad_band_rstfs
 from jaxsrc.methods.scardec._search import SearchResult
 from jaxsrc.methods.scardec._stacking import CommonFunction
+from jaxsrc.posterior import Answer
 from jaxsrc.results import trace_arrays
 from jaxsrc.rupture import (
     PointSource,
@@ -29,7 +29,6 @@ from jaxsrc.solvers import bucket, run_in_background, take_rows
 from jaxsrc.source import (
     describe,
     moment_magnitude,
-    moment_tensor,
     smooth_pulses,
     tsunami_criteria,
 )
@@ -47,7 +46,7 @@ class SourceDescription(NamedTuple):
 def describe_source(
     problem: Problem,
     searched: SearchResult,
-    best: Float[np.ndarray, "4"],
+    best: Answer,
     fit: Fit,
     common: CommonFunction,
     spans: Spans,
@@ -63,7 +62,7 @@ def describe_source(
         plan.sigma_s,
     )
     with stage("source time functions and rupture"):
-        broad_band = run_in_background(broad_band_rstfs, problem, best, moment, weights > 0)
+        broad_band = run_in_background(broad_band_rstfs, problem, best.source, moment, weights > 0)
         rupture = _rupture(problem, searched, best, fit, common, seed)
         functions = broad_band.result()
         physics = _physics(problem, best, common, functions, spans, seed)
@@ -77,7 +76,7 @@ def describe_source(
         }
         for trace, index in zip(searched.used_traces(problem)[0], rows, strict=True)
     ]
-    observed, predicted = predict(problem, searched.table, best, fit, fit.functions)
+    observed, predicted = predict(problem, searched.table, best.source, fit, fit.functions)
     starts = [trace["arrival_s"] + trace["delay_s"] + plan.start_s(trace["wave"]) for trace in used]
     arrays = {
         **trace_arrays(
@@ -90,7 +89,7 @@ def describe_source(
         "function_rate_nm_s": rates,
     }
     # The depth of a long, shallow source is poorly known, and must not hide a slow one.
-    shallowest_km = min(best[3], spans["depth_km"][0])
+    shallowest_km = min(best.row[3], spans["depth_km"][0])
     details: Details = {
         "plan": plan.details(),
         "source_time_function": {
@@ -101,7 +100,7 @@ def describe_source(
         "rupture": rupture,
         "source_physics": physics,
         "tsunami": tsunami_criteria(
-            best[:3],
+            best.row[:3],
             shallowest_km,
             common.time_s,
             common.rate_nm_s,
@@ -117,7 +116,7 @@ def describe_source(
 def _rupture(
     problem: Problem,
     searched: SearchResult,
-    best: Float[np.ndarray, "4"],
+    best: Answer,
     fit: Fit,
     common: CommonFunction,
     seed: int,
@@ -130,11 +129,11 @@ def _rupture(
         take_traces(problem.traces, rows),
         problem.greens.take(rows),
         notes_of(problem).plan,
-        common.moment_nm * moment_tensor(best[:3]),
-        best[3],
+        common.moment_nm * best.unit_tensor,
+        best.row[3],
     )
     point = PointSource(
-        best[:3],
+        best.row[:3],
         moment_magnitude(common.moment_nm),
         describe(common.time_s, common.rate_nm_s)["centroid_time_s"],
         float(np.median(fit.residual[given > 0])),
@@ -145,7 +144,7 @@ def _rupture(
 
 def _physics(
     problem: Problem,
-    best: Float[np.ndarray, "4"],
+    best: Answer,
     common: CommonFunction,
     functions: Rstfs,
     spans: Spans,
@@ -153,7 +152,7 @@ def _physics(
 ) -> SourcePhysics:
     rng, known = np.random.default_rng(seed), notes_of(problem).calibration
     crust = jax.device_get(problem.structure.source_crust)
-    material = material_at(problem.greens.paths, crust, best[3])
+    material = material_at(problem.greens.paths, crust, best.row[3])
     rate = np.stack([functions.time_s, functions.average_nm_s])
     energy = radiated_energy(functions.broad, rate, material, known, rng)
     return source_physics(energy, common.moment_nm, np.ptp(spans["mw"]) / 2, rng)

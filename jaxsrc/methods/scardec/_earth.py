@@ -8,31 +8,48 @@ import operator
 from typing import NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from numpy.polynomial import legendre
 from scipy import interpolate
 
 from jaxsrc.bodywaves import BodyWaveNotes, notes_of, search_windows
-from jaxsrc.core import Variation, elementary_slopes, kept_with
+from jaxsrc.core import Variation, elementary_slopes, kept_with, split_sources
 from jaxsrc.earth import rays_of, slowness_vectors_s_km
 from jaxsrc.greens import Phases, RayPhases
 from jaxsrc.methods.scardec._problem import Problem, batch_evaluator, tabulate
 from jaxsrc.methods.scardec._search import SearchResult
-from jaxsrc.source import moment_tensor, rupture_length_km
+from jaxsrc.solvers import AnyArray, array_module
+from jaxsrc.source import rupture_length_km
 
 _STEP = 0.25
 """In standard deviations. The misfit has kinks, so it is followed this far and not by its slope."""
 _DEPTH_DEGREE = 3
 _EVERY = 5
 """Of the table's depths. The derivatives are smooth enough to be interpolated between these."""
+_ERRORS = 8
 
 
-class Sensitivity(NamedTuple):
-    """The changes that one standard deviation of each of the Earth's errors makes."""
+class EarthEffects(NamedTuple):
+    """The changes that one standard deviation of each of the Earth's errors makes.
 
-    log_misfit: Float[np.ndarray, "error source"]
-    mw: Float[np.ndarray, " error"]
+    That of the misfit's logarithm is linear in the tensor and cubic in depth, within what was seen.
+    """
+
+    factors: Float[AnyArray, "10 error"] = np.zeros((7 + _DEPTH_DEGREE, _ERRORS))
+    limits: Float[AnyArray, "2 error"] = np.zeros((2, _ERRORS))
+    depths_km: Float[AnyArray, "2"] = np.arange(2.0)
+    mw: Float[AnyArray, " error"] = np.zeros(_ERRORS)
+
+    def of_log_misfit(self, sources: Float[Array, "source 7"]) -> Float[Array, "source error"]:
+        fitted = jnp.matmul(_smooth(sources, self.depths_km), self.factors, precision="highest")
+        return jnp.clip(fitted, *self.limits)
+
+
+def _smooth(sources: Float[AnyArray, "source 7"], depths_km: AnyArray) -> AnyArray:
+    xp, (top, bottom) = array_module(sources), depths_km
+    depth = xp.clip((2 * sources[:, 6:] - top - bottom) / (bottom - top), -1, 1)
+    return xp.concatenate([sources[:, :6], *(depth**n for n in range(_DEPTH_DEGREE + 1))], axis=1)
 
 
 def _in_the_crust(greens: Phases, shares: Float[Array, "4"]) -> Phases:
@@ -70,16 +87,14 @@ def _deviations(notes: BodyWaveNotes) -> list[float]:
     return [thickness, speed, speed, thickness, *[known.t_star_error] * 2, place_km, place_km]
 
 
-def sensitivity(
-    problem: Problem,
-    searched: SearchResult,
-    likely: Float[np.ndarray, "some 4"],
-    sources: Float[np.ndarray, "source 4"],
-) -> Sensitivity:
+def earth_effects(
+    problem: Problem, searched: SearchResult, likely: Float[np.ndarray, "some k"]
+) -> EarthEffects:
     """Found for the `likely` sources, and carried to the others by a smooth fit."""
     if not isinstance(problem.greens, RayPhases):  # A table's Earth cannot be varied.
-        return Sensitivity(np.zeros((0, len(sources))), np.zeros(0))
+        return EarthEffects()
 
+    floor = notes_of(problem).calibration.least_residual
     nodes, traces = np.asarray(searched.table.depth_km), kept_with(problem, search_windows)[-1]
     few = nodes[::_EVERY]
     between = interpolate.CubicSpline(few, np.eye(few.size))(nodes).astype(nodes.dtype)
@@ -88,19 +103,18 @@ def sensitivity(
         table = tabulate(problem, np.tensordot(between, greens, 1))
         table = eqx.tree_at(lambda t: t.weights, table, searched.table.weights)
         found = batch_evaluator(table)(likely, lambda fit: (fit.misfit, fit.moment_nm))
-        return np.log(np.array(found, float))
+        return np.log(np.array(found, float) + [[floor], [0]])
 
     own, *slopes = elementary_slopes(_VARIATIONS, problem.greens, traces, few)
     steps = zip(_deviations(notes_of(problem)), slopes, strict=True)
     found = np.array([logarithms(own), *(logarithms(own + _STEP * x * dx) for x, dx in steps)])
     of_misfit, of_moment = np.swapaxes((found[1:] - found[0]) / _STEP, 0, 1)
 
-    def terms(rows: Float[np.ndarray, "row 4"]) -> Float[np.ndarray, "row term"]:
-        depths = np.interp(rows[:, 3], [likely[:, 3].min(), likely[:, 3].max() + 1], [-1, 1])
-        return np.hstack([moment_tensor(rows[:, :3]), legendre.legvander(depths, _DEPTH_DEGREE)])
-
-    fitted = (terms(sources) @ np.linalg.lstsq(terms(likely), of_misfit.T, rcond=1e-3)[0]).T
-    least, most = of_misfit.min(axis=1, keepdims=True), of_misfit.max(axis=1, keepdims=True)
-    return Sensitivity(
-        np.clip(fitted, least, most), np.median(of_moment, axis=1) / np.log(10) / 1.5
+    sources = np.column_stack(split_sources(likely))
+    depths_km = np.array([sources[:, 6].min(), sources[:, 6].max() + 1])
+    return EarthEffects(
+        np.linalg.lstsq(_smooth(sources, depths_km), of_misfit.T, rcond=1e-3)[0],
+        np.array([of_misfit.min(axis=1), of_misfit.max(axis=1)]),
+        depths_km,
+        np.median(of_moment, axis=1) / np.log(10) / 1.5,
     )

@@ -10,27 +10,34 @@ from jaxtyping import Float
 from jaxsrc.bodywaves import (
     ENVELOPE_START_S,
     BodyWaveNotes,
-    DegreesOfFreedom,
     notes_of,
-    search_windows,
 )
-from jaxsrc.calibration import ModelError
-from jaxsrc.core import LEAST_SH_FOR_MOMENT, Fit, kept_with
+from jaxsrc.core import LEAST_SH_FOR_MOMENT, Fit
 from jaxsrc.foundations import stage
 from jaxsrc.keys import UsedTrace
-from jaxsrc.methods.scardec import _search, _uncertainty
+from jaxsrc.methods.scardec import _search
 from jaxsrc.methods.scardec._describe import describe_source
+from jaxsrc.methods.scardec._dip_depth import dip_depth_map
+from jaxsrc.methods.scardec._posterior import ScardecPosterior, posterior_after
 from jaxsrc.methods.scardec._problem import Problem, solver_of
-from jaxsrc.methods.scardec._stacking import fit_common_function, unseen_mw
-from jaxsrc.records import assumed_responses
+from jaxsrc.methods.scardec._stacking import fit_common_function
+from jaxsrc.posterior import Posterior, answer_of, at_likeliest_mw
 from jaxsrc.results import Grader, Result, assemble, run_record
 from jaxsrc.rupture import withheld_warning
 from jaxsrc.settings import Search
 from jaxsrc.solvers import BLOCK, islands
-from jaxsrc.source import Solution, central_source, moment_magnitude, moment_tensor, shallower_plane
+from jaxsrc.source import (
+    Solution,
+    intervals,
+    seismic_moment,
+    shallower_plane,
+    unwrap_sources,
+)
 
 
-def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
+def invert(
+    problem: Problem, *, seed: int = 0, refine: bool = False, tensor: str = Search.tensor
+) -> Result:
     """Search for the source, then find its uncertainties, its RSTFs and its rupture.
 
     Traces that no source explains are dropped, and the others weighed by their fit, so
@@ -40,10 +47,11 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         problem: From `prepare`.
         seed: Of the random numbers. The same seed gives the same result.
         refine: Report the source of least misfit, polished by gradients, and not the middle of
-            those that resampled stations and Earths prefer.
+            the posterior.
+        tensor: "double-couple", "deviatoric" or "full".
 
     Returns:
-        The double couple, with angles in degrees, depth in km and moment in N·m.
+        The source, with angles in degrees, depth in km and moment in N·m.
 
     Raises:
         InputError: If the moment found is so far from the preliminary one that the records' units
@@ -54,7 +62,28 @@ def invert(problem: Problem, *, seed: int = 0, refine: bool = False) -> Result:
         >>> bool(jaxsrc.kagan_angle(found.moment_tensor_nm, [215, 22, 95]) < 8)
         True
     """
-    return outcome(problem, Search(seed=seed, refine=refine)).result
+    return outcome(problem, Search(seed=seed, refine=refine, tensor=tensor)).result
+
+
+def posterior(problem: Problem, *, seed: int = 0, tensor: str = Search.tensor) -> Posterior:
+    """The density that `invert` samples, with the traces and the weights that its search gives.
+
+    Args:
+        problem: From `prepare`.
+        seed: Of the search, as for `invert`.
+        tensor: "double-couple", "deviatoric" or "full".
+
+    Returns:
+        Its `log_density` takes strike, dip and rake in degrees, depth in km, Mw, and for a tensor
+        its place on the lune in degrees.
+
+    Example:
+        >>> density = jaxsrc.scardec.posterior(problem)
+        >>> density.columns
+        ('strike', 'dip', 'rake', 'depth_km', 'mw')
+    """
+    options = Search(seed=seed, tensor=tensor)
+    return posterior_after(problem, _search.search(problem, options.seed), options).posterior
 
 
 class Outcome(NamedTuple):
@@ -63,7 +92,7 @@ class Outcome(NamedTuple):
     result: Result
     problem: Problem
     searched: _search.SearchResult
-    freedom: DegreesOfFreedom
+    density: ScardecPosterior
     doubts: list[tuple[str, str]]
 
 
@@ -72,52 +101,37 @@ def outcome(problem: Problem, options: Search) -> Outcome:
     with stage("search"):
         searched = _search.search(problem, seed)
     with stage("uncertainty"):
-        resamples = _uncertainty.bootstrap_sources(searched, problem, seed)
+        density, rng = posterior_after(problem, searched, options), np.random.default_rng(seed)
+        answer = answer_of(density.posterior, density.proposal, rng)
     with stage("search"):
-        # Where the misfit is flat, as it is in depth for a long source, its least falls anywhere.
-        found = [central_source(resamples.in_other_earths[:, :4])]
-        found += [_search.polish(searched.table, searched.ensemble)] if options.refine else []
-        sources = [np.append(shallower_plane(point[:3]), point[3]) for point in found]
-        fits = [_search.fit_of(searched.evaluate, source) for source in sources]
-        best, fit = min(zip(sources, fits, strict=True), key=lambda pair: pair[1].misfit)
-        common = fit_common_function(problem, searched.table, best)
-        moment = common.moment_nm
+        fit = _search.fit_of(searched.evaluate, answer.source)
+        middle_misfit = float(fit.misfit)
+        if options.refine:
+            least = _search.polish(searched.table, searched.ensemble)
+            row = np.array([*shallower_plane(least[:3]), least[3], *[0] * (1 + answer.lune)])
+            if (polished := _search.fit_of(searched.evaluate, least)).misfit < fit.misfit:
+                answer, fit = answer.moved_to(at_likeliest_mw(density.posterior, row)), polished
+        mw = float(answer.row[4])
+        common = fit_common_function(problem, searched.table, answer.source)
+        common = common.with_moment(seismic_moment(mw))
     with stage("uncertainty"):
-        mw, (used, ledger) = float(moment_magnitude(moment)), searched.used_traces(problem)
-        calibration = notes.calibration
-        known = ledger.rival_error.plus(
-            calibration.gain_only_error, assumed_responses(ledger, used)
-        )
-        rows = np.flatnonzero(np.asarray(searched.table.weights))
-        counts = kept_with(problem, search_windows).samples[rows]
-        freedom = notes.plan.freedom([trace["wave"] for trace in used], counts)
-        known = known.plus(calibration.short_window_error, freedom.excess_variance)
-        known = known.plus(ModelError(0, 0, unseen_mw(problem, searched.table, best)), 1)
-        weights = np.asarray(searched.table.weights)
-        residual = float(np.average(fit.residual, weights=weights)) / freedom.spare
-        uncertainty, samples = _uncertainty.intervals_around(
-            best,
-            mw,
-            resamples,
-            known,
-            calibration.scardec_error,
-            residual,
-            notes.plan.outlasts,
-            seed,
-        )
-        ranges, maps = _uncertainty.dip_depth_map(searched.evaluate, best, mw, problem.bounds[3])
+        uncertainty = answer.uncertainty(density.residual, density.unmodelled)
+        uncertainty["bootstrap_alone"] = intervals(unwrap_sources(density.alone, answer.row[:3]))
+        uncertainty["mw_is_lower_bound"] = notes.plan.outlasts > 1
+        ranges, maps = dip_depth_map(searched.evaluate, answer.row[:4], mw, problem.bounds[3])
     used, details, arrays = describe_source(
-        problem, searched, best, fit, common, uncertainty["intervals"]["68"], seed
+        problem, searched, answer, fit, common, uncertainty["intervals"]["68"], seed
     )
+    ledger, details["posterior"] = searched.used_traces(problem)[1], answer.details
     if text := withheld_warning(details["source_physics"], details["tsunami"]):
         ledger.warn(text)
     details["search"] = {
         "evaluations": len(searched.ensemble.values),
         "generation_size": BLOCK * islands(),
-        "misfit": float(fits[0].misfit),
+        "misfit": middle_misfit,
     }
     arrays |= maps | {
-        "samples": samples.astype(np.float32),
+        **answer.arrays(),
         "search_points": searched.ensemble.points,
         "search_misfit": searched.ensemble.values,
         **_pick_arrays(notes),
@@ -125,19 +139,20 @@ def outcome(problem: Problem, options: Search) -> Outcome:
     measures = details["source_time_function"]
     source = Solution(
         notes.event,
-        moment * moment_tensor(best[:3]),
+        common.moment_nm * answer.unit_tensor,
         notes.event.latitude,
         notes.event.longitude,
-        best[3],
+        answer.row[3],
         measures["centroid_time_s"],
         measures["duration_s"] / 2,
     )
-    grader = _grade(notes, used, len(searched.dropped), resamples.in_other_earths[:, 3], mw, fit)
-    freedom.grade(grader)
+    grader = _grade(notes, used, len(searched.dropped), answer.samples[:, 3], mw, fit)
+    density.freedom.grade(grader)
+    grader.sampling(answer.details["effective_samples"])
     result = assemble(
         "scardec",
         source,
-        best[:3],
+        answer.row[:3],
         misfit=float(fit.misfit),
         used=used,
         ledger=ledger,
@@ -146,7 +161,7 @@ def outcome(problem: Problem, options: Search) -> Outcome:
         details=details,
         run=run_record(
             notes.settings,
-            calibration,
+            notes.calibration,
             **dataclasses.asdict(options),
             solver=solver_of(searched.table),
             structure=dataclasses.asdict(
@@ -156,7 +171,7 @@ def outcome(problem: Problem, options: Search) -> Outcome:
         ),
         arrays=arrays,
     )
-    return Outcome(result, problem, searched, freedom, ledger.doubts)
+    return Outcome(result, problem, searched, density, ledger.doubts)
 
 
 def _pick_arrays(notes: BodyWaveNotes) -> dict[str, np.ndarray]:

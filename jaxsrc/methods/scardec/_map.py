@@ -4,13 +4,15 @@ import dataclasses
 import functools
 import hashlib
 import math
+from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
 from jaxsrc.core import MisfitTable
-from jaxsrc.methods.scardec._problem import Problem, batch_evaluator
+from jaxsrc.methods.scardec._problem import batch_evaluator
+from jaxsrc.settings import Freeing
 from jaxsrc.solvers import Batched, SobolSequence
 from jaxsrc.source import moment_magnitude
 
@@ -21,12 +23,13 @@ _LEAST_SHARD, _MOST_SHARD, _USUAL_SHARDS = 2**13, 2**20, 256
 
 @dataclasses.dataclass(frozen=True)
 class Candidates:
-    """A regular grid, or a Sobol sample that is uniform over orientations and depths."""
+    """A regular grid, a Sobol sample that is uniform over orientations, or a posterior's draws."""
 
     wanted: int
     layout: str
     depth_range_km: tuple[float, float]
     seed: int
+    tensor: str = Freeing.tensor
 
     @property
     def grid(self) -> dict[str, np.ndarray]:
@@ -89,7 +92,7 @@ def evaluate_shard(
     return np.array([misfit, moment_magnitude(moment)], "f4").reshape(2, *columns.shape[1:])
 
 
-def fingerprint(problem: Problem, candidates: Candidates) -> str:
+def fingerprint(problem: Any, candidates: Candidates) -> str:
     """Changes with anything that would change the map."""
     digest = hashlib.sha256(repr(candidates).encode())
     for leaf in jax.tree.leaves(problem):

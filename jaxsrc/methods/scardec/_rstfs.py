@@ -20,13 +20,13 @@ from jaxsrc.core import (
     PointSources,
     gaussian_sigma_s,
     seismograms,
+    split_sources,
     take_traces,
 )
 from jaxsrc.earth import rays_of
 from jaxsrc.methods.scardec._problem import Problem
 from jaxsrc.rupture import Broad, widest_bands
 from jaxsrc.solvers import bucket, by_blocks, capacity_rows, deconvolve, take_rows
-from jaxsrc.source import moment_tensor
 
 _HIGHEST_HZ, _UNKNOWNS, _LENGTHS = 0.5, (64, 128, 256, 384), (256, 512)
 _AFTER_S = 30.0
@@ -67,15 +67,15 @@ def _broad_sampling(problem: Problem, rows: Int[np.ndarray, " row"]) -> WindowSa
 
 
 def broad_band_rstfs(
-    problem: Problem, source: Float[np.ndarray, "4"], moment_nm: float, used: np.ndarray
+    problem: Problem, source: Float[np.ndarray, " k"], moment_nm: float, used: np.ndarray
 ) -> Rstfs:
     """Deconvolve the P traces again in their widest band, each to the same moment."""
     kept = np.flatnonzero(used & ~np.asarray(problem.greens.paths.is_sh))
     sampling, traces = _broad_sampling(problem, kept), take_traces(problem.traces, kept)
     data, samples, allowed, _, onto = cut_windows(take_rows(problem.data_m, kept), traces, sampling)
     sigma, step = np.asarray(sampling.sigma_s), float(np.asarray(sampling.step_s))
-    point = PointSources(moment_nm * moment_tensor(source[:3]), source[3])
-    greens = problem.greens.take(kept).from_depth(source[3])
+    point = PointSources(moment_nm * split_sources(source[None])[0][0], source[-1])
+    greens = problem.greens.take(kept).from_depth(source[-1])
     kernels = np.asarray(seismograms(greens, point, onto, windowed=False))
     arrays = take_rows((data, kernels, samples, allowed), capacity_rows(kept.size))
     roughness = np.array(notes_of(problem).calibration.broad_band_roughness)

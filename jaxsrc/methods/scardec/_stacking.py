@@ -25,10 +25,11 @@ from jaxsrc.core import (
     MisfitTable,
     at_sources,
     kept_with,
+    split_sources,
 )
 from jaxsrc.methods.scardec._problem import Problem
 from jaxsrc.records import UNNAMED, USUAL_SENSORS, Pendulum, sensor_change
-from jaxsrc.source import moment_magnitude, moment_tensor
+from jaxsrc.source import moment_magnitude
 
 _PILOT_TRACES, _PILOT_ROUNDS = 24, 4
 _PILOT_DEPTHS = np.array([0.03, 0.17, 0.36, 0.55, 0.8])
@@ -100,15 +101,15 @@ class _HostTraces:
 
 
 def fit_common_function(
-    problem: Problem, table: MisfitTable, source: Float[np.ndarray, "4"], penalty: float = 0.0
+    problem: Problem, table: MisfitTable, source: Float[np.ndarray, " k"], penalty: float = 0.0
 ) -> CommonFunction:
     """A source's moment and its release in time, free of the penalties and of rectified coda."""
     host = _HostTraces(problem, table)
-    (kernels,) = host.kernels(moment_tensor(source[None, :3]), source[3])
+    (kernels,) = host.kernels(split_sources(source[None])[0], source[-1])
     return host.fit_function(kernels, host.length(host.plan.duration_s), penalty)
 
 
-def unseen_mw(problem: Problem, table: MisfitTable, source: Float[np.ndarray, "4"]) -> float:
+def unseen_mw(problem: Problem, table: MisfitTable, source: Float[np.ndarray, " k"]) -> float:
     """How much of the magnitude rests on a pedestal, which high-passed records hardly see."""
     plan = notes_of(problem).plan
     if not plan.passband.corners_hz[0]:

@@ -15,3 +15,5 @@ from ._maps import spread_out as spread_out
 from ._misfit_map import LeastMisfits as LeastMisfits
 from ._painters import paint as paint
 from ._painters import start_painters as start_painters
+from ._posterior import marginals as marginals
+from ._scardec import convergence as convergence

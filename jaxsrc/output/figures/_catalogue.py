@@ -26,6 +26,12 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "The mechanism (lower hemisphere) and the moment rate.",
     ),
     (
+        "lune_samples",
+        "_posterior.lune",
+        "Tensor",
+        "Samples of the posterior on the lune, and the chance that each direction is compressed.",
+    ),
+    (
         "subfault_slip_m",
         "_slip.slip_on_fault",
         "Slip on the fault",

@@ -68,13 +68,19 @@ def power_of_ten(value: float, unit: str) -> tuple[float, str]:
     )
 
 
-def beach_ball(axes: Axes, tensor: Sequence[float] | np.ndarray, colour: str = RED) -> None:
-    """The lower hemisphere in equal-area projection, compressions in colour."""
+def lower_hemisphere() -> tuple[np.ndarray, np.ndarray, Float[np.ndarray, "3 azimuth radius"]]:
+    """East and north in equal-area projection, and the ray that each of those points stands for."""
     radius, azimuth = np.meshgrid(np.linspace(0, 1, 50), np.linspace(0, 2 * np.pi, 145))
     down = 2 * np.arcsin(radius / np.sqrt(2))
     rays = np.stack([np.sin(down) * np.cos(azimuth), np.sin(down) * np.sin(azimuth), np.cos(down)])
+    return radius * np.sin(azimuth), radius * np.cos(azimuth), rays
+
+
+def beach_ball(axes: Axes, tensor: Sequence[float] | np.ndarray, colour: str = RED) -> None:
+    """The lower hemisphere, with compressions in colour."""
+    east, north, rays = lower_hemisphere()
     push = np.einsum("i...,ij,j...->...", rays, tensor_matrix(np.asarray(tensor)), rays)
-    place = (radius * np.sin(azimuth), radius * np.cos(azimuth), push / np.abs(push).max())
+    place = (east, north, push / np.abs(push).max())
     axes.contourf(*place, [-2, 0, 2], colors=["white", colour])
     axes.contour(*place, [0], colors=INK, linewidths=0.8)
     axes.add_patch(Circle((0, 0), 1, fill=False, color=INK, linewidth=1.2))

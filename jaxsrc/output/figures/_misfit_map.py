@@ -93,7 +93,7 @@ class LeastMisfits:
             extend="max",
         )
         figure.suptitle(
-            "Marginals (red: 10 % above the best) and trade-offs. Each mechanism appears "
+            "The least misfit in each cell (red: 10 % above the best). Each mechanism appears "
             "twice, once for each plane."
         )
         return figure

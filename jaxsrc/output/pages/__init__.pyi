@@ -3,6 +3,8 @@ from ._report import card as card
 from ._report import write_report as write_report
 from ._tables import Link as Link
 from ._tables import Table as Table
+from ._tables import evidence_text as evidence_text
 from ._tables import headline as headline
 from ._tables import leading_warnings as leading_warnings
+from ._tables import modes_table as modes_table
 from ._tables import result_tables as result_tables

@@ -1,5 +1,6 @@
 """A result in words and small tables, for the report and for the terminal alike."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, cast
 
@@ -10,12 +11,14 @@ from jaxsrc.keys import (
     JointDetails,
     Level,
     MethodSummary,
+    Mode,
     RuptureDetails,
     Size,
     SlipDetails,
     SomeSource,
     SourcePhysics,
     SubeventDetails,
+    TensorDetails,
     TimeFunction,
     Tsunami,
 )
@@ -127,6 +130,11 @@ def result_tables(result: Result) -> Iterator[Table]:
             if any(key in spans for spans in columns.values())
         ]
         yield Table("Uncertainty", ["", "Best", *columns], rows, result.uncertainty.get("note", ""))
+    if sampled := result.details.get("posterior"):
+        if len(sampled["modes"]) > 1:
+            yield modes_table(sampled["modes"])
+        if sampled["tensor"]:
+            yield _tensor(sampled["tensor"])
     for key, make in _DETAILS.items():
         if key == "rupture" and "slip" in result.details:
             yield _finite_fault(result.details["rupture"], result.details["slip"])
@@ -334,10 +342,38 @@ def _joint(about: JointDetails) -> Table:
     note = (
         f"The long periods favour a non-double-couple share of {other['share']:.0%} "
         f"({_span(other['interval_95'], '.0%')}), and {'' if other['needed'] else 'do not '}need "
-        f"it. The sampling is worth {sampling['effective_samples']:.0f} independent draws, with "
-        f"R̂ = {sampling['r_hat']:.2f}."
+        f"it. The sampling is worth {sampling['effective_samples']:.0f} independent draws."
     )
     return Table("At the answer", ("Data", "Misfit", "Mw that suits them"), rows, note)
+
+
+def modes_table(modes: Sequence[Mode]) -> Table:
+    rows = [
+        (f"{one['share']:.1%}", _angles(one), f"{one['depth_km']:.0f}", f"{one['mw']:.2f}")
+        for one in modes
+    ]
+    return Table("Modes of the posterior", ("Share", "Strike/dip/rake", "Depth (km)", "Mw"), rows)
+
+
+def evidence_text(log_bayes_factor: float) -> str:
+    side = "against" if log_bayes_factor > 0 else "for"
+    odds = f"{math.exp(abs(log_bayes_factor)):.0f}" if abs(log_bayes_factor) < 9 else "over 8000"
+    return f"The evidence {side} a double couple is {odds} to 1."
+
+
+def _tensor(about: TensorDetails) -> Table:
+    shown = (
+        ("Lune longitude (°)", about["lune_longitude"], ".1f"),
+        ("Lune latitude (°)", about["lune_latitude"], ".1f"),
+        ("CLVD share", about["clvd_share"], ".0%"),
+    )
+    rows = [
+        (label, f"{x['value']:{spec}}", _span(x["interval_95"], spec))
+        for label, x, spec in shown
+        if x
+    ]
+    rows.append(("Other than a double couple", "yes" if about["needed"] else "not shown", ""))
+    return Table("Tensor", ("", "Best", "95 %"), rows, evidence_text(about["log_bayes_factor"]))
 
 
 _DETAILS: dict[str, Callable[[Any], Table]] = {

@@ -15,12 +15,11 @@ from jaxsrc.centroid._fitting import solve
 from jaxsrc.centroid._greens import Greens
 from jaxsrc.earth._geometry import offset_place
 from jaxsrc.methods import wphase
-from jaxsrc.methods.joint import _methods, _posterior
+from jaxsrc.methods.joint import _methods
 from jaxsrc.methods.joint._agreement import dissents
 from jaxsrc.methods.joint._long_periods import LongPeriods
 from jaxsrc.output.exchange._formats import write_event_folder
 from jaxsrc.records.folders._index import Index
-from jaxsrc.solvers import _walking
 from testbed import coverage, fullwave, recovery, spoiling
 from testbed.common import kagan, outside
 from testbed.events import solved

@@ -14,7 +14,7 @@ import pytest
 
 import jaxsrc
 from jaxsrc.core import evaluate
-from jaxsrc.methods.scardec import _benchmark, _invert, _reference, _search, _uncertainty
+from jaxsrc.methods.scardec import _benchmark, _invert, _reference, _search
 from jaxsrc.methods.scardec._problem import cached_table
 from jaxsrc.solvers import _batching, _neighbourhood
 from testbed.baselines import landweber, reference
