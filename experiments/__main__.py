@@ -11,7 +11,7 @@ from experiments.common import RESULTS
 
 NAMES = ("benchmark", "events", "faults", "greens", "recovery", "subevents", "comparison")
 NAMES += ("ray_corrections", "coverage", "gains", "own_loop", "responses", "scorecard")
-NAMES += ("replay", "samplers", "ruptures", "gauntlet", "spoiling", "calibration", "slip")
+NAMES += ("replay", "posterior", "ruptures", "gauntlet", "spoiling", "calibration", "slip")
 NAMES += ("pictures",)
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ from jaxsrc.earth._geometry import travel
 from jaxsrc.foundations._processes import usable_cores
 from jaxsrc.methods.scardec import Candidates, _search
 from jaxsrc.methods.scardec._problem import batch_evaluator, cached_table
-from jaxsrc.output import MapFolder
+from jaxsrc.output import MapFolder, write_misfits
 from jaxsrc.records.formats._stations import Station
 from jaxsrc.results._assembly import run_record
 from jaxsrc.settings._methods import Selection
@@ -275,7 +275,7 @@ def mapping(counts=(10**6, 10**7, 10**8)):
                 start, values = time.process_time(), values.astype("f4")
                 for shard in range(candidates.shards):
                     folder.put(shard, values[:, : candidates.columns(shard).shape[1]])
-                folder.finish({})
+                folder.finish({}, functools.partial(write_misfits, candidates))
                 whole_s = time.process_time() - start
         cells = (f"{spent / count * 1e6:.3f}" for spent in (making_s, whole_s))
         rows.append((f"{count:.0e}", *cells, f"{scipy_s / making_s:.0f}"))

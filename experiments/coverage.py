@@ -1,6 +1,6 @@
 """Errors and intervals on full-wave earthquakes, and whether slow ones are noticed.
 
-    python -m experiments.coverage [--events 16] [--first-seed 3000]
+    python -m experiments.coverage [--events 50] [--first-seed 8000]
 
 Constants were chosen on the seeds below 100. The default seeds are other earthquakes.
 """
@@ -29,6 +29,12 @@ def _widths(result):
     return np.percentile(angles, 95), np.ptp(spans["depth_km"]), np.ptp(spans["mw"])
 
 
+def _shares_inside(pairs, level):
+    misses = [outside(r, (q.plane, q.depth_km, q.mw), level) for r, q in pairs]
+    shares = [np.mean([key not in missed for missed in misses]) for key in PARAMETERS]
+    return *shares, np.mean(shares)
+
+
 def _print_widths(results, quakes):
     thrusts = [
         r
@@ -46,14 +52,14 @@ def _print_widths(results, quakes):
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--events", type=int, default=16)
-    parser.add_argument("--first-seed", type=int, default=3000)
+    parser.add_argument("--events", type=int, default=50)
+    parser.add_argument("--first-seed", type=int, default=8000)
     options = parser.parse_args(arguments)
     jaxsrc.use_device()
     quakes = [fullwave.random_quake(options.first_seed + n) for n in range(options.events)]
     slow = [fullwave.slow_thrust(date) for date in SLOW.values()]
     joint = side_by_side(solved_varied, [(quake,) for quake in quakes])
-    cases = [(quake, fullwave.SMOOTH, "scardec") for quake in quakes]
+    cases = [(quake, fullwave.SMOOTH, "scardec") for quake in quakes[:16]]
     cases += [(quake, fullwave.SMOOTH, method) for quake in slow for method in ("scardec", "joint")]
     found = side_by_side(solved, cases)
     smooth, of_slow = found[:-4], found[-4:]
@@ -66,7 +72,7 @@ def main(arguments=None):
             for name in ("scardec", "wphase", "cmt")
         ),
     ):
-        pairs = [pair for pair in zip(results, quakes, strict=True) if pair[0]]
+        pairs = [pair for pair in zip(results, quakes, strict=False) if pair[0]]
         angle, mw, depth = np.transpose(
             [(kagan(r, q.plane), r.mw - q.mw, r.depth_km - q.depth_km) for r, q in pairs]
         )
@@ -80,9 +86,8 @@ def main(arguments=None):
         errors.append(
             (label, len(pairs), *spreads, f"{mw.mean():+.3f}", within, wrong.sum(), flagged)
         )
-        misses = [outside(r, (q.plane, q.depth_km, q.mw)) for r, q in pairs]
-        shares = [np.mean([key not in missed for missed in misses]) for key in PARAMETERS]
-        held.append((label, *(f"{100 * share:.0f}" for share in (*shares, np.mean(shares)))))
+        shares = zip(*(_shares_inside(pairs, level) for level in ("68", "95")), strict=True)
+        held.append((label, *(f"{100 * one:.0f}, {100 * other:.0f}" for one, other in shares)))
         widths = np.transpose([_widths(r) for r, _ in pairs])
         ranks = (
             stats.spearmanr(w, np.abs(x))[0]
@@ -91,7 +96,7 @@ def main(arguments=None):
         ranked.append((label, *(f"{rank:.2f}" for rank in ranks)))
     header = ["Median (worst) error", "Events", "Kagan (°)", "Mw", "Depth (km)", "Mean ΔMw"]
     table([*header, "Within 3° / 0.03 / 5 km", "A or B but wrong", "Flagged as slow"], errors)
-    table(["95 % interval holds the truth (%)", *PARAMETERS, "All"], held)
+    table(["The 68 % and 95 % intervals hold the truth (%)", *PARAMETERS, "All"], held)
     table(["Rank correlation of width and error", "Mechanism", "Depth", "Mw"], ranked)
     _print_widths(joint, quakes)
     pairs = zip(joint, quakes, strict=True)

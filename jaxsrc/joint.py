@@ -1,6 +1,5 @@
 """One answer from SCARDEC, the W phase and long-period body waves together."""
 
-from jaxsrc.methods.joint import Problem, Settings, invert, prepare
-from jaxsrc.methods.scardec import posterior
+from jaxsrc.methods.joint import Problem, Settings, invert, posterior, prepare
 
 __all__ = ["Problem", "Settings", "invert", "posterior", "prepare"]

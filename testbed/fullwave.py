@@ -50,6 +50,17 @@ class Quake:
     seed: int
     depths_km: np.ndarray | None = None
     """Of each patch, among the table's. All lie at the hypocentre's `depth_km` by default."""
+    clvd_share: float = 0.0
+    """Twice the middle eigenvalue, which is along the null axis, over the largest in size."""
+
+    @property
+    def unit_tensor(self):
+        couple, rows = jaxsrc.moment_tensor(self.plane), ([0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2])
+        if not self.clvd_share:
+            return couple
+        axes = np.linalg.eigh(couple[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]])[1]
+        values = np.array([-1, self.clvd_share / 2, 1 - self.clvd_share / 2])
+        return (axes * values @ axes.T)[rows] / np.sqrt(values @ values / 2)
 
     @property
     def deeper_km(self):
@@ -216,7 +227,7 @@ def _segments(distance, depth_km, component):
 
 def displacement(quake, row, azimuth_deg):
     """Z, R and T at 1 Hz, at one of the table's distances."""
-    tensor = qssp.turned(seismic_moment(quake.mw) * jaxsrc.moment_tensor(quake.plane), azimuth_deg)
+    tensor = qssp.turned(seismic_moment(quake.mw) * quake.unit_tensor, azimuth_deg)
     toward = np.radians(azimuth_deg)
     nearer_deg = quake.offsets_km @ [np.cos(toward), np.sin(toward)] / KM_PER_DEGREE
     motion = []

@@ -179,6 +179,7 @@ def test_a_killed_map_resumes_to_the_same_contents(cli, folder, problem, result,
         weights = np.array([trace["weight"] for trace in result.used], "f4")
         weighed = eqx.tree_at(lambda p: p.weights, problem, weights)
         np.testing.assert_allclose(found.misfit[-128:], weighed.misfit(sources), rtol=1e-3)
+    with jaxsrc.map_misfit(problem, tmp_path / "c", candidates=4096, layout="sample") as found:
         # Uniform over orientations: the cosine of dip is uniform.
         assert float(np.cos(np.radians(found.dip)).mean()) == pytest.approx(0.5, abs=0.002)
 

@@ -1,6 +1,7 @@
 """The joint fit: on mode sums of a known source, and on real earthquakes."""
 
 import dataclasses
+import json
 import re
 
 import equinox as eqx
@@ -19,6 +20,7 @@ from jaxsrc.methods.joint import _methods
 from jaxsrc.methods.joint._agreement import dissents
 from jaxsrc.methods.joint._long_periods import LongPeriods
 from jaxsrc.output.exchange._formats import write_event_folder
+from jaxsrc.posterior import _sampling
 from jaxsrc.records.folders._index import Index
 from testbed import coverage, fullwave, recovery, spoiling
 from testbed.common import kagan, outside
@@ -63,7 +65,7 @@ def test_a_known_source_comes_out_with_narrower_intervals(joint, answer):
         own, *others = (np.ptp(r.uncertainty["intervals"]["95"][key]) for r in compared)
         assert own < min(others), key
     about = answer.details["joint"]
-    assert about["sampling"]["r_hat"] < 1.1 and not about["disagreements"]
+    assert about["sampling"]["effective_samples"] > 1000 and not about["disagreements"]
     assert not about["non_double_couple"]["needed"] and about["non_double_couple"]["share"] < 0.1
     assert answer.parts["scardec"].details.keys() < answer.details.keys()
     used = {channel for trace in answer.used for channel in trace["channels"]}
@@ -220,11 +222,25 @@ def test_a_new_data_set_takes_one_kind_in_the_list(raw, monkeypatch, tmp_path):
     assert ">new<" in (tmp_path / "report.html").read_text()
 
 
-def test_walkers_that_have_not_met_lower_the_grade(joint, monkeypatch):
-    monkeypatch.setattr(_posterior, "_MOST_WALKS", 2)
-    monkeypatch.setattr(_posterior, "jumps_between", lambda *a: _walking.jumps_between(*a) / 30)
+def test_too_few_effective_samples_lower_the_grade(joint, monkeypatch):
+    monkeypatch.setattr(_sampling, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(_sampling, "ROUND", 128)
     quality = jaxsrc.joint.invert(joint).quality
-    assert quality["grade"] in "CD" and "walkers" in quality["reasons"][0]
+    assert quality["grade"] in "CD" and "posterior" in quality["reasons"][0]
+
+
+def test_the_misfit_the_density_and_the_map_are_one_posterior(joint, answer, best, tmp_path):
+    density = jaxsrc.joint.posterior(joint)
+    sources = best + np.random.default_rng(0).normal(size=(6, 8)) * [1, 1, 1, 1, 0.01, 5, 5, 1]
+    wanted = np.log(np.sin(np.radians(sources[:, 1]))) - joint.misfit(sources)
+    for function in (density.log_density, jax.jit(density.log_density)):
+        np.testing.assert_allclose(function(sources), wanted, atol=0.02)
+    with jaxsrc.map_misfit(joint, tmp_path, candidates=10_000) as found:
+        spans = json.loads(found.attrs["summary"])["intervals"]["95"]
+        assert float(found.weight.sum()) == pytest.approx(1) and "delay_s" in found
+    for key in ("strike", "dip", "rake", "depth_km", "mw"):
+        own = answer.uncertainty["intervals"]["95"][key]
+        assert spans[key] == pytest.approx(own, abs=0.1 * np.ptp(own)), key
 
 
 def test_a_tensor_that_is_no_double_couple_is_noticed():

@@ -14,8 +14,9 @@ import pytest
 
 import jaxsrc
 from jaxsrc.core import evaluate
-from jaxsrc.methods.scardec import _benchmark, _invert, _reference, _search
+from jaxsrc.methods.scardec import _benchmark, _invert, _pilot, _reference, _search
 from jaxsrc.methods.scardec._problem import cached_table
+from jaxsrc.posterior import _sampling
 from jaxsrc.solvers import _batching, _neighbourhood
 from testbed.baselines import landweber, reference
 from testbed.common import random_sources
@@ -171,7 +172,7 @@ def test_four_devices_give_what_one_does(problem, tmp_path):
 
 
 def test_a_search_as_wide_as_a_gpus_finds_the_source_too(problem, result, monkeypatch):
-    for module in (_search, _uncertainty, _invert):
+    for module in (_search, _pilot, _sampling, _invert):
         monkeypatch.setattr(module, "islands", lambda: 3)
     wide = jaxsrc.scardec.invert(problem)
     for key in ("evaluations", "generation_size"):
