@@ -82,9 +82,8 @@ def _of_scardec(
 
 def _of_joint(problem: joint.Problem, candidates: Candidates) -> _Work:
     problem = joint.as_it_is_now(problem)
-    posterior, rng = joint.posterior(problem), np.random.default_rng(candidates.seed)
-    start = joint.joint_proposal(problem, posterior, rng)
-    return _drawing(posterior, start, candidates, joint.about_data(problem))
+    start = joint.notes_of(problem).proposal
+    return _drawing(joint.posterior(problem), start, candidates, joint.about_data(problem))
 
 
 def require_layout(method: str, layout: str, tensor: str) -> None:

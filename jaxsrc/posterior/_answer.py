@@ -56,10 +56,11 @@ class Answer(NamedTuple):
         """`unmodelled` is the calibrated part of the errors that the posterior holds."""
         five, plane = self.samples[:, :5], self.row[:3]
         whole = np.square(spread_of(five, plane))
-        rest = np.sqrt(np.maximum(whole - np.square(unmodelled), whole / 100))
+        own = np.minimum(np.square(unmodelled), 0.99 * whole)
+        added, rest = np.sqrt([own, whole - own]).tolist()
         return {
             "intervals": intervals(five, **more),
-            "budget": ErrorBudget(residual=residual, unmodelled=list(unmodelled), rest=list(rest)),
+            "budget": ErrorBudget(residual=residual, unmodelled=added, rest=rest),
             "rival": rival(five, plane),
         }
 

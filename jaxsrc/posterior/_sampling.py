@@ -49,8 +49,11 @@ def first_proposal(
     return fitted_mixture(np.clip(points, -0.99, 0.99), log_weights, rng)
 
 
-def sample(posterior: Posterior, proposal: Mixture, rng: np.random.Generator) -> Sampled:
+def sample(
+    posterior: Posterior, proposal: Mixture, rng: np.random.Generator, *, roughly: bool = False
+) -> Sampled:
     """Rounds of importance sampling, until they are worth enough independent draws."""
+    least_rounds, enough = (1, _ENOUGH / 10) if roughly else (_LEAST_ROUNDS, _ENOUGH)
     sampler, rows, targets = ImportanceSampler(proposal, rng), [], []
     for done in track(range(1, _MOST_ROUNDS + 1), "Sampling the posterior"):
         found = candidates_at(posterior, sampler.draw(ROUND * islands()), rng)
@@ -58,7 +61,7 @@ def sample(posterior: Posterior, proposal: Mixture, rng: np.random.Generator) ->
         targets.append(found.log_target)
         log_weights = np.concatenate(targets) - sampler.log_proposal
         sampler.adapt(log_weights)
-        if done >= _LEAST_ROUNDS and effective_size(log_weights) >= _ENOUGH:
+        if done >= least_rounds and effective_size(log_weights) >= enough:
             break
     return Sampled(
         np.vstack(rows)[resampled(log_weights, SAMPLES, rng)],

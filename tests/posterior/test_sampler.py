@@ -19,7 +19,7 @@ def eigenvalues(tensors):
 
 
 @pytest.mark.parametrize("share", [0.1, 0.7])
-def test_a_narrow_mode_and_a_wide_one_get_their_shares_from_a_start_that_misleads(share):
+def test_a_narrow_mode_and_a_wide_one_get_their_shares_from_a_start_that_has_them_reversed(share):
     def log_target(points):
         each = [
             stats.norm(c, s).logpdf(points).sum(1) for c, s in zip(CENTRES, SCALES, strict=True)
@@ -27,7 +27,8 @@ def test_a_narrow_mode_and_a_wide_one_get_their_shares_from_a_start_that_mislead
         return special.logsumexp(each, axis=0, b=[[1 - share], [share]])
 
     rng = np.random.default_rng(0)
-    start = np.repeat(CENTRES, [900, 100], axis=0) + rng.normal(0.05, 0.1, (1000, 4))
+    modes = np.repeat([0, 1], [round(1000 * share), round(1000 * (1 - share))])
+    start = CENTRES[modes] + np.take(SCALES, modes)[:, None] * rng.normal(1, 2, (1000, 4))
     sampler = ImportanceSampler(fitted_mixture(start, np.zeros(1000), rng), rng)
     for _ in range(6):
         sampler.draw(2048)

@@ -7,10 +7,10 @@ from ._methods import check_files as check_files
 from ._methods import run_methods as run_methods
 from ._methods import screen as screen
 from ._methods import with_body_waves as with_body_waves
-from ._posterior import joint_proposal as joint_proposal
-from ._posterior import posterior as posterior
 from ._problem import Problem as Problem
 from ._problem import Settings as Settings
 from ._problem import as_it_is_now as as_it_is_now
 from ._problem import misfit_program as misfit_program
+from ._problem import notes_of as notes_of
+from ._problem import posterior as posterior
 from ._problem import prepare as prepare

@@ -10,7 +10,7 @@ from jaxsrc.centroid import FREQUENCY_HZ, depth_grid
 from jaxsrc.keys import Timing
 from jaxsrc.methods.joint._data_set import DataSet, Frame
 from jaxsrc.methods.joint._findings import Findings
-from jaxsrc.posterior import Terms, stack_terms
+from jaxsrc.posterior import Errors, Posterior, Space, Terms, posterior_of, stack_terms
 from jaxsrc.results import as_solution
 from jaxsrc.source import describe
 
@@ -41,6 +41,11 @@ class Fitter:
 
     def terms(self, sources: Float[np.ndarray, "source k"]) -> Terms:
         return stack_terms([one.misfit(sources) for one in self.sets])
+
+    def posterior(self, errors: Errors) -> Posterior:
+        first = self.sets[0].own_source
+        space = Space(first[:3], np.delete(self.bounds[3:], 1, axis=0), self.found.options.tensor)
+        return posterior_of(tuple(one.likelihood for one in self.sets), errors, space, first[4])
 
     def drawn(
         self, data: DataSet, centroid: Float[np.ndarray, "3"], count: int

@@ -23,13 +23,13 @@ from jaxsrc.methods.joint._body_waves import BodyWaves
 from jaxsrc.methods.joint._findings import Findings
 from jaxsrc.methods.joint._fitter import Fitter
 from jaxsrc.methods.joint._methods import run_methods
-from jaxsrc.methods.joint._posterior import joint_proposal, posterior
 from jaxsrc.methods.joint._problem import (
     Notes,
     Problem,
     as_it_is_now,
     host_errors,
     notes_of,
+    posterior,
     problem_of,
 )
 from jaxsrc.methods.joint._rivals import with_rivals
@@ -142,7 +142,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         return _single_method_result(fitter.found)
     with stage("joint fit"):
         density, rng = posterior(problem), np.random.default_rng(options.seed)
-        answer = answer_of(density, joint_proposal(problem, density, rng), rng)
+        answer = answer_of(density, notes_of(problem).proposal, rng)
         return _joint_result(notes_of(problem), host_errors(problem), answer, options.seed)
 
 

@@ -29,10 +29,19 @@ from jaxsrc.methods.joint._fitter import Fitter, fitter_of
 from jaxsrc.methods.joint._long_periods import long_period_terms, long_period_waves
 from jaxsrc.methods.joint._methods import found_again, run_methods
 from jaxsrc.methods.joint._weighing import weigh
-from jaxsrc.posterior import AFTER_DEPTH, COLUMNS, Errors, Likelihood, Terms, objective, stack_terms
+from jaxsrc.posterior import (
+    AFTER_DEPTH,
+    COLUMNS,
+    Errors,
+    Likelihood,
+    Posterior,
+    Terms,
+    objective,
+    stack_terms,
+)
 from jaxsrc.records import EventLike, RecordsLike, as_event, as_records
 from jaxsrc.settings import JointSettings, Search
-from jaxsrc.solvers import AnyArray, as_arrays, in_chunks, is_traced
+from jaxsrc.solvers import AnyArray, Mixture, as_arrays, in_chunks, is_traced
 from jaxsrc.source import moment_magnitude
 
 Settings = JointSettings
@@ -42,8 +51,7 @@ _CHUNK = 256
 @dataclasses.dataclass(frozen=True, eq=False)
 class Notes:
     fitter: Fitter
-    centroid: Float[np.ndarray, "3"]
-    """North, east and delay to start from."""
+    proposal: Mixture
     widened: float
 
 
@@ -211,6 +219,23 @@ def host_errors(problem: Problem) -> Errors:
     return Errors(*(np.asarray(part, float) for part in _weighted_errors(problem)))
 
 
+def posterior(problem: Problem) -> Posterior:
+    """The density that `invert` samples. A method whose arrays were changed is first run again.
+
+    Args:
+        problem: From `prepare`.
+
+    Returns:
+        Its `log_density` takes the eight numbers of `problem.misfit`, and for a tensor its place on
+        the lune in degrees.
+
+    Example:
+        >>> jaxsrc.joint.posterior(both).columns[3:]  # With the problem of `prepare`'s example.
+        ('depth_km', 'mw', 'north_km', 'east_km', 'delay_s')
+    """
+    return notes_of(problem := as_it_is_now(problem)).fitter.posterior(host_errors(problem))
+
+
 def _require_columns(count: int) -> None:
     if count not in (8, 11):
         raise InputError(
@@ -322,11 +347,11 @@ def prepare(
 def problem_of(found: Findings) -> Problem:
     with stage("joint fit"):
         fitter = fitter_of(found)
-        errors, centroid, widened = weigh(fitter)
+        errors, proposal, widened = weigh(fitter)
     bagging = next((x.likelihood.bagging for x in fitter.sets if isinstance(x, BodyWaves)), None)
     shared = jax.device_put(_Shared(errors, fitter.bounds, fitter.frame.pulses, bagging))
     parts, methods = (
         [data.problem for data in fitter.sets],
         tuple(data.name for data in fitter.sets),
     )
-    return _of_parts(parts, errors.weight, shared, methods, Notes(fitter, centroid, widened))
+    return _of_parts(parts, errors.weight, shared, methods, Notes(fitter, proposal, widened))

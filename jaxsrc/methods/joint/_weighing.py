@@ -10,20 +10,37 @@ from jaxsrc.centroid import centroid_time_error_s
 from jaxsrc.methods.joint._agreement import own_covariance
 from jaxsrc.methods.joint._data_set import DataSet
 from jaxsrc.methods.joint._fitter import DRAWS, Fitter
-from jaxsrc.posterior import Errors, costs, likeliest_mw, variance_factors
-from jaxsrc.source import depth_scatter_km, rupture_length_km, spread_of, unwrap_sources
+from jaxsrc.posterior import (
+    Errors,
+    costs,
+    first_proposal,
+    likeliest_mw,
+    posterior_space,
+    sample,
+    variance_factors,
+)
+from jaxsrc.solvers import Mixture
+from jaxsrc.source import (
+    central_source,
+    depth_scatter_km,
+    rupture_length_km,
+    spread_of,
+    unwrap_sources,
+)
 
 _WEIGHTS = np.geomspace(1, 400, 120)
 _WIDER = 1.3
 """The sources from which a weight is judged spread this much more than the method's samples."""
+_FIRST_SPREAD = 0.15
+"""Of the centroid's place and delay, as a share of their ranges."""
 _SHARED_PARAMETERS = 5
 """What each further data set must agree on: three angles, depth and magnitude."""
 
 
 class Weighing(NamedTuple):
     errors: Errors
-    centroid: Float[np.ndarray, "3"]
-    """North, east and delay to start from."""
+    proposal: Mixture
+    """From which the sampler starts."""
     widened: float
     """By which all errors were multiplied, as the sets differ by more than their own."""
 
@@ -84,11 +101,20 @@ def _set_errors(fitter: Fitter, data: DataSet, centroid: Float[np.ndarray, "3"])
     )
 
 
-def _shared_heat(fitter: Fitter, error: ModelError) -> float:
-    """The factor of the temperature for an error that joining the sets does not lessen."""
-    spreads = [spread_of(one.result.arrays["samples"], one.own_source[:3]) for one in fitter.sets]
-    joined = ModelError(*(np.add(spreads, 1e-3) ** -2).sum(axis=0) ** -0.5)
-    return float(np.average(variance_factors(error, joined), weights=[3, 1]))
+def _with_shared_error(
+    fitter: Fitter, errors: Errors, shared: ModelError, rows: Float[np.ndarray, "draw 8"]
+) -> tuple[Errors, Mixture]:
+    """An error that joining the sets does not lessen raises the temperature of them all.
+
+    By how much depends on the spread without it, which is sampled from around the `rows`.
+    """
+    rng, density, rows = np.random.default_rng(0), fitter.posterior(errors), rows.copy()
+    rows[:, 5:] = rng.normal(rows[:, 5:], _FIRST_SPREAD * np.ptp(fitter.bounds[5:], axis=1))
+    start = first_proposal(posterior_space(density), rows, np.zeros(len(rows)), rng)
+    cold = sample(density, start, rng, roughly=True)
+    spread = spread_of(cold.samples, central_source(cold.samples)[:3])
+    heat = np.average(variance_factors(shared, spread), weights=[3, 1])
+    return errors._replace(weight=errors.weight / heat), cold.proposal
 
 
 def weigh(fitter: Fitter) -> Weighing:
@@ -109,7 +135,7 @@ def weigh(fitter: Fitter) -> Weighing:
     place_km = np.hypot(known.centroid_place_error_km, length_km / 3)
     delay_s = centroid_time_error_s(known, fitter.frame.timing["centroid_time_s"])
     errors = Errors(
-        weights / _shared_heat(fitter, shared),
+        weights,
         least,
         mw_errors,
         np.hypot(shared.mw, beyond[0] if beyond else np.zeros(2)),
@@ -119,9 +145,10 @@ def weigh(fitter: Fitter) -> Weighing:
         ),
         floors,
     )
+    rows = np.vstack([fitter.drawn(data, centroid, DRAWS) for data in sets])
+    (errors, proposal), terms = _with_shared_error(fitter, errors, shared, rows), fitter.terms(rows)
     # Twice the least sum of the sets' costs is a χ², whose excess is put down to their errors.
-    terms = fitter.terms(np.vstack([fitter.drawn(data, centroid, DRAWS) for data in sets]))
     cost = np.maximum(costs(errors, terms, likeliest_mw(errors, terms)), 0).sum(axis=1).min()
     factor = max(2 * cost / (_SHARED_PARAMETERS * (len(sets) - 1)), 1) if len(sets) > 1 else 1.0
     errors = errors._replace(weight=errors.weight / factor, mw=errors.mw * factor**0.5)
-    return Weighing(errors, centroid, float(factor**0.5))
+    return Weighing(errors, proposal, float(factor**0.5))
