@@ -1,4 +1,5 @@
 import collections
+import gc
 import os
 import shutil
 import tempfile
@@ -24,6 +25,7 @@ from jaxsrc.synth import _scenario  # noqa: E402
 from testbed.common import DATA  # noqa: E402
 
 jaxsrc.use_device()
+gc.set_threshold(50_000)  # Tracing makes objects by the million, and few of them are garbage.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

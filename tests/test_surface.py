@@ -112,10 +112,9 @@ def test_the_manuals_python_and_settings_run(folder, tmp_path, monkeypatch):
     shutil.copytree(folder, tmp_path / "illapel")
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in blocks(TOP / "docs/python.md", "python"):
-        exec(block, names)
-    for block in blocks(TOP / "docs/slip.md", "python"):
-        exec(block, names)
+    for page in ("python", "slip", "uncertainty"):
+        for block in blocks(TOP / f"docs/{page}.md", "python"):
+            exec(block, names)
     assert names["slope"].min() < 0
     assert names["result"].mw == pytest.approx(7.9, abs=0.07) and names["slopes"].data_m.any()
     (settings,) = blocks(TOP / "docs/input.md", "toml")
