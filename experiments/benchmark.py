@@ -8,6 +8,7 @@ With no argument every part runs, in 20 to 45 minutes on two cores.
 import collections
 import functools
 import multiprocessing
+import resource
 import sys
 import tempfile
 import time
@@ -283,9 +284,29 @@ def mapping(counts=(10**6, 10**7, 10**8)):
     table(["A map's candidates", *header], rows)
 
 
+def drawing(count=10**6):
+    """A whole map of the posterior, with its search and its files, beside its bare misfits."""
+    problem = example_problem()
+    with tempfile.TemporaryDirectory() as scratch:
+        jaxsrc.map_misfit(problem, Path(scratch, "warm"), candidates=20_000).close()
+        start = time.perf_counter()
+        with jaxsrc.map_misfit(problem, Path(scratch, "whole"), candidates=count) as found:
+            whole_s = time.perf_counter() - start
+            sources = np.column_stack([found[key] for key in ("strike", "dip", "rake", "depth_km")])
+    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    problem.misfit(sources[:20_000])
+    start = time.perf_counter()
+    problem.misfit(sources)
+    bare_s = time.perf_counter() - start
+    header = ["Candidates", "Map (s)", "Bare misfits (s)", "Ratio", "Peak of this process (GB)"]
+    cells = (f"{whole_s:.1f}", f"{bare_s:.1f}", f"{whole_s / bare_s:.2f}", f"{peak_gb:.1f}")
+    table(header, [(count, *cells)])
+
+
 PARTS = {
     part.__name__: part
     for part in (
+        drawing,
         misfit,
         joint,
         scaling,

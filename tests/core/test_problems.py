@@ -210,12 +210,12 @@ def test_gradients_match_central_differences_in_float64(solved, name):
         pair = jax.tree.map(
             lambda x: np.asarray(x, float if eqx.is_inexact_array(x) else None), pair
         )
-        both = eqx.filter_jit(eqx.filter_value_and_grad(lambda p: p[0].misfit(p[1])))
-        value, gradient = both(pair)
+        misfit = eqx.filter_jit(lambda p: p[0].misfit(p[1]))
+        value, gradient = eqx.filter_jit(eqx.filter_value_and_grad(misfit))(pair)
         assert value.dtype == np.float64
         for number, where in enumerate(places):
             step = 1e-6 * where(pair) * rng.normal(size=where(pair).shape)
-            up, down = (both(eqx.tree_at(where, pair, where(pair) + s))[0] for s in (step, -step))
+            up, down = (misfit(eqx.tree_at(where, pair, where(pair) + s)) for s in (step, -step))
             assert abs(up - down) > 1e-14 * abs(value), number
             slope = float((where(gradient) * step).sum())
             assert slope == pytest.approx(float(up - down) / 2, rel=2e-3, abs=0), number

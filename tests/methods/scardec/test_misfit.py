@@ -96,8 +96,8 @@ def test_derivatives_match_float64_finite_differences(recorded):
             eqx.tree_at(lambda p: p.delays_s, problem, problem.delays_s + 0.1),
             jnp.asarray(NEAR),
         )
-        both = eqx.filter_jit(eqx.filter_value_and_grad(blend))
-        value, gradient = both(pair)
+        compiled = eqx.filter_jit(blend)
+        value, gradient = eqx.filter_jit(eqx.filter_value_and_grad(compiled))(pair)
         assert value.dtype == np.float64
         for where in (
             lambda p: p[1],
@@ -110,7 +110,7 @@ def test_derivatives_match_float64_finite_differences(recorded):
             lambda p: p[0].structure.receiver_crust.vp_km_s,
         ):
             step = 1e-7 * where(pair) * np.random.default_rng(1).normal(size=where(pair).shape)
-            up, down = (both(eqx.tree_at(where, pair, where(pair) + s))[0] for s in (step, -step))
+            up, down = (compiled(eqx.tree_at(where, pair, where(pair) + s)) for s in (step, -step))
             assert abs(up - down) > 1e-12
             assert float((where(gradient) * step).sum()) == pytest.approx(
                 float(up - down) / 2, rel=1e-3, abs=0
