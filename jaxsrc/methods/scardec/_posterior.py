@@ -144,13 +144,13 @@ def posterior_after(problem: Problem, searched: SearchResult, options: Freeing) 
     heats = variance_factors(error, spread_of(plain, middle[:3]))
     replicates = _replicates(counts, space.limits[0], known, heats)
 
-    pilot.sampler.adapt(pilot.levelled(replicates)[1])
+    pilot.aim_at(replicates)
     pilot.draw(ROUND // 2)
-    pilot.sampler.adapt(log_weights := pilot.levelled(replicates)[1])
+    pilot.sampler.adapt(log_weights := pilot.levelled(replicates, rounds=0)[1])
     effects = earth_effects(problem, searched, pilot.sources[pilot.likely(log_weights, BLOCK)])
     pilot.draw(ROUND)
-    in_our_earth = pilot.pooled(replicates._replace(ripples=0 * replicates.ripples))
     replicates, log_weights = pilot.levelled(replicates._replace(effects=effects))
+    plain_earth = replicates._replace(earths=0 * replicates.earths, ripples=0 * replicates.ripples)
     pilot.sampler.adapt(with_prior(log_weights))
 
     mw = float(moment_magnitude(fit_common_function(problem, table, centre).moment_nm))
@@ -168,7 +168,7 @@ def posterior_after(problem: Problem, searched: SearchResult, options: Freeing) 
         hypocentre,
         replicates.floor[None],
     )
-    picks = in_our_earth.logarithms.argmin(axis=0)
+    picks = pilot.pooled(plain_earth).logarithms.argmin(axis=0)
     sizes = _magnitudes(pilot.scores.station_moment_nm[picks], counts, setters)
     likelihood = BodyWaveLikelihood(searched.table, Bagging(replicates, np.array(offset_mw)))
     return ScardecPosterior(
