@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import jaxsrc
@@ -249,7 +249,8 @@ def numbers(tree, path=""):
         for key, item in tree.items() if isinstance(tree, dict) else enumerate(tree):
             yield from numbers(item, f"{path}/{key}")
     elif isinstance(tree, float) or getattr(tree, "dtype", np.dtype(int)).kind == "f":
-        yield path, np.asarray(tree, float)
+        is_drawn = path.endswith("/samples")  # Rounding changes which candidates are drawn.
+        yield path, np.percentile(tree, [16, 50, 84], 0) if is_drawn else np.asarray(tree, float)
 
 
 def scaled(path, value, factor):
@@ -271,7 +272,7 @@ def scaled(path, value, factor):
 
 
 @pytest.mark.parametrize("name", ["scardec", "wphase", "cmt", "subevents"])
-@settings(max_examples=3)
+@settings(max_examples=3, phases=[Phase.generate])  # Shrinking would invert a hundred times.
 @given(st.floats(1.2, 2.5) | st.floats(0.4, 0.8))
 def test_every_number_of_a_result_scales_as_its_unit_says(solved, name, factor):
     problem, before, _ = solved(name)

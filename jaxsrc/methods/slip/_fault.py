@@ -101,19 +101,20 @@ def first_fault(
     depth_km: float,
     centroid_km: Float[np.ndarray, "3"],
     mw: float,
-    located: bool,
+    error_km: float,
 ) -> Fault:
     """Around the hypocentre and the centroid, which is given from it, and a usual rupture more.
 
-    That is half a length past each along the strike, and a width up and down the dip. If the
-    centroid was not `located`, the rupture may have run a whole length either way.
+    That is half a length past each along the strike, and a width up and down the dip. The centroid
+    may lie further out by its error. If that is infinite, a rupture may run a length either way.
     """
     along, down = fault_axes(plane) @ centroid_km
-    both_ways = np.array([-1, 1])
+    both_ways, half_km = np.array([-1, 1]), rupture_length_km(mw) / 2
+    reach_km = along + both_ways * min(error_km, half_km)
     return Fault(
         plane,
         depth_km,
-        np.sort([0, along]) + both_ways * rupture_length_km(mw) / (1 + located),
+        np.array([min(reach_km[0], 0), max(reach_km[1], 0)]) + both_ways * half_km,
         np.sort([0, down]) + both_ways * rupture_width_km(mw),
     )
 

@@ -143,11 +143,9 @@ def prepare_from_solution(
         top_km = 0
     limits = Limits((max(top_km, surface_km), bottom_km), FASTEST_KM_S * TIMES * waves.step_s)
     depth_km = float(np.clip(solution.event.depth_km, *limits.depth_km))
-    located = bool(np.isfinite(point.errors).all())
+    centroid_km = point.centroid_km - [0, 0, depth_km]
     faults = [
-        limits.clipped(
-            first_fault(one, depth_km, point.centroid_km - [0, 0, depth_km], solution.mw, located)
-        )
+        limits.clipped(first_fault(one, depth_km, centroid_km, solution.mw, point.errors[1]))
         for one in (standard_plane(plane), other_plane(plane))
     ]
     waves = _whiten_waves(waves, faults[0], point)

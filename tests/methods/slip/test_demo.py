@@ -136,13 +136,13 @@ def test_the_misfit_is_differentiable(wrong_plane):
     def misfit(shares):
         return wrong_plane.misfit(moment_nm * shares, plane=1)
 
-    # The stations' delays jump from one trial lag to the next, so the step is a short one.
+    # The stations' delays jump from one trial lag to the next, which spoils a few of the steps.
     gradient = jax.jit(jax.grad(misfit))(shares)
     turn = 0.002 * shares * np.sign(gradient)
-    ahead, behind = misfit(np.stack([shares + turn, shares - turn]))
+    steps = np.diff(misfit(np.stack([shares + k * turn / 4 for k in range(-4, 5)])))
     slope = float((gradient * turn).sum())
     assert misfit(0 * shares) == pytest.approx(1, abs=1e-4) and abs(slope) > 1e-3
-    assert slope == pytest.approx(float(ahead - behind) / 2, rel=0.01)
+    assert slope == pytest.approx(4 * np.median(steps), rel=0.01)
     with pytest.raises(jaxsrc.InputError, match="time, rake, row and column"):
         wrong_plane.misfit(shares[0])
 
