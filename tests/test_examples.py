@@ -13,9 +13,9 @@ from tests.test_surface import PACKAGES, blocks
 
 
 def public_functions():
-    """In an order in which each method's `prepare` comes before its `invert`."""
+    """In an order in which each method's `prepare` comes before its `invert` and `posterior`."""
     for package in map(importlib.import_module, PACKAGES):
-        for name in sorted(package.__all__, key=lambda name: name == "invert"):
+        for name in sorted(package.__all__, key=lambda name: name in ("invert", "posterior")):
             item = getattr(package, name)
             if inspect.isclass(item):
                 inherited = {key for base in item.__mro__[1:] for key in vars(base)}

@@ -275,13 +275,19 @@ def scaled(path, value, factor):
 @settings(max_examples=3, phases=[Phase.generate])  # Shrinking would invert a hundred times.
 @given(st.floats(1.2, 2.5) | st.floats(0.4, 0.8))
 def test_every_number_of_a_result_scales_as_its_unit_says(solved, name, factor):
-    problem, before, _ = solved(name)
-    after = getattr(jaxsrc, name).invert(changed(problem, "data_m", lambda x: factor * x))
+    """SCARDEC's source is refined, so that only its uncertainty has the noise of sampling."""
+    (problem, before, _), invert = solved(name), getattr(jaxsrc, name).invert
+    if name == "scardec":
+        before = (invert := functools.partial(invert, refine=True))(problem)
+    after = invert(changed(problem, "data_m", lambda x: factor * x))
     old, new = (dict(numbers(vars(one))) for one in (before, after))
+    old.pop("/details/posterior/effective_samples", None)
     wrong = []
     for path in old:
         wanted = scaled(path, old[path], factor)
-        slack = 0.02 if "mw" in path else 0.03 * np.nanmax(np.abs(wanted)) + 1e-6
+        is_drawn = name == "scardec" and re.match("/uncertainty/[^w]|/details/posterior", path)
+        share = 0.1 if is_drawn else 0.03
+        slack = 0.02 if "mw" in path else share * np.nanmax(np.abs(wanted)) + 1e-6
         if not np.allclose(new[path], wanted, 0, slack, equal_nan=True):
             wrong.append((path, np.ravel(wanted)[-1], np.ravel(new[path])[-1]))
     assert len(old) > 100 and not wrong, wrong

@@ -179,6 +179,16 @@ def test_a_stored_map_opens():
         assert float(stored.misfit.min()) == json.loads(stored.attrs["summary"])["best"]["misfit"]
 
 
+def test_a_stored_map_of_the_posterior_opens():
+    stored = xarray.load_dataset(STORED / "map-v2/map.nc")
+    summary, weights = json.loads(stored.attrs["summary"]), stored.weight.values
+    assert stored.attrs["format_version"] == 2 and weights.sum() == pytest.approx(1)
+    assert summary["effective_samples"] == pytest.approx(1 / (weights**2).sum(), rel=1e-4)
+    drawn = xarray.load_dataset(STORED / "map-v2/map.nc", group="posterior")
+    low, high = summary["intervals"]["68"]["dip"]
+    assert drawn.dip.dims == ("chain", "draw") and low < drawn.dip.median() < high
+
+
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="It needs a device that is always full.")
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 def test_a_full_disk_stops_the_writing_of_miniseed():

@@ -271,7 +271,7 @@ def _arrays(
 @jax.jit
 def _predicted(part: Any, shared: _Shared, rows: Float[Array, "source k"]) -> Array:
     if isinstance(part, scardec.Problem):
-        mw = scardec.body_wave_terms(part, shared.bagging, rows).mw[:, 0]
+        mw = scardec.body_wave_terms(part, shared.bagging, rows).mw[:, 0]  # type: ignore[arg-type]
         waves = part.predict(rows[:, :-AFTER_DEPTH])
     else:
         mw = moment_magnitude(MOMENT_UNIT_NM)
