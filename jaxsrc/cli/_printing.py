@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from jaxsrc.keys import MapSummary
-
 if TYPE_CHECKING:
+    from jaxsrc.keys import MapSummary
     from jaxsrc.results import Result
 
 _MOST_WARNINGS = 12
@@ -51,7 +50,7 @@ def print_result(result: "Result", out: Path, report: bool) -> None:
     click.echo(f"Wrote {out / ('report.html' if report else 'result.json')}")
 
 
-def print_map(summary: MapSummary) -> None:
+def print_map(summary: "MapSummary") -> None:
     best, spans = summary["best"], summary["within_10_percent"]
     click.echo(
         f"Of {summary['candidates']} candidates, {summary['acceptable']} lie within 10 % of the "
