@@ -10,7 +10,6 @@ import numpy as np
 
 import jaxsrc
 from experiments.common import print_beside_best_parts, side_by_side, table
-from jaxsrc.pipeline._inversion import METHODS
 from jaxsrc.source._mechanism import plane_text
 from testbed.common import (
     GCMT,
@@ -25,6 +24,8 @@ from testbed.events import (
     correlation_with_published,
     solved,
 )
+
+METHODS = ("scardec", "wphase", "cmt", "subevents", "joint")
 
 # The SCARDEC database (Vallée & Douet 2016), in the layout of `GCMT`.
 PUBLISHED_SCARDEC = {
