@@ -19,14 +19,15 @@ _LEVELS = np.geomspace(1, 1e-4, 40)
 def _peaks(density: Float[np.ndarray, "time row column"], trough: float) -> list[np.ndarray]:
     """Highest first, those from which every way to a higher one falls to this share of them.
 
-    What still rises in the last time window is the coda that follows, and no peak.
+    What still rises in the last time window, or at an end of the fault, is coda and no peak.
     """
     tops = np.argwhere((density == ndimage.maximum_filter(density, 3)) & (density > 0))
     tops, peaks = tops[np.argsort(-density[*tops.T])], list[np.ndarray]()
     for rank, top in enumerate(tops):
         regions = ndimage.label(density > trough * density[*top], _AROUND)[0]
         apart = regions[*top] not in regions[*tops[:rank].T]
-        if apart and (top[0] < len(density) - 1 or not peaks):
+        inside = top[0] < len(density) - 1 and 0 < top[2] < density.shape[2] - 1
+        if apart and (inside or not peaks):
             peaks.append(top)
     return peaks
 

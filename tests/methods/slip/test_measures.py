@@ -80,3 +80,11 @@ def test_patches_lie_apart_in_space_or_in_time(second, shares, count):
     labels = patch_labels(np.array([first + x * other for x in shares]), read_calibration(None))
     assert np.unique(labels).tolist() == list(range(count))
     assert (labels[7, 3, 6] != labels[second]) == (count == 2)
+
+
+@pytest.mark.parametrize("beyond", [(29, 3, 18), (20, 3, COLUMNS + 1)], ids=["time", "fault"])
+def test_what_still_rises_at_an_end_is_no_patch(beyond):
+    grid = np.moveaxis(np.indices((28, ROWS, COLUMNS)), 0, -1)
+    first, coda = (np.exp(-((grid - at) ** 2).sum(axis=-1) / 6) for at in ((7, 3, 6), beyond))
+    history = first + 0.3 * coda * first.sum() / coda.sum()
+    assert not patch_labels(history[None], read_calibration(None)).any()
