@@ -73,7 +73,7 @@ def _foreign(examined, _):
 FAULTS = {"gain": _gain, "filter": _filter, "foreign": _foreign}
 
 
-def solved_with(name, data_set, fault):
+def solved_with(name, data_set, fault, seed=0):
     """`solve` on a real folder, with one set's records spoiled after they were examined."""
     examine = _methods._examine_records
 
@@ -83,4 +83,4 @@ def solved_with(name, data_set, fault):
         return list(found.values())
 
     with mock.patch.object(_methods, "_examine_records", spoiled):
-        return jaxsrc.solve(*real_event(name))
+        return jaxsrc.solve(*real_event(name), seed=seed)

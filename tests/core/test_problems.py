@@ -255,7 +255,7 @@ def numbers(tree, path=""):
 
 def scaled(path, value, factor):
     """What its name says that a number becomes when the data are multiplied."""
-    if "plan" in path:  # It was chosen by `prepare`.
+    if re.search("plan|/given/", path):  # It was chosen by `prepare`, or was an input.
         return value
     if re.search(r"(mw|magnitude)($|/value|/\d)", path):
         return value + np.log10(factor) / 1.5
@@ -287,7 +287,8 @@ def test_every_number_of_a_result_scales_as_its_unit_says(solved, name, factor):
         wanted = scaled(path, old[path], factor)
         is_drawn = name == "scardec" and re.match("/uncertainty/[^w]|/details/posterior", path)
         share = 0.1 if is_drawn else 0.03
-        slack = 0.02 if "mw" in path else share * np.nanmax(np.abs(wanted)) + 1e-6
+        is_magnitude = re.search("mw|magnitude", path)
+        slack = 0.02 if is_magnitude else share * np.nanmax(np.abs(wanted)) + 1e-6
         if not np.allclose(new[path], wanted, 0, slack, equal_nan=True):
             wrong.append((path, np.ravel(wanted)[-1], np.ravel(new[path])[-1]))
     assert len(old) > 100 and not wrong, wrong

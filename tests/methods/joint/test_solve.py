@@ -187,28 +187,30 @@ def test_of_two_sets_that_disagree_the_better_fit_is_followed(joint):
 
 
 @functools.cache
-def clean_and_spoiled(data_set):
+def clean_and_spoiled(data_set, seed):
     fault = {"wphase": "gain", "scardec": "foreign"}[data_set]
-    return solved("joint", "illapel2015"), spoiling.solved_with("illapel2015", data_set, fault)
+    spoiled = spoiling.solved_with("illapel2015", data_set, fault, seed)
+    return solved("joint", "illapel2015"), spoiled
 
 
 WITHOUT_SCARDEC = pytest.mark.xfail(
     strict=True,
     raises=AssertionError,
-    reason="Long periods alone leave the dip open, and its mean is 3° steeper at 0.05 less in Mw.",
+    reason="Long periods alone leave the dip open. Most seeds end just past 5° or 0.05 in Mw.",
 )
 
 
 @pytest.mark.parametrize("data_set", ["wphase", pytest.param("scardec", marks=WITHOUT_SCARDEC)])
 def test_a_spoiled_set_hardly_moves_the_answer(data, data_set):
-    clean, result = clean_and_spoiled(data_set)
-    assert kagan(result, clean.moment_tensor_nm) <= 5
-    assert result.mw == pytest.approx(clean.mw, abs=0.05)
+    for seed in range(4):
+        clean, result = clean_and_spoiled(data_set, seed)
+        assert kagan(result, clean.moment_tensor_nm) <= 5
+        assert result.mw == pytest.approx(clean.mw, abs=0.05)
 
 
 @pytest.mark.parametrize("data_set", ["wphase", "scardec"])
 def test_a_spoiled_set_is_named_and_not_followed(data, data_set, tmp_path):
-    clean, result = clean_and_spoiled(data_set)
+    clean, result = clean_and_spoiled(data_set, 0)
     for key, (low, high) in result.uncertainty["intervals"]["68"].items():
         assert key not in PARAMETERS or low < getattr(clean, key) < high, key
     assert result.uncertainty["rival"]["method"] == data_set and result.quality["grade"] == "C"
