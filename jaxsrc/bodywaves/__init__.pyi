@@ -5,6 +5,8 @@ from ._common import fit as fit
 from ._common import fit_tensor as fit_tensor
 from ._common import needed_length as needed_length
 from ._common import refit_stations as refit_stations
+from ._cutting import WAVES as WAVES
+from ._cutting import ray_depth_km as ray_depth_km
 from ._duration import ENVELOPE_START_S as ENVELOPE_START_S
 from ._duration import LONGEST_S as LONGEST_S
 from ._duration import MEASURED_FROM_MW as MEASURED_FROM_MW
@@ -21,10 +23,8 @@ from ._problem import problem_fields as problem_fields
 from ._problem import search_windows as search_windows
 from ._problem import space_of as space_of
 from ._problem import wave_weights as wave_weights
-from ._select import WAVES as WAVES
 from ._select import SelectedTraces as SelectedTraces
 from ._select import Survey as Survey
-from ._select import ray_depth_km as ray_depth_km
 from ._select import reach as reach
 from ._select import survey_of as survey_of
 from ._short_windows import DegreesOfFreedom as DegreesOfFreedom

@@ -7,9 +7,10 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxsrc.bodywaves._cutting import WAVES, ray_depth_km
 from jaxsrc.bodywaves._duration import Picks
 from jaxsrc.bodywaves._plan import Plan
-from jaxsrc.bodywaves._select import WAVES, SelectedTraces, ray_depth_km
+from jaxsrc.bodywaves._select import SelectedTraces
 from jaxsrc.bodywaves._windows import LENGTHS, Windows, WindowSampling, cut_windows, sampling_of
 from jaxsrc.calibration import Calibration
 from jaxsrc.core import (
