@@ -63,6 +63,11 @@ def test_a_fault_grows_where_slip_touches_it_and_stops_at_the_surface():
     assert larger.hypocentre_depth_km + larger.corners_km[0, 0, 2] == pytest.approx(2.0)
 
 
+def patch_at(centre):
+    grid = np.moveaxis(np.indices((28, ROWS, COLUMNS)), 0, -1)
+    return np.exp(-((grid - centre) ** 2).sum(axis=-1) / 6)
+
+
 @pytest.mark.parametrize(
     ("second", "shares", "count"),
     [
@@ -75,8 +80,7 @@ def test_a_fault_grows_where_slip_touches_it_and_stops_at_the_surface():
     ids=["later", "elsewhere", "overlapping", "faint", "not in every member"],
 )
 def test_patches_lie_apart_in_space_or_in_time(second, shares, count):
-    grid = np.moveaxis(np.indices((28, ROWS, COLUMNS)), 0, -1)
-    first, other = (np.exp(-((grid - at) ** 2).sum(axis=-1) / 6) for at in ((7, 3, 6), second))
+    first, other = patch_at((7, 3, 6)), patch_at(second)
     labels = patch_labels(np.array([first + x * other for x in shares]), read_calibration(None))
     assert np.unique(labels).tolist() == list(range(count))
     assert (labels[7, 3, 6] != labels[second]) == (count == 2)
@@ -84,7 +88,6 @@ def test_patches_lie_apart_in_space_or_in_time(second, shares, count):
 
 @pytest.mark.parametrize("beyond", [(29, 3, 18), (20, 3, COLUMNS + 1)], ids=["time", "fault"])
 def test_what_still_rises_at_an_end_is_no_patch(beyond):
-    grid = np.moveaxis(np.indices((28, ROWS, COLUMNS)), 0, -1)
-    first, coda = (np.exp(-((grid - at) ** 2).sum(axis=-1) / 6) for at in ((7, 3, 6), beyond))
+    first, coda = patch_at((7, 3, 6)), patch_at(beyond)
     history = first + 0.3 * coda * first.sum() / coda.sum()
     assert not patch_labels(history[None], read_calibration(None)).any()
