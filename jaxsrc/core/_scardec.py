@@ -125,7 +125,9 @@ def _scale(
     greens, data = (backward(x[..., :length], samples) * 1e6 for x in (greens, data))
     size = xp.sqrt((greens**2).sum(axis=(2, 3)).mean(axis=1))
     norm = xp.sqrt((data**2).sum(axis=1))
-    unit = xp.asarray(xp.exp(xp.log(norm / size).mean()))
+    # Over the first, so that data twice as large give the same table to the last bit.
+    ratios = norm / size
+    unit = xp.asarray(ratios[0] * xp.exp(xp.log(ratios / ratios[0]).mean()))
     unit = unit if xp is np else jax.lax.stop_gradient(unit)
     times = xp.arange(n, dtype=data.dtype) * step_in_sigmas
     overlap = xp.exp(-((times[:, None] - times) ** 2) / 4)
@@ -170,17 +172,19 @@ def wave_shares(
 
 
 def combine(
-    shares: Float[Array, "2 trace"],
+    shares: Float[Array, "*draw 2 trace"],
     residual: Float[Array, "source trace"],
     dissimilarity: Float[Array, "source trace"],
-) -> Float[Array, " source"]:
-    """Equation 12. A wave without traces drops out."""
-    first, second = (
-        jnp.matmul(shares, term.T, precision="highest") for term in (residual, dissimilarity)
+) -> Float[Array, "source *draw"]:
+    """Equation 12, for one set of shares or for many. A wave without traces drops out."""
+    weights = jnp.array(WAVE_WEIGHTS) * (shares.sum(axis=-1) > 0)
+    weighted = shares * (weights / weights.sum(axis=-1, keepdims=True))[..., None]
+    mean = functools.partial(jnp.matmul, precision="highest")
+    p, sh = (
+        mean(residual, weighted[..., i, :].T) * (1 + mean(dissimilarity, a * shares[..., i, :].T))
+        for i, a in enumerate(SIMILARITY_WEIGHTS)
     )
-    weights = jnp.array(WAVE_WEIGHTS) * (shares.sum(axis=1) > 0)
-    p, sh = (weights[i] * first[i] * (1 + a * second[i]) for i, a in enumerate(SIMILARITY_WEIGHTS))
-    return (p + sh) / weights.sum()
+    return p + sh
 
 
 def misfit_of(

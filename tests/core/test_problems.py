@@ -249,7 +249,7 @@ def numbers(tree, path=""):
         for key, item in tree.items() if isinstance(tree, dict) else enumerate(tree):
             yield from numbers(item, f"{path}/{key}")
     elif isinstance(tree, float) or getattr(tree, "dtype", np.dtype(int)).kind == "f":
-        is_drawn = path.endswith("/samples")  # Rounding changes which candidates are drawn.
+        is_drawn = path.endswith("/samples")  # Rounding may change which candidates are drawn.
         yield path, np.percentile(tree, [16, 50, 84], 0) if is_drawn else np.asarray(tree, float)
 
 
@@ -271,27 +271,32 @@ def scaled(path, value, factor):
     return value * factor if is_linear else value
 
 
-@pytest.mark.parametrize("name", ["scardec", "wphase", "cmt", "subevents"])
+def wrongly_scaled(before, after, factor):
+    old, new = (dict(numbers(vars(one))) for one in (before, after))
+    assert len(old) > 100
+    for path in old:
+        wanted = scaled(path, old[path], factor)
+        is_magnitude = re.search("mw|magnitude", path)
+        slack = 0.02 if is_magnitude else 0.03 * np.nanmax(np.abs(wanted)) + 1e-6
+        if not np.allclose(new[path], wanted, 0, slack, equal_nan=True):
+            yield path, np.ravel(wanted)[-1], np.ravel(new[path])[-1]
+
+
+@pytest.mark.parametrize("name", ["wphase", "cmt", "subevents"])
 @settings(max_examples=3, phases=[Phase.generate])  # Shrinking would invert a hundred times.
 @given(st.floats(1.2, 2.5) | st.floats(0.4, 0.8))
 def test_every_number_of_a_result_scales_as_its_unit_says(solved, name, factor):
-    """SCARDEC's source is refined, so that only its uncertainty has the noise of sampling."""
-    (problem, before, _), invert = solved(name), getattr(jaxsrc, name).invert
-    if name == "scardec":
-        before = (invert := functools.partial(invert, refine=True))(problem)
-    after = invert(changed(problem, "data_m", lambda x: factor * x))
-    old, new = (dict(numbers(vars(one))) for one in (before, after))
-    old.pop("/details/posterior/effective_samples", None)
-    wrong = []
-    for path in old:
-        wanted = scaled(path, old[path], factor)
-        is_drawn = name == "scardec" and re.match("/uncertainty/[^w]|/details/posterior", path)
-        share = 0.1 if is_drawn else 0.03
-        is_magnitude = re.search("mw|magnitude", path)
-        slack = 0.02 if is_magnitude else share * np.nanmax(np.abs(wanted)) + 1e-6
-        if not np.allclose(new[path], wanted, 0, slack, equal_nan=True):
-            wrong.append((path, np.ravel(wanted)[-1], np.ravel(new[path])[-1]))
-    assert len(old) > 100 and not wrong, wrong
+    problem, before, _ = solved(name)
+    after = getattr(jaxsrc, name).invert(changed(problem, "data_m", lambda x: factor * x))
+    assert not list(wrongly_scaled(before, after, factor))
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_every_number_of_a_sampled_result_scales_as_its_unit_says(solved, factor):
+    """A power of two changes no rounding, so the sampler draws the same candidates."""
+    problem, before, _ = solved("scardec")
+    after = jaxsrc.scardec.invert(changed(problem, "data_m", lambda x: factor * x))
+    assert not list(wrongly_scaled(before, after, factor))
 
 
 @pytest.mark.parametrize("name", ["scardec", "cmt", "subevents"])
