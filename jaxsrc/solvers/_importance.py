@@ -46,12 +46,15 @@ def _opened(points: Points) -> Points:
 def _squares(
     opened: Points, centres: Float[np.ndarray, "part axis"], roots: np.ndarray
 ) -> Float[np.ndarray, "part point"]:
-    """Of the Mahalanobis distances, as one product with the points' quadratic terms."""
+    """Of the Mahalanobis distances, as one product with the points' quadratic terms.
+
+    It is kept from BLAS, whose threads would spin on afterward and slow the target by a third.
+    """
     precisions = np.linalg.inv(roots @ roots.swapaxes(1, 2))
     pulls, (i, j) = np.matvec(precisions, centres), np.triu_indices(opened.shape[1])
     factors = np.hstack([precisions[:, i, j] * np.where(i == j, 1, 2), -2 * pulls])
     columns = np.ascontiguousarray(opened.T)
-    squares = factors @ np.vstack([columns[i] * columns[j], columns])
+    squares = np.einsum("ck,kp->cp", factors, np.vstack([columns[i] * columns[j], columns]))
     return np.asarray(squares + np.vecdot(pulls, centres)[:, None])
 
 
@@ -78,7 +81,8 @@ class Mixture(NamedTuple):
         heights = self.shares / np.diagonal(self.roots, axis1=1, axis2=2).prod(axis=1)
         squares = _squares(_opened(points), self.centres, self.roots)
         falls = np.exp(-(half + axes / 2) * np.log(1 + squares / _FREEDOM))
-        return np.asarray(constant + np.log(heights @ falls / (1 - points**2).prod(axis=1)))
+        density = np.einsum("c,cp->p", heights, falls) / (1 - points**2).prod(axis=1)
+        return np.asarray(constant + np.log(density))
 
 
 def _spread_centres(opened: Points, weights: np.ndarray, rng: np.random.Generator) -> Points:

@@ -6,7 +6,7 @@ Earth widen the posterior in the directions in which they move the best source, 
 cannot pick the Earth that flatters them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from jaxsrc.posterior import AFTER_DEPTH, Evaluator, Terms
 from jaxsrc.solvers import AnyArray, Batched, array_module, in_chunks
 from jaxsrc.source import moment_magnitude
 
-_ROWS, _ROW_BYTES = 256, 16_000
+_ROWS, _ROW_BYTES = 1024, 16_000
 _TENSOR_AND_DEPTH = 7
 
 
@@ -58,20 +58,24 @@ def _pool(shared: tuple[Replicates, Array, Array], rows: Float[Array, "source n"
     replicates, is_sh, weights = shared
     shares = jax.vmap(wave_shares, (None, 0))(is_sh, replicates.counts[:, : is_sh.size] * weights)
     residual, dissimilarity = jnp.split(rows[:, _TENSOR_AND_DEPTH:], 2, axis=1)
-    misfits = jax.vmap(combine, (0, None, None))(shares, residual, dissimilarity).T
     changes = replicates.effects.of_log_misfit(rows[:, :_TENSOR_AND_DEPTH])
-    logarithms = jnp.log(misfits + replicates.floor)
-    logarithms += jnp.matmul(changes, replicates.earths.T, precision="highest")
     nodes_km, depths_km = replicates.nodes_km, rows[:, _TENSOR_AND_DEPTH - 1, None]
     bumps = jnp.exp(-(((depths_km - nodes_km) / (nodes_km[1] - nodes_km[0])) ** 2) / 2)
-    logarithms += jnp.matmul(bumps, replicates.ripples / np.pi**0.25, precision="highest")
+    sizes = jnp.vstack([replicates.earths.T, replicates.ripples / np.pi**0.25])
+    logarithms = jnp.log(combine(shares, residual, dissimilarity) + replicates.floor)
+    logarithms += jnp.matmul(jnp.hstack([changes, bumps]), sizes, precision="highest")
     heights = (replicates.levels - logarithms) / replicates.temperature
     softest = np.log(heights.shape[1]) - jax.nn.logsumexp(heights, axis=1)
     return Pooled(jnp.exp(replicates.temperature * softest) - replicates.floor, logarithms)
 
 
-def pooling(replicates: Replicates, table: MisfitTable) -> Batched:
-    return Batched(_pool, (replicates, table.is_sh, table.weights), _ROW_BYTES, _ROWS, _ROWS)
+def _effective(shared: tuple[Replicates, Array, Array], rows: Float[Array, "source n"]) -> Array:
+    return jnp.asarray(_pool(shared, rows).effective)
+
+
+def pooling(replicates: Replicates, table: MisfitTable, kernel: Any = _pool) -> Batched:
+    shared = (replicates, table.is_sh, table.weights)
+    return Batched(kernel, shared, _ROW_BYTES, 2 * _ROWS, _ROWS)
 
 
 def trace_terms(fit: Fit) -> tuple[AnyArray, ...]:
@@ -95,7 +99,7 @@ def _traceable_terms(
     bagging: Bagging, is_sh: Array, weights: Array, sources: Array, fits: tuple[Array, ...]
 ) -> Terms:
     shared, rows = (bagging.replicates, is_sh, weights), pooled_rows(sources, *fits[2:])
-    effective = in_chunks(lambda *given: _pool(*given).effective, shared, rows, _ROWS)
+    effective = in_chunks(_effective, shared, rows, _ROWS)
     return bagging.terms(fits[0], fits[1], effective)
 
 
@@ -117,12 +121,13 @@ class BodyWaveLikelihood(NamedTuple):
         return _traceable_terms(self.bagging, table.is_sh, table.weights, own, fits)
 
     def evaluator(self) -> Evaluator:
-        fitted, pooled = batch_evaluator(self.table), pooling(self.bagging.replicates, self.table)
+        fitted = batch_evaluator(self.table)
+        pooled = pooling(self.bagging.replicates, self.table, _effective)
 
         def evaluate(sources: Float[np.ndarray, "source k"]) -> Terms:
             own = sources[:, :-AFTER_DEPTH]
             misfit, moment_nm, *each = fitted.in_whole_blocks(own, trace_terms)
-            effective = pooled.in_whole_blocks(pooled_rows(own, *each), lambda one: one.effective)
+            effective = pooled.in_whole_blocks(pooled_rows(own, *each))
             return self.bagging.terms(*np.array([misfit, moment_nm, effective], float))
 
         return evaluate
