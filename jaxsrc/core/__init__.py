@@ -7,12 +7,14 @@ __getattr__ = _lazy.attach_stub(__name__, __file__)[0]
 __all__ = [
     "PointSources",
     "StationTerms",
+    "Subfaults",
     "Traces",
     "body_wave_traces",
     "fit_station_terms",
     "greens_for",
     "scardec_fit",
     "seismograms",
+    "static_displacement",
     "whole_traces",
 ]  # noqa: F822
 

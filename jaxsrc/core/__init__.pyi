@@ -7,6 +7,9 @@ from ._body_waves import elementary_traces as elementary_traces
 from ._body_waves import family_spectra_at as family_spectra_at
 from ._body_waves import family_traces as family_traces
 from ._body_waves import frequencies_of as frequencies_of
+from ._dislocation import Subfaults as Subfaults
+from ._dislocation import static_displacement as static_displacement
+from ._dislocation import unit_displacements as unit_displacements
 from ._forward import PointSources as PointSources
 from ._forward import body_wave_spectra as body_wave_spectra
 from ._forward import greens_for as greens_for

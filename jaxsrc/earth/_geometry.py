@@ -66,8 +66,8 @@ def offset_place(latitude: float, longitude: float, north_km: Any, east_km: Any)
 
 
 def offset_km(
-    latitude: float, longitude: float, to_latitude: float, to_longitude: float
-) -> Float[np.ndarray, "2"]:
+    latitude: float, longitude: float, to_latitude: Any, to_longitude: Any
+) -> Float[np.ndarray, "2 *place"]:
     """North and east: the inverse of `offset_place`."""
     distance, azimuth, _ = great_circle(latitude, longitude, to_latitude, to_longitude)
     toward = np.radians(azimuth)

@@ -61,3 +61,16 @@ from ._scaling import moment_magnitude as moment_magnitude
 from ._scaling import rupture_length_km as rupture_length_km
 from ._scaling import rupture_width_km as rupture_width_km
 from ._scaling import seismic_moment as seismic_moment
+from ._subfaults import Origin as Origin
+from ._subfaults import StaticSlip as StaticSlip
+from ._subfaults import Subfaults as Subfaults
+from ._subfaults import centres_km as centres_km
+from ._subfaults import corners_km as corners_km
+from ._subfaults import cut_plane as cut_plane
+from ._subfaults import down_the_dip as down_the_dip
+from ._subfaults import fault_axes as fault_axes
+from ._subfaults import on_globe as on_globe
+from ._subfaults import on_map as on_map
+from ._subfaults import points_on as points_on
+from ._subfaults import sizes_km as sizes_km
+from ._subfaults import turn_of_north as turn_of_north

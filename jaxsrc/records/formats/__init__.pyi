@@ -11,8 +11,16 @@ from ._events import read_entries as read_entries
 from ._events import read_event as read_event
 from ._events import read_solutions as read_solutions
 from ._events import without_withdrawn as without_withdrawn
+from ._faults import Planes as Planes
+from ._faults import is_fsp as is_fsp
+from ._faults import read_fsp as read_fsp
+from ._faults import read_planes as read_planes
 from ._inventories import is_seed_volume as is_seed_volume
 from ._inventories import read_epochs as read_epochs
+from ._offsets import Offsets as Offsets
+from ._offsets import read_gnss as read_gnss
+from ._offsets import read_insar as read_insar
+from ._offsets import read_points as read_points
 from ._scan import UNPACKED as UNPACKED
 from ._scan import File as File
 from ._scan import Scratch as Scratch
