@@ -127,11 +127,15 @@ class Calibration:
         "The longest that a subfault may slip, as a share of the duration.", (0.01, 1.0)
     )
     slip_smoothing: Span = _value(
-        "Of first differences of the moment in space and time, over a subfault's waves.",
+        "Of first differences of the slip in space and time, over a subfault's waves.",
         (0.001, 10.0),
     )
     slip_spread_penalty: Span = _value(
         "Of moment that lies far from where the fault is slipping at that time.", (0.0001, 100.0)
+    )
+    slip_free_spread: Span = _value(
+        "The distance within which that is not penalised, over a usual rupture's width.",
+        (0.001, 100.0),
     )
     slip_pulse_share: float = _value(
         "Of the duration: the time over which that place is averaged.", (0.01, 10.0)
@@ -143,6 +147,15 @@ class Calibration:
         "A fault grows while an edge has this share of the moment of its fullest row or column.",
         (0.01, 1.0),
     )
+    slip_static_weight: Span = _value(
+        "Of GNSS or InSAR, over the weight at which their residual counts as the waves' does.",
+        (0.001, 1000.0),
+    )
+    epicentre_error_km: float = _value(
+        "North and east. A fault that hangs from the epicentre is as far out.", (0.0, 100.0)
+    )
+    fault_place_error_km: float = _value("Of a plane, before GNSS or InSAR move it.", (0.01, 100.0))
+    fault_angle_error_deg: float = _value("Likewise of its strike and its dip.", (0.01, 30.0))
     energy_water_level: float = _value(
         "Of a kernel's power over an octave. A rupture that spans depths fills a point's notches.",
         (0.0, 1.0),
