@@ -12,6 +12,7 @@ from experiments.common import RESULTS
 NAMES = ("benchmark", "events", "faults", "greens", "recovery", "subevents", "comparison")
 NAMES += ("ray_corrections", "coverage", "gains", "own_loop", "responses", "scorecard")
 NAMES += ("replay", "posterior", "ruptures", "gauntlet", "spoiling", "calibration", "slip")
+NAMES += ("statics",)
 NAMES += ("pictures",)
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ import jaxsrc
 from experiments.commands import batch, inversion, reading
 from experiments.common import example_problem, table
 from experiments.release import clean_folders, first_result, release
-from experiments.slip_speed import slip
+from experiments.slip_speed import slip, static_data
 from experiments.throughput import throughput
 from experiments.timing import megabytes, seconds
 from jaxsrc.calibration import read_calibration
@@ -322,6 +322,7 @@ PARTS = {
         batch,
         throughput,
         slip,
+        static_data,
     )
 }
 

@@ -1,20 +1,23 @@
-"""The finite fault's solver beside SciPy's, and the whole of `slip` beside `solve`."""
+"""The finite fault's solver beside SciPy's, its dislocations beside cutde's, and whole runs."""
 
 import json
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
 import jaxsrc
 from experiments.common import side_by_side, table
 from experiments.timing import seconds
+from jaxsrc.core import Subfaults, static_displacement
 from jaxsrc.foundations._processes import usable_cores
 from jaxsrc.methods.slip import FirstRound
 from jaxsrc.solvers import Batched, positive_solution
-from testbed import slip_solver
+from jaxsrc.source import cut_plane
+from testbed import slip_solver, statics
 from testbed.common import DATA, real_event
 
 _PROGRAMS, _FOR_SCIPY = 64, 8
@@ -53,10 +56,11 @@ def _solver_rows():
     ]
 
 
-def _warm(command):
+def _warm(command, *options):
     """The seconds and the peak megabytes of a second run."""
     with tempfile.TemporaryDirectory() as out:
         line = ["-m", "experiments.metered", command, DATA / "events/illapel2015", "--out", out]
+        line += options
         for _ in range(2):
             start = time.perf_counter()
             reply = subprocess.run(
@@ -70,3 +74,46 @@ def slip():
     whole = f"{slip_s / solve_s:.1f} ({slip_s:.0f} s and {solve_s:.0f} s)"
     rows = [("`slip` over `solve`, warm", whole), ("Peak memory of `slip`", f"{peak / 1e3:.1f} GB")]
     table(["Finite fault", "Illapel"], rows + _solver_rows())
+
+
+def _denser(scene, path, times):
+    """Each point again, up to 2 km away and with 5 mm of noise."""
+    rows = np.repeat(np.loadtxt(scene, delimiter=",", skiprows=1), times, axis=0)
+    rows[:, :3] += np.random.default_rng(0).uniform(-1, 1, (len(rows), 3)) * [0.02, 0.02, 0.005]
+    np.savetxt(path, rows, "%.6f", ",", header=scene.read_text().split("\n")[0], comments="")
+    return path
+
+
+def _dislocation_rows():
+    """Illapel's usual fault at 4096 points. cutde has two triangles for each rectangle."""
+    fault, rng = cut_plane(Subfaults(0, 0, 26, 5, 20, 400, 150), 6, 24), np.random.default_rng(0)
+    given = fault, rng.uniform(0, 5, (6, 24)), 100, *rng.uniform(-300, 300, (2, 4096))
+    ours, theirs = (
+        seconds(lambda f=f: np.asarray(f(*given))) for f in (static_displacement, statics.by_cutde)
+    )
+    apart_m = np.abs(static_displacement(*given) - statics.by_cutde(*given)).max()
+    return [
+        ("Rectangles times points a second", f"{144 * 4096 / ours:.2g}"),
+        ("Times `cutde` on the same cores", f"{theirs / ours:.0f} ({144 * 4096 / theirs:.2g}/s)"),
+        ("Largest difference from it", f"{1e3 * apart_m:.3f} mm"),
+    ]
+
+
+def static_data():
+    folder, (plain_s, _) = DATA / "static/illapel2015", _warm("slip")
+    with tempfile.TemporaryDirectory() as scratch:
+        scenes = [folder / name for name in statics.SCENES]
+        dense = [_denser(one, Path(scratch, one.name), 10) for one in scenes]
+        (whole_s, peak), (dense_s, dense_peak) = (
+            _warm("slip", "--gnss", folder / "gnss.csv", "--insar", first, "--insar", second)
+            for first, second in (scenes, dense)
+        )
+    rows = [
+        (
+            "With all three files, over `slip` alone",
+            f"{whole_s / plain_s:.1f} ({whole_s:.0f} s and {plain_s:.0f} s)",
+        ),
+        ("With ten times the InSAR points, over that", f"{dense_s / whole_s:.1f}"),
+        ("Peak memory of those two", f"{peak / 1e3:.1f} and {dense_peak / 1e3:.1f} GB"),
+    ]
+    table(["Static data", "Illapel"], rows + _dislocation_rows())

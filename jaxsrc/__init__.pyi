@@ -21,5 +21,6 @@ from .source import Event as Event
 from .source import kagan_angle as kagan_angle
 from .source import moment_tensor as moment_tensor
 from .tasks import compare_solutions as compare_solutions
+from .tasks import deform as deform
 from .tasks import map_misfit as map_misfit
 from .tasks import synthesise as synthesise

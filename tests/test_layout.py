@@ -12,7 +12,7 @@ FILES = sorted((TOP / "jaxsrc").rglob("*.py"))
 FLOORS = """foundations saving settings keys calibration signals earth source
     ledger instruments formats folders screening fetching records solvers greens core posterior
     results bodywaves rupture centroid intake synth scardec wphase cmt joint slip subevents methods
-    pipeline compare exchange figures pages output batch watch tasks
+    pipeline compare deformation exchange figures pages output batch watch tasks
     gpu_check cli jaxsrc""".split()  # noqa: SIM905
 """Every package, by its last name. Each may stand on those before it."""
 METHODS = {"scardec", "wphase", "cmt", "subevents", "joint", "slip"}

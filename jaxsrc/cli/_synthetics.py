@@ -1,4 +1,4 @@
-"""Commands that make seismograms."""
+"""Commands that make seismograms and static displacements."""
 
 import click
 
@@ -13,7 +13,7 @@ from jaxsrc.cli._commands import (
 from jaxsrc.cli._inversions import result_folder, run_method
 from jaxsrc.cli._outputs import named_inputs, out_folder
 from jaxsrc.foundations import InputError, safe_name
-from jaxsrc.settings import ModeModel, RayModel, Search, Synthesis, take
+from jaxsrc.settings import Deforming, ModeModel, RayModel, Search, Synthesis, take
 from jaxsrc.solvers import use_device
 
 
@@ -44,6 +44,27 @@ def synth(values: Values) -> None:
     for warning in warnings:
         click.echo(f"Warning: {warning}")
     click.echo(f"Wrote {len(stations)} stations to {out.path}")
+
+
+@command(Deforming, Computing, arguments="SOURCE")
+def deform(values: Values, *paths: str) -> None:
+    """Static displacement of the ground, on a grid or at points.
+
+    SOURCE is a result of slip, an FSP file, or a CMTSOLUTION of subfaults.
+    """
+    from jaxsrc.tasks import GRID_FILE, POINTS_FILE, run_deformation
+
+    if len(paths) > 1:
+        raise click.UsageError("Give one source.")
+    settings = take(Deforming, values)
+    name = POINTS_FILE if settings.points else GRID_FILE
+    out = out_folder(values, [name])
+    use_device(take(Computing, values).device)
+    found, warnings = run_deformation(paths[0], settings.points, settings, out.path)
+    for warning in warnings:
+        click.echo(f"Warning: {warning}")
+    low_m, high_m = float(found.up_m.min()), float(found.up_m.max())
+    click.echo(f"The ground moves by {low_m:.3g} to {high_m:.3g} m upward. Wrote {out.path / name}")
 
 
 @command(Search, Reporting, Computing)

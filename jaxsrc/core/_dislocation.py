@@ -5,6 +5,8 @@ Here that cosine is cancelled by hand, after dropping the parts that the four co
 formula then serves every dip, and so do its derivatives.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -42,7 +44,7 @@ def _plus(radius: Array, side: Array, others: Array) -> Array:
     return jnp.where(side < 0, others / far, far)
 
 
-def _corner(xi: Array, eta: Array, q: Array, cos: Array, sin: Array, k: ArrayLike) -> list[Array]:
+def _corner(xi: Array, eta: Array, q: Array, cos: Array, sin: Array, k: Any) -> list[Array]:
     """Okada's equations 25 and 26, in his letters: three for strike-slip and three for dip-slip."""
     y, d, t = eta * cos + q * sin, eta * sin - q * cos, cos / (1 + sin)
     r = jnp.sqrt(xi**2 + eta**2 + q**2)

@@ -42,9 +42,12 @@ def _sample_grid(
 
 
 def slabs_under(
-    path: PathLike, latitude: Float[np.ndarray, " place"], longitude: Float[np.ndarray, " place"]
+    path: PathLike,
+    latitude: Float[np.ndarray, " place"],
+    longitude: Float[np.ndarray, " place"],
+    region: str = "",
 ) -> Iterator[Slab]:
-    """Of each region in a folder, or of the region that one file belongs to."""
+    """Of each region in a folder, of the one that is named, or of that of one file."""
     given = Path(path)
     if given.is_file():
         files = sorted(given.parent.glob(f"{glob.escape(given.name.split('_')[0])}_slab2_dep*.grd"))
@@ -52,7 +55,7 @@ def slabs_under(
         files = sorted(given.rglob("*_slab2_dep*.grd"))
     if not (files := [file for file in files if not file.name.startswith(".")]):
         raise InputError(f"There is no depth grid of Slab2 in {path}. {_ADVICE}")
-    for file in files:
+    for file in [one for one in files if region in ("", one.name.split("_")[0])]:
         trio = [
             file.with_name(file.name.replace("_slab2_dep", f"_slab2_{kind}")) for kind in _KINDS
         ]

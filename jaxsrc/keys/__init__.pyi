@@ -14,6 +14,7 @@ from ._results import JointDetails as JointDetails
 from ._results import Level as Level
 from ._results import MethodSummary as MethodSummary
 from ._results import Mode as Mode
+from ._results import MovedPlane as MovedPlane
 from ._results import NonDoubleCouple as NonDoubleCouple
 from ._results import PlanDetails as PlanDetails
 from ._results import PosteriorDetails as PosteriorDetails
@@ -28,6 +29,7 @@ from ._results import SlipDetails as SlipDetails
 from ._results import SomeSource as SomeSource
 from ._results import SourcePhysics as SourcePhysics
 from ._results import Spans as Spans
+from ._results import StaticFit as StaticFit
 from ._results import SubeventDetails as SubeventDetails
 from ._results import TensorDetails as TensorDetails
 from ._results import TimeFunction as TimeFunction

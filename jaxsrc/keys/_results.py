@@ -153,6 +153,25 @@ class RuptureDetails(TypedDict):
     second_moments: NotRequired[dict[str, float]]
 
 
+class StaticFit(TypedDict):
+    name: str
+    kind: str
+    points: int
+    fitted_points: int
+    left_out: int
+    reversed: bool
+    errors: dict[str, float]
+    weight: list[float]
+    explained: float
+
+
+class MovedPlane(TypedDict):
+    right_km: float
+    down_km: float
+    strike_deg: float
+    dip_deg: float
+
+
 class SlipDetails(TypedDict):
     rows: int
     columns: int
@@ -167,6 +186,10 @@ class SlipDetails(TypedDict):
     problem_plane: NotRequired[int]
     """Which of the problem's `planes` holds the model."""
     chosen: dict[str, list[float]]
+    geometry: NotRequired[str]
+    """Whence it comes: the point source, planes or slab."""
+    static_fits: NotRequired[list[StaticFit]]
+    moved_planes: NotRequired[list[MovedPlane]]
 
 
 class Criterion(TypedDict):

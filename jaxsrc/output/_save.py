@@ -17,7 +17,7 @@ _EVERY_RESULT = (
     *("traces/observed.mseed", "traces/predicted.mseed"),
 )
 _FUNCTIONS = ("traces/moment_rate.mseed", "fctmoysource_*", "fctoptsource_*")
-_SLIP = ("slip.csv", "slip.fsp", "slip.geojson")
+_SLIP = ("slip.csv", "slip.fsp", "slip.geojson", "slip.inp", "slip.srf")
 _OWN_FILES = {"scardec": _FUNCTIONS, "joint": _FUNCTIONS, "slip": _SLIP}
 _PARTS = {"joint": ("scardec", "wphase", "cmt"), "slip": ("scardec", "wphase", "cmt", "joint")}
 

@@ -20,3 +20,7 @@ from ._store import read_record as read_record
 from ._store import starting_plane as starting_plane
 from ._store import write_json as write_json
 from ._store import write_result as write_result
+from ._subfaults import member_slips as member_slips
+from ._subfaults import segments_of as segments_of
+from ._subfaults import static_slip as static_slip
+from ._subfaults import subfault_rows as subfault_rows

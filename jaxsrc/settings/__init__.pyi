@@ -1,5 +1,6 @@
 from ._commands import GPU_CHECK_STEPS as GPU_CHECK_STEPS
 from ._commands import Comparing as Comparing
+from ._commands import Deforming as Deforming
 from ._commands import Fetching as Fetching
 from ._commands import GpuChecking as GpuChecking
 from ._commands import Mapping as Mapping

@@ -70,6 +70,40 @@ class Synthesis(Checked):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
+class Deforming(Checked):
+    points: str | None = option(
+        None, "A table with latitude and longitude, in place of a grid.", os.PathLike
+    )
+    region: tuple[float, float, float, float] | None = option(
+        None,
+        "Of the grid, in degrees. By default around the fault.",
+        count=4,
+        limits=(-360, 360),
+        metavar="WEST EAST SOUTH NORTH",
+    )
+    spacing_deg: float | None = option(
+        None,
+        "Of the grid, in degrees. By default about a hundredth of its side.",
+        limits=(1e-5, 10),
+        flag="spacing",
+    )
+    poisson: float = option(0.25, "Poisson's ratio of the half-space.", limits=(0, 0.5))
+    rigidity_gpa: float | None = option(
+        None,
+        "In GPa, for a CMTSOLUTION. By default that of the default crust at each depth.",
+        limits=(0.1, 300),
+        flag="rigidity",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.region and not (
+            -90 <= self.region[2] < self.region[3] <= 90 and self.region[0] != self.region[1]
+        ):
+            raise InputError("--region is no area. Give its west, east, south and north.")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Providing(Checked):
     provider: str = option(
         "EARTHSCOPE", "FDSN data centre: a name that ObsPy knows, or a URL.", str

@@ -234,6 +234,28 @@ class JointSettings(Subtracting, LongPeriods, BodyWaveSettings):
 class SlipSettings(Starting, JointSettings):
     """How a finite fault is fitted. Each field is the command-line option of like name."""
 
+    fault: str | None = option(None, "The fault's planes, as CSV or as an FSP file.", os.PathLike)
+    slab: str | None = option(
+        None, "Folder of Slab2 grids, on whose slab the fault lies.", os.PathLike, metavar="PATH"
+    )
+    subfault_size_km: float | None = option(
+        None,
+        "The side of a subfault in km. By default it follows the fault's size and the data.",
+        limits=(0.5, 200),
+        flag="subfault-size",
+    )
+    gnss: tuple[str, ...] = option((), "GNSS offsets. May be repeated.", os.PathLike, count=0)
+    insar: tuple[str, ...] = option((), "An InSAR scene. May be repeated.", os.PathLike, count=0)
+    move_planes: bool = option(
+        True, "Let GNSS and InSAR move the planes, and change their strikes and dips.", bool
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = [x for x in ("mechanism", "start", "fault", "slab") if getattr(self, x)]
+        if given[1:]:
+            raise InputError(f"Both --{given[0]} and --{given[1]} are given. Keep one.")
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class CmtSettings(CentroidSettings):

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import ArrayLike, Float
+from jaxtyping import Float
 
 from jaxsrc.earth import great_circle, offset_km, offset_place
 from jaxsrc.source._mechanism import wrap_degrees
@@ -15,14 +15,14 @@ Origin = tuple[float, float]
 class Subfaults(NamedTuple):
     """Any number of rectangles with level tops. The place of each is that of its centre."""
 
-    north_km: Float[ArrayLike, "*subfault"]
-    east_km: Float[ArrayLike, "*subfault"]
-    depth_km: Float[ArrayLike, "*subfault"]
-    strike: Float[ArrayLike, "*subfault"]
+    north_km: Float[Any, "*subfault"]
+    east_km: Float[Any, "*subfault"]
+    depth_km: Float[Any, "*subfault"]
+    strike: Float[Any, "*subfault"]
     """In degrees from the map's north. The fault dips to the right of it."""
-    dip: Float[ArrayLike, "*subfault"]
-    length_km: Float[ArrayLike, "*subfault"]
-    width_km: Float[ArrayLike, "*subfault"]
+    dip: Float[Any, "*subfault"]
+    length_km: Float[Any, "*subfault"]
+    width_km: Float[Any, "*subfault"]
 
 
 def fault_axes(strike: Any, dip: Any) -> Float[Any, "*batch 2 3"]:
@@ -43,7 +43,7 @@ def sizes_km(subfaults: Subfaults) -> Float[np.ndarray, "*subfault 2"]:
     return np.stack(subfaults[5:], axis=-1)
 
 
-def points_on(subfaults: Subfaults, shares: ArrayLike) -> Float[np.ndarray, "*subfault point 3"]:
+def points_on(subfaults: Subfaults, shares: Any) -> Float[np.ndarray, "*subfault point 3"]:
     """North, east and depth at these shares of the length and of the width from each centre."""
     steps = fault_axes(subfaults.strike, subfaults.dip) * sizes_km(subfaults)[..., None]
     return np.asarray(centres_km(subfaults)[..., None, :] + np.asarray(shares) @ steps)
@@ -58,7 +58,7 @@ def cut_plane(plane: Subfaults, rows: int, columns: int) -> Subfaults:
     """One rectangle as rows from the top down, and columns along the strike."""
     shares = np.meshgrid(*((np.arange(n) + 0.5) / n - 0.5 for n in (columns, rows)))
     centres = points_on(plane, np.stack(shares, axis=-1))
-    rest = np.divide(plane[3:], [1, 1, columns, rows])
+    rest = np.divide(np.array(plane[3:]), [1, 1, columns, rows])
     return Subfaults(*np.moveaxis(centres, -1, 0), *(np.full((rows, columns), x) for x in rest))
 
 
@@ -85,9 +85,8 @@ def on_globe(origin: Origin, subfaults: Subfaults) -> Float[np.ndarray, "*subfau
 
 def down_the_dip(subfaults: Subfaults, share: float) -> Subfaults:
     """Moved by this share of their widths, as from the middles of their tops to their centres."""
-    return Subfaults(
-        *np.moveaxis(points_on(subfaults, [[0, share]]), -1, 0)[..., 0], *subfaults[3:]
-    )
+    north_km, east_km, depth_km = np.moveaxis(points_on(subfaults, [[0, share]])[..., 0, :], -1, 0)
+    return subfaults._replace(north_km=north_km, east_km=east_km, depth_km=depth_km)
 
 
 class StaticSlip(NamedTuple):

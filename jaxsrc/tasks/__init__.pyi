@@ -1,5 +1,9 @@
 from ._calibrating import read_cases as read_cases
 from ._calibrating import refit_calibration as refit_calibration
+from ._deforming import GRID_FILE as GRID_FILE
+from ._deforming import POINTS_FILE as POINTS_FILE
+from ._deforming import deform as deform
+from ._deforming import run_deformation as run_deformation
 from ._tasks import compare_solutions as compare_solutions
 from ._tasks import map_misfit as map_misfit
 from ._tasks import run_comparison as run_comparison

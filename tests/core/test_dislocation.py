@@ -29,7 +29,9 @@ def test_okadas_table_2(x, y, dip, rake, wanted):
 def reaching(top_km, dip, strike=0.0):
     """The middle of its top lies under the origin."""
     across_km, down_km = 5 * np.cos(np.radians(dip)), 5 * np.sin(np.radians(dip))
-    north_km, east_km = across_km * np.array([-np.sin(np.radians(strike)), np.cos(np.radians(strike))])
+    north_km, east_km = across_km * np.array(
+        [-np.sin(np.radians(strike)), np.cos(np.radians(strike))]
+    )
     return Subfaults(north_km, east_km, top_km + down_km, strike, dip, 20.0, 10.0)
 
 

@@ -55,13 +55,13 @@ def test_geojson_is_cut_at_the_antimeridian(model, tmp_path):
         x, y, _ = (ring - ring[0]).T
         return (x[:-1] * y[1:] - x[1:] * y[:-1]).sum() / 2
 
-    moved = {
-        name: model.arrays[name].astype(float) for name in ("subfault_places", "subfault_corners")
-    }
-    for places in moved.values():
-        places[..., 1] = wrap_degrees(places[..., 1] + 180 - model.longitude)
-    whole = rings_by_subfault(model, tmp_path / "a")
-    cut = rings_by_subfault(dataclasses.replace(model, arrays=model.arrays | moved), tmp_path / "b")
+    places, east = model.arrays["subfault_places"].astype(float), 180 - model.longitude
+    places[..., 1] = wrap_degrees(places[..., 1] + east)
+    event = dataclasses.replace(model.event, longitude=wrap_degrees(model.event.longitude + east))
+    moved = dataclasses.replace(
+        model, event=event, arrays=model.arrays | {"subfault_places": places}
+    )
+    whole, cut = rings_by_subfault(model, tmp_path / "a"), rings_by_subfault(moved, tmp_path / "b")
     assert max(map(len, whole)) == 1 and sum(len(rings) == 2 for rings in cut) >= 6
     for ring in (ring for rings in cut for ring in rings):
         assert np.abs(ring[:, 0]).max() <= 180 and np.ptp(ring[:, 0]) < 1

@@ -35,6 +35,7 @@ def commands(folder, tmp_path, monkeypatch):
     return dict.fromkeys(("invert", "solve", "slip", "batch", "map", "check"), (folder,)) | {
         "synth": ("--source", "source", "--stations", "STATIONS"),
         "compare": ("source",),
+        "deform": ("source",),
         "report": (STORED / "cmt",),
         "calibrate": (STORED / "cmt", "--reference", "source"),
         "watch": closed,
@@ -49,6 +50,7 @@ def commands(folder, tmp_path, monkeypatch):
         *(("batch", x) for x in ("catalog.csv", "scorecard.csv", "{}/meca.txt")),
         ("solve", "wphase/CMTSOLUTION"),
         ("slip", "slip.fsp"),
+        ("deform", "displacement.nc"),
         ("map", "map.png"),
         ("check", "channels.csv"),
         ("synth", "IU.MAJO.mseed"),

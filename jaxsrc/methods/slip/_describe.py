@@ -4,15 +4,15 @@ import jax
 import numpy as np
 
 from jaxsrc.core import LEAD_SAMPLES
+from jaxsrc.earth import offset_place
 from jaxsrc.keys import SlipDetails, UsedTrace
 from jaxsrc.methods.slip._ensemble import MEMBERS
-from jaxsrc.methods.slip._fault import COLUMNS, ROWS
 from jaxsrc.methods.slip._prepare import ProblemData
 from jaxsrc.methods.slip._search import SlipSearch
 from jaxsrc.methods.slip._summary import Summary, upper_bound
 from jaxsrc.methods.slip._waves import PULSE, FaultWaves
 from jaxsrc.results import trace_arrays
-from jaxsrc.source import smooth_pulses
+from jaxsrc.source import corners_km, on_globe, smooth_pulses
 
 
 def trace_fits(
@@ -21,6 +21,7 @@ def trace_fits(
     """The members' mean prediction, with the stations' delays but without their gains."""
     fits = jax.tree.map(lambda leaf: np.asarray(leaf, float)[found.own], found.ensemble.fits)
     totals = fits.moments.sum(axis=(1, 2, 3, 4))[:, None, None] + 1e-30
+    totals = np.ones(1) if waves.statics else totals
     predicted = waves.in_metres((fits.predicted / totals).mean(axis=0))
     pairs = [
         (data[inside], own[inside])
@@ -49,16 +50,26 @@ def model_arrays(given: ProblemData, found: SlipSearch) -> dict[str, np.ndarray]
     onsets_s = np.average([one.onsets_s - one.head_start_s for one in own], 0, moments)
     pulses_nm = mean.history_nm.sum(axis=(1, 2))[None]
     time, rates = smooth_pulses(mean.times_s, pulses_nm, PULSE * given.waves.step_s)
-    return {
+    rows = on_globe(origin := (event.latitude, event.longitude), fault.subfaults)
+    # The nodes of a grid, which only one plane has.
+    corners = corners_km(fault.subfaults)
+    nodes_km = np.concatenate([corners[:, :, 0], corners[-1:, :, 1]])
+    nodes_km = np.hstack([nodes_km, np.concatenate([corners[:, -1:, 3], corners[-1:, -1:, 2]])])
+    nodes = np.dstack(
+        [*offset_place(*origin, *nodes_km.T[:2].swapaxes(1, 2)), nodes_km[..., 2].clip(0)]
+    )
+    is_plane = not (fault.segments.any() or given.settings.slab)
+    return ({"subfault_corners": nodes} if is_plane else {}) | {
         "moment_rate": np.stack([time, rates[0]]),
-        "subfault_places": fault.places(event, fault.offsets_km),
-        "subfault_corners": fault.places(event, fault.corners_km),
+        "subfault_places": rows[..., :3],
+        "subfault_shapes": rows[..., 3:],
+        "subfault_segment": fault.segments + 1,
         "subfault_along_km": mean.fault.columns_km,
         "subfault_down_km": mean.fault.rows_km,
         "subfault_time_s": mean.times_s,
         "subfault_history_nm": mean.history_nm.astype("f4"),
         "subfault_model_nm": mean.components_nm.astype("f4"),
-        "subfault_material": mean.material,
+        "subfault_material": mean.material.mean(axis=1),
         "subfault_rake_deg": mean.rakes_deg,
         "subfault_onset_s": onsets_s,
         "subfault_slip_m": mean.slip_m,
@@ -75,10 +86,11 @@ def slip_details(found: SlipSearch, summary: Summary, resolved: bool) -> SlipDet
         "head_start_s": members.head_start_s,
         "smoothing": members.smoothing,
         "spread_penalty": members.spread_penalty,
+        "free_spread_km": members.free_spread_km,
     }
     return {
-        "rows": ROWS,
-        "columns": COLUMNS,
+        "rows": fault.shape[0],
+        "columns": fault.shape[1],
         "subfault_length_km": fault.subfault_km[0],
         "subfault_width_km": fault.subfault_km[1],
         "hypocentre_depth_km": fault.hypocentre_depth_km,

@@ -1,131 +1,156 @@
-"""A rectangular fault through the hypocentre, cut into subfaults."""
+"""A fault as subfaults, each with its own place, size, orientation and rake."""
 
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
-from jaxsrc.earth import offset_place
-from jaxsrc.source import Event, rupture_length_km, rupture_width_km
+from jaxsrc.source import (
+    Subfaults,
+    centres_km,
+    fault_axes,
+    moment_tensor,
+    points_on,
+    sizes_km,
+    tensor_matrix,
+)
 
 ROWS, COLUMNS = 6, 24
+"""As much as distant records can tell apart."""
 RAKES_DEG = (-45.0, 45.0)
-"""Of the two components of slip, from the mechanism's rake."""
-_GROWTH = 0.3
-"""Of the fault's size, at an edge that slip touches."""
+"""Of the two components of slip, from each subfault's rake."""
+_EDGES = np.array([[0, -1], [0, 1], [-1, 0], [1, 0]])
+"""Along the strike and down the dip. The first is the top."""
 
 
 class Fault(NamedTuple):
-    """Distances on it count from the hypocentre, and rows run from the top down."""
+    """Rows run from the top down. Segments have the same number of them, and lie side by side."""
 
     plane: Float[np.ndarray, "3"]
-    hypocentre_depth_km: float
-    along_km: Float[np.ndarray, "2"]
-    """The two ends, along the strike."""
-    down_km: Float[np.ndarray, "2"]
-    """The top and the bottom, down the dip."""
+    """The strike, dip and rake of the whole."""
+    subfaults: Subfaults
+    """By row and column, on the map around the epicentre."""
+    rakes: Float[np.ndarray, "row column"]
+    segments: Int[np.ndarray, " column"]
+    start_km: Float[np.ndarray, "3"]
+    """North, east and depth of where the rupture begins."""
+    is_placed: bool
+    """Else it hangs from the epicentre, and is as far out as that is."""
 
     @property
-    def subfault_km(self) -> tuple[float, float]:
-        """Length and width."""
-        return float(np.ptp(self.along_km)) / COLUMNS, float(np.ptp(self.down_km)) / ROWS
+    def shape(self) -> tuple[int, ...]:
+        return self.rakes.shape
 
     @property
-    def columns_km(self) -> Float[np.ndarray, " column"]:
-        return self.along_km[0] + self.subfault_km[0] * (np.arange(COLUMNS) + 0.5)
-
-    @property
-    def rows_km(self) -> Float[np.ndarray, " row"]:
-        return self.down_km[0] + self.subfault_km[1] * (np.arange(ROWS) + 0.5)
-
-    @property
-    def axes(self) -> Float[np.ndarray, "2 3"]:
-        """North, east and down of a step along the strike, and of one down the dip."""
-        return fault_axes(self.plane)
+    def hypocentre_depth_km(self) -> float:
+        return float(self.start_km[2])
 
     @property
     def offsets_km(self) -> Float[np.ndarray, "row column 3"]:
-        """North, east and down of each subfault's centre."""
-        return np.stack(np.meshgrid(self.columns_km, self.rows_km), axis=-1) @ self.axes
+        """North, east and down from the start to each centre."""
+        return centres_km(self.subfaults) - self.start_km
 
     @property
-    def depths_km(self) -> Float[np.ndarray, " row"]:
-        return self.hypocentre_depth_km + self.rows_km * self.axes[1, 2]
+    def areas_km2(self) -> Float[np.ndarray, "row column"]:
+        return np.asarray(sizes_km(self.subfaults).prod(axis=-1))
 
     @property
-    def corners_km(self) -> Float[np.ndarray, "row+1 column+1 3"]:
-        (first, last), (top, bottom) = self.along_km, self.down_km
-        edges = np.linspace(first, last, COLUMNS + 1), np.linspace(top, bottom, ROWS + 1)
-        return np.stack(np.meshgrid(*edges), axis=-1) @ self.axes
+    def subfault_km(self) -> tuple[float, float]:
+        """The mean length and width."""
+        length_km, width_km = sizes_km(self.subfaults).mean(axis=(0, 1)).tolist()
+        return length_km, width_km
 
-    def places(self, event: Event, offsets_km: Float[np.ndarray, "*place 3"]) -> np.ndarray:
-        """Latitude, longitude and depth in km."""
-        north, east, down = np.moveaxis(offsets_km, -1, 0)
-        latitude, longitude = offset_place(event.latitude, event.longitude, north, east)
-        return np.stack([latitude, longitude, np.maximum(self.hypocentre_depth_km + down, 0)], -1)
+    @property
+    def frames(self) -> Float[np.ndarray, "row column 3 3"]:
+        """Each subfault's steps along its strike, down its dip and across its plane."""
+        axes = fault_axes(self.subfaults.strike, self.subfaults.dip)
+        return np.concatenate([axes, np.cross(axes[..., :1, :], axes[..., 1:, :])], axis=-2)
+
+    def nearest(self, places_km: Float[np.ndarray, "*place 3"]) -> Float[np.ndarray, "... 3"]:
+        """To each place, by row and column: the nearest point of that subfault."""
+        centres, axes = centres_km(self.subfaults), self.frames[..., :2, :]
+        halves = sizes_km(self.subfaults) / 2
+        spans = np.matvec(axes, places_km[..., None, None, :] - centres)
+        return np.asarray(centres + np.vecmat(np.clip(spans, -halves, halves), axes))
+
+    @property
+    def first(self) -> tuple[np.intp, ...]:
+        """The row and the column in which the rupture begins."""
+        apart_km = np.linalg.norm(self.nearest(self.start_km) - self.start_km, axis=-1)
+        return np.unravel_index(apart_km.argmin(), self.shape)
+
+    @property
+    def axes(self) -> Float[np.ndarray, "2 3"]:
+        """Along the strike and down the dip, at the start."""
+        return np.asarray(self.frames[self.first][:2])
+
+    @property
+    def columns_km(self) -> Float[np.ndarray, " column"]:
+        """From the start, with the segments laid end to end."""
+        return self._unrolled(np.mean(self.subfaults.length_km, axis=0), 0)
+
+    @property
+    def rows_km(self) -> Float[np.ndarray, " row"]:
+        """From the start, down its own column."""
+        return self._unrolled(np.asarray(self.subfaults.width_km)[:, self.first[1]], 1)
+
+    def _unrolled(self, sizes_km: np.ndarray, axis: int) -> np.ndarray:
+        middles_km, first = sizes_km.cumsum() - sizes_km / 2, self.first
+        own_km = self.offsets_km[first] @ self.axes[axis]
+        return np.asarray(middles_km - middles_km[first[1 - axis]] + own_km)
+
+    def starting_at(self, place_km: Float[np.ndarray, "3"]) -> "Fault":
+        """From its nearest point to this place."""
+        points = self.nearest(place_km).reshape(-1, 3)
+        return self._replace(start_km=points[np.linalg.norm(points - place_km, axis=1).argmin()])
 
     def from_hypocentre_at(self, down_km: float) -> "Fault":
-        """The same subfaults, moved sideways so that this place lies under the epicentre."""
-        depth_km = self.hypocentre_depth_km + down_km * self.axes[1, 2]
-        return self._replace(hypocentre_depth_km=depth_km, down_km=self.down_km - down_km)
+        """With the start further down. Unless it is placed, the fault moves sideways to suit."""
+        step_km = down_km * self.axes[1]
+        return self._replace(start_km=self.start_km + step_km).moved(
+            -step_km[:2] * (not self.is_placed)
+        )
+
+    def moved(self, step_km: Float[np.ndarray, "2"]) -> "Fault":
+        north_km, east_km = np.add(np.array(self.subfaults[:2]), step_km[:, None, None])
+        subfaults = self.subfaults._replace(north_km=north_km, east_km=east_km)
+        return self._replace(subfaults=subfaults, start_km=self.start_km + [*step_km, 0])
 
 
-class Limits(NamedTuple):
-    """What no fault may cross."""
-
-    depth_km: tuple[float, float]
-    reach_km: float
-    """From the hypocentre."""
-
-    def clipped(self, fault: Fault) -> Fault:
-        ends_km = (np.array(self.depth_km) - fault.hypocentre_depth_km) / fault.axes[1, 2]
-        along, down = np.clip([fault.along_km, fault.down_km], -self.reach_km, self.reach_km)
-        top, bottom = np.clip(down, *ends_km)
-        # A row through the hypocentre holds its depth, which no mixture of two rows does.
-        bottoms = top - top * ROWS / (np.arange(ROWS) + 0.5)
-        near = bottoms[
-            (bottoms <= ends_km[1]) & (np.abs(bottoms - bottom) < _GROWTH * (bottom - top))
-        ]
-        bottom = min(near, key=lambda end: abs(end - bottom), default=bottom)
-        return fault._replace(along_km=along, down_km=np.array([top, bottom]))
+def rakes_for(tensor: Float[np.ndarray, "6"], subfaults: Subfaults) -> np.ndarray:
+    """The direction of the shear that a moment tensor puts on each subfault."""
+    axes = fault_axes(subfaults.strike, subfaults.dip)
+    traction = np.cross(axes[..., 1, :], axes[..., 0, :]) @ tensor_matrix(tensor)
+    along, down = np.moveaxis(np.matvec(axes, traction), -1, 0)
+    return np.asarray(np.degrees(np.arctan2(-down, along)))
 
 
-def fault_axes(plane: Float[np.ndarray, "3"]) -> Float[np.ndarray, "2 3"]:
-    strike, dip = np.radians([plane[0], max(plane[1], 0.1)])
-    north, east = np.cos(strike), np.sin(strike)
-    return np.array([[north, east, 0], [-east * np.cos(dip), north * np.cos(dip), np.sin(dip)]])
+def tensors_of(subfaults: Subfaults, rakes: np.ndarray) -> Float[np.ndarray, "*subfault 6"]:
+    xp = rakes.__array_namespace__()
+    return moment_tensor(xp.stack(xp.broadcast_arrays(subfaults.strike, subfaults.dip, rakes), -1))  # type: ignore[no-any-return]
 
 
-def first_fault(
-    plane: Float[np.ndarray, "3"],
-    depth_km: float,
-    centroid_km: Float[np.ndarray, "3"],
-    mw: float,
-    error_km: float,
-) -> Fault:
-    """Around the hypocentre and the centroid, which is given from it, and a usual rupture more.
+def neighbour_matrix(fault: Fault) -> Float[np.ndarray, "subfault subfault"]:
+    """The Hessian of the squared differences between neighbours, with no slip around the fault.
 
-    That is half a length past each along the strike, and a width up and down the dip. The centroid
-    may lie further out by its error. If that is infinite, a rupture may run a length either way.
+    An edge's neighbour is the subfault that lies just beyond it, in whichever segment. The top is
+    free, as it may be the surface.
     """
-    along, down = fault_axes(plane) @ centroid_km
-    both_ways, half_km = np.array([-1, 1]), rupture_length_km(mw) / 2
-    reach_km = along + both_ways * min(error_km, half_km)
-    return Fault(
-        plane,
-        depth_km,
-        np.array([min(reach_km[0], 0), max(reach_km[1], 0)]) + both_ways * half_km,
-        np.sort([0, down]) + both_ways * rupture_width_km(mw),
-    )
+    count, reach_km = fault.rakes.size, sizes_km(fault.subfaults).reshape(-1, 2)
+    links, is_open = np.zeros((count, count)), np.zeros((count, len(_EDGES)), bool)
+    for edge, step in enumerate(_EDGES):
+        beyond = points_on(fault.subfaults, [0.75 * step]).reshape(-1, 3)
+        apart_km = np.linalg.norm(fault.nearest(beyond) - beyond[:, None, None], axis=-1)
+        apart_km = apart_km.reshape(count, count) + np.diag(np.full(count, np.inf))
+        is_open[:, edge] = apart_km.min(axis=1) > reach_km.mean(axis=1) / 2
+        is_open[:, edge] |= _is_beside(fault, apart_km.argmin(axis=1), step)
+        links[np.arange(count), apart_km.argmin(axis=1)] += ~is_open[:, edge] / 2
+    links += links.T
+    return np.diag(links.sum(axis=1) + is_open[:, 1:].sum(axis=1)) - links
 
 
-def touched_edges(moments: Float[np.ndarray, "row column"], share: float) -> np.ndarray:
-    """The two ends, then the top and the bottom: whether each has this share of the most."""
-    profiles = moments.sum(axis=0), moments.sum(axis=1)
-    return np.array([profile[[0, -1]] > share * profile.max() for profile in profiles])
-
-
-def grow_fault(fault: Fault, touched: np.ndarray) -> Fault:
-    ends = np.array([fault.along_km, fault.down_km])
-    along, down = ends + _GROWTH * np.ptp(ends, axis=1, keepdims=True) * touched * [-1, 1]
-    return fault._replace(along_km=along, down_km=down)
+def _is_beside(fault: Fault, others: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Whether each one's other subfault is of the same segment, and not that way from it."""
+    rows, columns = np.indices(fault.shape).reshape(2, -1)
+    is_next = (rows[others] == rows + step[1]) & (columns[others] == columns + step[0])
+    return np.asarray((fault.segments[columns[others]] == fault.segments[columns]) & ~is_next)

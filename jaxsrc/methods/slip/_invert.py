@@ -7,11 +7,15 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxsrc.core import gaussian_sigma_s
+from jaxsrc.earth import offset_place
 from jaxsrc.foundations import stage
 from jaxsrc.keys import Derived, Details, Uncertainty, UsedTrace
+from jaxsrc.methods.slip import _ground
 from jaxsrc.methods.slip._describe import model_arrays, slip_details, trace_fits
 from jaxsrc.methods.slip._ensemble import plausible_models
-from jaxsrc.methods.slip._fault import touched_edges
+from jaxsrc.methods.slip._given import mean_plane
+from jaxsrc.methods.slip._measures import Model
+from jaxsrc.methods.slip._outline import touched_edges
 from jaxsrc.methods.slip._patches import subevents_of
 from jaxsrc.methods.slip._prepare import ProblemData, data_of
 from jaxsrc.methods.slip._problem import Problem
@@ -25,7 +29,7 @@ from jaxsrc.methods.slip._summary import (
 from jaxsrc.records import Ledger
 from jaxsrc.results import Grader, Result, as_solution, assemble, run_record
 from jaxsrc.settings import Seeded
-from jaxsrc.source import intervals, moment_tensor, plane_text, unwrap_sources
+from jaxsrc.source import Solution, centres_km, intervals, moment_tensor, plane_text, unwrap_sources
 
 _ASSUMES = (
     "The mean over the fault, weighted by slip, in a uniform whole space. Rougher slip than the "
@@ -34,18 +38,33 @@ _ASSUMES = (
 
 
 def _uncertainty(
-    given: ProblemData, plane: Float[np.ndarray, "3"]
+    given: ProblemData, plane: Float[np.ndarray, "3"], is_placed: bool
 ) -> tuple[Uncertainty, dict[str, np.ndarray]]:
-    """The point source's, referred to this nodal plane. A mechanism that the user gave has none."""
+    """The point source's, referred to this nodal plane. Any other source has none."""
     own, found = given.solution.uncertainty, Uncertainty()
     if own.get("mw_is_lower_bound"):
         found["mw_is_lower_bound"] = True
-    if given.settings.mechanism or given.settings.start:
+    if given.settings.mechanism or given.settings.start or is_placed:
         return found, {}
     samples = unwrap_sources(given.solution.arrays["samples"].astype(float), plane)
     spans = {level: own["intervals"][level] | each for level, each in intervals(samples).items()}
     found |= {"intervals": spans, "rival": own["rival"], "note": "Of the point source."}
     return found, {"samples": samples.astype("f4")}
+
+
+def _point_source(solution: Result, mean: Model) -> tuple[Solution, Float[np.ndarray, "3"]]:
+    """That of `solve` on the model's plane, or the model's own if its place is known."""
+    source, fault, event = as_solution(solution), mean.fault, solution.event
+    if not fault.is_placed:
+        tensor = solution.m0_nm * moment_tensor(fault.plane)
+        return dataclasses.replace(source, moment_tensor_nm=tensor), fault.plane
+    moments_nm = mean.moments_nm + 1e-9
+    plane = mean_plane(fault.subfaults, mean.rakes_deg, moments_nm)
+    *centroid_km, depth_km = np.average(centres_km(fault.subfaults), (0, 1), moments_nm)
+    latitude, longitude = map(float, offset_place(event.latitude, event.longitude, *centroid_km))
+    place = {"latitude": latitude, "longitude": longitude, "depth_km": depth_km}
+    tensor = moments_nm.sum() * moment_tensor(plane)
+    return dataclasses.replace(source, moment_tensor_nm=tensor, **place), plane
 
 
 def _ledger(given: ProblemData, used: list[UsedTrace]) -> Ledger:
@@ -77,9 +96,10 @@ def _grade(
         grader.note(body_waves["grade"], f"SCARDEC's fit is doubtful. {body_waves['reasons'][0]}")
     if point["reasons"]:
         grader.note(point["grade"], point["reasons"][0])
-    if resolved and touched_edges(found.mean.moments_nm, known.slip_edge_share)[0].any():
+    is_cut_short = touched_edges(found.mean.moments_nm, known.slip_edge_share)[0].any()
+    if resolved and is_cut_short and not given.settings.fault:
         grader.note("B", "The slip reaches an end of the fault, so the rupture may be longer.")
-    if resolved and found.support[1] >= DECIDED:
+    if resolved and sum(found.support[1:]) >= DECIDED:
         other = plane_text(found.planes[1].fault.plane)
         grader.note(
             "C",
@@ -128,7 +148,8 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         summary = widen_to_plausible(summary, plausible_models(waves, found.planes))
     physics = copy.deepcopy(solution.details["source_physics"])
     drop: Derived = {**summary.sizes["stress_drop_mpa"], "assumes": _ASSUMES}
-    if reason := solution.details["tsunami"].get("withheld"):
+    too_coarse = "The fault has under three rows of subfaults." * (mean.fault.shape[0] < 3)
+    if reason := solution.details["tsunami"].get("withheld") or too_coarse:
         drop |= {"value": None, "interval_95": [None, None], "withheld": reason}
     physics["stress_drop_from_size_mpa"] = drop if resolved else None
     details: Details = {
@@ -153,12 +174,25 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
             f"{plane_text(mean.fault.plane)}, whose chance they put at {found.support[0]:.0%}, and "
             "the intervals hold both. --mechanism chooses a plane.",
         )
-    plane = mean.fault.plane
-    uncertainty, samples = _uncertainty(given, plane)
-    tensor = solution.m0_nm * moment_tensor(plane)
+    (source, plane), settings = _point_source(solution, mean), given.settings
+    uncertainty, samples = _uncertainty(given, plane, mean.fault.is_placed)
+    with stage("finite fault"):
+        origin = solution.event.latitude, solution.event.longitude
+        fits, of_statics = _ground.static_fits(given, found, origin)
+        arrays |= of_statics | {
+            "member_subfaults": _ground.member_faults(given, found, origin, options.seed),
+            "uplift": _ground.uplift(mean, origin),
+            "checkerboard": _ground.checkerboard(given, found),
+        }
+    details["slip"] |= {
+        "geometry": "planes" if settings.fault else "slab" if settings.slab else "point source",
+        "static_fits": fits,
+        "moved_planes": _ground.moved_planes(given, found),
+    }
+    ledger.warnings += _ground.static_warnings(fits)
     return assemble(
         "slip",
-        dataclasses.replace(as_solution(solution), moment_tensor_nm=tensor),
+        source,
         plane,
         misfit=misfit,
         used=used,

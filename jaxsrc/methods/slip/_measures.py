@@ -7,7 +7,7 @@ from jaxtyping import Float
 from scipy import fft
 
 from jaxsrc.methods.slip._fault import RAKES_DEG, Fault
-from jaxsrc.source import release_times
+from jaxsrc.source import fault_axes, points_on, release_times
 
 _TAIL = 0.05
 """Of the moment, beyond each end of a length, and before the onset of a subfault."""
@@ -23,7 +23,7 @@ class Model(NamedTuple):
     """By how much the rupture began before the origin."""
     components_nm: Float[np.ndarray, "time 2 row column"]
     """Each has this moment along the mechanism's rake, and as much across it."""
-    material: Float[np.ndarray, "row 3"]
+    material: Float[np.ndarray, "row column 3"]
     """vp and vs in km/s, and the density in g/cm³."""
 
     @property
@@ -38,7 +38,7 @@ class Model(NamedTuple):
 
     @property
     def rakes_deg(self) -> Float[np.ndarray, "row column"]:
-        return np.asarray(self.fault.plane[2] + np.angle(self._vectors_nm, deg=True))
+        return np.asarray(self.fault.rakes + np.angle(self._vectors_nm, deg=True))
 
     @property
     def history_nm(self) -> Float[np.ndarray, "time row column"]:
@@ -48,9 +48,8 @@ class Model(NamedTuple):
 
     @property
     def slip_m(self) -> Float[np.ndarray, "row column"]:
-        area_m2 = np.prod(self.fault.subfault_km) * 1e6
-        rigidity_pa = self.material[:, 2:] * self.material[:, 1:2] ** 2 * 1e9
-        return np.asarray(self.moments_nm / rigidity_pa / area_m2)
+        rigidity_pa = self.material[..., 2] * self.material[..., 1] ** 2 * 1e9
+        return np.asarray(self.moments_nm / rigidity_pa / (1e6 * self.fault.areas_km2))
 
     @property
     def onsets_s(self) -> Float[np.ndarray, "row column"]:
@@ -91,9 +90,9 @@ def _extent_km(places_km: np.ndarray, shares: np.ndarray) -> float:
 
 def _area_km2(fault: Fault, moments: Float[np.ndarray, "row column"]) -> float:
     """The least that holds as much of the moment as a length does."""
-    held = np.append(0, np.cumsum(np.sort(moments.ravel())[::-1]))
-    count = np.interp((1 - 2 * _TAIL) * held[-1], held, np.arange(held.size))
-    return float(count * np.prod(fault.subfault_km))
+    order = np.argsort(-moments / fault.areas_km2, axis=None)
+    held, areas_km2 = (np.append(0, x.ravel()[order].cumsum()) for x in (moments, fault.areas_km2))
+    return float(np.interp((1 - 2 * _TAIL) * held[-1], held, areas_km2))
 
 
 def stress_drop_mpa(
@@ -121,10 +120,10 @@ def _long_axis(map_km: Float[np.ndarray, "point 2"], shares: np.ndarray) -> np.n
 def _points(
     fault: Fault, moments: Float[np.ndarray, "row column"]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """North, east and down of points all over the subfaults, and their shares of the moment."""
-    parts = np.reshape(np.meshgrid(_PARTS, _PARTS), (2, -1)).T * fault.subfault_km @ fault.axes
+    """North, east and down from the start to points all over it, and their shares of the moment."""
+    parts = np.reshape(np.meshgrid(_PARTS, _PARTS), (2, -1)).T
     shares = np.repeat(moments.ravel() + 1e-12, len(parts))
-    return (fault.offsets_km[:, :, None] + parts).reshape(-1, 3), shares / shares.sum()
+    return points_on(fault.subfaults, parts).reshape(-1, 3) - fault.start_km, shares / shares.sum()
 
 
 def size_of(fault: Fault, moments: Float[np.ndarray, "row column"]) -> tuple[float, float, float]:
@@ -132,7 +131,8 @@ def size_of(fault: Fault, moments: Float[np.ndarray, "row column"]) -> tuple[flo
     places, shares = _points(fault, moments)
     axis = _long_axis(places[:, :2], shares)
     # On the fault, the width is measured along the line that the long axis does not see.
-    across = np.array([[0, -1], [1, 0]]) @ fault.axes[:, :2] @ axis @ fault.axes
+    axes = fault_axes(*fault.plane[:2])
+    across = np.array([[0, -1], [1, 0]]) @ axes[:, :2] @ axis @ axes
     return (
         _extent_km(places[:, :2] @ axis, shares),
         _extent_km(places @ across / (np.linalg.norm(across) + 1e-9), shares),

@@ -15,7 +15,6 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxsrc.core import TRIAL_LAGS, best_terms, robust_weights
-from jaxsrc.methods.slip._fault import COLUMNS, ROWS
 from jaxsrc.solvers import projected_gradient
 
 TIMES = 28
@@ -54,8 +53,17 @@ class FaultTable(NamedTuple):
     timing_error: Float[ArrayLike, " trace"]
     lead: Float[ArrayLike, " trace"]
     """How much sooner the direct wave comes from 1 km down the dip."""
-    columns_km: Float[ArrayLike, " column"]
-    rows_km: Float[ArrayLike, " row"]
+    columns_km: Float[ArrayLike, "2 column"]
+    """North and east of each column."""
+    spans_km: Float[ArrayLike, "2 3 row column"]
+    """From the start, and its step down the dip: along, down and across each subfault."""
+    halves_km: Float[ArrayLike, "3 row column"]
+    """Of each subfault's size, in those directions."""
+    column: Bool[ArrayLike, "row column"]
+    """The subfaults above and below the start."""
+    stiffness: Float[ArrayLike, "subfault subfault"]
+    """The Hessian of the squared differences on the fault."""
+    stiffness_in_time: Float[ArrayLike, "row column"]
     step_s: Float[ArrayLike, ""]
     ties: Float[ArrayLike, "4 row column"]
     """Weighted sums of the moment: itself, and its centroid north, east and down."""
@@ -68,6 +76,10 @@ class FaultTable(NamedTuple):
     pulse_share: Float[ArrayLike, ""]
     """Of the duration: the time over which the place of the slip is averaged."""
     steps: Int[ArrayLike, ""]
+    offsets: Float[ArrayLike, "value 2*unknown"]
+    """The whitened static displacements, of which there may be none."""
+    offsets_data: Float[ArrayLike, " value"]
+    blocks: Int[ArrayLike, " value"]
 
 
 class Members(NamedTuple):
@@ -80,6 +92,8 @@ class Members(NamedTuple):
     """Of the front, before the origin time."""
     smoothing: Float[ArrayLike, " member"]
     spread_penalty: Float[ArrayLike, " member"]
+    free_spread_km: Float[ArrayLike, " member"]
+    """How far the slip of an instant may lie from its centre at no cost."""
 
 
 class MemberFits(NamedTuple):
@@ -137,53 +151,54 @@ def _back_project(table: FaultTable, traces: Seen, delays: Float[Array, "trace m
     count = delays.shape[1]
     spectra = _delay_spectra(_times(_TO_TRACES.T, traces), -delays).reshape(ANGLES.size, -1, count)
     sources = _einsum("fur,frm->fum", table.adjoint, spectra)
-    return _times(_TO_SPECTRA.T, sources).reshape(TIMES, 2, ROWS, COLUMNS, count)
+    return _times(_TO_SPECTRA.T, sources).reshape(TIMES, 2, *np.shape(table.column), count)
 
 
-def _roughness(moments: Moments) -> Moments:
-    """The Hessian of the squared differences in time and on the fault, with no slip around it.
-
-    The top is free, as it may be the surface.
-    """
-    total = (6 + _DAMPING - (np.arange(ROWS) == 0)[:, None, None]) * moments
-    for axis in (0, 2, 3):
-        padded = jnp.pad(moments, [(int(k == axis),) * 2 for k in range(moments.ndim)])
-        for first in (0, 2):
-            total -= jax.lax.slice_in_dim(padded, first, first + moments.shape[axis], axis=axis)
-    return total.astype(moments.dtype)
+def _roughness(table: FaultTable, moments: Moments) -> Moments:
+    """The Hessian of the squared differences in time and on the fault."""
+    padded = jnp.pad(moments, [(1, 1)] + [(0, 0)] * 4)
+    in_time = (2 + _DAMPING) * moments - padded[:-2] - padded[2:]
+    flat = moments.reshape(2 * TIMES, -1, moments.shape[-1])
+    on_fault = _einsum("ij,tjm->tim", table.stiffness, flat).reshape(moments.shape)
+    return on_fault + in_time * jnp.asarray(table.stiffness_in_time)[..., None]
 
 
 def slip_windows(table: FaultTable, members: Members) -> Bool[Array, "time 1 row column member"]:
-    """From when the front enters a subfault, for the rise time after it passes the middle."""
-    columns, rows = jnp.asarray(table.columns_km), jnp.asarray(table.rows_km)
-    along, down = jnp.abs(columns)[:, None], jnp.abs(rows[:, None, None] - members.hypocentre_km)
-    nearest_km = jnp.hypot(
-        jnp.maximum(along - (columns[1] - columns[0]) / 2, 0),
-        jnp.maximum(down - (rows[1] - rows[0]) / 2, 0),
-    )
+    """From when the front enters a subfault, for the rise time after it passes the middle.
+
+    The front runs straight, and so jumps from one segment to another.
+    """
+    own, step = jnp.asarray(table.spans_km)[..., None]
+    apart_km = jnp.abs(own - step * members.hypocentre_km)
+    outside_km = jnp.maximum(apart_km - jnp.asarray(table.halves_km)[..., None], 0)
+    middle_km, nearest_km = (jnp.linalg.norm(x, axis=0) for x in (apart_km, outside_km))
     time_s = table.step_s * np.arange(TIMES)[:, None, None, None, None] + members.head_start_s
     reached = members.speed_km_s * (time_s + table.step_s / 2) >= nearest_km
-    healed = members.speed_km_s * (time_s - members.rise_s) > jnp.hypot(along, down)
-    column = np.arange(COLUMNS)[:, None] == along.argmin()
+    healed = members.speed_km_s * (time_s - members.rise_s) > middle_km
+    column = jnp.asarray(table.column)[..., None]
     return jnp.where(jnp.asarray(members.speed_km_s) > 0, reached & ~healed, column)
 
 
-def _penalties(table: FaultTable, moments: Moments) -> Float[Array, "time 1 row column member"]:
-    """The distance from where the fault is slipping at each time, less its mean.
+def _penalties(
+    table: FaultTable, moments: Moments, free_km: ArrayLike
+) -> Float[Array, "time 1 row column member"]:
+    """The distance along the fault from where it is slipping at each time, less its mean.
 
     Distant waves say where the slip of an instant is centred, but hardly how far it is spread. So
     scattered waves pass for slip at the far ends, unless that is penalised. Distances are over
-    the duration, as the resolution is in proportion to it.
+    the duration, as the resolution is in proportion to it. Those within `free_km` cost nothing,
+    or the penalty would also heap each patch up on its own centre. Down the dip, the depth phases
+    tell the spread themselves.
     """
     shares = moments.sum(axis=1) + 1e-12
     apart = (np.arange(TIMES)[:, None] - np.arange(TIMES)) / (TIMES * table.pulse_share)
     around = _einsum("st,trcm->srcm", jnp.exp(-(apart**2) / 2) + 1e-4, shares)
     around /= around.sum(axis=(1, 2), keepdims=True)
     squares = jnp.zeros_like(shares)
-    for km in (jnp.asarray(table.columns_km)[:, None], jnp.asarray(table.rows_km)[:, None, None]):
+    for km in jnp.asarray(table.columns_km)[..., None]:
         centre_km = (around * km).sum(axis=(1, 2), keepdims=True)
         squares += (km - centre_km) ** 2
-    distances = jnp.sqrt(squares) / (TIMES * table.step_s)
+    distances = jnp.maximum(jnp.sqrt(squares) - free_km, 0) / (TIMES * table.step_s)
     mean = (distances * shares).sum(axis=(0, 1, 2)) / shares.sum(axis=(0, 1, 2))
     return (distances - mean)[:, None]
 
@@ -198,18 +213,30 @@ class Equations(NamedTuple):
     smoothing: Float[Array, " member"]
     tied_to: Float[Array, "4 member"]
     penalties: Float[Array, "time 1 row column member"]
+    of_offsets: Float[Array, "value member"]
+    """The weights of the static data."""
+
+    def _spread_back(self, table: FaultTable, offsets: Float[ArrayLike, "value #member"]) -> Array:
+        pulls = _einsum("vu,vm->um", table.offsets, self.of_offsets * offsets)
+        return jnp.asarray(pulls.reshape(2, *np.shape(table.column), -1))
 
     def hessian(self, table: FaultTable, moments: Moments) -> Moments:
         weights = self.weights * self.gains**2
         waves = _back_project(table, weights * predict(table, moments, self.delays), self.delays)
-        final = _times(np.ones((1, 2 * TIMES)), moments).reshape(moments.shape[2:])
-        sums = _einsum("krc,rcm->km", table.ties, final)
+        final = _times(np.ones((1, TIMES)), moments).reshape(moments.shape[1:])
+        sums = _einsum("krc,rcm->km", table.ties, final.sum(axis=0))
+        lasting = _einsum("krc,km->rcm", table.ties, sums)
+        if self.of_offsets.size:
+            moved = _einsum("vu,um->vm", table.offsets, final.reshape(-1, final.shape[-1]))
+            lasting += self._spread_back(table, moved)
         scale = self.smoothing**2 * _einsum("r,rm->m", table.power, weights)
-        return waves + scale * _roughness(moments) + _einsum("krc,km->rcm", table.ties, sums)
+        return waves + scale * _roughness(table, moments) + lasting
 
     def rhs(self, table: FaultTable) -> Moments:
         data = jnp.asarray(table.data)[..., None] * self.weights * self.gains
         ties = _einsum("krc,km->rcm", table.ties, self.tied_to)
+        if self.of_offsets.size:
+            ties += self._spread_back(table, jnp.asarray(table.offsets_data)[:, None])
         return _back_project(table, data, self.delays) + ties - self.penalties
 
     def solved(
@@ -229,6 +256,7 @@ def equations_of(table: FaultTable, members: Members, given: Array, last: Member
     # Near a node, a trace is small beside its kernels, and so beside their errors. Its full weight
     # would also slow the solver tenfold.
     power = jnp.asarray(table.power)
+    given, of_blocks = given[: power.size], jnp.asarray(given[power.size :])
     nodal = jnp.maximum(power / (_NODAL * jnp.median(power)), 1)
     weights = given * robust_weights(last.residual, table.floor) / nodal[:, None]
     shift = jnp.asarray(table.tie_shift)[:, None] * members.hypocentre_km
@@ -240,7 +268,8 @@ def equations_of(table: FaultTable, members: Members, given: Array, last: Member
         jnp.asarray(table.tied_to)[:, None] + shift,
         members.spread_penalty
         * last.moments.any(axis=(0, 1, 2, 3))
-        * _penalties(table, last.moments),
+        * _penalties(table, last.moments, members.free_spread_km),
+        of_blocks[table.blocks] if of_blocks.size else of_blocks,
     )
 
 
@@ -249,6 +278,7 @@ def _fit_station_terms(
 ) -> MemberFits:
     """Each trace's delay and gain for these moments."""
     spectra, lags = _spectra(table, moments), jnp.asarray(LAGS, moments.dtype)
+    given = given[: np.size(table.power)]
 
     def products(lag: Array) -> tuple[Array, Array]:
         traces = _traces(table, spectra, _delays(table, members, lag))
@@ -264,15 +294,15 @@ def _fit_station_terms(
     return MemberFits(moments, terms.cost, terms.delay, terms.gain, terms.residual, predicted)
 
 
-def no_fits(like: Float[Array, "trace member"]) -> MemberFits:
+def no_fits(table: FaultTable, given: Float[Array, "weight member"]) -> MemberFits:
     """To begin with. Its members lie on the last axis."""
-    moments = jnp.zeros((TIMES, 2, ROWS, COLUMNS, like.shape[1]), like.dtype)
-    zeros = jnp.zeros_like(like)
+    zeros = jnp.zeros_like(given[: np.size(table.power)])
+    moments = jnp.zeros((TIMES, 2, *np.shape(table.column), zeros.shape[1]), zeros.dtype)
     return MemberFits(moments, zeros, zeros, zeros + 1, zeros + 1, jnp.stack([zeros] * SAMPLES))
 
 
 def fit_members(table: FaultTable, rows: Float[Array, "member n"]) -> MemberFits:
-    """Each row holds `Members`, and then the weight of each trace: zero if it is held out."""
+    """Each row holds `Members`, then the weights of the traces and of the static data's blocks."""
     count = len(Members._fields)
     members, given = Members(*rows.T[:count]), rows.T[count:]
     allowed = slip_windows(table, members)
@@ -282,7 +312,7 @@ def fit_members(table: FaultTable, rows: Float[Array, "member n"]) -> MemberFits
         moments = equations.solved(table, allowed, last.moments, table.steps)
         return _fit_station_terms(table, members, given, moments, last)
 
-    found = jax.lax.fori_loop(0, _ROUNDS, improve, no_fits(given))
+    found = jax.lax.fori_loop(0, _ROUNDS, improve, no_fits(table, given))
     return MemberFits(*(jnp.moveaxis(part, -1, 0) for part in found))
 
 
@@ -292,7 +322,7 @@ def first_round(
     """The equations that `fit_members` begins with, the moments that may slip, and no slip."""
     count = len(Members._fields)
     members, given = Members(*rows.T[:count]), rows.T[count:]
-    start = no_fits(given)
+    start = no_fits(table, given)
     return equations_of(table, members, given, start), slip_windows(table, members), start.moments
 
 

@@ -7,9 +7,17 @@ from scipy import ndimage
 from jaxsrc.calibration import Calibration
 from jaxsrc.earth import offset_place
 from jaxsrc.keys import SubeventDetails, angles
+from jaxsrc.methods.slip._given import mean_plane
 from jaxsrc.methods.slip._measures import Model
 from jaxsrc.methods.slip._search import SlipSearch
-from jaxsrc.source import Event, describe, moment_magnitude, moment_tensor, standard_plane
+from jaxsrc.source import (
+    Event,
+    centres_km,
+    describe,
+    moment_magnitude,
+    moment_tensor,
+    standard_plane,
+)
 
 _AROUND = np.ones((3, 3, 3), bool)
 _LEVELS = np.geomspace(1, 1e-4, 40)
@@ -67,12 +75,13 @@ def patch_labels(
 
 def _centroid(model: Model, own: np.ndarray) -> dict[str, float]:
     history = model.history_nm * own + 1e-9
-    north, east, down = np.tensordot(history.sum(axis=0), model.fault.offsets_km, 2) / history.sum()
+    places_km = centres_km(model.fault.subfaults)
+    north, east, depth_km = np.tensordot(history.sum(axis=0), places_km, 2) / history.sum()
     return {
         "time_s": float(np.average(model.times_s, weights=history.sum(axis=(1, 2)))),
         "north_km": north,
         "east_km": east,
-        "depth_km": model.fault.hypocentre_depth_km + down,
+        "depth_km": depth_km,
         "mw": float(moment_magnitude(history.sum())),
     }
 
@@ -80,7 +89,10 @@ def _centroid(model: Model, own: np.ndarray) -> dict[str, float]:
 def _subevent(mean: Model, members: list[Model], own: np.ndarray, event: Event) -> SubeventDetails:
     rate, found = (mean.history_nm * own).sum(axis=(1, 2)), _centroid(mean, own)
     below, above = (mean.components_nm * own[:, None]).sum(axis=(0, 2, 3))
-    plane = standard_plane(mean.fault.plane + [0, 0, np.degrees(np.arctan2(above, below)) - 45])
+    whole = mean_plane(
+        mean.fault.subfaults, mean.fault.rakes, (mean.history_nm * own).sum(0) + 1e-9
+    )
+    plane = standard_plane(whole + [0, 0, np.degrees(np.arctan2(above, below)) - 45])
     latitude, longitude = offset_place(
         event.latitude, event.longitude, found["north_km"], found["east_km"]
     )

@@ -1,7 +1,7 @@
 """From records to a `Problem`: the point source, the whitened traces and a fault on each plane."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,24 @@ from jaxsrc.bodywaves import notes_of
 from jaxsrc.core import notes_beside, same_arrays
 from jaxsrc.foundations import InputError, stage, working_on
 from jaxsrc.methods import joint, scardec
-from jaxsrc.methods.slip._ensemble import Trials, bootstrap_weights, fit_models, fit_pilots
-from jaxsrc.methods.slip._fault import Fault, Limits, first_fault
-from jaxsrc.methods.slip._objective import TIMES, FaultTable, Members
+from jaxsrc.methods.slip._ensemble import Trials, resamples
+from jaxsrc.methods.slip._geometry import faults_of, read_ground
+from jaxsrc.methods.slip._objective import FaultTable
 from jaxsrc.methods.slip._point import PointSource, point_of
 from jaxsrc.methods.slip._problem import Problem, problem_on
-from jaxsrc.methods.slip._waves import FaultWaves, tabulate, waves_of
-from jaxsrc.records import EventLike, Records, RecordsLike, ScreenedTraces, as_event, as_records
+from jaxsrc.methods.slip._waves import FaultWaves, waves_of
+from jaxsrc.records import (
+    EventLike,
+    Offsets,
+    Records,
+    RecordsLike,
+    ScreenedTraces,
+    as_event,
+    as_records,
+)
 from jaxsrc.results import Result, starting_plane
-from jaxsrc.rupture import FASTEST_KM_S
 from jaxsrc.settings import JointSettings, Search, Seeded, SlipSettings, take
-from jaxsrc.source import Event, other_plane, standard_plane
+from jaxsrc.source import Event
 
 Settings = SlipSettings
 _LEAST_SITES = 6
@@ -38,7 +45,9 @@ class ProblemData:
     point: PointSource
     waves: FaultWaves
     pilots: list[Trials]
-    """On each nodal plane."""
+    """On each nodal plane, or on the fault that was given."""
+    moves: list[np.ndarray]
+    """Of the segments of each, by the static data."""
     body_waves: scardec.Problem
     again: Callable[[scardec.Problem, int], Problem]
     """Prepares anew from other P and SH waves, with a seed."""
@@ -57,7 +66,7 @@ def pilot_rows(problem: Problem, count: int) -> tuple[FaultTable, Float[np.ndarr
     """The first plane's table, and rows of its trials, each with other resampled stations."""
     given = data_of(problem)
     members = np.column_stack(given.pilots[0].members)[1:]
-    weights = bootstrap_weights(given.waves, 0)[:count]
+    weights = resamples(given.waves, 0).traces[:count]
     return given.pilots[0].table, np.hstack(
         [np.resize(members, (count, members.shape[1])), weights]
     )
@@ -75,19 +84,20 @@ def screen(records: Records, event: Event, settings: SlipSettings) -> ScreenedTr
 def prepare(
     records: RecordsLike, event: EventLike, settings: SlipSettings | None = None, *, seed: int = 0
 ) -> Problem:
-    """Find the point source as `solve` does, and size a fault on each of its nodal planes.
+    """Find the point source as `solve` does, and lay out the fault or its two candidates.
 
     Args:
         records: `Records`, paths, or an ObsPy stream, alone or in a pair with its inventory.
         event: The hypocentre, from which the rupture spreads: an `Event`, ObsPy's, or a file.
-        settings: Those of `solve`, and a mechanism in place of the point source's.
+        settings: Those of `solve`, the fault's geometry, and files of GNSS and InSAR.
         seed: Of the random numbers. The same seed gives the same result.
 
     Returns:
         The problem, whose `misfit` is a JAX function of the subfaults' moments in N·m.
 
     Raises:
-        InputError: If the P and SH waves cannot be used, or are of fewer than six stations.
+        InputError: If the P and SH waves cannot be used or are of fewer than six stations, or if a
+            file of the fault or of static data is unusable.
 
     Example:
         >>> settings = jaxsrc.slip.Settings(mechanism=(215, 22, 95))
@@ -98,6 +108,7 @@ def prepare(
     records, event = as_records(records), as_event(event)
     settings, seed = settings or SlipSettings(), Seeded(seed=seed).seed
     plane, notes = starting_plane(settings, event)
+    offsets = read_ground(settings, event)
     found = joint.run_methods(records, event, _of_solve(settings), Search(seed=seed))
 
     def from_findings(found: joint.Findings, seed: int) -> Problem:
@@ -107,7 +118,7 @@ def prepare(
         def again(changed: scardec.Problem, seed: int) -> Problem:
             return from_findings(joint.with_body_waves(found, changed), seed)
 
-        return prepare_from_solution(solution, body_waves, settings, plane, seed, again)
+        return prepare_from_solution(solution, body_waves, settings, plane, seed, again, offsets)
 
     return from_findings(found, seed)
 
@@ -121,6 +132,7 @@ def prepare_from_solution(
     plane: Float[np.ndarray, "3"] | None,
     seed: int,
     again: Any = None,
+    offsets: Sequence[Offsets] = (),
 ) -> Problem:
     plan = notes_of(body_waves).plan
     point = point_of(solution, plan.calibration.centroid_place_error_km)
@@ -132,33 +144,6 @@ def prepare_from_solution(
         )
     if plane is None:
         plane = np.array([solution.strike, solution.dip, solution.rake])
-    surface_km = float(np.asarray(body_waves.structure.source_crust.water)[0])
-    top_km, bottom_km = plan.depth_range_km
-    # SCARDEC's own least depth is that of a point source, and no edge of a fault.
-    # A table of Green's functions is known to hold only the depths that were searched.
-    if (
-        not (settings.depth_range_km or settings.greens)
-        and top_km <= plan.calibration.shallowest_km.great
-    ):
-        top_km = 0
-    limits = Limits((max(top_km, surface_km), bottom_km), FASTEST_KM_S * TIMES * waves.step_s)
-    depth_km = float(np.clip(solution.event.depth_km, *limits.depth_km))
-    centroid_km = point.centroid_km - [0, 0, depth_km]
-    faults = [
-        limits.clipped(first_fault(one, depth_km, centroid_km, solution.mw, point.errors[1]))
-        for one in (standard_plane(plane), other_plane(plane))
-    ]
-    waves = _whiten_waves(waves, faults[0], point)
-    pilots = [fit_pilots(waves, fault, limits, point, seed) for fault in faults]
-    notes = ProblemData(settings, solution, point, waves, pilots, body_waves, again)
+    waves, pilots, moves = faults_of(waves, point, solution, plane, settings, offsets, seed)
+    notes = ProblemData(settings, solution, point, waves, pilots, moves, body_waves, again)
     return problem_on(body_waves, waves, [one.fault for one in pilots], point.moment_nm, notes)
-
-
-def _whiten_waves(waves: FaultWaves, fault: Fault, point: PointSource) -> FaultWaves:
-    """For what the freest model leaves of the waves."""
-    known = waves.calibration
-    freest = (FASTEST_KM_S, point.duration_s, 0, point.head_start_s, known.slip_smoothing.low, 0)
-    table = tabulate(waves, fault, point)
-    fits = fit_models(table, Members(*np.array(freest)[:, None]), waves.weights[None])
-    predicted = np.asarray(fits.predicted[0] * fits.gain[0])
-    return waves.whitened_for(waves.in_metres(np.asarray(table.data) - predicted))

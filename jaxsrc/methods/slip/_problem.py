@@ -15,22 +15,22 @@ from jaxsrc.core import BaseProblem, delayed, fit_station_terms, interpolated_on
 from jaxsrc.earth import MOMENT_UNIT_NM
 from jaxsrc.foundations import InputError
 from jaxsrc.methods import scardec
-from jaxsrc.methods.slip._fault import COLUMNS, ROWS, Fault
+from jaxsrc.methods.slip._fault import Fault
 from jaxsrc.methods.slip._objective import ANGLES, LAGS, PERIOD, SAMPLES, TIMES
-from jaxsrc.methods.slip._waves import FaultWaves, fault_spectra, slip_sampling, whitened
+from jaxsrc.methods.slip._waves import FaultWaves, depth_spectra, nodes_of, slip_sampling, whitened
 from jaxsrc.solvers import AnyArray, as_arrays, is_traced
-
-_MODEL = (TIMES, 2, ROWS, COLUMNS)
+from jaxsrc.source import Subfaults, on_globe
 
 
 class Faults(NamedTuple):
-    """One on each nodal plane, and how the waves are held against them."""
+    """One on each nodal plane, or the one given, and how the waves are held against them."""
 
-    planes: Float[AnyArray, "2 3"]
-    offsets_km: Float[AnyArray, "2 row column 3"]
-    """North, east and down from the hypocentre."""
-    hypocentre_depth_km: Float[AnyArray, "2"]
-    places: Float[AnyArray, "2 row column 3"]
+    planes: Float[AnyArray, "plane 3"]
+    subfaults: Float[AnyArray, "plane 7 row column"]
+    rakes: Float[AnyArray, "plane row column"]
+    start_km: Float[AnyArray, "plane 3"]
+    nodes_km: Float[AnyArray, "plane node"]
+    places: Float[AnyArray, "plane row column 3"]
     moment_nm: Float[AnyArray, ""]
     sampling: WindowSampling
     whitening: Float[AnyArray, "trace order"]
@@ -39,7 +39,9 @@ class Faults(NamedTuple):
 
 
 class Problem(BaseProblem):
-    """One earthquake's P and SH waves, and a fault on each nodal plane, made by `prepare`.
+    """One earthquake's P and SH waves, and the faults that `prepare` made.
+
+    There is one on each nodal plane, or one alone if its geometry was given.
 
     A model is the moment in N·m of each of `times_s`, of two rakes, and of each subfault of one
     plane. The rakes lie 45° below and above the plane's, and their moments count along it. Without
@@ -50,7 +52,7 @@ class Problem(BaseProblem):
     _faults: Faults
 
     @property
-    def planes(self) -> Float[np.ndarray, "2 3"]:
+    def planes(self) -> Float[np.ndarray, "plane 3"]:
         """Strike, dip and rake of each, in degrees."""
         return as_arrays(self._faults.planes)[1]
 
@@ -60,7 +62,7 @@ class Problem(BaseProblem):
         return as_arrays(self._faults.sampling.step_s)[1][..., None] * np.arange(TIMES)
 
     @property
-    def subfaults(self) -> Float[np.ndarray, "2 row column 3"]:
+    def subfaults(self) -> Float[np.ndarray, "plane row column 3"]:
         """Latitude, longitude and depth in km of their centres on each plane, from the top down."""
         return as_arrays(self._faults.places)[1]
 
@@ -68,12 +70,14 @@ class Problem(BaseProblem):
     def bounds(self) -> Float[np.ndarray, "time 2 row column 2"]:
         """Of each number of a model: from no moment to the point source's."""
         moment_nm = as_arrays(self._faults.moment_nm)[1]
-        return moment_nm.reshape(*moment_nm.shape, 1, 1, 1, 1, 1) * np.tile([0.0, 1], (*_MODEL, 1))
+        return moment_nm.reshape(*moment_nm.shape, 1, 1, 1, 1, 1) * np.tile(
+            [0.0, 1], (*self._model, 1)
+        )
 
     @property
     def predict(self) -> Callable[..., Float[Array, "*batch trace time"]]:
         """`predict(models, plane=0)`: metres, shaped as `data_m` and in the band of the fit."""
-        return lambda models, plane=0: over_sources(self, "_predict", _rows(models, plane))
+        return lambda models, plane=0: over_sources(self, "_predict", self._rows(models, plane))
 
     @property
     def misfit(self) -> Callable[..., Float[Array, "*batch"]]:
@@ -82,7 +86,7 @@ class Problem(BaseProblem):
         Each station has its best delay and gain, and the mean is geometric, as in `invert`. Its
         members add penalties of their own, which this misfit at held-out stations chooses.
         """
-        return lambda models, plane=0: over_sources(self, "_misfit", _rows(models, plane))
+        return lambda models, plane=0: over_sources(self, "_misfit", self._rows(models, plane))
 
     def _require_columns(self, count: int) -> None:
         """`_rows` has checked them."""
@@ -91,14 +95,16 @@ class Problem(BaseProblem):
         xp, (faults, greens, traces) = as_arrays((self._faults, self.greens, self.traces))
         step_s = faults.sampling.step_s
         each = [
-            fault_spectra(greens, traces, step_s, *(part[plane] for part in faults[:3]))
-            for plane in (0, 1)
+            depth_spectra(greens, traces, step_s, nodes_km, start_km[2]).of(
+                Subfaults(*subfaults), rakes, start_km
+            )
+            for subfaults, rakes, start_km, nodes_km in zip(*faults[1:5], strict=True)
         ]
         return cut_windows(self.data_m, self.traces, faults.sampling), xp.stack(each)
 
     def _waves(self, ready: Any, row: Float[Array, " k"]) -> Float[Array, "trace sample"]:
-        spectra = jnp.where(row[-1] > 0, ready[1][1], ready[1][0])
-        sources = jnp.fft.rfft(row[:-1].reshape(_MODEL) / MOMENT_UNIT_NM, PERIOD, axis=0)
+        spectra = jnp.where(row[-1] > 0, ready[1][-1], ready[1][0])
+        sources = jnp.fft.rfft(row[:-1].reshape(self._model) / MOMENT_UNIT_NM, PERIOD, axis=0)
         summed = jnp.einsum("fkzx,kzxrf->rf", sources[: ANGLES.size], spectra, precision="highest")
         return jnp.fft.irfft(summed, PERIOD)[:, :SAMPLES]
 
@@ -129,20 +135,27 @@ class Problem(BaseProblem):
         costs += faults.delay_cost * (LAGS[-1] * terms.delay / reach_s) ** 2
         return jnp.exp(jnp.average(costs, weights=self.weights)) - faults.floor
 
+    @property
+    def _model(self) -> tuple[int, ...]:
+        return TIMES, 2, *np.shape(self._faults.rakes)[-2:]
 
-def _rows(models: ArrayLike, plane: int) -> Float[AnyArray, "*batch k"]:
-    """Each model as one row, with its plane last."""
-    xp: Any = jnp if is_traced(models) else np
-    array = xp.asarray(models, float)
-    if array.shape[-3:] == (TIMES, ROWS, COLUMNS):
-        array = xp.stack([array / 2] * 2, axis=-3)
-    if array.shape[-4:] != _MODEL or plane not in (0, 1):
-        raise InputError(
-            f"The models have shape {array.shape}, and the plane is {plane!r}. End the shape with "
-            f"{_MODEL} (time, rake, row and column), and give plane 0 or 1."
+    def _rows(self, models: ArrayLike, plane: int) -> Float[AnyArray, "*batch k"]:
+        """Each model as one row, with its plane last."""
+        xp: Any = jnp if is_traced(models) else np
+        array, shape, planes = (
+            xp.asarray(models, float),
+            self._model,
+            np.shape(self._faults.rakes)[-3],
         )
-    rows = array.reshape(*array.shape[:-4], math.prod(_MODEL))
-    return xp.concatenate([rows, xp.full((*rows.shape[:-1], 1), plane)], axis=-1)
+        if array.shape[-3:] == (TIMES, *shape[2:]):
+            array = xp.stack([array / 2] * 2, axis=-3)
+        if array.shape[-4:] != shape or plane not in range(planes):
+            raise InputError(
+                f"The models have shape {array.shape}, and the plane is {plane!r}. End the shape "
+                f"with {shape} (time, rake, row and column), and give a plane below {planes}."
+            )
+        rows = array.reshape(*array.shape[:-4], math.prod(shape))
+        return xp.concatenate([rows, xp.full((*rows.shape[:-1], 1), plane)], axis=-1)
 
 
 def problem_on(
@@ -157,9 +170,13 @@ def problem_on(
     sampling = slip_sampling(body_waves, waves.step_s)
     arrays = Faults(
         np.array([one.plane for one in faults]),
-        np.array([one.offsets_km for one in faults]),
-        np.array([one.hypocentre_depth_km for one in faults]),
-        np.array([one.places(event, one.offsets_km) for one in faults]),
+        np.array([one.subfaults for one in faults]),
+        np.array([one.rakes for one in faults]),
+        np.array([one.start_km for one in faults]),
+        np.array([nodes_of(waves, one) for one in faults]),
+        np.array(
+            [on_globe((event.latitude, event.longitude), x.subfaults)[..., :3] for x in faults]
+        ),
         np.array(moment_nm),
         sampling,
         waves.whitening_of(np.asarray(body_waves.greens.paths.is_sh)),

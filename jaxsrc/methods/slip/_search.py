@@ -43,12 +43,15 @@ class SlipSearch(NamedTuple):
 def _model(
     given: ProblemData, trials: Trials, start: Float[np.ndarray, "2"], shares: np.ndarray
 ) -> Model:
-    """`start` is the hypocentre's place down the dip, and the head start."""
+    """`start` is the hypocentre's place down the dip, and the head start.
+
+    Static data tell the moment themselves. Without them it is the point source's.
+    """
     fault, early_s = trials.fault.from_hypocentre_at(start[0]), start[1]
-    material = np.array([given.waves.material(depth) for depth in fault.depths_km])
-    times_s = given.waves.step_s * np.arange(TIMES)
-    model = Model(fault, times_s, early_s, np.asarray(shares, float), material)
-    return model.with_moment(given.point.moment_nm)
+    material = given.waves.materials(fault.subfaults.depth_km)
+    times_s, moment_nm = given.waves.step_s * np.arange(TIMES), given.point.moment_nm
+    model = Model(fault, times_s, early_s, moment_nm * np.asarray(shares, float), material)
+    return model if given.waves.statics else model.with_moment(moment_nm)
 
 
 def _choose_plane(planes: list[Trials], support: list[float]) -> int:
@@ -63,18 +66,18 @@ def search(given: ProblemData, seed: int) -> SlipSearch:
     waves = given.waves
     with working_on("Cross-validating"):
         planes = [_ensemble.all_trials(waves, one, given.point, seed) for one in given.pilots]
-    weights = _ensemble.bootstrap_weights(waves, seed)
+    weights = _ensemble.resamples(waves, seed)
     support, held = _ensemble.plane_support(waves, planes, weights), given.settings.mechanism
     if first := 0 if held else _choose_plane(planes, support):
         planes, support = planes[::-1], support[::-1]
     others = 0 if held or support[0] >= DECIDED else round(min(support[1], 0.5) * MEMBERS)
-    ensemble = _ensemble.ensemble_of(planes, [MEMBERS - others, others], weights)
+    ensemble = _ensemble.ensemble_of(waves, planes, [MEMBERS - others, others], weights)
     starts = np.column_stack([ensemble.members.hypocentre_km, ensemble.members.head_start_s])
     rows = zip(ensemble.plane, starts, np.asarray(ensemble.fits.moments), strict=True)
     models = [_model(given, planes[plane], start, shares) for plane, start, shares in rows]
     own = slice(MEMBERS - others)
     components_nm = np.mean([model.components_nm for model in models[own]], axis=0)
-    mean = _model(given, planes[0], starts[own].mean(axis=0), components_nm)
+    mean = _model(given, planes[0], starts[own].mean(axis=0), components_nm / given.point.moment_nm)
     gain = _ensemble.gain_over_point(waves, planes[0], weights)
     clear = gain.is_clear(waves.calibration) and gain.mean > waves.calibration.slip_least_gain
     return SlipSearch(planes, first, support, ensemble, models, mean, gain, clear)

@@ -116,7 +116,9 @@ def rupture_details(
         "misfit_reduction": float(1 - np.exp(-gain.mean)),
         "cross_validation": {"fault_over_point": gain._asdict()},
         "plane_support": support,
-        "favoured_plane": int(np.argmax(support)) + 1 if resolved and decided else None,
+        "favoured_plane": int(np.argmax(support)) + 1
+        if resolved and decided and support[1:]
+        else None,
         "centroid_offset": {
             "distance_km": estimate(np.hypot(best.north_km, best.east_km), offsets_km),
             "north_km": best.north_km,

@@ -1,6 +1,8 @@
 """SCARDEC's traces as slip is fitted to them, and their table for a fault."""
 
 import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -11,26 +13,32 @@ from jaxsrc.bodywaves import Plan, WindowSampling, cut_windows, notes_of, timing
 from jaxsrc.calibration import Calibration
 from jaxsrc.core import (
     LEAD_SAMPLES,
-    PointSources,
     Traces,
+    family_traces,
     fourier_module,
     sampled_as,
-    seismograms,
     take_traces,
     turns,
     weighted_traces,
 )
 from jaxsrc.earth import MOMENT_UNIT_NM, material_at, slowness_vectors_s_km
-from jaxsrc.greens import Phases
+from jaxsrc.greens import Phases, radiation_weights
 from jaxsrc.keys import UsedTrace
 from jaxsrc.methods import scardec
-from jaxsrc.methods.slip._fault import RAKES_DEG, Fault
+from jaxsrc.methods.slip._fault import COLUMNS, RAKES_DEG, ROWS, Fault, neighbour_matrix, tensors_of
 from jaxsrc.methods.slip._objective import ANGLES, PERIOD, SAMPLES, TIMES, TRIAL_STEPS, FaultTable
 from jaxsrc.methods.slip._point import PointSource
+from jaxsrc.methods.slip._statics import (
+    StaticSet,
+    block_numbers,
+    static_kernels,
+    viewpoints,
+    whiten,
+)
 from jaxsrc.rupture import rupture_sampling
 from jaxsrc.signals import ramp
 from jaxsrc.solvers import AnyArray, array_module, bucket
-from jaxsrc.source import moment_tensor
+from jaxsrc.source import Subfaults, centres_km, sizes_km
 
 _TRACES = (32, 48, 80)
 """The few sizes that the code is compiled for."""
@@ -38,6 +46,8 @@ _EARLY, _FADE = 26, 8
 """Samples of a kernel before its window, as waves from a near end and from below come sooner, and
 of its fading end.
 """
+_NODES = 37
+"""The depths between which a curved fault's waves are interpolated."""
 _ORDER = 3
 """Of the autoregression that whitens the traces: enough for a band's two slopes."""
 PULSE = 0.5
@@ -61,6 +71,11 @@ class FaultWaves:
     plan: Plan
     whitening: Float[np.ndarray, "trace order"]
     """The coefficients of each trace's filter."""
+    statics: Sequence[StaticSet] = ()
+    static_weights: Float[np.ndarray, " set"] = dataclasses.field(
+        default_factory=lambda: np.ones(0)
+    )
+    """Around which the trials spread."""
 
     @property
     def calibration(self) -> Calibration:
@@ -79,6 +94,21 @@ class FaultWaves:
     def material(self, depth_km: float) -> Float[np.ndarray, "3"]:
         """vp and vs in km/s, and the density in g/cm³."""
         return material_at(self.phases.paths, self.phases.structure.source_crust, depth_km)
+
+    def materials(self, depths_km: Float[ArrayLike, "*depth"]) -> Float[np.ndarray, "*depth 3"]:
+        distinct, rows = np.unique(depths_km, return_inverse=True)
+        return np.array([self.material(one) for one in distinct])[rows.reshape(np.shape(depths_km))]
+
+    def rigidities_pa(self, depths_km: Float[ArrayLike, "*depth"]) -> Float[np.ndarray, "*depth"]:
+        material = self.materials(depths_km)
+        return np.asarray(material[..., 2] * material[..., 1] ** 2 * 1e9)
+
+    @property
+    def shaping(self) -> Complex[np.ndarray, "trace f"]:
+        """From metres to traces as a table holds them."""
+        return np.asarray(
+            fft.rfft(self.whitening, PERIOD)[:, : ANGLES.size] / self.norms_m[:, None]
+        )
 
     def whitening_of(self, is_sh: Bool[np.ndarray, " other"]) -> Float[np.ndarray, "other order"]:
         """For other traces, as those of a wave share theirs."""
@@ -144,33 +174,88 @@ def waves_of(problem: scardec.Problem, duration_s: float) -> FaultWaves:
     )
 
 
-def fault_spectra(
+class DepthSpectra(NamedTuple):
+    """At `ANGLES`, for `MOMENT_UNIT_NM` in each element of each family of rays, under the start."""
+
+    nodes_km: Float[AnyArray, " node"]
+    spectra: Complex[AnyArray, "node 3 family trace f"]
+    azimuth_deg: Float[AnyArray, " trace"]
+    is_sh: Bool[AnyArray, " trace"]
+    leads: Float[AnyArray, "family trace 2"]
+    """In samples, for a source 1 km to the north and to the east."""
+
+    def of(
+        self, subfaults: Subfaults, rakes: Float[AnyArray, "row column"], start_km: AnyArray
+    ) -> Complex[AnyArray, "2 row column trace f"]:
+        """Of two components that each have that moment along each subfault's rake."""
+        xp, nodes_km = array_module(self.spectra, *subfaults), self.nodes_km
+        kind, depth_km = self.spectra.real.dtype, xp.asarray(subfaults.depth_km)[..., None]
+        passed = xp.clip((depth_km - nodes_km[:-1]) / xp.diff(nodes_km), 0, 1)
+        ends = [xp.ones_like(depth_km), passed, xp.zeros_like(depth_km)]
+        hats = -xp.diff(xp.concatenate(ends, axis=-1)).astype(kind)
+        exactly = {} if xp is np else {"precision": "highest"}
+        each = xp.tensordot(hats, self.spectra, 1, **exactly)
+        north_km, east_km = ((subfaults[n] - start_km[n])[..., None, None] for n in (0, 1))
+        early = (north_km * self.leads[..., 0] + east_km * self.leads[..., 1]).astype(kind)
+        each = (each * turns(-ANGLES.astype(kind) * early[..., None])[:, :, None]).sum(axis=3)
+        tensors = tensors_of(subfaults, xp.asarray(rakes) + np.reshape(RAKES_DEG, (2, 1, 1)))
+        tensors = tensors[..., None, :] / np.cos(np.radians(RAKES_DEG[1]))
+        weights = radiation_weights(tensors, self.azimuth_deg, self.is_sh)
+        return sum(each[:, :, k] * weights[k][..., None].astype(kind) for k in range(3))
+
+
+def depth_spectra(
     greens: Phases,
     traces: Traces,
     step_s: Float[ArrayLike, ""],
-    plane: Float[AnyArray, "3"],
-    offsets_km: Float[AnyArray, "row column 3"],
-    depth_km: Float[ArrayLike, ""],
-) -> Complex[AnyArray, "2 row column trace f"]:
-    """At `ANGLES`, of two components that each have `MOMENT_UNIT_NM` along the plane's rake."""
-    tensors = moment_tensor(plane + np.outer(RAKES_DEG, [0, 0, 1]))
-    tensors = tensors[:, None, None] * (MOMENT_UNIT_NM / np.cos(np.radians(RAKES_DEG[1])))
-    north, east, down = (offsets_km[..., axis] for axis in range(3))
-    sources = PointSources(tensors, depth_km + down[:, :1], north, east)
+    nodes_km: Float[AnyArray, " node"],
+    start_depth_km: Float[ArrayLike, ""],
+) -> DepthSpectra:
     first_s, sigma_s = -(LEAD_SAMPLES + _EARLY) * step_s, np.hypot(1, PULSE) * step_s
     onto = sampled_as(traces, first_s, step_s, PERIOD, sigma_s, windows=2)
-    kernels = seismograms(greens.from_depth(depth_km), sources, onto, windowed=False)
+    kernels = family_traces(greens.from_depth(start_depth_km), onto, nodes_km)
     kernels *= ramp(np.arange(PERIOD)[::-1], 0, _FADE).astype(kernels.dtype)
-    return fourier_module(kernels).rfft(kernels)[..., : ANGLES.size] * turns(-_EARLY * ANGLES)
+    spectra = fourier_module(kernels).rfft(kernels)[..., : ANGLES.size]
+    spectra *= turns(-_EARLY * ANGLES).astype(spectra.dtype)
+    leads = slowness_vectors_s_km(greens.paths, start_depth_km).swapaxes(0, 1) / step_s
+    return DepthSpectra(nodes_km, spectra, greens.paths.azimuth_deg, greens.paths.is_sh, leads)
+
+
+def even_nodes(waves: FaultWaves, top_km: float, bottom_km: float) -> Float[np.ndarray, " node"]:
+    """None lies in the sea."""
+    top_km = max(top_km, float(np.asarray(waves.phases.structure.source_crust.water)[0]))
+    return np.linspace(top_km, max(bottom_km, top_km + 1), _NODES)
+
+
+def nodes_of(waves: FaultWaves, fault: Fault) -> Float[np.ndarray, " node"]:
+    """The depths of the rows, if those are level."""
+    depths_km = np.asarray(fault.subfaults.depth_km)
+    nodes_km = even_nodes(waves, depths_km.min(), depths_km.max())
+    is_level = np.ptp(depths_km, axis=1).max() < 1e-6 and depths_km.min() >= nodes_km[0]
+    return depths_km[:, 0] if is_level and len(depths_km) > 1 else nodes_km
 
 
 def _spectra(waves: FaultWaves, fault: Fault, moment_nm: float) -> np.ndarray:
     """Whitened and scaled as the data: by frequency, trace, and then component, row and column."""
-    geometry = (fault.plane, fault.offsets_km, fault.hypocentre_depth_km)
-    spectra = fault_spectra(waves.phases, waves.traces, waves.step_s, *geometry)
-    scale = fft.rfft(waves.whitening, PERIOD)[:, : ANGLES.size] / waves.norms_m[:, None]
-    spectra = spectra * (scale * moment_nm / MOMENT_UNIT_NM).astype(spectra.dtype)
-    return np.asarray(spectra.reshape(-1, *scale.shape).T)
+    given = waves.step_s, nodes_of(waves, fault), fault.hypocentre_depth_km
+    depths = depth_spectra(waves.phases, waves.traces, *given)
+    spectra = depths.of(fault.subfaults, fault.rakes, fault.start_km)
+    spectra = spectra * (waves.shaping * moment_nm / MOMENT_UNIT_NM).astype(spectra.dtype)
+    return np.asarray(spectra.reshape(-1, *spectra.shape[-2:]).T)
+
+
+def _offsets(waves: FaultWaves, fault: Fault, moment_nm: float) -> tuple[np.ndarray, ...]:
+    """The last three fields of a table."""
+    slip_m = moment_nm / waves.rigidities_pa(fault.subfaults.depth_km) / (1e6 * fault.areas_km2)
+    kernels = [
+        whiten(x.whitening, np.asarray(static_kernels(x, fault.subfaults, fault.rakes, slip_m)))
+        for x in viewpoints(waves.statics)
+    ]
+    return (
+        np.vstack([np.zeros((0, 2 * slip_m.size)), *kernels]),
+        np.concatenate([[], *(one.data for one in waves.statics)]),
+        block_numbers(waves.statics)[0],
+    )
 
 
 def tabulate(waves: FaultWaves, fault: Fault, point: PointSource) -> FaultTable:
@@ -181,8 +266,14 @@ def tabulate(waves: FaultWaves, fault: Fault, point: PointSource) -> FaultTable:
     vertical = np.sqrt(np.maximum(speeds**-2 - (slowness**2).sum(axis=1), 0))
     # One deviation of the point source weighs as much as a change of misfit that the data notice.
     weights = np.sqrt(known.misfit_error * known.misfit_grades.b) / point.errors
-    offsets = fault.offsets_km + [0, 0, fault.hypocentre_depth_km] - point.centroid_km
+    offsets = centres_km(fault.subfaults) - point.centroid_km
     sums = np.concatenate([np.ones_like(offsets[..., :1]), offsets], axis=-1)
+    spans_km = [np.matvec(fault.frames, x) for x in (fault.offsets_km, fault.axes[1])]
+    halves_km = np.pad(sizes_km(fault.subfaults) / 2, ((0, 0), (0, 0), (0, 1)))
+    # Differences are of slip, or soft rock near the surface would slip most. They count the same
+    # however fine the cut.
+    stiffness = waves.rigidities_pa(fault.subfaults.depth_km) * fault.areas_km2
+    scales, fineness = stiffness.mean() / stiffness, fault.rakes.size / (ROWS * COLUMNS)
     return FaultTable(
         greens,
         np.ascontiguousarray(greens.swapaxes(1, 2)),
@@ -192,14 +283,19 @@ def tabulate(waves: FaultWaves, fault: Fault, point: PointSource) -> FaultTable:
         waves.is_sh,
         timing_errors_s(waves.is_sh) / waves.step_s,
         np.column_stack([slowness, vertical]) @ fault.axes[1] / waves.step_s,
-        fault.columns_km,
-        fault.rows_km,
+        fault.offsets_km.mean(axis=0).T[:2],
+        np.moveaxis(np.array(spans_km), -1, 1),
+        np.moveaxis(halves_km, -1, 0),
+        np.broadcast_to(np.arange(fault.shape[1]) == fault.first[1], fault.shape),
+        neighbour_matrix(fault) * np.outer(scales, scales) * fineness**2,
+        scales**2 * fineness,
         np.array(waves.step_s),
         np.moveaxis(sums * weights, -1, 0),
         weights * [1, 0, 0, 0],
-        weights * [0, *fault.axes[1, :2], 0],
+        weights * [0, *fault.axes[1, :2], 0] * (not fault.is_placed),
         np.array(known.joint_misfit_floor),
         np.array(known.rupture_delay_cost),
         np.array(known.slip_pulse_share),
         np.array(TRIAL_STEPS),
+        *_offsets(waves, fault, point.moment_nm),
     )

@@ -12,7 +12,8 @@ import obspy
 
 from jaxsrc.foundations import exclusively, plugin, safe_name
 from jaxsrc.output.exchange._quakeml import event_catalog, quakeml_catalog, region_of, write_quakeml
-from jaxsrc.output.exchange._slip import subfault_solutions, write_slip_files
+from jaxsrc.output.exchange._slip import write_slip_files
+from jaxsrc.output.exchange._subfaults import subfault_solutions
 from jaxsrc.output.exchange._traces import write_traces
 from jaxsrc.results import Result, as_solution, fit_steps_s
 from jaxsrc.saving import claim

@@ -35,14 +35,32 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "subfault_slip_m",
         "_slip.slip_on_fault",
         "Slip on the fault",
-        "Contours are the time of rupture, and the star is the hypocentre. The spread leaves out "
-        "the errors that all members share.",
+        "Arrows show how the hanging wall moved, contours the time of rupture, and the star where "
+        "it began. The spread leaves out the errors that all members share.",
     ),
     (
         "subfault_slip_m",
         "_slip.slip_map",
         "Slip on the map",
         "Coasts are from GSHHG (Wessel & Smith 1996).",
+    ),
+    (
+        "uplift",
+        "_slip.uplift",
+        "Predicted uplift",
+        "The mean model lies in a uniform half-space. jaxsrc deform gives the ensemble's spread.",
+    ),
+    (
+        "static_fit_0",
+        "_statics.static_fits",
+        "GNSS and InSAR",
+        "Observed offsets are black and predicted ones red. The first eight files are shown.",
+    ),
+    (
+        "checkerboard",
+        "_slip.checkerboard",
+        "Resolution",
+        "The checks have no noise and the model's own geometry, so real slip is seen less well.",
     ),
     (
         "plane_cost",

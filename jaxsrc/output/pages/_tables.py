@@ -17,6 +17,7 @@ from jaxsrc.keys import (
     SlipDetails,
     SomeSource,
     SourcePhysics,
+    StaticFit,
     SubeventDetails,
     TensorDetails,
     TimeFunction,
@@ -138,6 +139,8 @@ def result_tables(result: Result) -> Iterator[Table]:
     for key, make in _DETAILS.items():
         if key == "rupture" and "slip" in result.details:
             yield _finite_fault(result.details["rupture"], result.details["slip"])
+            if fits := result.details["slip"].get("static_fits"):
+                yield _static_fits(fits)
         elif about := result.details.get(key):
             yield make(about)
 
@@ -174,10 +177,21 @@ def _finite_fault(rupture: RuptureDetails, about: SlipDetails) -> Table:
         ]
         note = (
             f"Sizes hold 90 % of the moment. The rupture is {rupture['style']} in "
-            f"{rupture['style_support']:.0%} of the ensemble. Held-out stations give the "
-            f"first nodal plane a chance of {rupture['plane_support'][0]:.0%}."
+            f"{rupture['style_support']:.0%} of the ensemble."
         )
+        if rupture["plane_support"][1:]:
+            chance = rupture["plane_support"][0]
+            note += f" Held-out stations give the first nodal plane a chance of {chance:.0%}."
     return Table("Finite fault", ("", "Best", "95 % interval"), rows, note)
+
+
+def _static_fits(fits: list[StaticFit]) -> Table:
+    rows = [
+        (x["name"], str(x["points"]), f"{x['weight'][1]:.2g}", f"{x['explained']:.1%}")
+        for x in fits
+    ]
+    note = "Held-out data chose the weights. A scene's share is of what is left without its ramp."
+    return Table("Static data", ("File", "Points", "Weight", "Energy explained"), rows, note)
 
 
 def _rupture(about: RuptureDetails) -> Table:

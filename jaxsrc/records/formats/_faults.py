@@ -29,7 +29,11 @@ _PLANES = {
     "width_km": Column(("width",), "km"),
     "rake": Column(("rake",)),
 }
-_LIMITS = {"top_km": (0, 750), "strike": (-360, 360), "dip": (0, 90)}
+_LIMITS: dict[str, tuple[float, float]] = {
+    "top_km": (0, 750),
+    "strike": (-360, 360),
+    "dip": (0, 90),
+}
 _LIMITS |= {"length_km": (1e-3, 2000), "width_km": (1e-3, 600), "rake": (-360, 360)}
 _SETTING = re.compile(r"(\w+)\s*=\s*([-+]?\d*\.?\d+(?:e[-+]?\d+)?)", re.I)
 _NAMES = re.compile(r"\s*%\s*LAT\s+LON\s", re.I)
@@ -96,9 +100,11 @@ def _planes_of_fsp(path: PathLike, near: Origin) -> Planes:
         own = Subfaults(*subfaults[:, (rows := list(group))])
         strike, dip = np.median(np.unwrap(own.strike, period=360)), np.mean(own.dip)
         axes, corners = fault_axes(strike, dip), corners_km(own).reshape(-1, 3)
-        spans = (corners - corners.mean(axis=0)) @ axes.T
+        length_km, width_km = np.ptp(corners @ axes.T, axis=0)
+        # Files are drawn on other maps than ours, but their depths hold.
+        width_km = min(width_km, np.ptp(corners[:, 2]) / axes[1, 2]) if dip > 1 else width_km
         rake = np.angle(slips[rows].sum(), deg=True)
-        planes.append([*corners.mean(axis=0), strike, dip, *np.ptp(spans, axis=0), rake])
+        planes.append([*corners.mean(axis=0), strike, dip, length_km, width_km, rake])
     *fields, rakes = np.transpose(planes)
     return Planes(Subfaults(*fields), rakes)
 

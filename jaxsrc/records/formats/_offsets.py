@@ -43,7 +43,7 @@ class Offsets(NamedTuple):
 
     name: str
     kind: str
-    """"gnss" or "insar"."""
+    """Either gnss or insar."""
     places: Float[np.ndarray, "point 2"]
     """Latitude and longitude."""
     directions: Float[np.ndarray, "point component 3"]
@@ -79,9 +79,7 @@ def _require_metres(path: PathLike, table: Columns) -> None:
 
 
 def read_gnss(path: PathLike, near: Origin) -> Offsets:
-    advice = (
-        "Name them latitude, longitude, east_m, north_m, and if known up_m and sigma_east_m."
-    )
+    advice = "Name them latitude, longitude, east_m, north_m, and if known up_m and sigma_east_m."
     table = read_columns(path, _GNSS, [{"east_m"}, {"north_m"}], advice)
     require_places(path, table, near)
     _require_metres(path, table)

@@ -4,19 +4,22 @@ import numpy as np
 import pytest
 
 from jaxsrc.calibration import read_calibration
-from jaxsrc.methods.slip._fault import COLUMNS, ROWS, Fault, Limits, grow_fault, touched_edges
+from jaxsrc.methods.slip._fault import COLUMNS, ROWS
 from jaxsrc.methods.slip._measures import Measures, Model, measures_of, stress_drop_mpa
+from jaxsrc.methods.slip._outline import Limits, Outline, grown, touched_edges
 from jaxsrc.methods.slip._patches import patch_labels
 from jaxsrc.methods.slip._summary import is_confirmed_by
+from jaxsrc.source import corners_km
 
-FAULT = Fault(np.array([90.0, 30.0, 90.0]), 20.0, np.array([0.0, 240.0]), np.array([-30.0, 30.0]))
+OUTLINE = Outline(np.array([90.0, 30, 90]), 20.0, np.array([0.0, 240]), np.array([-30.0, 30]))
+FAULT = OUTLINE.cut()
 
 
 def test_a_uniform_rupture_has_its_size_speed_and_slip():
     times = np.arange(0, 120.0)
     reached_s = np.linalg.norm(FAULT.offsets_km, axis=-1) / 2.5
     pulses = np.abs(times[:, None, None] - reached_s) <= 0.5
-    material = np.tile([6.0, 3.0, 10 / 3], (ROWS, 1))  # 30 GPa.
+    material = np.tile([6.0, 3.0, 10 / 3], (ROWS, COLUMNS, 1))  # 30 GPa.
     model = Model(FAULT, times, 0.0, np.stack([pulses] * 2, axis=1) * 1.0, material)
     found = measures_of(model.with_moment(30e9 * 2.0 * 240e3 * 60e3))
     assert found[:3] == pytest.approx((0.9 * 240, 0.9 * 60, 0.9 * 240 * 60), rel=0.03)
@@ -56,11 +59,13 @@ def test_the_stress_drop_of_a_circular_crack_is_eshelbys(rake):
 def test_a_fault_grows_where_slip_touches_it_and_stops_at_the_surface():
     moments = np.zeros((ROWS, COLUMNS))
     moments[:3, 10:] = 1
-    larger = Limits((2.0, 70.0), 1000.0).clipped(grow_fault(FAULT, touched_edges(moments, 0.1)))
+    larger = Limits((2.0, 70.0), 1000.0).clipped(grown(OUTLINE, touched_edges(moments, 0.1)))
     assert (
-        larger.along_km[0] == 0 and larger.along_km[1] > 240 and np.abs(larger.rows_km).min() < 1e-9
+        larger.along_km[0] == 0
+        and larger.along_km[1] > 240
+        and np.abs(larger.cut().rows_km).min() < 1e-9
     )
-    assert larger.hypocentre_depth_km + larger.corners_km[0, 0, 2] == pytest.approx(2.0)
+    assert corners_km(larger.cut().subfaults)[0, 0, 0, 2] == pytest.approx(2.0)
 
 
 def patch_at(centre):

@@ -1,0 +1,63 @@
+"""Real slip models against GNSS and InSAR that they were not given."""
+
+import numpy as np
+
+import jaxsrc
+from jaxsrc.records import read_planes
+from testbed import installed, statics
+from tests.checks import assert_same, assert_typed
+
+
+def explained(result):
+    gnss = statics.table_of("illapel2015", "gnss.csv")
+    return statics.gnss_explained(result, gnss), statics.insar_explained(result)
+
+
+def test_distant_records_predict_how_illapel_moved_the_ground(data):
+    result, gnss = statics.illapel(), statics.table_of("illapel2015", "gnss.csv")
+    assert min(explained(result)) >= 0.76 and statics.held_by_bands(result, gnss) >= 0.85
+
+
+def test_on_the_slab_they_predict_it_better(data):
+    result = statics.illapel("slab")
+    assert min(explained(result)) >= 0.85 and result.details["slip"]["geometry"] == "slab"
+
+
+def test_scenes_with_the_wrong_sign_predict_the_gnss(data, tmp_path):
+    scenes = sorted((data / "static/illapel2015/usgs").glob("insar_*.txt"))
+    result = statics.inverted("illapel2015", *(x for one in scenes for x in ("--insar", one)))
+    assert explained(result)[0] >= 0.95 and result.misfit <= 1.25 * statics.illapel().misfit
+    for scene in scenes:
+        assert f"{scene.name} states its sign backward" in " ".join(result.warnings)
+    assert_typed(result)
+    result.save(tmp_path)
+    assert_same(jaxsrc.load_result(tmp_path), result)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(
+        x in page for x in ("GNSS and InSAR", "Static data", "Predicted uplift", "Resolution")
+    )
+
+
+def test_wenchuans_planes_predict_sites_that_are_held_out(data, tmp_path):
+    result, share = statics.wenchuan_held_out(0)
+    assert share >= 0.75 and sorted(set(result.arrays["subfault_segment"])) == [1, 2, 3, 4]
+    result.save(tmp_path, report=False)
+    places = statics.table_of("wenchuan2008", "gnss.csv")[["latitude", "longitude"]].tolist()
+    own, read = (jaxsrc.deform(one, places).east_m for one in (result, tmp_path / "slip.fsp"))
+    assert np.linalg.norm(read - own) < 0.02 * np.linalg.norm(own)
+    planes = read_planes(tmp_path / "slip.fsp", (31, 103.3)).rectangles
+    np.testing.assert_allclose(planes.length_km, [95.73, 154.82, 87.6, 82.07], rtol=0.01)
+
+
+def test_gradients_recover_a_plane_that_is_15_km_and_8_degrees_off(data):
+    apart_km, turn_deg = statics.from_a_wrong_plane(3009)
+    assert apart_km < 3 and turn_deg < 2
+
+
+def test_a_bad_file_is_refused_before_the_waves_are_fitted(folder, tmp_path):
+    (tmp_path / "gnss.csv").write_text(
+        "longitude,latitude,east_m,north_m\n46,153,1,1\n47,154,1,1\n"
+    )
+    options = ("--gnss", tmp_path / "gnss.csv", "--out", tmp_path / "out")
+    status, text = installed.run("slip", folder, *options)
+    assert status == 2 and "gnss.csv, line 2" in text and "swapped" in text
