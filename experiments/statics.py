@@ -8,12 +8,14 @@ from testbed import statics
 
 _GIVEN = {
     "Distant records alone": (),
+    "The same with `--seed 1`": ("seed 1",),
+    "And `--seed 2`": ("seed 2",),
     "`--slab`": ("slab",),
     "`--insar`": ("insar",),
     "`--gnss`": ("gnss",),
     "Both, as the USGS keeps them": ("usgs",),
 }
-_SEEDS = range(3008, 3014)
+_SEEDS = range(3008, 3012)
 
 
 def _illapel(label):

@@ -74,12 +74,13 @@ def inverted(name, *options):
 
 @functools.cache
 def illapel(*given):
-    """By the installed command, with any of slab, gnss, insar, or usgs for all their files."""
+    """By the installed command, with any of the keys of `options`."""
     folder = DATA / "static/illapel2015"
     options = {
         "slab": ["--slab", DATA / "models/slab2"],
         "gnss": ["--gnss", folder / "gnss.csv"],
         "insar": [x for one in SCENES for x in ("--insar", folder / one)],
+        **{f"seed {n}": ["--seed", n] for n in (1, 2)},
         "usgs": ["--gnss", folder / "usgs/gnss_data"],
     }
     for scene in ("ascending", "descending"):
@@ -105,6 +106,7 @@ def _write(path, names, columns):
     return path
 
 
+@functools.cache
 def from_a_wrong_plane(seed, off_km=15.0, off_deg=8.0):
     """How far from a full-wave fault its plane ends, in km and degrees, with 60 noisy GNSS sites.
 
@@ -125,7 +127,7 @@ def from_a_wrong_plane(seed, off_km=15.0, off_deg=8.0):
     top_km = np.mean(patches[:3], axis=1) - down * np.mean(patches.depth_km) / down[2]
     top = offset_place(*fullwave.PLACE, *(top_km + off_km * np.array([-along[1], along[0], 0]))[:2])
     angles = (
-        strike + turn_of_north(fullwave.PLACE, *top) + off_deg,
+        (strike + turn_of_north(fullwave.PLACE, *top) + off_deg) % 360,
         dip - np.copysign(off_deg, dip - 45),
     )
     with tempfile.TemporaryDirectory() as scratch:

@@ -70,6 +70,7 @@ def test_a_scene_is_positive_toward_the_satellite_as_far_as_it_says(read, header
         (read_insar, LOOKS + SCENE.replace("0.8", "39", 1), "line 2: the look vector's length"),
         (read_insar, LOOKS + SCENE[: SCENE.index("-31.5,")], "has 10 points with values"),
         (read_planes, PLANES.replace(",30,", ",130,"), "line 2: dip is 130"),
+        (read_planes, PLANES + "#REF!,-71,2,0,30,9,9", "line 3: latitude is missing"),
         (read_planes, PLANES.replace(",100,", ",,"), "line 2: length_km is missing"),
     ],
 )

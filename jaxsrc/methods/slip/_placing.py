@@ -58,14 +58,16 @@ class _Layout(NamedTuple):
     subfaults: Subfaults
     segments: np.ndarray
     tops_km: Float[ArrayLike, "column 3"]
-    spans_km: Float[ArrayLike, "row column 2"]
-    """Along and down from the top of the segment."""
+    spans_km: Float[ArrayLike, "row column 3"]
+    """From the top of the segment: along, down and across each subfault."""
 
     def moved(self, moves: Moves) -> Subfaults:
         xp, (right, down, strike, dip) = array_module(moves), moves[self.segments].T
         across = fault_axes(self.subfaults.strike, 0 * down)[..., 1, :] * right[:, None]
         strike, dip = self.subfaults.strike + strike, self.subfaults.dip + dip
-        onward = (fault_axes(strike, dip) * xp.asarray(self.spans_km)[..., None]).sum(axis=-2)
+        axes = fault_axes(strike, dip)
+        axes = xp.concatenate([axes, xp.cross(axes[..., :1, :], axes[..., 1:, :])], axis=-2)
+        onward = (axes * xp.asarray(self.spans_km)[..., None]).sum(axis=-2)
         north, east, depth = xp.moveaxis(self.tops_km + across + onward, -1, 0)
         return Subfaults(north, east, depth + down, strike, dip, *self.subfaults[5:])
 
@@ -73,7 +75,7 @@ class _Layout(NamedTuple):
 def _layout(fault: Fault) -> _Layout:
     edges = corners_km(fault.subfaults)[0][:, [0, 3]].mean(axis=1)
     tops_km = np.array([edges[fault.segments == n].mean(axis=0) for n in fault.segments])
-    spans_km = np.matvec(fault.frames[..., :2, :], fault.offsets_km + fault.start_km - tops_km)
+    spans_km = np.matvec(fault.frames, fault.offsets_km + fault.start_km - tops_km)
     return _Layout(fault.subfaults, fault.segments, tops_km, spans_km)
 
 
@@ -197,12 +199,7 @@ class FrozenFit:
     def best_moves(
         self, sets: Sequence[StaticSet], weights: np.ndarray, surface_km: float, start: Moves
     ) -> Moves:
-        """By L-BFGS. No top rises above the surface, and each move has a Gaussian prior.
-
-        The offsets have the greatest weight that a trial may give them, as they see a plane's place
-        far better than the waves do.
-        """
-        weights = weights * self.waves.calibration.slip_static_weight.high
+        """By L-BFGS. No top rises above the surface, and each move has a Gaussian prior."""
         known, layout = self.waves.calibration, _layout(self.fault)
         columns = np.unique(self.fault.segments, return_index=True)[1]
         scales = np.tile(

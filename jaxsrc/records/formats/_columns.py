@@ -14,8 +14,10 @@ from jaxsrc.records.formats._tables import fields_of, find_header
 
 MOST_ROWS = 1_000_000
 _METRES = {"km": 1e3, "cm": 1e-2, "mm": 1e-3, "m": 1.0}
-_MISSING = ("", "na", "n/a", "#n/a", "null", "none", "-", "--")
-_RULE = re.compile(r"[-=_\s,;|+]*")
+_SPREADSHEET_ERROR = r"#(n/a|div/0!|value!|ref!|num!|name\?)"
+_MISSING = re.compile(rf"|n/?a|null|none|--?|{_SPREADSHEET_ERROR}", re.I)
+_COMMENT = re.compile(rf"(^|\s)(?!{_SPREADSHEET_ERROR})[#%].*", re.I)
+_RULE = re.compile(r"[-=_\s,;|+`]*")
 _NEAR_DEG, _FAR_DEG = 3.0, 15.0
 """Places as near as the first are not taken for swapped. Beyond the second nothing moves."""
 
@@ -54,9 +56,9 @@ def read_columns(
         raise InputError(f"{path} has no line that names the columns that are needed. {advice}")
     numbers, rows = [], []
     for number, line in enumerate(lines[header.line + 1 :], header.line + 2):
-        if line.lstrip().startswith(("#", "%")) or _RULE.fullmatch(line):
+        if _RULE.fullmatch(row := _COMMENT.sub("", line)):
             continue
-        fields = fields_of(line.partition(" #")[0], header.separator)
+        fields = fields_of(row, header.separator)
         if len(fields) <= max(header.places.values()) or any(fields[len(header.names) :]):
             raise InputError(
                 f"{path}, line {number}: it has {len(fields)} values for {len(header.names)} "
@@ -81,7 +83,7 @@ def read_columns(
 
 
 def _number(field: str, separator: str, where: str) -> float:
-    if field.lower() in _MISSING:
+    if _MISSING.fullmatch(field):
         return math.nan
     try:
         value = float(field if separator == "," else field.replace(",", "."))

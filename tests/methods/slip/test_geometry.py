@@ -8,6 +8,7 @@ from jaxsrc.earth import offset_place, slabs_under
 from jaxsrc.methods.slip._fault import neighbour_matrix, rakes_for
 from jaxsrc.methods.slip._given import on_planes, slab_top
 from jaxsrc.methods.slip._outline import Outline
+from jaxsrc.methods.slip._placing import _layout
 from jaxsrc.methods.slip._statics import static_set, whiten, with_errors
 from jaxsrc.records import Offsets, Planes
 from jaxsrc.source import Subfaults, corners_km, on_globe
@@ -63,6 +64,7 @@ def test_a_fault_on_a_slab_follows_it_to_the_trench(data):
     np.testing.assert_allclose(rows[:, 4], under.dip, atol=2)
     north_km, east_km, _ = corners_km(fault.subfaults)[0, :, 0].T
     assert np.isnan(slab_at(north_km, east_km - 12).depth_km).all() and np.ptp(rows[:, 4]) > 10
+    np.testing.assert_allclose(_layout(fault).moved(np.zeros((1, 4))), fault.subfaults, atol=1e-9)
     with pytest.raises(jaxsrc.InputError, match="No slab in"):
         slab_top(data / "models/slab2", jaxsrc.Event("2008-05-12 06:28", 31, 103.3, 19, 7.9))
 
