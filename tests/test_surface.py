@@ -112,7 +112,7 @@ def test_the_manuals_python_and_settings_run(folder, tmp_path, monkeypatch):
     shutil.copytree(folder, tmp_path / "illapel")
     monkeypatch.chdir(tmp_path)
     names = {}
-    for page in ("python", "slip", "uncertainty"):
+    for page in ("python", "slip", "ground", "uncertainty"):
         for block in blocks(TOP / f"docs/{page}.md", "python"):
             exec(block, names)
     assert names["slope"].min() < 0

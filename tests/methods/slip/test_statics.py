@@ -1,6 +1,7 @@
 """Real slip models against GNSS and InSAR that they were not given."""
 
 import numpy as np
+import pytest
 
 import jaxsrc
 from jaxsrc.records import read_planes
