@@ -169,6 +169,9 @@ def test_stored_results_open_whole_and_redraw(name, cli, tmp_path):
         reworded = r"(?m)^% +(SVF|Places are|Coordinates are|Origin of local).*"
         paths = (stored, tmp_path / stored.name)
         then, now = (re.sub(reworded, "", path.read_text("utf-8")) for path in paths)
+        now = re.sub(
+            r"\b(strike_deg|dip_deg|length_km|width_km|segment)\b", "", now
+        )  # New columns.
         assert re.findall(r"[A-Za-z_]{2,}", now) == re.findall(r"[A-Za-z_]{2,}", then)
 
 

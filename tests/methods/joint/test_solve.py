@@ -56,16 +56,28 @@ def best(answer):
     return np.array(list(answer.details["joint"]["source"].values()), "f4")
 
 
+def width_over_its_parts(answer, key):
+    """The W phase fits these mode sums exactly, and so claims next to no error."""
+    compared = (answer, answer.parts["scardec"], answer.parts["cmt"])
+    own, *others = (np.ptp(r.uncertainty["intervals"]["95"][key]) for r in compared)
+    return own / min(others)
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="The error of Mw that all sets share is calibrated to be as large as SCARDEC's own.",
+)
+def test_joining_narrows_the_magnitude_by_a_tenth(answer):
+    assert width_over_its_parts(answer, "mw") < 0.9
+
+
 def test_a_known_source_comes_out_with_narrower_intervals(joint, answer):
     assert joint.methods == list(answer.parts) == ["scardec", "wphase", "cmt"]
     assert kagan(answer, PLANE) <= 4 and answer.mw == pytest.approx(8.0, abs=0.04)
     assert set(outside(answer, (PLANE, 35, 8.0))) <= {"mw"}  # Which the next test holds.
     assert answer.time_shift_s == pytest.approx(20, abs=3)
-    # The W phase fits these mode sums exactly, and so claims next to no error.
-    compared = (answer, answer.parts["scardec"], answer.parts["cmt"])
-    for key in ("dip", "mw"):
-        own, *others = (np.ptp(r.uncertainty["intervals"]["95"][key]) for r in compared)
-        assert own < min(others), key
+    assert width_over_its_parts(answer, "dip") < 1
     about = answer.details["joint"]
     assert about["sampling"]["effective_samples"] > 1000 and not about["disagreements"]
     assert not about["non_double_couple"]["needed"] and about["non_double_couple"]["share"] < 0.1
@@ -193,14 +205,7 @@ def clean_and_spoiled(data_set, seed):
     return solved("joint", "illapel2015"), spoiled
 
 
-WITHOUT_SCARDEC = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="Long periods alone leave the dip open. Most seeds end just past 5° or 0.05 in Mw.",
-)
-
-
-@pytest.mark.parametrize("data_set", ["wphase", pytest.param("scardec", marks=WITHOUT_SCARDEC)])
+@pytest.mark.parametrize("data_set", ["wphase", "scardec"])
 def test_a_spoiled_set_hardly_moves_the_answer(data, data_set):
     for seed in range(4):
         clean, result = clean_and_spoiled(data_set, seed)
