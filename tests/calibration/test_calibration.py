@@ -87,16 +87,21 @@ def width(result, key, kind="intervals"):
     return np.ptp(result.uncertainty[kind]["95"][key])
 
 
-def test_a_less_certain_earth_widens_the_source_and_a_catalogue_does_not(recorded, result):
+def test_a_less_certain_earth_widens_the_source_and_a_catalogue_does_not(recorded, problem, result):
     settings = jaxsrc.scardec.Settings(calibration=STORED)
     records = jaxsrc.Records.from_obspy(*recorded)
-    other = jaxsrc.scardec.invert(jaxsrc.scardec.prepare(records, THRUST.event, settings))
+    other = jaxsrc.scardec.invert(own := jaxsrc.scardec.prepare(records, THRUST.event, settings))
     assert other.run["calibration"]["version"] == "sample" != result.run["calibration"]["version"]
     assert other.run["calibration"]["digest"] != result.run["calibration"]["digest"]
     assert width(other, "mw") > 1.2 * width(result, "mw")
-    assert width(other, "mw", "bootstrap_alone") == pytest.approx(
-        width(result, "mw", "bootstrap_alone"), rel=0.05
-    )
+    # Each resample's best source is picked from random candidates, so one seed is some 5 % out.
+    alone = [
+        np.mean(
+            [width(jaxsrc.scardec.invert(one, seed=n), "mw", "bootstrap_alone") for n in range(4)]
+        )
+        for one in (own, problem)
+    ]
+    assert alone[0] == pytest.approx(alone[1], rel=0.05)
     assert width(other, "dip") < 2 * width(result, "dip") < width(other, "dip", "catalog_intervals")
 
 
