@@ -61,6 +61,7 @@ from ._scaling import moment_magnitude as moment_magnitude
 from ._scaling import rupture_length_km as rupture_length_km
 from ._scaling import rupture_width_km as rupture_width_km
 from ._scaling import seismic_moment as seismic_moment
+from ._subfaults import CORNERS as CORNERS
 from ._subfaults import Origin as Origin
 from ._subfaults import StaticSlip as StaticSlip
 from ._subfaults import Subfaults as Subfaults

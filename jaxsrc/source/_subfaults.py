@@ -10,6 +10,8 @@ from jaxsrc.source._mechanism import wrap_degrees
 
 Origin = tuple[float, float]
 """The latitude and longitude around which the map is azimuthal and equidistant."""
+CORNERS = [[-0.5, -0.5], [-0.5, 0.5], [0.5, 0.5], [0.5, -0.5]]
+"""For `points_on`: anticlockwise on the map, from the first corner of the top."""
 
 
 class Subfaults(NamedTuple):
@@ -50,8 +52,7 @@ def points_on(subfaults: Subfaults, shares: Any) -> Float[np.ndarray, "*subfault
 
 
 def corners_km(subfaults: Subfaults) -> Float[np.ndarray, "*subfault 4 3"]:
-    """Anticlockwise on the map, from the first corner of the top."""
-    return points_on(subfaults, [[-0.5, -0.5], [-0.5, 0.5], [0.5, 0.5], [0.5, -0.5]])
+    return points_on(subfaults, CORNERS)
 
 
 def cut_plane(plane: Subfaults, rows: int, columns: int) -> Subfaults:

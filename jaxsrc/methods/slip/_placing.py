@@ -280,7 +280,7 @@ def frozen_fit(
         np.moveaxis(fft.rfft(history, PERIOD, axis=0)[: ANGLES.size], 0, -1),
         shaping,
         waves.inside * np.sqrt(weights),
-        viewpoints(sets),
+        tuple(map(viewpoints, sets)),
     )
     scale = float(
         np.square(member.smoothing)[0] * (np.asarray(table.power) @ (weights * gains**2))[0]

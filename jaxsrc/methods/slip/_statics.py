@@ -15,7 +15,7 @@ from jaxsrc.earth import offset_km
 from jaxsrc.foundations import InputError
 from jaxsrc.methods.slip._fault import RAKES_DEG
 from jaxsrc.records import Offsets
-from jaxsrc.solvers import AnyArray, array_module, in_chunks
+from jaxsrc.solvers import in_chunks
 from jaxsrc.source import Origin, Subfaults, turn_of_north
 
 _MOST_SITES, _CELLS, _BLOCKS = 5000, 320, 16
@@ -50,14 +50,8 @@ class StaticSet(NamedTuple):
         return self._replace(given=given, observed_m=-self.observed_m, is_reversed=True)
 
 
-def whiten(whitening: AnyArray, values: Float[AnyArray, "value k"]) -> Float[AnyArray, "value k"]:
-    if whitening.ndim == 1:
-        return whitening[:, None] * values
-    return (
-        whitening @ values
-        if array_module(values) is np
-        else jnp.matmul(whitening, values, precision="highest")
-    )
+def whiten(whitening: np.ndarray, values: Float[np.ndarray, "value k"]) -> np.ndarray:
+    return np.asarray(whitening[:, None] * values if whitening.ndim == 1 else whitening @ values)
 
 
 def on_the_map(given: Offsets, origin: Origin) -> tuple[np.ndarray, np.ndarray]:
@@ -177,11 +171,10 @@ class Viewpoints(NamedTuple):
     points_km: Float[ArrayLike, "point 2"]
     point: Int[ArrayLike, " value"]
     directions: Float[ArrayLike, "value 3"]
-    whitening: Float[ArrayLike, "*value value"]
 
 
-def viewpoints(sets: Sequence[StaticSet]) -> tuple[Viewpoints, ...]:
-    return tuple(Viewpoints(x.points_km, x.point, x.directions, x.whitening) for x in sets)
+def viewpoints(one: StaticSet) -> Viewpoints:
+    return Viewpoints(one.points_km, one.point, one.directions)
 
 
 @jax.jit
@@ -213,8 +206,7 @@ def block_folds(sets: Sequence[StaticSet]) -> Int[np.ndarray, " block"]:
     """Of two. Each pair of neighbouring blocks has one in each."""
     folds = [np.zeros(0, int)]
     for one in sets:
-        count = one.blocks.max() + 1
         places = np.array([np.bincount(one.blocks, x) for x in one.points_km[one.point].T]).T
         order = spatial.KDTree(places / np.bincount(one.blocks)[:, None], 1).indices
-        folds.append(np.argsort(order)[:count] % 2)
+        folds.append(np.argsort(order) % 2)
     return np.concatenate(folds)

@@ -247,9 +247,10 @@ def _spectra(waves: FaultWaves, fault: Fault, moment_nm: float) -> np.ndarray:
 def _offsets(waves: FaultWaves, fault: Fault, moment_nm: float) -> tuple[np.ndarray, ...]:
     """The last three fields of a table."""
     slip_m = moment_nm / waves.rigidities_pa(fault.subfaults.depth_km) / (1e6 * fault.areas_km2)
+    given = fault.subfaults, fault.rakes, slip_m
     kernels = [
-        whiten(x.whitening, np.asarray(static_kernels(x, fault.subfaults, fault.rakes, slip_m)))
-        for x in viewpoints(waves.statics)
+        whiten(one.whitening, np.asarray(static_kernels(viewpoints(one), *given)))
+        for one in waves.statics
     ]
     return (
         np.vstack([np.zeros((0, 2 * slip_m.size)), *kernels]),

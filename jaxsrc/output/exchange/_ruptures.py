@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxsrc.earth import KM_PER_DEGREE
 from jaxsrc.output.exchange._subfaults import FORMAT_VERSION, columns_of, places_on, planes_of
 from jaxsrc.results import Result, static_slip
 from jaxsrc.source import corners_km, wrap_degrees
@@ -40,7 +41,7 @@ def coulomb(result: Result) -> str:
         rest = (wrap_degrees(turn), slip, dip, max(start[2], 0), base[2])
         lines.append(f"  1{top} 100{''.join(f' {x:10.4f}' for x in rest)} {number}")
     reach_km = 1.5 * np.abs(corners[..., :2]).max()
-    degrees = reach_km / 111.195 / np.array([max(np.cos(np.radians(origin[0])), 0.05), 1])
+    degrees = reach_km / KM_PER_DEGREE / np.array([max(np.cos(np.radians(origin[0])), 0.05), 1])
     (west, south), (east, north) = origin[::-1] - degrees, origin[::-1] + degrees
     names = ("Start-x", "Start-y", "Finish-x", "Finish-y")
     grid = dict(zip(names, reach_km * np.array([-1, -1, 1, 1]), strict=True))

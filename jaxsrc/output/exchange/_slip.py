@@ -12,9 +12,8 @@ from jaxsrc.output.exchange._fsp import fsp
 from jaxsrc.output.exchange._ruptures import coulomb, srf
 from jaxsrc.output.exchange._subfaults import FORMAT_VERSION, places_on, rows_of
 from jaxsrc.results import Result
+from jaxsrc.source import CORNERS
 
-_CORNERS = [[-0.5, -0.5], [-0.5, 0.5], [0.5, 0.5], [0.5, -0.5]]
-"""Anticlockwise on a map."""
 _FIRST_COLUMNS = 14
 """Before `format_version`. Those after it came later."""
 
@@ -36,7 +35,7 @@ def _cut_at_antimeridian(ring: Float[np.ndarray, "corner 3"]) -> list[np.ndarray
 
 def _geojson(result: Result) -> str:
     features = []
-    for row, corners in zip(rows_of(result), places_on(result, _CORNERS), strict=True):
+    for row, corners in zip(rows_of(result), places_on(result, CORNERS), strict=True):
         pieces = _cut_at_antimeridian(corners[[0, 1, 2, 3, 0]][:, [1, 0, 2]] * [1, 1, -1e3])
         polygons = [[ring.round(5).tolist()] for ring in pieces]
         properties = {name: float(f"{value:.6g}") for name, value in row.items()}
