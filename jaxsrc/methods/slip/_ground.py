@@ -63,7 +63,7 @@ def member_faults(given: ProblemData, found: SlipSearch, origin: Origin, seed: i
         if not model.fault.is_placed:
             sample = rng.choice(solution.arrays["samples"]).astype(float)
             sample[:3] = model.fault.plane if is_held else sample[:3]
-            shift_km = rng.normal(0, given.waves.calibration.epicentre_error_km, 2)
+            shift_km = rng.normal(0, given.point.place_error_km, 2)
             each = _as_sampled(model, sample, solution.m0_nm, shift_km)
         rows.append(np.dstack([on_globe(origin, each[0]), *each[1:]]))
     return np.array(rows, "f4")

@@ -135,7 +135,7 @@ def prepare_from_solution(
     offsets: Sequence[Offsets] = (),
 ) -> Problem:
     plan = notes_of(body_waves).plan
-    point = point_of(solution, plan.calibration.centroid_place_error_km)
+    point = point_of(solution, plan.calibration)
     waves = waves_of(body_waves, point.duration_s)
     if (count := len(set(waves.sites))) < _LEAST_SITES:
         raise InputError(

@@ -10,9 +10,10 @@ from jaxsrc.methods.slip import _ensemble
 from jaxsrc.methods.slip._ensemble import MEMBERS, Ensemble, Trials
 from jaxsrc.methods.slip._measures import Model
 from jaxsrc.methods.slip._objective import TIMES
+from jaxsrc.methods.slip._point import PointSource
 from jaxsrc.methods.slip._prepare import ProblemData
 from jaxsrc.rupture import HeldOutGain
-from jaxsrc.source import is_thrust
+from jaxsrc.source import centres_km, is_thrust
 
 DECIDED = 0.95
 """The chance at which a plane is favoured, as an interval's."""
@@ -51,7 +52,18 @@ def _model(
     material = given.waves.materials(fault.subfaults.depth_km)
     times_s, moment_nm = given.waves.step_s * np.arange(TIMES), given.point.moment_nm
     model = Model(fault, times_s, early_s, moment_nm * np.asarray(shares, float), material)
-    return model if given.waves.statics else model.with_moment(moment_nm)
+    model = model if given.waves.statics else model.with_moment(moment_nm)
+    return model if fault.is_placed else _located(model, given.point)
+
+
+def _located(model: Model, point: PointSource) -> Model:
+    """Move a model to where the epicentre and the long periods' centroid together put it.
+
+    P and SH waves tell only where the slip lies from the hypocentre, wherever that is.
+    """
+    centroid_km = np.average(centres_km(model.fault.subfaults), (0, 1), model.moments_nm + 1e-9)
+    step_km = (point.centroid_km - centroid_km)[:2] * (point.place_error_km / point.errors[1]) ** 2
+    return model._replace(fault=model.fault.moved(step_km))
 
 
 def _choose_plane(planes: list[Trials], support: list[float]) -> int:
