@@ -74,7 +74,8 @@ def fitted_traces(
     """A result's `used`, and its arrays of traces."""
     observations = solved.observations
     misfits = trace_misfits(observations, predicted_m)
-    used = [trace | {"residual": x} for trace, x in zip(solved.traces, misfits, strict=True)]
+    rows = zip(solved.traces, misfits, observations.window.max(axis=1) ** 2, strict=True)
+    used = [trace | {"residual": misfit, "weight": weight} for trace, misfit, weight in rows]
     inside = observations.window > 0
     pair = (
         [row[mask] for row, mask in zip(u, inside, strict=True)]

@@ -36,6 +36,7 @@ class UsedTrace(TypedDict):
     """Both as the user gave them."""
     fitted_delay_s: NotRequired[float]
     residual: NotRequired[float]
+    common_residual: NotRequired[float]
     moment_nm: NotRequired[float]
     weight: NotRequired[float]
     method: NotRequired[str]
@@ -362,6 +363,7 @@ class Details(TypedDict, total=False):
 
     band: BandDetails
     hypocentre: HypocentreDetails
+    rejected_places: dict[str, list[float]]
     plan: PlanDetails
     source_time_function: TimeFunction
     rupture: RuptureDetails

@@ -3,6 +3,8 @@ from ._assembly import joined_trace_arrays as joined_trace_arrays
 from ._assembly import run_record as run_record
 from ._assembly import trace_arrays as trace_arrays
 from ._assembly import without_rupture as without_rupture
+from ._fits import TraceFit as TraceFit
+from ._fits import trace_fits as trace_fits
 from ._publishing import without_folders as without_folders
 from ._quality import Grader as Grader
 from ._quality import check_size as check_size

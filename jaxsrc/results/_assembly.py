@@ -47,6 +47,8 @@ def assemble(
     quality, (rejected, warnings) = grader.quality(), ledger.rejections_and_warnings(used)
     if quality["grade"] == "D":
         details = without_rupture(details)
+    if places := [one["id"] for one in rejected if one["id"] in ledger.geometry]:
+        details = details | {"rejected_places": {x: list(ledger.geometry[x][:2]) for x in places}}
     if ledger.edits:
         run = run | {"traces": [edit._asdict() for edit in ledger.edits]}
     place = ("latitude", "longitude", "depth_km", "time_shift_s", "half_duration_s")

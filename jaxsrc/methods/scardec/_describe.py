@@ -67,14 +67,17 @@ def describe_source(
         functions = broad_band.result()
         physics = _physics(problem, best, common, functions, spans, seed)
 
+    entries = searched.used_traces(problem)[0]
     used: list[UsedTrace] = [
         trace
         | {
             "residual": float(fit.residual[index]),
             "moment_nm": float(fit.station_moment_nm[index]),
             "weight": weights[index],
+            "common_residual": common.residuals[row],
+            "fitted_delay_s": common.delays_s[row],
         }
-        for trace, index in zip(searched.used_traces(problem)[0], rows, strict=True)
+        for row, (trace, index) in enumerate(zip(entries, rows, strict=True))
     ]
     observed, predicted = predict(problem, searched.table, best.source, fit, fit.functions)
     starts = [trace["arrival_s"] + trace["delay_s"] + plan.start_s(trace["wave"]) for trace in used]
@@ -82,6 +85,7 @@ def describe_source(
         **trace_arrays(
             starts, plan.step_s, [observed[i] for i in rows], [predicted[i] for i in rows]
         ),
+        "common_predicted_m": common.predicted_m.astype("f4"),
         "moment_rate": np.stack([functions.time_s, functions.average_nm_s]),
         "common_moment_rate": np.stack([common.time_s, common.rate_nm_s]),
         "station_rate_nm_s": functions.stations_nm_s,

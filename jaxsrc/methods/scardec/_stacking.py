@@ -41,9 +41,15 @@ class CommonFunction(NamedTuple):
     moment_nm: float
     time_s: Float[np.ndarray, " n"]
     rate_nm_s: Float[np.ndarray, " n"]
+    predicted_m: Float[np.ndarray, "used time"]
+    """Each used trace, with its delay and without its gain. It is NaN after its window."""
+    delays_s: Float[np.ndarray, " used"]
+    residuals: Float[np.ndarray, " used"]
 
     def with_moment(self, moment_nm: float) -> "CommonFunction":
-        return CommonFunction(moment_nm, self.time_s, self.rate_nm_s * (moment_nm / self.moment_nm))
+        scale = moment_nm / self.moment_nm
+        scaled = {"rate_nm_s": self.rate_nm_s * scale, "predicted_m": self.predicted_m * scale}
+        return self._replace(moment_nm=moment_nm, **scaled)
 
 
 class Pilot(NamedTuple):
@@ -59,7 +65,9 @@ class _HostTraces:
     def __init__(self, problem: Problem, table: MisfitTable) -> None:
         self.table, self.plan = jax.device_get(table), notes_of(problem).plan
         self.rows = np.flatnonzero(self.table.weights > 0)
-        samples = kept_with(problem, search_windows).samples[self.rows]
+        windows = kept_with(problem, search_windows)
+        samples = windows.samples[self.rows]
+        self._norms_m = np.linalg.norm(np.asarray(windows.data_m[self.rows], float), axis=1)
         self._index = samples[:, None] - 1 - np.arange(self.table.data.shape[0])
         step, is_sh = self.plan.step_s, self.table.is_sh[self.rows]
         first_s = np.asarray(problem.function_times_s)[self.rows, 0]
@@ -92,12 +100,19 @@ class _HostTraces:
         self, kernels: np.ndarray, length: int, penalty: float = 0.0
     ) -> CommonFunction:
         """From a function of this many samples. The penalty is on its moment."""
-        pulses_nm = (
-            fit(self.stations, kernels, length, moment_penalty=penalty).function
-            * self.table.moment_unit_nm
+        stations, step_s = self.stations, self.plan.step_s
+        state = fit(stations, kernels, length, moment_penalty=penalty)
+        pulses_nm = state.function * self.table.moment_unit_nm
+        delays = np.exp(-1j * stations.omega * state.delays[:, None])
+        predicted = stations.series(kernels * stations.spectra(state.function) * delays)
+        return CommonFunction(
+            float(pulses_nm.sum()),
+            _START_S + step_s * np.arange(length),
+            pulses_nm / step_s,
+            np.where(stations.inside, predicted * self._norms_m[:, None], np.nan),
+            (state.delays - stations.onsets) * step_s,
+            state.residuals,
         )
-        times_s = _START_S + self.plan.step_s * np.arange(length)
-        return CommonFunction(float(pulses_nm.sum()), times_s, pulses_nm / self.plan.step_s)
 
 
 def fit_common_function(

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 
+from jaxsrc.bodywaves import timing_errors_s
 from jaxsrc.core import LEAD_SAMPLES
 from jaxsrc.earth import offset_place
 from jaxsrc.keys import SlipDetails, UsedTrace
@@ -15,7 +16,7 @@ from jaxsrc.results import trace_arrays
 from jaxsrc.source import corners_km, on_globe, smooth_pulses
 
 
-def trace_fits(
+def fitted_traces(
     waves: FaultWaves, found: SlipSearch
 ) -> tuple[list[UsedTrace], dict[str, np.ndarray]]:
     """The members' mean prediction, with the stations' delays but without their gains."""
@@ -23,6 +24,7 @@ def trace_fits(
     totals = fits.moments.sum(axis=(1, 2, 3, 4))[:, None, None] + 1e-30
     totals = np.ones(1) if waves.statics else totals
     predicted = waves.in_metres((fits.predicted / totals).mean(axis=0))
+    delays_s = fits.delay.mean(axis=0) * timing_errors_s(waves.is_sh)
     pairs = [
         (data[inside], own[inside])
         for data, own, inside, _ in zip(
@@ -33,9 +35,10 @@ def trace_fits(
         trace
         | {
             "residual": 1 - max(data @ own, 0) ** 2 / (data @ data * (own @ own) + 1e-300),
-            "weight": weight,
+            "weight": waves.weights[row],
+            "fitted_delay_s": delays_s[row],
         }
-        for trace, (data, own), weight in zip(waves.used, pairs, waves.weights, strict=False)
+        for row, (trace, (data, own)) in enumerate(zip(waves.used, pairs, strict=True))
     ]
     starts_s = [
         trace["arrival_s"] + trace["delay_s"] - LEAD_SAMPLES * waves.step_s for trace in used

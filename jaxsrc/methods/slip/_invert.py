@@ -11,7 +11,7 @@ from jaxsrc.earth import offset_place
 from jaxsrc.foundations import stage
 from jaxsrc.keys import Derived, Details, Uncertainty, UsedTrace
 from jaxsrc.methods.slip import _ground
-from jaxsrc.methods.slip._describe import model_arrays, slip_details, trace_fits
+from jaxsrc.methods.slip._describe import fitted_traces, model_arrays, slip_details
 from jaxsrc.methods.slip._ensemble import plausible_models
 from jaxsrc.methods.slip._given import mean_plane
 from jaxsrc.methods.slip._measures import Model
@@ -132,7 +132,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     waves, solution, known = given.waves, given.solution, given.waves.calibration
     with stage("finite fault"):
         found = search(given, options.seed)
-        used, arrays = trace_fits(waves, found)
+        used, arrays = fitted_traces(waves, found)
         misfit = np.average([t["residual"] for t in used], weights=waves.weights[: len(used)])
         rng = np.random.default_rng(options.seed)
         summary = summarise(

@@ -1,3 +1,4 @@
+from ._csv import csv_cells as csv_cells
 from ._csv import write_csv as write_csv
 from ._formats import write_event_folder as write_event_folder
 from ._formats import write_exchange_files as write_exchange_files
@@ -6,3 +7,5 @@ from ._quakeml import event_catalog as event_catalog
 from ._quakeml import quakeml_catalog as quakeml_catalog
 from ._quakeml import region_of as region_of
 from ._quakeml import write_quakeml as write_quakeml
+from ._traces import TRACE_COLUMNS as TRACE_COLUMNS
+from ._traces import trace_rows as trace_rows

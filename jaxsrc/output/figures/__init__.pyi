@@ -1,5 +1,6 @@
 from ._catalogue import PICTURE_NAMES as PICTURE_NAMES
 from ._catalogue import Picture as Picture
+from ._catalogue import part_pictures as part_pictures
 from ._catalogue import pictures_of as pictures_of
 from ._common import place_label as place_label
 from ._drawing import BLUE as BLUE
@@ -17,3 +18,4 @@ from ._painters import paint as paint
 from ._painters import start_painters as start_painters
 from ._posterior import marginals as marginals
 from ._scardec import convergence as convergence
+from ._station_frame import place_on_map as place_on_map

@@ -16,6 +16,8 @@ class Picture(NamedTuple):
     title: str
     caption: str
     draw: Callable[[], "Figure"]
+    part: str = ""
+    """The method whose own result it shows, if that is not the whole."""
 
 
 _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
@@ -66,7 +68,7 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "plane_cost",
         "_joint.mechanisms",
         "Each method",
-        "What each finds on its own. Their whole results are in the subfolders.",
+        "The mechanism that each method finds on its own.",
     ),
     (
         "plane_cost",
@@ -79,7 +81,7 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "observed_m",
         "_common.station_map",
         "Stations",
-        "Azimuthal equidistant map centred on the epicentre.",
+        "The map is azimuthal equidistant, and centred on the epicentre.",
     ),
     (
         "subevent_rate_nm_s",
@@ -110,7 +112,7 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "observed_m",
         "_common.fits",
         "Waveform fits",
-        "In order of azimuth. A joint fit shows only some of the long-period traces.",
+        "Every trace of the answer, in order of azimuth.",
     ),
     (
         "function_rate_nm_s",
@@ -138,7 +140,15 @@ _CATALOGUE: tuple[tuple[str, str, str, str], ...] = (
         "Stations sampled once a second or less fall off early.",
     ),
 )
+_OF_PARTS = {
+    "scardec": ("duration_picks", "dip_depth", "convergence"),
+    "wphase": ("centroid_search",),
+    "cmt": ("centroid_search",),
+    "joint": ("mechanisms", "dip_and_moment", "functions"),
+}
+"""The figures of each part that the whole result does not draw again."""
 PICTURE_NAMES = [name.split(".")[1] for _, name, *_ in _CATALOGUE]
+PICTURE_NAMES += [f"{part}-{name}" for part, names in _OF_PARTS.items() for name in names]
 
 
 def _draw(name: str, result: Result) -> Any:
@@ -150,4 +160,13 @@ def pictures_of(result: Result) -> list[Picture]:
         Picture(name.split(".")[1], title, caption, functools.partial(_draw, name, result))
         for needed, name, title, caption in _CATALOGUE
         if needed in result.arrays
+    ]
+
+
+def part_pictures(result: Result) -> list[Picture]:
+    return [
+        picture._replace(name=f"{method}-{picture.name}", part=method)
+        for method, part in result.parts.items()
+        for picture in pictures_of(part)
+        if picture.name in _OF_PARTS.get(method, ())
     ]

@@ -1,6 +1,6 @@
 """The figures that every result has."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,14 @@ from jaxsrc.output.figures._drawing import (
     INK,
     ORANGE,
     RED,
-    ROWS_PER_COLUMN,
     Stack,
     beach_ball,
     panels,
     power_of_ten,
 )
 from jaxsrc.output.figures._maps import draw_land, place_labels
-from jaxsrc.results import Result, as_solution, fit_steps_s, method_title
+from jaxsrc.output.figures._station_frame import LEGEND_IN, MARGIN_IN, SIZE_IN, reach_deg
+from jaxsrc.results import Result, as_solution, method_title, trace_fits
 
 
 def place_label(trace: Mapping[str, Any]) -> str:
@@ -60,9 +60,8 @@ def summary(result: Result) -> Figure:
 
 
 def station_map(result: Result) -> Figure:
-    figure, (axes,) = panels(
-        5.6, 5.6, margins_in=(0.3, 0.65, 0.3, 0.3), subplot_kw={"projection": "polar"}
-    )
+    margins_in = (MARGIN_IN, MARGIN_IN + LEGEND_IN, MARGIN_IN, MARGIN_IN)
+    figure, (axes,) = panels(SIZE_IN, SIZE_IN, 1, 1, margins_in, subplot_kw={"projection": "polar"})
     axes.set(theta_zero_location="N", theta_direction=-1)
     used = result.used
     marks = zip(
@@ -89,7 +88,7 @@ def station_map(result: Result) -> Figure:
     around = np.sort([trace["azimuth_deg"] for trace in used])
     gaps = np.diff(around, append=around[0] + 360)
     axes.set(rlabel_position=around[gaps.argmax()] + gaps.max() / 2)
-    axes.set_ylim(0, max(100, 5 + max(trace["distance_deg"] for trace in used)))
+    axes.set_ylim(0, reach_deg(result))
     axes.grid(color=GREY, linewidth=0.4)
     turn, reach = np.meshgrid(np.linspace(0, 360, 433), np.linspace(0, axes.get_ylim()[1], 100))
     epicentre = result.event.latitude, result.event.longitude
@@ -108,37 +107,25 @@ def wave_label(trace: UsedTrace) -> str:
     return str(trace["wave"]) if method == "scardec" else method_title(method)
 
 
-def _traces_to_show(result: Result) -> Iterator[int]:
-    """The used traces in order, with each long-period set of a joint fit thinned to one column."""
-    labels = [wave_label(trace) for trace in result.used]
-    column = int(np.clip(labels.count("P"), 12, ROWS_PER_COLUMN))
-    for label in sorted(set(labels), key=labels.index):
-        rows = [row for row, own in enumerate(labels) if own == label]
-        rows.sort(key=lambda row: result.used[row]["azimuth_deg"])
-        most = column if "P" in labels and label not in ("P", "SH") else len(rows)
-        yield from (
-            rows[n] for n in np.unique(np.linspace(0, len(rows) - 1, most).round().astype(int))
-        )
-
-
 def fits(result: Result) -> Figure:
-    arrays, stack = result.arrays, Stack("Time after the predicted arrival (s)")
-    for row in _traces_to_show(result):
-        trace, observed, predicted = (
-            result.used[row],
-            arrays["observed_m"][row],
-            arrays["predicted_m"][row],
-        )
-        time = fit_steps_s(result)[row] * np.arange(observed.size)
-        time += arrays["fit_start_s"][row] - trace["arrival_s"]
-        peak = np.nanmax(np.abs(observed))
-        scale = 0.55 / max(peak, np.nanmax(np.abs(predicted)))
-        note = f"{place_label(trace)}\n{float(f'{peak * 1e6:.3g}'):g} µm"
+    stack = Stack("Time after the predicted arrival (s)")
+    labels = list(map(wave_label, result.used))
+    pairs = list(zip(result.used, trace_fits(result), strict=True))
+    pairs.sort(key=lambda pair: (labels.index(wave_label(pair[0])), pair[0]["azimuth_deg"]))
+    for trace, fit in pairs:
+        peak_um = float(f"{np.abs(fit.observed_m).max() * 1e6:.3g}")
+        curves = zip((fit.own_m, fit.observed_m, fit.common_m), (BLUE, INK, RED), strict=True)
         stack.add(
             wave_label(trace),
             trace["id"],
-            note,
-            (time, observed * scale, INK),
-            (time, predicted * scale, RED),
+            f"{place_label(trace)}\n{peak_um:g} µm",
+            *((fit.time_s, 0.55 * x / fit.peak_m, colour) for x, colour in curves if x is not None),
         )
-    return stack.draw("Recorded (black) and predicted (red) displacement, with its peak")
+    title = "Recorded displacement and its peak (black)"
+    if any(fit.common_m is not None for _, fit in pairs):
+        title += "; predicted by the common source (red)"
+    if any(fit.own_m is not None for _, fit in pairs):
+        title += "; predicted with each station's own function (blue)"
+    figure = stack.draw(title)
+    figure.texts[0].set_fontsize(min(9.5, 120 * figure.get_figwidth() / len(title)))
+    return figure

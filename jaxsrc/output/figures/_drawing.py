@@ -28,7 +28,7 @@ _STYLE: Any = {
     "savefig.dpi": 150,
     "text.hinting": "no_hinting",
 }
-ROWS_PER_COLUMN = 25
+_ROWS_PER_COLUMN = 25
 
 
 @contextlib.contextmanager
@@ -110,7 +110,7 @@ class Stack:
     def draw(self, title: str, marks: Sequence[float] = ()) -> Figure:
         columns = []
         for group, rows in self._groups.items():
-            size = math.ceil(len(rows) / math.ceil(len(rows) / ROWS_PER_COLUMN))
+            size = math.ceil(len(rows) / math.ceil(len(rows) / _ROWS_PER_COLUMN))
             columns += [(group, rows[first : first + size]) for first in range(0, len(rows), size)]
         across = min(len(columns), 2 if len(columns) == 4 else 3)
         down, depth = math.ceil(len(columns) / across), max(len(rows) for _, rows in columns)

@@ -5,14 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from jaxsrc.output.exchange import region_of
-from jaxsrc.output.figures import pictures_of
+from jaxsrc.output.figures import part_pictures, pictures_of
 from jaxsrc.output.pages import _tables
 from jaxsrc.output.pages._page import template, write_page
+from jaxsrc.output.pages._review import review_of
 from jaxsrc.results import Result, method_title
 
 
-# Each figure is drawn for the results that hold the array that it needs. Its function is
-# only named, since Matplotlib need not be imported where the figures are drawn by other processes.
 def _title(result: Result) -> str:
     place = "a synthetic earthquake" if "truth" in result.run else region_of(result.event).title()
     return f"Mw {result.mw:.2f}, {place}"
@@ -34,9 +33,21 @@ def card(result: Result, picture: str) -> str:
     return template("card.html").render(title=title, picture=picture, **about)
 
 
+def _part(part: Result) -> dict[str, Any]:
+    grade, reasons = part.quality["grade"], part.quality["reasons"]
+    return {
+        "method": part.method,
+        "title": method_title(part.method),
+        "grade": grade,
+        "reasons": reasons or ["Nothing lowers its grade."],
+        "facts": _tables.headline(part),
+        "warnings": [warning for warning in part.warnings if warning not in reasons],
+        "tables": list(_tables.result_tables(part)),
+    }
+
+
 def write_report(result: Result, folder: Path, figure_format: str = "") -> None:
     event, (leading, rest) = result.event, _tables.leading_warnings(result)
-    rejected = [(entry["id"], entry["reason"]) for entry in result.rejected]
     settings = [
         (key, json.dumps(_round_values(value), ensure_ascii=False))
         for key, value in (result.run["settings"] | result.run).items()
@@ -47,15 +58,16 @@ def write_report(result: Result, folder: Path, figure_format: str = "") -> None:
         _title(result),
         f"{event.time:%Y-%m-%d %H:%M:%S} UTC · {event.latitude:.2f}°, {event.longitude:.2f}° · "
         f"{method_title(result.method)}",
-        pictures=pictures_of(result),
+        pictures=pictures_of(result) + part_pictures(result),
         tables=list(_tables.result_tables(result)),
         figure_format=figure_format,
         facts=_tables.headline(result),
         grade=result.quality["grade"],
         warnings=leading,
         more_warnings=rest,
+        parts=list(map(_part, result.parts.values())),
+        review=review_of(result),
         appendix=[
-            _tables.Table(f"Rejected channels ({len(rejected)})", ("Channel", "Reason"), rejected),
             _tables.Table("Settings and versions", ("Name", "Value"), settings),
         ],
     )

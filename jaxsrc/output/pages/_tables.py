@@ -343,8 +343,8 @@ def _methods(methods: list[MethodSummary]) -> Table:
             row += [f"{one['mw']:.2f}", _angles(one), f"{one['depth_km']:.0f}"]
             row += [f"{one['kagan_deg']:.0f}", one["traces"], one["grade"]]
         rows.append(row)
-    header = ("", "In the answer", "Mw", "Strike/dip/rake", "Depth (km)", "From it (°)", "Traces")
-    return Table("Methods", (*header, "Grade"), rows)
+    header = ("", "In the answer", "Mw", "Strike/dip/rake", "Depth (km)", "Kagan angle (°)")
+    return Table("Methods", (*header, "Traces", "Grade"), rows)
 
 
 def _joint(about: JointDetails) -> Table:
@@ -358,7 +358,7 @@ def _joint(about: JointDetails) -> Table:
         f"({_span(other['interval_95'], '.0%')}), and {'' if other['needed'] else 'do not '}need "
         f"it. The sampling is worth {sampling['effective_samples']:.0f} independent draws."
     )
-    return Table("At the answer", ("Data", "Misfit", "Mw that suits them"), rows, note)
+    return Table("At the answer", ("Data", "Misfit", "Best-fitting Mw"), rows, note)
 
 
 def modes_table(modes: Sequence[Mode]) -> Table:
