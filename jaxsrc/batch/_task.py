@@ -26,7 +26,7 @@ class Task:
     report: bool
 
     def fingerprint(self) -> str:
-        """Of the bytes of every input file, the settings in force and the package's version."""
+        """A digest of every input file, the settings in force and the package's version."""
         kinds: list[type[Any]] = [Reading, *METHODS[self.method].groups]
         groups = [take(kind, self.values) for kind in kinds]
         settings: dict[str, Any] = {}

@@ -23,7 +23,7 @@ UNIT_TENSORS = np.array(
 )
 """Deviatoric, each of unit moment, and orthogonal to the others."""
 _RIDGE = 1e-5
-"""Of a normal matrix's diagonal: enough to keep it definite, and too little to cost moment."""
+"""This share of a normal matrix's diagonal keeps it definite, and is too little to cost moment."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -38,7 +38,9 @@ COMPONENTS = {"P": "Z", "SH": "T"}
 WAVES = {"Z": "P", "T": "SH"}
 _LEAST_QUIET_S, _AMPLE_LEAD_S, _NOISE_S = 15.0, 100.0, 300.0
 _IN_BAND = 0.5
-"""Of noise that is too short to smooth. Microseisms leave little in the band but a wrong offset."""
+"""This share of the noise counts where it is too short to smooth. Microseisms leave little in the
+band but a wrong offset.
+"""
 _DIRECT, _PP = 0, 2
 """Among the families of rays."""
 FAR_DEG = 70.0
@@ -72,7 +74,7 @@ class _Arrivals(NamedTuple):
 
     p_s: float
     onset_s: float
-    """Of the wave that is fitted, on the flattened Earth. The others count from it."""
+    """The onset of the wave that is fitted, on the flattened Earth. The others count from it."""
     depth_phase_s: float
     unmodelled_s: dict[str, float]
     """The phases at which a window must end, by name."""

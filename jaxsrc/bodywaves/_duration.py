@@ -16,7 +16,7 @@ LONGEST_S = 250.0
 """Past this, phases that are not modelled overlap the ones that are."""
 MEASURED_FROM_MW = 7.0
 MIDDLE_HZ = 2.0
-"""Of the band in which it is measured."""
+"""The middle of the band in which the duration is measured."""
 ENVELOPE_START_S = -20
 _SEARCH_S = 400.0
 _MARGIN_S = 25.0
@@ -26,7 +26,9 @@ _LEAST_RATE_HZ = 7.5
 _LEAST_SPAN_S = 100.0
 """A record that ends sooner after P would make a long source look short."""
 _LEAST_CLARITY, _END_LEVEL = 4.0, 0.5
-"""Of the peak over the noise, so that noise stays well under the level that marks the end."""
+"""The peak must stand so far above the noise that noise stays well under the level that marks the
+end.
+"""
 
 
 class Picks(NamedTuple):

@@ -26,7 +26,9 @@ TIMING_ERROR_S = {"P": 3.0, "SH": 6.0}
 GAUSSIAN_TAIL = 1.5
 """The band's low-pass falls slowly, so a record must be true this far past its corner."""
 LEAST_BAND = 3.0
-"""Of its top over its bottom. Under an octave and a half, a function cannot be told from noise."""
+"""The least ratio of a band's top to its bottom. Under an octave and a half, a function cannot be
+told from noise.
+"""
 _STORED = PlanDetails.__annotations__
 _GIANT_MW = 8.7
 """From about here on a source may outlast the 250 s that the windows hold."""
@@ -89,7 +91,7 @@ class Plan:
             )
 
     def freedom(self, waves: Sequence[str], samples: Int[np.ndarray, " trace"]) -> DegreesOfFreedom:
-        """Of windows of so many samples, each of which is given a function of its own."""
+        """Count the data and unknowns of these windows, each of which has a function of its own."""
         low, high = self.passband.passes_hz
         width_hz = min(self.reach_hz[1], high) - max(self.highpass_hz, low)
         windows_s = (samples - LEAD_SAMPLES) * self.step_s
@@ -103,7 +105,7 @@ class Plan:
         return -TIMING_ERROR_S[wave], _STRETCH[wave] * self.duration_s + TIMING_ERROR_S[wave]
 
     def start_s(self, wave: str) -> float:
-        """Of the window, after the predicted arrival."""
+        """When the window starts, after the predicted arrival."""
         return self.support_s(wave)[0] - LEAD_SAMPLES * self.step_s
 
     def window_s(self, wave: str, depth_phase_s: float) -> tuple[float, float]:

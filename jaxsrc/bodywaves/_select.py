@@ -51,10 +51,12 @@ from jaxsrc.source import Event, moment_magnitude
 
 _LEAD_S = 600.0
 _MOST_TRACES = 40
-"""Of each wave. A search takes time in proportion."""
+"""Each wave keeps at most so many traces, since a search takes time in proportion."""
 _SAME_PLACE_DEG, _SAME_END_S = 0.1, 0.02
 _METRE_SECONDS_A_NM = 1.6e-24
-"""Of P's area: mean radiation and spreading at 60°, halved for depth phases and the high-pass."""
+"""The area of P for a unit moment: the mean radiation and spreading at 60°, halved for the depth
+phases and the high-pass.
+"""
 
 
 class SelectedTraces(NamedTuple):

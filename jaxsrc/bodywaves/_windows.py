@@ -16,7 +16,7 @@ LENGTHS = (96, 192, 384)
 
 
 class WindowSampling(eqx.Module):
-    """Of the traces, and of a moment-rate function that they are fitted with."""
+    """How the traces are sampled, and the moment-rate function that they are fitted with."""
 
     sigma_s: Float[AnyArray, "#trace"]
     step_s: Float[AnyArray, ""]
@@ -24,12 +24,12 @@ class WindowSampling(eqx.Module):
     last_s: Float[AnyArray, " trace"]
     """Both of the function, after the arrival."""
     longest_s: Float[AnyArray, ""]
-    """Of a window, after the arrival."""
+    """The longest that a window may last after the arrival."""
     unknowns: int = eqx.field(static=True)
     samples: int = eqx.field(static=True)
-    """Of the longest window."""
+    """The number of samples in the longest window."""
     length: int = eqx.field(static=True)
-    """Of a row, whose rest is for the high-pass to ring out in."""
+    """The length of a row, which leaves room for the high-pass to ring out."""
 
 
 class Windows(NamedTuple):

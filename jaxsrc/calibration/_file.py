@@ -5,6 +5,7 @@ import functools
 import hashlib
 import importlib.resources
 import json
+import textwrap
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -117,6 +118,7 @@ def write_calibration(path: Path, calibration: Calibration) -> None:
         # JSON spells numbers as TOML does, and keeps a list on one line.
         rows = "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
         note = tomli_w.dumps({"fitted_on": calibration.fitted_on[name]})
-        parts.append(f"# {field.metadata['meaning']}\n[{name}]\n{rows}{note}")
+        meaning = textwrap.indent(textwrap.fill(field.metadata["meaning"], 98), "# ")
+        parts.append(f"{meaning}\n[{name}]\n{rows}{note}")
     with atomic(path) as scratch:
         scratch.write_text("\n".join(parts), encoding="utf-8")

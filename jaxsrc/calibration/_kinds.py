@@ -67,7 +67,7 @@ class RayCorrection(NamedTuple):
     """
 
     distance_deg: tuple[float, ...]
-    """Of a ray from the surface."""
+    """The distances are those of a ray from the surface."""
     log_gain: tuple[float, ...]
     t_star_s: tuple[float, ...]
     """Beyond the usual."""

@@ -19,7 +19,7 @@ DEVIATORIC = np.array([[1, -1, 0, 0, 0, 0], [1, 0, -1, 0, 0, 0], *np.eye(6)[3:]]
 
 
 def deviatoric_weights(tensor: Sequence[float] | np.ndarray) -> Float[np.ndarray, "5"]:
-    """Of `DEVIATORIC`, for a tensor without trace."""
+    """Write a tensor without trace as weights of `DEVIATORIC`."""
     _, tt, pp, *shear = tensor
     return np.array([-tt, -pp, *shear])
 

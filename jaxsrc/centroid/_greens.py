@@ -40,7 +40,7 @@ _MICROMETRES = 1e6
 """Keeps squares well inside float32."""
 
 _SLOWEST_S_DEG = 24.0
-"""Of the waves in any window, which ends before the surface waves."""
+"""No window holds slower waves, since each ends before the surface waves."""
 
 
 class Steps:
@@ -85,7 +85,7 @@ def _filter_steps(
 
 
 class Equations(NamedTuple):
-    """Of the least squares for `DEVIATORIC`, in `MOMENT_UNIT_NM`, over the data's energy."""
+    """The normal equations for `DEVIATORIC` in `MOMENT_UNIT_NM`, divided by the data's energy."""
 
     normal: Float[np.ndarray, "*centroid 5 5"]
     rhs: Float[np.ndarray, "*centroid 5 variant"]
@@ -102,7 +102,7 @@ class Paths(NamedTuple):
     """The first of the distances that the trace needs."""
     stencil: Float[np.ndarray, "trace centroid node"]
     elements: list[slice]
-    """Of the table's ten seismograms, the six that hold all that each trace needs."""
+    """Each trace needs only these six of the table's ten seismograms."""
     mix_columns: Float[np.ndarray, "centroid trace 6 tensor"]
     mix_rows: Float[np.ndarray, "centroid tensor trace*6"]
     """The same weights, laid out for the other side of a product."""

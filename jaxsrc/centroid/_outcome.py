@@ -37,7 +37,7 @@ class CentroidSolution:
     fit: TensorFit
     time_curve: Float[np.ndarray, "2 shift"]
     design: Float[np.ndarray, "5 trace time"]
-    """Of a step in moment at the centroid."""
+    """The waves of a step in moment at the centroid, for each element."""
     grid: Grid | None = None
     others: tuple[Candidate, ...] = ()
     """The best centroid at each depth."""

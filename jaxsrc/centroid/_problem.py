@@ -67,7 +67,7 @@ class CentroidNotes:
 
 class CentroidSpace(NamedTuple):
     bounds: Float[AnyArray, "5 2"]
-    """Of the columns after the angles."""
+    """The bounds of the columns that follow the angles."""
     time_shift_s: Float[AnyArray, ""]
     """That of a source which gives none."""
     half_duration: Float[AnyArray, "2"]

@@ -73,7 +73,7 @@ def at_centroids(solutions: Sequence[Solution]) -> tuple[list[Solution], list[st
 
 
 def every_entry(files: Sequence[tuple[str, list[Solution]]]) -> list[Solution]:
-    """Of some catalogues, with the file's name where there are several."""
+    """List the entries of some catalogues, with the file's name if there are several files."""
     labels = _labels([path for path, _ in files])
     return [
         dataclasses.replace(one, name=f"{label}: {one.name}" if len(files) > 1 else one.name)

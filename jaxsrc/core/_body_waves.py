@@ -135,7 +135,7 @@ def _by_tiles(
 def family_spectra_at(
     greens: Phases, depth_km: Float[AnyArray, " depth"], grid: Frequencies
 ) -> Complex[AnyArray, "depth 3 family trace f"]:
-    """Of each family of rays apart, each depth as much earlier than `greens.depth_km` as it is."""
+    """The spectra of each family of rays. A source below `greens.depth_km` arrives earlier."""
     xp, (greens, depth_km, grid) = as_arrays((greens, depth_km, grid))
     if xp is np:
         each = np.vstack([np.tile(np.eye(_FAMILIES), (depth_km.size, 1)), np.zeros(_FAMILIES)])
@@ -161,7 +161,7 @@ def family_traces(
 def elementary_traces(
     greens: Phases, traces: Traces, depth_km: Float[AnyArray, " depth"]
 ) -> Float[AnyArray, "depth 3 trace time"]:
-    """Of all families together, with the direct wave at the arrival whatever the depth."""
+    """The traces of all families together, with the direct wave at its arrival for any depth."""
     xp, (greens, traces, depth_km) = as_arrays((greens, traces, depth_km))
     given = depth_km, np.ones((depth_km.size, _FAMILIES)), frequencies_of(traces)
     spectra, _ = _by_tiles(_tile, greens, *given) if xp is np else _summed(greens, *given)

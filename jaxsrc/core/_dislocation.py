@@ -16,7 +16,9 @@ from jaxsrc.solvers import Batched, in_chunks, is_traced
 from jaxsrc.source import Subfaults
 
 _NUDGE = 5e-5
-"""Of a subfault's width. A point this near the line where its plane meets the surface is moved."""
+"""A point is moved if it lies within this share of a subfault's width of the line where its plane
+meets the surface.
+"""
 _SERIES = 0.1
 """Below this a difference of nearly equal terms is summed as its series."""
 _POINTS, _PAIR_BYTES = 64, 200
@@ -114,9 +116,9 @@ def static_displacement(
 
     Args:
         subfaults: None may reach above the surface. Their fields broadcast with the next two.
-        slip_m: Of each subfault.
+        slip_m: The slip of each subfault.
         rake: In degrees.
-        north_km: Of the points, on the subfaults' map.
+        north_km: How far north the points lie on the subfaults' map.
         east_km: Likewise.
         poisson: Poisson's ratio.
 

@@ -24,7 +24,7 @@ from jaxsrc.greens import (
 from jaxsrc.solvers import AnyArray, array_module, as_arrays, is_traced
 
 _RINGING_WINDOWS = 3
-"""Of a whole seismogram: the length of the Fourier transform in which it is filtered."""
+"""A whole seismogram is filtered in a Fourier transform of so many times its length."""
 
 
 class PointSources(NamedTuple):
@@ -37,7 +37,7 @@ class PointSources(NamedTuple):
     east_km: Float[ArrayLike, "*#batch"] = 0.0
     """Both from the epicentre."""
     time_s: Float[ArrayLike, "*#batch"] = 0.0
-    """Of the middle of a triangular moment rate, after the origin."""
+    """The middle of a triangular moment rate, in seconds after the origin."""
     half_duration_s: Float[ArrayLike, "*#batch"] = 0.0
     pulses: Float[ArrayLike, "2 pulse"] | None = None
     """Times and shares of the moment. With these, every source repeats its triangle at each."""
@@ -95,7 +95,7 @@ def seismograms(
 
     Args:
         greens: Rays, modes, a table, or a problem's `greens`.
-        sources: Of any batch shape.
+        sources: They may have any batch shape.
         traces: The stations, samples, band, delays and windows.
         windowed: False gives every sample, as a kernel for a convolution needs.
 

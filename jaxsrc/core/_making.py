@@ -29,7 +29,7 @@ _WAVES = {"P": (1, 0, 0), "SH": (0, 0, 1)}
 _COMPONENTS = {"Z": (1, 0, 0), "R": (0, 1, 0), "T": (0, 0, 1)}
 _OF_A_ROW = ("distance_deg", "azimuth_deg", "direction", "arrival_s", "delays_s")
 _RINGING_CYCLES = 4
-"""Of the longest period, after which its filter is still."""
+"""A filter has stopped ringing after so many cycles of its longest period."""
 
 LEAST_SIGMA_IN_STEPS = 1 / 1.9
 """A narrower Gaussian leaves more than the body waves' spectra hold."""
@@ -99,11 +99,11 @@ def body_wave_traces(
 
     Args:
         waves: "P", which is upward motion, or "SH" for each trace.
-        distance_deg: Of each trace's station, from 28° to 98°.
+        distance_deg: The distance of each trace's station, from 28° to 98°.
         azimuth_deg: From the epicentre to each station, clockwise from north.
         times_s: After each trace's arrival, evenly spaced, and from before it on.
         band_hz: The corner of a causal high-pass with six poles, and that of a Gaussian low-pass.
-        depth_km: Of the hypocentre.
+        depth_km: The depth of the hypocentre.
 
     Returns:
         The traces, for `seismograms`.
@@ -148,11 +148,11 @@ def whole_traces(
 
     Args:
         components: "Z", "R" or "T" for each trace.
-        distance_deg: Of each trace's station.
+        distance_deg: The distance of each trace's station.
         azimuth_deg: From the epicentre to each station, clockwise from north.
         times_s: After the origin, evenly spaced, and none before it.
         band_hz: The corners of a causal Butterworth band-pass of the fourth order.
-        latitude: Of the epicentre. It says where north is for a source that lies elsewhere.
+        latitude: The epicentre's latitude. It fixes north for a source that lies elsewhere.
 
     Returns:
         The traces, for `seismograms`.
@@ -184,7 +184,7 @@ def recorded_traces(
     length: int,
     fade_s: float = 0.0,
 ) -> tuple[Traces, Float[np.ndarray, "trace time"]]:
-    """Of screened records, with their samples. `first_s` is before each one's delay."""
+    """Make the traces and samples of screened records. `first_s` is before each one's delay."""
     keys = ("distance_deg", "azimuth_deg", "arrival_s", "start_s", "end_s")
     fields: dict[str, Any] = {key: np.array([one[key] for one in used]) for key in keys}  # type: ignore[literal-required]
     delays_s = np.array([one.edit.delay_s for one in cuts])

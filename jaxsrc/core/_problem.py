@@ -35,7 +35,7 @@ class BaseProblem(eqx.Module):
     data_m: Float[Array, "trace time"]
     """Filtered displacement at `traces.times_s`. It is the only copy of what is fitted."""
     weights: Float[Array, " trace"]
-    """Of each trace's squared residual. Zero leaves a trace out."""
+    """The weight of each trace's squared residual. Zero leaves a trace out."""
     traces: Traces
     greens: Any
     """For `core.seismograms`."""

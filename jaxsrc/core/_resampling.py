@@ -12,7 +12,7 @@ from jaxsrc.greens import delay_operator
 from jaxsrc.solvers import AnyArray, array_module, as_arrays
 
 _LOBES = 4
-"""Of the Lanczos kernel. With four, it holds a wave of six samples a cycle to 0.3 %."""
+"""With four lobes, the Lanczos kernel holds a wave of six samples a cycle to 0.3 %."""
 
 
 def turns(phase: Float[AnyArray, "*shape"]) -> Complex[AnyArray, "*shape"]:
@@ -48,7 +48,7 @@ def smoothed_onto(
 
 
 def product(first: AnyArray, second: AnyArray) -> AnyArray:
-    """Of two matrices, in full precision on any device."""
+    """Multiply two matrices in full precision on any device."""
     if array_module(first, second) is np:
         return first @ second
     return jnp.matmul(first, second, precision="highest")

@@ -49,7 +49,7 @@ class MisfitTable(eqx.Module):
 
     greens: Float[Array, "depth 3 time trace"]
     data: Float[Array, "time trace"]
-    """Of unit norm."""
+    """Each trace has unit norm."""
     gain: Float[Array, " trace"]
     """The norm of the elementary traces, for `moment_unit`, over that of the data."""
     moment_unit: Float[Array, ""]
@@ -304,7 +304,7 @@ def scardec_fit(
         kernels_m: The same for a step of 10²⁰ N·m at the first time that an RSTF may hold.
         is_sh: Which traces are SH. The others are P.
         n: How many samples an RSTF has.
-        weights: Of each trace within its wave. Zero leaves a trace out.
+        weights: The weight of each trace within its wave. Zero leaves a trace out.
         samples: How much of each trace to fit, from its start. All of it by default.
         allowed: False where an RSTF must be zero.
         step_in_sigmas: The sampling interval over the deviation of the Gaussian low-pass.

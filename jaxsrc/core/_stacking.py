@@ -77,7 +77,7 @@ def stacked(nodes: list[Any], name: str) -> Any:
 
 
 def stacked_names(values: list[Any], name: str) -> Any:
-    """Of what is no array: names are listed, and sizes are the largest."""
+    """Stack what is no array: names are listed, and sizes become the largest."""
     if name == "_notes":
         return Several()
     if isinstance(values[0], Names):

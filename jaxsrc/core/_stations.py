@@ -10,7 +10,7 @@ from jaxsrc.core._resampling import delayed
 from jaxsrc.solvers import AnyArray, array_module, is_traced
 
 _LEAST_GAIN = 1e-3
-"""Of a trace that is reversed."""
+"""A trace that is reversed gets this gain."""
 TRIAL_LAGS = np.linspace(-1, 1, 13)
 """As shares of how far a trace may be from its predicted time."""
 
@@ -109,7 +109,7 @@ def fit_station_terms(
         reach_s: How much earlier or later than predicted a trace may be.
         weights: How much each trace counts in the common gain.
         floor: The residual below which a better fit of one trace means little.
-        delay_cost: Of a delay of the whole reach. It goes as the square.
+        delay_cost: The cost of a delay of the whole reach. It goes as the square.
 
     Returns:
         The terms of each trace.

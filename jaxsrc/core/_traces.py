@@ -29,9 +29,9 @@ class Band(NamedTuple):
     """The filters that traces have been through. Each is a number, so all share one program."""
 
     highpass_hz: Float[AnyArray, ""] = 0.0
-    """Of a causal filter with six poles. Zero for none."""
+    """The corner of a causal high-pass with six poles. Zero means that there is none."""
     sigma_s: Float[AnyArray, "#trace"] = 0.0
-    """Of a Gaussian low-pass."""
+    """The standard deviation of a Gaussian low-pass."""
     bandpass: Prefilter = NO_FILTER
     prefilter: Prefilter = NO_FILTER
     """What the records had been through before we got them."""
@@ -55,7 +55,7 @@ class Sizes(NamedTuple):
 
     length: int
     period: int
-    """Of the Fourier transform in which body waves are made."""
+    """The length of the Fourier transform in which body waves are made."""
     reach: int
     """From the origin time to the end of the latest trace."""
 
@@ -70,17 +70,17 @@ class Traces(eqx.Module):
     azimuth_deg: Float[Array, " trace"]
     """From the epicentre to the station, clockwise from north."""
     direction: Float[Array, "trace 3"]
-    """Of the motion: up, away from the epicentre, and to the right of that."""
+    """The direction of motion: up, away from the epicentre, and to the right of that."""
     arrival_s: Float[Array, " trace"]
-    """Of the trace's direct wave from the hypocentre in the Earth model, or else of P."""
+    """When the trace's direct wave, or else P, arrives from the hypocentre in the Earth model."""
     delays_s: Float[Array, " trace"]
     """How much later than in the Earth model each trace is. Its window is as much later."""
     start_s: Float[Array, " trace"]
     end_s: Float[Array, " trace"]
-    """Of the window, before the delay."""
+    """The window's end, before the delay."""
     first_s: Float[Array, " trace"]
     last_s: Float[Array, " trace"]
-    """Of the samples that were recorded. A row is filled up with zeros."""
+    """The time of the last sample that was recorded. Zeros fill the rest of a row."""
     step_s: Float[Array, ""]
     fade_s: Float[Array, ""]
     """Over which each window opens and closes."""
@@ -103,7 +103,7 @@ class Traces(eqx.Module):
 
     @property
     def times_s(self) -> Float[Array, "trace time"]:
-        """Of every sample."""
+        """The time of every sample after the origin."""
         return self.first_s[..., None] + self.step_s[..., None, None] * np.arange(
             self._sizes.length
         )

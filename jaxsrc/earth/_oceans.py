@@ -12,7 +12,7 @@ from jaxsrc.earth._geometry import KM_PER_DEGREE, travel
 _CELLS_A_DEGREE = 6
 _SAMPLES = 60
 _LAND_KINDS = (1, 5)
-"""Of GSHHG's polygons: land, and the ice of Antarctica."""
+"""These kinds of GSHHG's polygons are land, and the ice of Antarctica."""
 
 
 @functools.cache

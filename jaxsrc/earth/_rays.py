@@ -102,9 +102,9 @@ def ray_paths(
 
     Args:
         waves: "P" or "SH" for each trace.
-        distance_deg: Of each trace's station.
+        distance_deg: The distance of each trace's station.
         azimuth_deg: From the source to each station, clockwise from north.
-        depth_km: Of the source.
+        depth_km: The depth of the source.
         earth_model: A model that ObsPy's TauP knows.
 
     Returns:

@@ -47,7 +47,7 @@ def slabs_under(
     longitude: Float[np.ndarray, " place"],
     region: str = "",
 ) -> Iterator[Slab]:
-    """Of each region in a folder, of the one that is named, or of that of one file."""
+    """Read the slab of each region in a folder, of the region that is named, or of one file."""
     given = Path(path)
     if given.is_file():
         files = sorted(given.parent.glob(f"{glob.escape(given.name.split('_')[0])}_slab2_dep*.grd"))

@@ -30,7 +30,8 @@ Finding = dict[str, Any]
 _MINUTES_ON_GPU, _MINUTES_ON_CPU = 7.5, 60.0
 _TIME_SHARES = {"device": 0.35, "reference": 0.6, "solve": 0.5, "slip": 0.35, "batch": 0.35}
 _USUAL_TIME_SHARE = 0.2
-"""Of the whole time, the most that one step may take, so that a hang leaves time for the rest."""
+"""One step may take at most this share of the whole time, so that a hang leaves time for the rest.
+"""
 _PATHS = ("misfit", "plain-misfit", "gradient", "modes", "joint", "slip-solver")
 _MOST_APART_DEG, _MOST_APART_MW = 15.0, 0.1
 """A GPU searches more widely than a CPU, so its answer may differ as another seed's does."""

@@ -108,8 +108,8 @@ class GreensFunctions(eqx.Module):
         """Displacement in metres at receivers due north, after a step of 10²⁰ N·m.
 
         Args:
-            depth_km: Of the source.
-            distance_deg: Of each receiver.
+            depth_km: The depth of the source.
+            distance_deg: The distance of each receiver.
             times_s: After the origin, evenly spaced. Nothing that they would alias is kept.
 
         Returns:
@@ -133,8 +133,8 @@ class GreensFunctions(eqx.Module):
 
         Args:
             path: The NetCDF file to write.
-            depth_km: Of the sources, in rising order.
-            distance_deg: Of the receivers, in rising order.
+            depth_km: The depths of the sources, in rising order.
+            distance_deg: The distances of the receivers, in rising order.
             times_s: After the origin, evenly spaced.
 
         Example:
@@ -161,7 +161,7 @@ class GreensFunctions(eqx.Module):
         """Do once what all depths share, for a search over many.
 
         Args:
-            distance_deg: Of each receiver.
+            distance_deg: The distance of each receiver.
             times_s: After the origin, evenly spaced.
 
         Returns:

@@ -18,7 +18,7 @@ class Axis(NamedTuple):
         return cls(nodes, np.gradient(np.eye(nodes.size), nodes, axis=0, edge_order=order))  # type: ignore[call-overload]
 
     def weights(self, places: Float[ArrayLike, "*batch"]) -> Float[Array, "*batch node"]:
-        """Of each node's value. Outside the nodes the nearest one stands in."""
+        """The weight of each node's value. Outside the nodes, the nearest one stands in."""
         nodes, slopes = jnp.asarray(self.nodes), jnp.asarray(self.slopes)
         left = jnp.clip(jnp.searchsorted(nodes, places, side="right") - 1, 0, nodes.size - 2)
         step = (nodes[left + 1] - nodes[left])[..., None]

@@ -72,7 +72,7 @@ def at_site(stack: Stack, site: Float[Array, "3"]) -> Stack:
 def vertical_slowness(
     material: Float[Array, "*batch 3"], p: Float[Array, "*#batch"], is_sh: Bool[Array, ""]
 ) -> Float[Array, "*batch 2"]:
-    """Of the two kinds of wave, in s/km; held just short of horizontal travel."""
+    """The vertical slowness of both kinds of wave in s/km, held short of horizontal travel."""
     speed = jnp.where(is_sh, material[..., 1:2], material[..., :2])
     return jnp.sqrt(jnp.maximum(speed**-2 - p[..., None] ** 2, 0.01 * speed**-2))
 

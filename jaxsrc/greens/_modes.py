@@ -148,8 +148,8 @@ def mode_seismograms(
     Args:
         modes: From `normal_modes`.
         tensor_nm: Mrr, Mtt, Mpp, Mrt, Mrp and Mtp in N·m, as a step at time zero.
-        depth_km: Of the source.
-        distance_deg: Of each station.
+        depth_km: The depth of the source.
+        distance_deg: The distance of each station.
         azimuth_deg: From the source to each station, clockwise from north.
         times_s: After the origin.
         seismometer: Add the tilt and the change of gravity that an instrument feels.

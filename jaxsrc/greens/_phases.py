@@ -40,7 +40,7 @@ class Needs(NamedTuple):
     depth_range_km: tuple[float, float]
     band_hz: tuple[float, float]
     corner_hz: float
-    """Of the low-pass."""
+    """The corner of the low-pass."""
     earth_model: str
 
 
@@ -53,7 +53,7 @@ class Phases(eqx.Module):
     paths: RayPaths
     structure: Structure
     depth_km: Float[ArrayLike, ""]
-    """Of a source whose direct waves come at the traces' `arrival_s`."""
+    """The depth of the source whose direct waves come at the traces' `arrival_s`."""
 
     @abc.abstractmethod
     def spectra(

@@ -41,7 +41,7 @@ _CONTINENT, _SEA_FLOOR = (35.0, 0.0, 0.0), (8.0, 4.2, 0.3)
 _BOUNCE_RADIUS_KM = 400.0
 """PP's bounce is about as wide as its wavelength."""
 _UPPER_MANTLE_KM_S = (9.0, 5.0)
-"""Of P and S, for the angle at which the arc that stands for a ray begins."""
+"""The speeds of P and S set the angle at which the arc that stands for a ray begins."""
 _THINNEST_KM = 0.05
 
 
@@ -91,7 +91,7 @@ def ellipticity_delays_s(
     azimuth_deg: Float[np.ndarray, " trace"],
     latitude: float,
 ) -> Float[np.ndarray, "trace 3"]:
-    """Of each family of rays."""
+    """The delay of each family of rays by the Earth's flattening."""
     speed = np.where(paths.is_sh, *_UPPER_MANTLE_KM_S[::-1])[:, None]
     takeoff = np.arcsin(np.minimum(rays_of(paths).slowness_s_rad[:, :, 0] * speed / RADIUS_KM, 1))
     time_s = paths.arrival_s[:, None] + rays_of(paths).lag_s[:, :, 0]

@@ -220,7 +220,7 @@ def ray_spectra(
         paths: From `ray_paths`.
         structure: The crusts and t*.
         tensor_nm: Mrr, Mtt, Mpp, Mrt, Mrp and Mtp in N·m, as a step.
-        depth_km: Of the source, which may differ from that of the paths by some tens of km.
+        depth_km: The source's depth, which may differ from that of the paths by some tens of km.
         frequency_hz: At which the spectra are wanted.
 
     Returns:

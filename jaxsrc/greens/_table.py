@@ -24,7 +24,7 @@ _ENGINES = {b"CDF": "scipy", b"\x89HD": "h5netcdf"}
 _FLAT_TO, _CUT_AT, _LOBES = 0.35, 0.45, 8
 """In cycles a sample: to where resampling changes nothing, and where it leaves half."""
 _LEAST_PULSE = 0.1
-"""Of its area: where a table's own source radiates less, it is not divided out."""
+"""A table's own source is not divided out where its spectrum is under this share of its area."""
 
 
 class GreensTable(GreensFunctions):

@@ -37,9 +37,13 @@ from jaxsrc.settings import Fitting, Reading
 from jaxsrc.source import Event, half_duration_s, has_doubtful_depth, seismic_moment
 
 _DISTANCES_DEG, _SPAN_S = (15.0, 95.0), (-600.0, 2400.0)
-"""Of the sensors that are examined. Seconds count from P, and resolve a corner at 3 mHz."""
+"""The sensors at these distances are examined over this span around P, which is long enough to
+resolve a corner at 3 mHz.
+"""
 _LOWEST_HZ, _LONGEST_HZ = BySize(0.006, 0.003), BySize(0.004, 0.0015)
-"""Of the body waves and of the long periods: below the methods' bands, where a high-pass shows."""
+"""The body waves and the long periods are fitted down to these frequencies, which lie below the
+methods' bands, where a high-pass shows.
+"""
 _BODY_WAVES_FROM_HZ = 0.02
 """In records that end below this, P and S run into the phases that the rays lack."""
 _TYPICAL_MAGNITUDE = 7.0

@@ -26,10 +26,12 @@ _LEAST_STATIONS, _LEAST_TO_LOCATE = 4, 6
 _SHARP_FROM_HZ = 0.25
 """In lower bands, a rupture that begins faintly seems to begin late."""
 _SCATTER_S = 1.5
-"""Of P's times in the 3-D Earth."""
+"""The 3-D Earth scatters the times of P by this much."""
 _OFFSETS_KM = np.stack(np.meshgrid(*[np.linspace(-1, 1, 41)] * 2)).reshape(2, -1)
 _REACHES_KM = (800.0, 80.0)
-"""Of a coarse grid of epicentres, and of a fine one around its best."""
+"""A coarse grid of epicentres reaches the first distance, and a fine one around its best the
+second.
+"""
 
 
 class Onset(NamedTuple):
@@ -116,7 +118,7 @@ class Location(NamedTuple):
     latitude: float
     longitude: float
     delay_s: float
-    """Of the origin time."""
+    """How much later the origin time is than the one that was given."""
     gain: float
     """By how much the cost of a pick falls on average, at stations that had no part in it."""
 

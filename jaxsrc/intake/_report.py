@@ -22,7 +22,9 @@ from jaxsrc.source import (
 _GRID = (12.0, 10.0, 0.05)
 """By these degrees, km and Mw, two trials of one earthquake differ through their coarse grids."""
 _MOST_HIDDEN_CYCLES = 0.5
-"""Of a high-pass's corner within the source's duration. Past it the flat spectrum is unseen."""
+"""If more cycles of a high-pass's corner fit within the source's duration, the flat part of its
+spectrum is unseen.
+"""
 
 
 def report(ledger: Ledger, given: Event, used: Event, verdict: Verdict | None) -> None:

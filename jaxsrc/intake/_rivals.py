@@ -20,9 +20,9 @@ _EARLIER_S = (-10.0, -20.0, -30.0)
 _LEAST_MOVE_KM = 40.0
 """The 3-D Earth moves an epicentre that is found from distant stations by up to this."""
 _LOCATED_GAIN = 0.3
-"""Of `Location.gain`: the picks at held-out stations lie about half as far off as before."""
+"""At this `Location.gain`, the picks at held-out stations lie about half as far off as before."""
 _UNDER_WAY = 0.05
-"""Of the moment."""
+"""A source is under way once it has released this share of its moment."""
 _WALK_KM = (200.0, 100.0, 50.0)
 _AROUND = np.exp(2j * np.pi * np.arange(6) / 6)
 

@@ -51,7 +51,7 @@ _SURFACE_WAVE_KM_S, _LEAST_LONG_WINDOW_S = 4.7, 300.0
 _SLOWNESS_S_KM = {"P": 0.06, "SH": 0.115}
 """At 60°. The stations' own delays take up the difference at other distances."""
 _POLES = np.exp(1j * np.pi * np.array([5, 7]) / 8)
-"""Of the four-pole Butterworth filter, without their conjugates."""
+"""These are the poles of the four-pole Butterworth filter, without their conjugates."""
 _RINGING_SHARE = 0.1
 """A transient that has less of its amplitude left inside the window is ignored."""
 
@@ -94,11 +94,11 @@ class _Cut(NamedTuple):
     sensor: Sensor
     component: str
     start_s: float
-    """Of the window, after the origin time that was given."""
+    """The window's start, after the origin time that was given."""
     values: Float[np.ndarray, " time"]
     inside: Float[np.ndarray, " time"]
     age_s: Float[np.ndarray, " time"]
-    """Of each sample, since the start of the record."""
+    """The time of each sample since the start of the record."""
 
 
 def well_spread(
@@ -111,7 +111,7 @@ def well_spread(
 
 
 def _around(sensors: Sequence[Sensor], count: int) -> list[Sensor]:
-    """Of several sensors at a site, the last counts."""
+    """Choose sensors around the epicentre. Where a site has several, the last one counts."""
     around = sorted({one.site: one for one in sensors}.values(), key=lambda one: one.azimuth_deg)
     rows = np.unique(np.linspace(0, len(around) - 1, count).round().astype(int))
     return [around[row] for row in rows] if around else []

@@ -101,7 +101,7 @@ class Estimate(TypedDict):
 
 
 class Size(TypedDict):
-    """Of a finite fault that is not resolved, the value is None and the interval a bound."""
+    """A size of a finite fault. If that is not resolved, it has no value and only a bound."""
 
     value: float | None
     interval_95: Sequence[float | None]
@@ -228,7 +228,7 @@ class SearchDetails(TypedDict):
 
 
 class Level(SomeSource):
-    """Of the W phase. The first has a magnitude alone."""
+    """One of the W phase's output levels. The first has a magnitude alone."""
 
     level: int
     reach_deg: float
@@ -307,7 +307,7 @@ class PosteriorDetails(TypedDict):
 
 class Sampling(TypedDict):
     r_hat: NotRequired[float]
-    """Of releases up to 0.3, which had walkers."""
+    """Only results of release 0.3 and earlier have this, as they were sampled by walkers."""
     effective_samples: float
     evaluations: int
 

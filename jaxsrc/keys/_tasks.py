@@ -9,7 +9,7 @@ from jaxsrc.keys._results import Angles, EventRecord, Mode, Rejection, Run, Span
 
 TestName = Literal["surface_waves", "normal_modes", "body_waves"]
 Scores = dict[str, dict[str, float | None]]
-"""Of one solution: by component, then by measure."""
+"""One solution's scores, by component and then by measure."""
 
 
 class Source(Angles):

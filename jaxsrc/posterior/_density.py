@@ -35,7 +35,7 @@ class Evaluated(NamedTuple):
     rows: Float[np.ndarray, "source column"]
     """Each with a magnitude that is drawn from its own distribution."""
     log_target: Float[np.ndarray, " source"]
-    """Of the posterior in the box, without the magnitude."""
+    """The logarithm of the posterior in the box, without the magnitude."""
     log_density: Float[np.ndarray, " source"]
     misfit: Float[np.ndarray, " source"]
     """The mean of the sets' own, by their weights."""

@@ -39,7 +39,7 @@ class Errors(NamedTuple):
     """How much each data set counts, and what is expected of the centroid."""
 
     weight: Float[AnyArray, " set"]
-    """Of the logarithm of the misfit."""
+    """The weight of the logarithm of each set's misfit."""
     least_misfit: Float[AnyArray, " set"]
     mw: Float[AnyArray, " set"]
     """Infinite for a set that has no part in the magnitude."""

@@ -28,7 +28,7 @@ _FIRST_LUNE = 0.25
 
 class Sampled(NamedTuple):
     samples: Float[np.ndarray, "sample column"]
-    """Of equal weight, and in no order."""
+    """They have equal weights, and are in no order."""
     effective: float
     evaluations: int
     log_evidence: float

@@ -38,7 +38,7 @@ class Space(NamedTuple):
 
     plane: Float[np.ndarray, "3"]
     limits: Float[np.ndarray, "more 2"]
-    """Of the depth, and of the centroid's place and delay if those are free."""
+    """The limits of the depth, and of the centroid's place and delay if those are free."""
     tensor: str
 
     @property
@@ -53,7 +53,7 @@ class Space(NamedTuple):
 
     @property
     def box(self) -> Float[AnyArray, "column 2"]:
-        """Of the columns after the angles, without Mw."""
+        """The bounds of the columns after the angles, without Mw."""
         lune = np.outer(_LUNE_REACH_DEG[: self.lune], [-1, 1])
         return array_module(self.limits).concatenate([self.limits, lune])
 
@@ -77,7 +77,7 @@ class Space(NamedTuple):
         return np.hstack([cube, 2 * rest / (np.ptp(self.box, axis=1) + 1e-9)])
 
     def log_prior(self, points: Float[np.ndarray, "source axis"]) -> Float[np.ndarray, " source"]:
-        """Of a prior that is uniform over tensors, over the uniform distribution in the box."""
+        """The log ratio of a prior that is uniform over tensors to one uniform in the box."""
         haar = np.log(32 / np.pi**2) - 2 * np.log1p(np.vecdot(points[:, :3], points[:, :3]))
         lune = points[:, points.shape[1] - self.lune :] * _LUNE_REACH_DEG[: self.lune]
         return np.asarray(haar + lune_log_prior(lune))

@@ -54,7 +54,7 @@ class Result:
     latitude: float
     longitude: float
     time_shift_s: float
-    """Of the centroid, after the origin time."""
+    """The centroid's time, in seconds after the origin time."""
     half_duration_s: float
     misfit: float
     quality: Quality
@@ -68,7 +68,7 @@ class Result:
     """Settings, seed, versions and device."""
     arrays: dict[str, np.ndarray] = dataclasses.field(repr=False)
     parts: dict[str, "Result"] = dataclasses.field(default_factory=dict, repr=False)
-    """Of a joint result: each method's own, by its name."""
+    """A joint result holds each method's own result here, by the method's name."""
 
     @property
     def mw(self) -> float:

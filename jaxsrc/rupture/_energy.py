@@ -80,7 +80,7 @@ def radiated_energy(
     known: Calibration,
     rng: np.random.Generator,
 ) -> Energy:
-    """Of a point source in a uniform medium of this vp, vs and density.
+    """The energy of a point source in a uniform medium of this vp, vs and density.
 
     Below the windows' band the spectrum is that of `moment_rate`.
     """

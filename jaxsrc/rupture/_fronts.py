@@ -28,9 +28,9 @@ class FrontTrial(NamedTuple):
     """How long the front had run when it reached the place that slips most at each time."""
     penalty: Penalty
     moment_penalty: Float[ArrayLike, ""]
-    """Of moment, over the best match of a single pulse."""
+    """The penalty on moment, as a share of the best match of a single pulse."""
     delay_cost: Float[ArrayLike, ""]
-    """Of a delay of one `TIMING_ERROR_S` from the wave's mean."""
+    """The cost of a delay of one `TIMING_ERROR_S` from the wave's mean."""
 
 
 class FrontFit(NamedTuple):

@@ -13,7 +13,7 @@ FOLDS = 4
 
 
 class HeldOutGain(NamedTuple):
-    """Of one front over another, at held-out stations."""
+    """What one front gains over another, at held-out stations."""
 
     mean: float
     score: float

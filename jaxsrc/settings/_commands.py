@@ -76,14 +76,14 @@ class Deforming(Checked):
     )
     region: tuple[float, float, float, float] | None = option(
         None,
-        "Of the grid, in degrees. By default around the fault.",
+        "The grid's edges in degrees. By default they lie around the fault.",
         count=4,
         limits=(-360, 360),
         metavar="WEST EAST SOUTH NORTH",
     )
     spacing_deg: float | None = option(
         None,
-        "Of the grid, in degrees. By default about a hundredth of its side.",
+        "The grid's step in degrees. By default it is about a hundredth of its side.",
         limits=(1e-5, 10),
         flag="spacing",
     )

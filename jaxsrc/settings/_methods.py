@@ -176,7 +176,9 @@ class SubeventSettings(Starting, BodyWaveSettings):
         choices=("damped", "positive", "stripping"),
     )
     damping: float = option(
-        0.05, "Of the least squares, relative to the Green's functions.", limits=(0.003, 3)
+        0.05,
+        "The damping of the least squares, relative to the Green's functions.",
+        limits=(0.003, 3),
     )
 
 

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from jaxsrc.signals._series import Series
 
 _ORDER = 6
-"""Of the B-spline. Under an eighth of the new rate, it aliases less than 1e-5 of any wave."""
+"""Under an eighth of the new rate, a B-spline of this order aliases less than 1e-5 of any wave."""
 
 
 def decimation_factor(series: Series, step_s: float) -> int:

@@ -104,7 +104,7 @@ class Batched:
         self._threads = threads()
 
     def _sizes(self, count: int) -> Iterator[int]:
-        """Of the blocks for so many rows. The last is padded: by a quarter, or to the least."""
+        """The sizes of the blocks. The last is padded by a quarter, or up to the least size."""
         step = self._mesh.size * self._threads * min(self._chunk, _CPU_MOST_ROWS)
         least = step if count <= step else -(-self._block // step) * step
         while count > 0:

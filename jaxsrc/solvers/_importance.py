@@ -46,7 +46,7 @@ def _opened(points: Points) -> Points:
 def _squares(
     opened: Points, centres: Float[np.ndarray, "part axis"], roots: np.ndarray
 ) -> Float[np.ndarray, "part point"]:
-    """Of the Mahalanobis distances, as one product with the points' quadratic terms.
+    """The squared Mahalanobis distances, as one product with the points' quadratic terms.
 
     It is kept from BLAS, whose threads would spin on afterward and slow the target by a third.
     """
@@ -146,7 +146,7 @@ class ImportanceSampler:
 
     @property
     def log_proposal(self) -> Float[np.ndarray, " point"]:
-        """Of each point, as if all had come from one mixture of all the rounds' proposals."""
+        """Each point's log density, as if all had come from one mixture of all the proposals."""
         return np.log(self._sums / len(self.points))
 
     def adapt(self, log_weights: Float[np.ndarray, " point"]) -> None:

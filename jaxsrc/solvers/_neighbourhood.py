@@ -131,7 +131,7 @@ def advance(
     cells: int,
     niche_axis: int | None,
 ) -> tuple[_State, Float[Array, "island*walker axis"]]:
-    """Of every island, with a first axis for them in the state's points and values."""
+    """Advance every island. The state's points and values have a first axis for them."""
 
     def one(state: _State, values: Array, draws: Array) -> tuple[_State, Array]:
         return _advance_island(state, values, draws, bounds, periodic, stages, cells, niche_axis)
@@ -295,7 +295,7 @@ def appraise(
         ensemble: From `neighbourhood_search`.
         log_density: The log posterior of each of its points, up to a constant.
         samples: How many to draw.
-        seed: Of the random numbers.
+        seed: The seed of the random numbers.
 
     Returns:
         One sample a row, in the units of the search's bounds.

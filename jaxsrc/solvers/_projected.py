@@ -8,7 +8,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 _AFTER_SUCCESS, _AFTER_FAILURE = 0.97, 1.3
-"""Of the assumed curvature: it sinks slowly, and is put above any that a step meets."""
+"""The assumed curvature changes by these factors. It sinks slowly, and is put above any that a step
+meets.
+"""
 
 Unknowns = Float[Array, "*unknown batch"]
 

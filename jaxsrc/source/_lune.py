@@ -12,7 +12,7 @@ LUNE = ("lune_longitude", "lune_latitude")
 
 
 def lune_tensor(angles: Float[Any, "*batch 3"], lune: Float[Any, "*batch some"]) -> Any:
-    """Of unit scalar moment, in NumPy or JAX. A coordinate that `lune` lacks is zero."""
+    """The tensor of unit moment, in NumPy or JAX. A coordinate that `lune` lacks is zero."""
     xp, (normal, slip) = angles.__array_namespace__(), fault_vectors(angles)
     both = xp.deg2rad(xp.concatenate([lune, 0 * angles], axis=-1))
     longitude, latitude = both[..., :1], both[..., 1:2]
@@ -23,7 +23,7 @@ def lune_tensor(angles: Float[Any, "*batch 3"], lune: Float[Any, "*batch some"])
 
 
 def lune_log_prior(lune: Float[Any, "*batch some"]) -> Any:
-    """Of tensors that are uniform on the unit sphere, over a density that is flat in degrees."""
+    """The log density of tensors that are uniform on the unit sphere, for angles in degrees."""
     xp, count = lune.__array_namespace__(), lune.shape[-1]
     cosines = xp.abs(xp.cos(xp.deg2rad(lune) * np.array([3, 1])[:count]))
     each = np.array([1, 4])[:count] * xp.log(cosines) + np.log([np.pi / 2, 8 / 3])[:count]

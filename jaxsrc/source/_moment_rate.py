@@ -17,7 +17,7 @@ TSUNAMI_MW = 7.0
 TSUNAMI_FACTOR = 1.75
 """The middle of the 1.5 to 2 that Lentas et al. (2013) propose for both ratios."""
 TSUNAMI_THETA = -5.7
-"""Of the logarithm of energy over moment: the customary limit."""
+"""This is the customary limit of the logarithm of energy over moment."""
 ENERGY_BAND_HZ = 0.3
 
 
@@ -28,7 +28,7 @@ def triangle(centre_s: float, half_duration_s: float, m0_nm: float) -> Float[np.
 
 
 def triangle_spectrum(frequency_hz: Any, centre_s: Any, half_duration_s: float) -> Any:
-    """Of a triangle of unit area."""
+    """The spectrum of a triangle of unit area."""
     return np.sinc(frequency_hz * half_duration_s) ** 2 * np.exp(
         -2j * np.pi * frequency_hz * centre_s
     )

@@ -20,7 +20,7 @@ _NEIGHBOURS = 12
 _FLAT = 0.15
 """The most that a patch of a fault is thick for its width, and the least that it is wide."""
 _ON_FAULT, _OFF_FAULT = 0.95, 0.8
-"""Of `_shear_on_fault`: the cosines of twice 9° and of twice 18°."""
+"""These limits of `_shear_on_fault` are the cosines of twice 9° and of twice 18°."""
 _ELEMENTS = [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
 
 

@@ -24,7 +24,7 @@ from jaxsrc.source import (
 METHODS = ("scardec", "wphase", "cmt", "joint")
 LEAST_EARTHQUAKES = 5
 _COLUMNS = (slice(0, 3), slice(3, 4), slice(4, 5))
-"""Of the differences, for each field of a `ModelError`."""
+"""Each field of a `ModelError` accounts for these columns of the differences."""
 _FIRST_GUESS = ModelError(5.0, 5.0, 0.05)
 
 
@@ -43,7 +43,7 @@ class Case(NamedTuple):
 
 
 def cases_of(name: str, result: Result, reference: Solution, is_exact: bool) -> Iterator[Case]:
-    """Of a result and of its parts. One that is graded D claims nothing, and has none."""
+    """The cases of a result and of its parts. One that is graded D claims nothing, and has none."""
     alone = result.method == "joint" and not result.details["joint"]
     for one in [result] * (not alone) + list(result.parts.values()):
         if "budget" in one.uncertainty and one.quality["grade"] != "D":
@@ -137,7 +137,7 @@ def refit_calibration(
         if exact + real >= LEAST_EARTHQUAKES:
             counts = [f"{real} earthquakes against a catalogue"] * bool(real)
             counts += [f"{exact} whose true source is known"] * bool(exact)
-            notes[name] = f"{' and '.join(counts)}, by jaxsrc calibrate."
+            notes[name] = f"It was fitted to {' and '.join(counts)}, by jaxsrc calibrate."
     if not notes:
         count = len({one.name for one in cases})
         raise InputError(
@@ -152,7 +152,7 @@ def refit_calibration(
     if scatter := _hypocentre_scatter(references):
         values["hypocentre_scatter_km"] = scatter[0]
         notes["hypocentre_scatter_km"] = (
-            f"{scatter[1]} entries of a catalogue, by jaxsrc calibrate."
+            f"It was fitted to {scatter[1]} entries of a catalogue, by jaxsrc calibrate."
         )
     return dataclasses.replace(
         present, version=version, fitted_on={**present.fitted_on, **notes}, **values

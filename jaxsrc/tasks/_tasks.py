@@ -134,7 +134,7 @@ def map_misfit(
         candidates: How many sources to evaluate.
         layout: "posterior" draws them where the posterior is. For SCARDEC, "sample" is uniform
             over orientations, and "grid" is regular.
-        seed: Of the sample.
+        seed: The seed of the sample.
         scheduler: The address of a Dask scheduler to run on. A worker uses its GPU if it has one.
         tensor: "double-couple", "deviatoric" or "full". A joint problem has its own.
 
@@ -182,7 +182,7 @@ def synthesise(
         source: A result, an ObsPy event, or the path of either. A file's entries are summed.
         stations: An inventory, or the path of StationXML or of a list of stations.
         method: "rays" for body waves, or "modes" for whole long-period seismograms.
-        length_s: Of each seismogram, from the origin time on.
+        length_s: The length of each seismogram, from the origin time on.
         step_s: The sampling interval.
         seismometer: With modes, add the tilt and the gravity that an instrument feels.
         **model: `mode_model` for modes. For rays `earth_model`, `t_star_s`, `source_crust`,

@@ -18,7 +18,7 @@ class Arrivals(NamedTuple):
 
 
 def arrivals_in(folder: Path, event: Event, minutes: float) -> Arrivals:
-    """Of the first `minutes` after the origin, as far as any method uses them.
+    """What has arrived of the first `minutes` after the origin, as far as any method uses them.
 
     Half of a site's share is that of its fullest sensor, which gives the long periods. The other
     half is that of its broad-band sensor, where it has one.

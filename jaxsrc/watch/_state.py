@@ -23,7 +23,9 @@ _MOST_REVISED_S = 600.0
 _MOVED_S, _MOVED_DEG, _MOVED_KM, _RESIZED = 2.0, 0.15, 15.0, 0.3
 """A lesser revision changes no solution by as much as its errors."""
 _MUCH_MORE, _ANY_MORE = 0.2, 0.005
-"""Of the records. The next set time takes up a little more, but none follows the last."""
+"""The records must grow by these shares to be solved again. The next set time takes up a little
+more, but none follows the last.
+"""
 _LEAST_PAUSE_S = 300.0
 """EarthScope forbids polling its archive for continuous data, so we ask again only rarely."""
 _LATEST_S = 86400.0
@@ -51,7 +53,7 @@ class Version:
 @dataclasses.dataclass
 class FollowedEvent:
     name: str
-    """Of its folder."""
+    """The name of its folder."""
     ids: list[str]
     event: Event
     withdrawn: bool = False

@@ -19,7 +19,7 @@ from jaxsrc.source import (
 SHIFTS = 24
 _MOST_RESIZINGS, _SETTLED_MW, _LARGEST_MW = 10, 0.01, 9.0
 _LEAST_SEEN = 0.5
-"""Of the moment. With less, Mw is over 0.2 too small."""
+"""If the band sees less than this share of the moment, Mw is over 0.2 too small."""
 _EARLIEST_S, _LATEST_HALVES, _LATEST_S = -5.0, 3.0, 15.0
 """Time shifts allow for a wrong origin time, and for a source three times as slow as usual."""
 

@@ -28,7 +28,7 @@ class Dissent(NamedTuple):
 
     data: DataSet
     about: str
-    """Of `_WRONG_IN`. One that is wrong in "mw" alone still constrains the mechanism."""
+    """A key of `_WRONG_IN`. A set that is wrong in "mw" alone still constrains the mechanism."""
     share: float
     """The probability that it is right after all, and the set that is followed wrong."""
     conflict: Conflict
@@ -37,7 +37,7 @@ class Dissent(NamedTuple):
 def own_covariance(
     data: DataSet, samples: Float[np.ndarray, "sample 5"], apart: ModelError
 ) -> Float[np.ndarray, "5 5"]:
-    """Of a set's samples, in any three turns, grown by its misfit.
+    """The covariance of a set's samples, in any three turns, grown by its misfit.
 
     Reliable methods lie further `apart`, as each does from a catalogue: each sees a side of its own
     of a real rupture.

@@ -25,7 +25,7 @@ class Frame(NamedTuple):
 
     event: Event
     spectrum: Complex[np.ndarray, " f"]
-    """Of the moment rate, at `centroid.FREQUENCY_HZ`."""
+    """The spectrum of the moment rate, at `centroid.FREQUENCY_HZ`."""
     pulses: Float[np.ndarray, "2 pulse"]
     """The same as times, and shares of the moment."""
     timing: Timing
@@ -93,7 +93,7 @@ class DataSet(abc.ABC):
     @property
     @abc.abstractmethod
     def problem(self) -> BaseProblem:
-        """Of its own method, with the weights that that gave the traces."""
+        """Its own method's problem, with the weights that the method gave the traces."""
 
     @abc.abstractmethod
     def again(self, problem: Any, options: Search) -> "DataSet":
@@ -115,7 +115,7 @@ class DataSet(abc.ABC):
 
     @property
     def highest_hz(self) -> float:
-        """Of the waves whose phase tells the centroid."""
+        """The highest frequency of the waves whose phase tells the centroid."""
         return 0.0
 
     @property

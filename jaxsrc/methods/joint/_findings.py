@@ -21,9 +21,11 @@ class Findings:
     calibration: Calibration
     channels: list[str]
     order: list[str]
-    """Of the methods, as results list them."""
+    """The methods in the order in which results list them."""
     rival_error: ModelError
-    """Of the records' other readings. All sets share it, so joining them does not lessen it."""
+    """The error from other readings of the records. All sets share it, so joining them does not
+    lessen it.
+    """
     sets: dict[str, DataSet] = dataclasses.field(default_factory=dict)
     absent: dict[str, str] = dataclasses.field(default_factory=dict)
     """Why a method was not run, or has no part in the answer."""

@@ -78,7 +78,7 @@ def solve(
         records: `Records`, paths, or an ObsPy stream, alone or in a pair with its inventory.
         event: The hypocentre and the preliminary magnitude: an `Event`, ObsPy's, or a file.
         settings: The options of the command, as keywords of `joint.Settings`. The defaults if None.
-        seed: Of the random numbers. The same seed gives the same result.
+        seed: It starts the random numbers, so the same seed gives the same result.
         refine: Whether SCARDEC reports its least misfit, polished by gradients.
         tensor: "double-couple", "deviatoric" or "full".
 
@@ -127,7 +127,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
 
     Args:
         problem: From `prepare`.
-        seed: Of the random numbers. The same seed gives the same result.
+        seed: It starts the random numbers, so the same seed gives the same result.
 
     Returns:
         The source in degrees, km and N·m, with each method's own result in `parts`.

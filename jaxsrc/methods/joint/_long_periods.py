@@ -225,7 +225,7 @@ class LongPeriods(DataSet):
 def long_period_waves(
     problem: CentroidProblem, pulses: Float[ArrayLike, "2 pulse"], source: Float[Array, " k"]
 ) -> Float[Array, "trace time"]:
-    """Of `MOMENT_UNIT_NM` with this moment rate, whatever the source's magnitude."""
+    """The waves of `MOMENT_UNIT_NM` with this moment rate, whatever the source's magnitude."""
     (tensor,), (depth_km,) = split_sources(source[None, :-AFTER_DEPTH])
     point = PointSources(MOMENT_UNIT_NM * tensor, depth_km, *source[-3:])._replace(pulses=pulses)
     return seismograms(problem.greens, point, problem.traces)

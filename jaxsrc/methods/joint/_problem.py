@@ -88,7 +88,7 @@ class Problem(eqx.Module):
     """The rows of each method in turn, filled up with zeros. It is the only copy."""
     delays_s: Float[Array, " trace"]
     weights: Float[Array, " method"]
-    """Of the logarithm of each method's misfit, in the order of `methods`."""
+    """The weight of the logarithm of each method's misfit, in the order of `methods`."""
     _parts: tuple[Any, ...]
     """Without their data and their delays."""
     _shared: _Shared
@@ -323,7 +323,7 @@ def prepare(
         records: `Records`, paths, or an ObsPy stream, alone or in a pair with its inventory.
         event: The hypocentre and the preliminary magnitude: an `Event`, ObsPy's, or a file.
         settings: The options of the command, as keywords of `Settings`. The defaults if None.
-        seed: Of SCARDEC's search.
+        seed: The seed of SCARDEC's search.
         refine: Whether SCARDEC reports its least misfit, polished by gradients.
         tensor: "double-couple", "deviatoric" or "full".
 

@@ -32,7 +32,7 @@ _WEIGHTS = np.geomspace(1, 400, 120)
 _WIDER = 1.3
 """The sources from which a weight is judged spread this much more than the method's samples."""
 _FIRST_SPREAD = 0.15
-"""Of the centroid's place and delay, as a share of their ranges."""
+"""The first draws of the centroid's place and delay spread over this share of their ranges."""
 _SHARED_PARAMETERS = 5
 """What each further data set must agree on: three angles, depth and magnitude."""
 

@@ -24,9 +24,9 @@ TRUTH = np.array([215.0, 22.0, 95.0, 26.0])
 BOUNDS = np.array([(0, 360), (0, 90), (-180, 180), (10, 70)], float)
 _BAND, _STEP_S = Band(highpass_hz=0.005, sigma_s=4.4), 6.0
 _LAGS_S_KM = np.array([[0, 0.28, 0.40], [0, 0.50, 0.50]])
-"""Of the direct wave and its two depth phases, for P and for SH."""
+"""The lags of the direct wave and of its two depth phases, for P and for SH."""
 _STRENGTHS = np.array([[0.2, -0.15, 0.5], [1.0, -0.8, -0.5], [0.7, 0.55, -0.9]])
-"""Of those three in each elementary trace."""
+"""The strengths of the direct wave and of its depth phases in each elementary trace."""
 _NOISE = 0.1
 _CHECKED = 96
 _STEP = 1e-3

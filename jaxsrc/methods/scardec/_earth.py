@@ -26,7 +26,9 @@ _STEP = 0.25
 """In standard deviations. The misfit has kinks, so it is followed this far and not by its slope."""
 _DEPTH_DEGREE = 3
 _EVERY = 5
-"""Of the table's depths. The derivatives are smooth enough to be interpolated between these."""
+"""The derivatives are smooth, so they are taken at one in so many of the table's depths and
+interpolated.
+"""
 _ERRORS = 8
 
 
@@ -81,7 +83,7 @@ _VARIATIONS = (Variation(_in_the_crust, 4), Variation(_along_the_rays, 4))
 
 
 def _deviations(notes: BodyWaveNotes) -> list[float]:
-    """Of the numbers of `_VARIATIONS`. The centroid lies somewhere on the rupture."""
+    """The standard deviation of each of `_VARIATIONS`. The centroid lies on the rupture."""
     known, place_km = notes.calibration, rupture_length_km(notes.plan.magnitude) / 3
     thickness, speed = known.crust_thickness_error, known.crust_speed_error
     return [thickness, speed, speed, thickness, *[known.t_star_error] * 2, place_km, place_km]

@@ -45,7 +45,7 @@ def invert(
 
     Args:
         problem: From `prepare`.
-        seed: Of the random numbers. The same seed gives the same result.
+        seed: It starts the random numbers, so the same seed gives the same result.
         refine: Report the source of least misfit, polished by gradients, and not the middle of
             the posterior.
         tensor: "double-couple", "deviatoric" or "full".
@@ -70,7 +70,7 @@ def posterior(problem: Problem, *, seed: int = 0, tensor: str = Search.tensor) -
 
     Args:
         problem: From `prepare`.
-        seed: Of the search, as for `invert`.
+        seed: The seed of the search, as for `invert`.
         tensor: "double-couple", "deviatoric" or "full".
 
     Returns:

@@ -42,7 +42,7 @@ class Replicates(NamedTuple):
 class Pooled(NamedTuple):
     effective: Float[AnyArray, " source"]
     logarithms: Float[AnyArray, "source replicate"]
-    """Of each replicate's misfit and the floor."""
+    """The logarithm of each replicate's misfit, with the floor added."""
 
 
 def pooled_rows(
@@ -87,7 +87,7 @@ class Bagging(NamedTuple):
 
     replicates: Replicates
     offset_mw: Float[AnyArray, ""]
-    """Of the common function's magnitude, from that of the paper's median."""
+    """The common function's magnitude less that of the paper's median."""
 
     def terms(self, misfit: AnyArray, moment_nm: AnyArray, effective: AnyArray) -> Terms:
         mw = moment_magnitude(moment_nm) + self.offset_mw

@@ -43,7 +43,7 @@ from jaxsrc.source import (
 
 _REPLICATES = 256
 _NODES, _LEAST_NODE_KM = 32, 4.0
-"""Of the ripples in depth."""
+"""The ripples in depth have so many nodes, which lie at least so far apart."""
 _MOST_RIPPLE = 2.0
 """Times the calibration's. Any more would raise depths that fit far worse."""
 
@@ -72,7 +72,7 @@ def _site_counts(problem: Problem, used: np.ndarray) -> Float[np.ndarray, "repli
 def _magnitudes(
     moments_nm: Float[np.ndarray, "replicate trace"], counts: np.ndarray, setters: np.ndarray
 ) -> Float[np.ndarray, " replicate"]:
-    """Of the median of each row, with each trace that sets the moment counted so many times."""
+    """The median magnitude of each row, in which each trace counts so many times."""
     times = np.where((counts * setters).any(axis=1)[:, None], counts, 1) * setters
     middles = (
         np.quantile(moments_nm, half, axis=1, weights=times, method="inverted_cdf")
@@ -84,7 +84,7 @@ def _magnitudes(
 def _known_error(
     problem: Problem, searched: SearchResult, source: Float[np.ndarray, " k"]
 ) -> tuple[ModelError, DegreesOfFreedom]:
-    """Of the records' other readings, of missing poles, of short windows and of a high-pass."""
+    """The error from rival readings, missing poles, short windows and a high-pass."""
     notes, (used, ledger) = notes_of(problem), searched.used_traces(problem)
     rows = np.flatnonzero(np.asarray(searched.table.weights))
     counts = kept_with(problem, search_windows).samples[rows]

@@ -64,7 +64,7 @@ class Problem(BodyWaveProblem):
 
     @property
     def ids(self) -> list[str]:
-        """Of the traces; a transverse trace's channel code ends in T."""
+        """The traces' ids. A transverse trace's channel code ends in T."""
         return self.traces.ids
 
     @property

@@ -62,7 +62,7 @@ class SearchResult(NamedTuple):
     evaluate: Batched
     ensemble: Ensemble
     fits: Scores
-    """Of each point of the ensemble."""
+    """The scores of each point of the ensemble."""
     dropped: dict[int, str]
 
     def used_traces(self, problem: Problem) -> tuple[list[UsedTrace], Ledger]:

@@ -28,7 +28,7 @@ from jaxsrc.source import bootstrap_counts, moment_magnitude, rupture_width_km
 
 _FOLDS = 2
 _PILOTS, TRIALS, MEMBERS = 16, 64, 64
-"""Of the trials on a plane, the first few also tell whether its fault must grow."""
+"""The first few trials on a plane are its pilots, which also tell whether its fault must grow."""
 _MOST_GROWTHS = 4
 _SPEEDS_KM_S = Span(1.0, FASTEST_KM_S)
 _BLOCK, _CPU_ROWS, _ROW_BYTES = 32, 32, 600_000
@@ -42,7 +42,7 @@ class Trials(NamedTuple):
     members: Members
     static_weights: Float[np.ndarray, "trial set"]
     costs: Float[np.ndarray, "trial trace"]
-    """Of each trace, in the fold that held it out."""
+    """The cost of each trace, in the fold that held it out."""
     left: Float[np.ndarray, "trial block"]
     """Likewise the squared residuals of each block of the static data."""
     moments: Float[np.ndarray, "trial row column"]

@@ -18,7 +18,7 @@ from jaxsrc.source import (
 ROWS, COLUMNS = 6, 24
 """As much as distant records can tell apart."""
 RAKES_DEG = (-45.0, 45.0)
-"""Of the two components of slip, from each subfault's rake."""
+"""The two components of slip lie at these angles from each subfault's rake."""
 _EDGES = np.array([[0, -1], [0, 1], [-1, 0], [1, 0]])
 """Along the strike and down the dip. The first is the top."""
 

@@ -28,7 +28,9 @@ _FARTHEST_KM = 100.0
 _OFF_SLAB_KM = 40.0
 """From the hypocentre to the slab's top, above or below it."""
 _NODE_KM, _REACH_KM, _SMOOTH_KM = 4.0, 800.0, 50.0
-"""Of the map of a slab. Columns follow its strike as that is over the last distance."""
+"""The map of a slab has this spacing and reach. Columns follow its strike, smoothed over the last
+distance.
+"""
 
 
 def counts_for(
@@ -171,7 +173,7 @@ class SlabTop:
 
 
 def slab_top(path: PathLike, event: Event) -> SlabTop:
-    """Of the slab that lies nearest to the hypocentre."""
+    """Map the top of the slab that lies nearest to the hypocentre."""
     axis_km = np.arange(-_REACH_KM, _REACH_KM + 1, _NODE_KM)
     own = list(slabs_under(path, np.array([event.latitude]), np.array([event.longitude])))
     apart_km = np.nan_to_num([abs(one.depth_km[0] - event.depth_km) for one in own], nan=np.inf)

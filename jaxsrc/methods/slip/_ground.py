@@ -25,7 +25,7 @@ from jaxsrc.source import (
 )
 
 _NODES, _MARGIN = 48, 0.3
-"""Of the map of uplift: along each side, and how far it reaches past the fault, as a share."""
+"""The map of uplift has so many nodes along each side, and reaches past the fault by this share."""
 _CHECKS = (2, 6)
 """Down the dip and along the strike."""
 

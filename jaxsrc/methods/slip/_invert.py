@@ -48,7 +48,11 @@ def _uncertainty(
         return found, {}
     samples = unwrap_sources(given.solution.arrays["samples"].astype(float), plane)
     spans = {level: own["intervals"][level] | each for level, each in intervals(samples).items()}
-    found |= {"intervals": spans, "rival": own["rival"], "note": "Of the point source."}
+    found |= {
+        "intervals": spans,
+        "rival": own["rival"],
+        "note": "These are the intervals of the point source.",
+    }
     return found, {"samples": samples.astype("f4")}
 
 
@@ -115,7 +119,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
 
     Args:
         problem: From `prepare`.
-        seed: Of the random numbers. The same seed gives the same result.
+        seed: It starts the random numbers, so the same seed gives the same result.
 
     Returns:
         The point source of `solve`, on the plane that holds the model. The rupture's measures are

@@ -10,9 +10,9 @@ from jaxsrc.methods.slip._fault import RAKES_DEG, Fault
 from jaxsrc.source import fault_axes, points_on, release_times
 
 _TAIL = 0.05
-"""Of the moment, beyond each end of a length, and before the onset of a subfault."""
+"""This share of the moment lies beyond each end of a length, and before a subfault's onset."""
 _PARTS = np.linspace(-0.4, 0.4, 5)
-"""Of a subfault, over which its moment is spread."""
+"""A subfault's moment is spread over points at these shares of its sides."""
 
 
 class Model(NamedTuple):

@@ -26,9 +26,13 @@ ANGLES = 2 * np.pi * np.arange(3 * TIMES // 2) / PERIOD
 LAGS = 1.5 * TRIAL_LAGS
 """The delays tried for a trace, in its wave's timing error."""
 _ROUNDS = 4
-"""Of solving for the moments, and then for the delays, gains, weights and penalties."""
+"""The moments are solved for so many times, each followed by the delays, gains, weights and
+penalties.
+"""
 TRIAL_STEPS, MEMBER_STEPS = 40, 100
-"""Of the solver in each round. A misfit settles long before the slip that gives it does."""
+"""The solver takes so many steps in each round. A misfit settles long before the slip that gives it
+does.
+"""
 _NODAL = 9.0
 """Times the usual power: a trace is near a node if its kernels are three times as large."""
 _DAMPING = 0.1
@@ -58,7 +62,7 @@ class FaultTable(NamedTuple):
     spans_km: Float[ArrayLike, "2 3 row column"]
     """From the start, and its step down the dip: along, down and across each subfault."""
     halves_km: Float[ArrayLike, "3 row column"]
-    """Of each subfault's size, in those directions."""
+    """Half of each subfault's size in those directions."""
     column: Bool[ArrayLike, "row column"]
     """The subfaults above and below the start."""
     stiffness: Float[ArrayLike, "subfault subfault"]
@@ -74,7 +78,7 @@ class FaultTable(NamedTuple):
     """The residual below which a better fit of one trace means little."""
     delay_cost: Float[ArrayLike, ""]
     pulse_share: Float[ArrayLike, ""]
-    """Of the duration: the time over which the place of the slip is averaged."""
+    """The place of the slip is averaged over this share of the duration."""
     steps: Int[ArrayLike, ""]
     offsets: Float[ArrayLike, "value 2*unknown"]
     """The whitened static displacements, of which there may be none."""
@@ -84,12 +88,12 @@ class FaultTable(NamedTuple):
 
 class Members(NamedTuple):
     speed_km_s: Float[ArrayLike, " member"]
-    """Of the front. At zero, only the hypocentre's column slips, but at any time."""
+    """The front's speed. At zero, only the hypocentre's column slips, but at any time."""
     rise_s: Float[ArrayLike, " member"]
     hypocentre_km: Float[ArrayLike, " member"]
     """Down the dip from the table's."""
     head_start_s: Float[ArrayLike, " member"]
-    """Of the front, before the origin time."""
+    """How long before the origin time the front sets out."""
     smoothing: Float[ArrayLike, " member"]
     spread_penalty: Float[ArrayLike, " member"]
     free_spread_km: Float[ArrayLike, " member"]

@@ -10,7 +10,7 @@ from jaxsrc.methods.slip._fault import COLUMNS, ROWS, Fault
 from jaxsrc.source import Subfaults, cut_plane, fault_axes, rupture_length_km, rupture_width_km
 
 _GROWTH = 0.3
-"""Of the fault's size, at an edge that slip touches."""
+"""An edge that slip touches moves out by this share of the fault's size."""
 _LEAST_DIP = 0.1
 
 

@@ -21,7 +21,7 @@ from jaxsrc.source import (
 
 _AROUND = np.ones((3, 3, 3), bool)
 _LEVELS = np.geomspace(1, 1e-4, 40)
-"""Of the highest moment rate: the steps in which patches are flooded."""
+"""Patches are flooded in these steps, which are shares of the highest moment rate."""
 
 
 def _peaks(density: Float[np.ndarray, "time row column"], trough: float) -> list[np.ndarray]:
@@ -57,7 +57,7 @@ def _watershed(
 def patch_labels(
     histories: Float[np.ndarray, "member time row column"], known: Calibration
 ) -> Int[np.ndarray, "time row column"]:
-    """Of the members' mean, from zero on.
+    """Number the patches of the members' mean, from zero on.
 
     A patch joins its neighbours unless it has enough moment in nearly every member. Coda makes
     patches too, but other ones for other stations.

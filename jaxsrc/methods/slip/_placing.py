@@ -44,12 +44,14 @@ from jaxsrc.source import Subfaults, corners_km, fault_axes
 
 _MOST_STEPS, _MOST_DEVIATIONS = 12, 3.0
 _FAINT = 0.01
-"""Of the usual subfault's moment: what one that did not slip is given, to have a timing at all."""
+"""A subfault that did not slip gets this share of the usual moment, so that it has a timing."""
 _CLEAR = 0.5
 """A scene is reversed if that leaves this share of what its stated sign leaves, or less."""
 
 Moves = Float[Any, "segment 4"]
-"""Of the middle of each top edge: to the right and down in km, then strike and dip in degrees."""
+"""How the middle of each top edge moves to the right and down in km, and how the strike and the dip
+turn in degrees.
+"""
 
 
 class _Layout(NamedTuple):
@@ -88,7 +90,7 @@ class _Frozen(NamedTuple):
     """From that one's centre."""
     depths: DepthSpectra
     slips_m: Float[ArrayLike, " node"]
-    """Of the whole moment on a square kilometre."""
+    """The slip that the whole moment would make on a square kilometre, at each depth."""
     timing: Complex[Any, "row column f"]
     shaping: Complex[ArrayLike, "trace f"]
     inside: Float[ArrayLike, "trace sample"]

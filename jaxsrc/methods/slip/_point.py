@@ -26,7 +26,7 @@ class PointSource(NamedTuple):
 
 
 def point_of(result: Result, known: Calibration) -> PointSource:
-    """Of `solve`'s result. Without long periods the centroid's place is left free."""
+    """Take it from `solve`'s result. Without long periods the centroid's place is left free."""
     event, spans = result.event, result.uncertainty["intervals"]["68"]
     place = offset_km(event.latitude, event.longitude, result.latitude, result.longitude)
     located = np.ptp(spans.get("latitude", [0])) * KM_PER_DEGREE / 2

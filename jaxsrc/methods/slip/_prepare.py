@@ -47,7 +47,7 @@ class ProblemData:
     pilots: list[Trials]
     """On each nodal plane, or on the fault that was given."""
     moves: list[np.ndarray]
-    """Of the segments of each, by the static data."""
+    """How far the static data have moved the segments of each fault."""
     body_waves: scardec.Problem
     again: Callable[[scardec.Problem, int], Problem]
     """Prepares anew from other P and SH waves, with a seed."""
@@ -90,7 +90,7 @@ def prepare(
         records: `Records`, paths, or an ObsPy stream, alone or in a pair with its inventory.
         event: The hypocentre, from which the rupture spreads: an `Event`, ObsPy's, or a file.
         settings: Those of `solve`, the fault's geometry, and files of GNSS and InSAR.
-        seed: Of the random numbers. The same seed gives the same result.
+        seed: It starts the random numbers, so the same seed gives the same result.
 
     Returns:
         The problem, whose `misfit` is a JAX function of the subfaults' moments in N·m.

@@ -68,7 +68,7 @@ class Problem(BaseProblem):
 
     @property
     def bounds(self) -> Float[np.ndarray, "time 2 row column 2"]:
-        """Of each number of a model: from no moment to the point source's."""
+        """Each number of a model lies between no moment and the point source's."""
         moment_nm = as_arrays(self._faults.moment_nm)[1]
         return moment_nm.reshape(*moment_nm.shape, 1, 1, 1, 1, 1) * np.tile(
             [0.0, 1], (*self._model, 1)

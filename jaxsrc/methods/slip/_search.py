@@ -31,7 +31,7 @@ class SlipSearch(NamedTuple):
     """One for each member, on either plane."""
     mean: Model
     gain: HeldOutGain
-    """Of the best finite trial over the point source."""
+    """What the best finite trial gains over the point source."""
     beats_column: bool
     """Whether it predicts held-out stations clearly better than the hypocentre's own column."""
 

@@ -21,7 +21,9 @@ from jaxsrc.source import Origin, Subfaults, turn_of_north
 _MOST_SITES, _CELLS, _BLOCKS = 5000, 320, 16
 """A scene is averaged in so many cells, which are held out and resampled in so many blocks."""
 _LENGTHS, _NUGGETS = np.geomspace(0.01, 1, 7), np.geomspace(0.02, 1, 5)
-"""Of a scene's errors: their correlation over its extent, and the share that is white."""
+"""A scene's errors are tried with these lengths of correlation, as shares of its extent, and with
+these shares of white noise.
+"""
 _CHUNK = 32
 
 
@@ -42,7 +44,7 @@ class StaticSet(NamedTuple):
 
     @property
     def data(self) -> Float[np.ndarray, " value"]:
-        """Of unit norm."""
+        """The whitened values, which have unit norm."""
         return np.asarray(whiten(self.whitening, self.observed_m[:, None])[:, 0])
 
     def reversed(self) -> "StaticSet":
@@ -203,7 +205,7 @@ def block_numbers(
 
 
 def block_folds(sets: Sequence[StaticSet]) -> Int[np.ndarray, " block"]:
-    """Of two. Each pair of neighbouring blocks has one in each."""
+    """Deal the blocks into two folds, so that each pair of neighbours has one in each."""
     folds = [np.zeros(0, int)]
     for one in sets:
         places = np.array([np.bincount(one.blocks, x) for x in one.points_km[one.point].T]).T

@@ -22,7 +22,8 @@ _POWERS = {
     "stress_drop_mpa": (-1, -2, 0),
     "speed_km_s": (0, 0, 1),
 }
-"""Of the errors of length, width and speed, in each measure of a given moment."""
+"""For a given moment, the errors of length, width and speed enter each measure with these powers.
+"""
 
 
 class Summary(NamedTuple):

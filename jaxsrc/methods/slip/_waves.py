@@ -49,7 +49,9 @@ of its fading end.
 _NODES = 37
 """The depths between which a curved fault's waves are interpolated."""
 _ORDER = 3
-"""Of the autoregression that whitens the traces: enough for a band's two slopes."""
+"""The autoregression that whitens the traces has this order, which is enough for a band's two
+slopes.
+"""
 PULSE = 0.5
 """The deviation in samples of the Gaussian as which each unknown releases its moment."""
 
@@ -187,7 +189,7 @@ class DepthSpectra(NamedTuple):
     def of(
         self, subfaults: Subfaults, rakes: Float[AnyArray, "row column"], start_km: AnyArray
     ) -> Complex[AnyArray, "2 row column trace f"]:
-        """Of two components that each have that moment along each subfault's rake."""
+        """The spectra of two components that each have that moment along each subfault's rake."""
         xp, nodes_km = array_module(self.spectra, *subfaults), self.nodes_km
         kind, depth_km = self.spectra.real.dtype, xp.asarray(subfaults.depth_km)[..., None]
         passed = xp.clip((depth_km - nodes_km[:-1]) / xp.diff(nodes_km), 0, 1)

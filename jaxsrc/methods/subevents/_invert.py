@@ -41,7 +41,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
 
     Args:
         problem: From `prepare`.
-        seed: Of the random numbers. The same seed gives the same result.
+        seed: It starts the random numbers, so the same seed gives the same result.
 
     Returns:
         The source that they add up to. `details["subevents"]` has each, in seconds, km, degrees and

@@ -26,14 +26,14 @@ class ChainTable(NamedTuple):
     """Traces divided by their norms, which is the weighting by variance."""
 
     greens: Float[Array, "depth 3 longer family*trace"]
-    """Of a pulse at the function's last time, from the start of the window on."""
+    """The waves of a pulse at the function's last time, from the start of the window on."""
     depth_km: Float[Array, " depth"]
     azimuth_deg: Float[Array, " trace"]
     is_sh: Bool[Array, " trace"]
     window: Float[Array, "time trace"]
     data: Float[Array, "time trace"]
     shares: Float[Array, " trace"]
-    """Of the misfit."""
+    """Each trace's share of the misfit."""
     allowed: Bool[Array, " n"]
     damping: Float[Array, ""]
     most_negative: Float[Array, ""]

@@ -42,7 +42,7 @@ class Tabulated(NamedTuple):
     unit: Float[AnyArray, ""]
     """The moment of a unit pulse, in `MOMENT_UNIT_NM`."""
     times_s: Float[AnyArray, " n"]
-    """Of the function."""
+    """The times of the moment-rate function's samples."""
 
 
 class Problem(BodyWaveProblem):
@@ -61,7 +61,7 @@ class Problem(BodyWaveProblem):
 
     @property
     def bounds(self) -> Float[np.ndarray, "7 2"]:
-        """Of one subevent. A rupture's front must also be able to reach its place in time."""
+        """The bounds of one subevent. A rupture's front must also be able to reach it in time."""
         xp, (sampling, depths_km, _) = as_arrays(space_of(self))
         span_s = sampling.last_s.min(axis=-1)[..., None]
         across_km = FASTEST_KM_S * span_s * np.array([-1, 1])

@@ -55,9 +55,9 @@ SECONDS_PER_DEGREE = 15.0
 _NOISE_S = 3 * 3600.0
 _LEAST_NOISE_S = 2000.0
 LEAD_S = 3600.0
-"""Of record before the origin: enough for the filter to settle, and for the noise to be judged."""
+"""So much record before the origin lets the filter settle, and the noise be judged."""
 _AMPLITUDE_LIMITS = (0.1, 3.0)
-"""Of the median, as in the paper."""
+"""A trace's amplitude must lie between these multiples of the median, as in the paper."""
 
 
 def bands_for(magnitude: float, passband: Passband, settings: WPhaseSettings) -> tuple[Band, Band]:

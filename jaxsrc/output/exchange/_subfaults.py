@@ -9,7 +9,7 @@ from jaxsrc.source import Solution, moment_tensor, points_on, wrap_degrees
 
 FORMAT_VERSION = 1
 _LEAST_SHARE = 1e-6
-"""Of the moment. A subfault with less is no point source."""
+"""A subfault with less than this share of the moment is not written as a point source."""
 
 
 def columns_of(result: Result) -> dict[str, Float[np.ndarray, " subfault"]]:

@@ -17,7 +17,7 @@ from jaxsrc.source import corners_km, wrap_degrees
 
 _COLOURS, _SEA = "YlOrRd", "#e6eef5"
 _SHOWN = 0.1
-"""Of the peak slip. Where there is less, the time of rupture is hardly known."""
+"""Where the slip is under this share of its peak, the time of rupture is hardly known."""
 _STAR = {"marker": "*", "markersize": 11, "color": BLUE, "markeredgecolor": "white"}
 
 

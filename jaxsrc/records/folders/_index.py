@@ -185,7 +185,7 @@ def _unreadable(label: str, error: Exception, kind: str = "") -> str:
 
 
 def scan(paths: Iterable[PathLike], declared: Reading | None = None) -> Index:
-    """Of any files, folders and archives, even if they hold metadata alone."""
+    """Index any files, folders and archives, even if they hold metadata alone."""
     index, unknown = Index(declared or Reading()), []
     unpacker = Unpacker(index._scratch, index.warnings)
     with stage("reading"):

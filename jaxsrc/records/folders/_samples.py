@@ -83,7 +83,7 @@ def _form(pieces: Sequence[Piece]) -> Form:
 def one_copy(
     pieces: Sequence[Piece], declared: Reading, has_response: bool
 ) -> tuple[Form, list[Piece], Caveat | None]:
-    """Of a channel that is there both raw and processed, the copy to use."""
+    """Choose the copy to use of a channel that is there both raw and processed."""
     if not pieces:
         raise Rejected(NO_SAMPLES)
     by_file: dict[str, list[Piece]] = defaultdict(list)
@@ -127,7 +127,7 @@ class Evidence:
     event: Event
     excesses: Mapping[str, Float[np.ndarray, " band"]]
     responses: Mapping[str, Response]
-    """Of those channels of the form that have one."""
+    """The responses of those channels of the form that have one."""
 
     def fit(self, unit: Unit) -> SizeFit | None:
         """None where too few stations can tell."""

@@ -92,7 +92,7 @@ def p_excess(
 def fit_as(
     excesses: Float[np.ndarray, "station band"], responses: Sequence[Response], event: Event
 ) -> SizeFit:
-    """Of records with these excesses, if they have these responses."""
+    """Judge the size of records with these excesses, if they have these responses."""
     left = excesses - np.log10(np.abs([response(OCTAVES_HZ) for response in responses]))
     held = np.isfinite(left).any(axis=0)
     left, decades = left[:, held], np.log10(OCTAVES_HZ[held])

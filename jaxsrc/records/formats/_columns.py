@@ -26,7 +26,7 @@ class Column(NamedTuple):
     spellings: Sequence[str]
     """In small letters, with nothing between the words and without a unit."""
     unit: str = ""
-    """Of a length: the one that is returned, and meant where the name has none."""
+    """A length is returned in this unit, which is also assumed where the name has none."""
 
 
 class Columns(NamedTuple):

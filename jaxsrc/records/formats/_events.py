@@ -119,7 +119,7 @@ def entry_warnings(entry: Entry, label: str) -> list[str]:
 
 
 def read_entries(path: PathLike) -> list[Entry]:
-    """Of a file, which may be compressed or an archive."""
+    """Read the entries of a file, which may be compressed or an archive."""
     troubles: list[str] = []
     files, scratch = [File(Path(path), str(path))], Scratch()
     if Path(path).is_file():

@@ -63,7 +63,7 @@ def _tapered_mean(values: np.ndarray) -> float:
 
 @functools.lru_cache(4)
 def _taper(size: int) -> np.ndarray:
-    """Of unit sum. A sensor's channels and bands ask for the same one in turn."""
+    """A taper of unit sum. A sensor's channels and bands ask for the same one in turn."""
     weights = np.hanning(size + 2)[1:-1]
     return weights / weights.sum()
 

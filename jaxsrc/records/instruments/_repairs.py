@@ -14,7 +14,9 @@ from jaxsrc.records.ledger import Caveat, Rejected
 TOLERANCE = 0.05
 """Responses that differ by less are the same to us. Evalresp allows a sensitivity as much."""
 _ROUNDING = 0.01
-"""Of a root and its conjugate, which are sometimes written with different digits."""
+"""A root and its conjugate may differ by this share, as they are sometimes written with different
+digits.
+"""
 _FAR_BETTER = 20.0
 _BAND_HZ = (0.001, 1.0)
 

@@ -19,7 +19,7 @@ from jaxsrc.records.ledger import Rejected
 
 RADIANS, HERTZ, DIGITAL = "rad/s", "Hz", "digital"
 _MOSTLY = 0.8
-"""Of a filter's weights. So many equal their mirror images only if the rest are misprints."""
+"""If this share of a filter's weights equal their mirror images, the rest are misprints."""
 
 
 class Stage(NamedTuple):
@@ -28,7 +28,7 @@ class Stage(NamedTuple):
     gain: float | None = None
     gain_hz: float | None = None
     domain: str = RADIANS
-    """Of the roots or the coefficients."""
+    """The domain in which the roots or the coefficients are given."""
     zeros: tuple[complex, ...] = ()
     poles: tuple[complex, ...] = ()
     a0: float | None = None
@@ -37,7 +37,7 @@ class Stage(NamedTuple):
     numerator: tuple[float, ...] = ()
     denominator: tuple[float, ...] = ()
     rate_hz: float | None = None
-    """Of the samples that enter a digital stage."""
+    """The rate of the samples that enter a digital stage."""
     correction_s: float | None = None
     """How much of a filter's delay the digitiser took off the time stamps."""
     table: tuple[tuple[float, float, float], ...] = ()
@@ -77,7 +77,7 @@ class Stage(NamedTuple):
         return above * top / (below * bottom)
 
     def _filter(self, phase: Complex[np.ndarray, " f"]) -> Complex[np.ndarray, " f"]:
-        """Of coefficients, at i ω Δt. A symmetric filter counts as of zero phase, as in SEED."""
+        """Evaluate the coefficients at i ω Δt. A symmetric filter has zero phase, as in SEED."""
         weights = self.numerator or (1.0,)
         values = np.polyval(weights[::-1], np.exp(-phase))
         if self.denominator:
@@ -93,12 +93,12 @@ class Stage(NamedTuple):
 
     @property
     def delay_s(self) -> float:
-        """Of a FIR filter at long periods, before any correction."""
+        """The delay of a FIR filter at long periods, before any correction."""
         moment = np.arange(len(self.numerator)) @ self.numerator
         return float(moment / (sum(self.numerator) or math.inf) / (self.rate_hz or math.inf))
 
     def modulus(self, frequency_hz: float | None) -> float:
-        """Of `transfer` at one frequency; NaN if that is missing, or a root lies there."""
+        """The modulus of `transfer` at a frequency, or NaN if it is missing or has a root there."""
         with np.errstate(all="ignore"):
             value = abs(self.transfer(np.array([frequency_hz], float))[0])
         return float(value) if 0 < value < math.inf else math.nan
@@ -128,7 +128,7 @@ class Chain:
 
     stages: tuple[Stage, ...]
     unit: str
-    """Of the first stage's input."""
+    """The unit of the first stage's input."""
     sensitivity: Gain | None = None
     """What the metadata say of the whole chain."""
     flaw: str = ""

@@ -13,7 +13,7 @@ from jaxsrc.keys import Details, Rejection, UsedTrace
 from jaxsrc.records.ledger._edits import TraceEdit
 
 _TELLING_SHARE = 1 / 3
-"""Of the channels used. Fewer than this can be outvoted, or dropped as unexplained."""
+"""Less than this share of the channels in use can be outvoted, or dropped as unexplained."""
 
 
 class Rejected(Exception):
@@ -54,7 +54,7 @@ class Ledger:
     rival_error: ModelError = NO_ERROR
     """How far the earthquake would move under other readings of the records that fit as well."""
     trial_plane: list[float] | None = None
-    """Of the fit that chose the records' filter, if they have had one."""
+    """The mechanism of the fit that chose the records' filter, if they have had one."""
     details: Details = dataclasses.field(default_factory=Details)
     """What was found of the band and the hypocentre, for the result."""
     edits: list[TraceEdit] = dataclasses.field(default_factory=list)
@@ -69,7 +69,7 @@ class Ledger:
         self.caveats.setdefault(caveat, []).append(channel)
 
     def share(self, caveat: Caveat, used: list[UsedTrace]) -> float:
-        """Of the traces used, how many have a caveat."""
+        """The share of the traces in use that have a caveat."""
         noted = set(self.caveats.get(caveat, ()))
         return sum(not noted.isdisjoint(trace["channels"]) for trace in used) / max(len(used), 1)
 

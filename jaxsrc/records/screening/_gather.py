@@ -84,7 +84,7 @@ class Reach(NamedTuple):
     """Its periods are short enough for channels without poles."""
     method: str = ""
     components: str = ""
-    """Of its traces, for which `--traces` may have rows."""
+    """The components of its traces, for which `--traces` may have rows."""
 
     def holds(self, distance_deg: float) -> bool:
         return self.distances_deg[0] <= distance_deg <= self.distances_deg[1]
@@ -105,7 +105,9 @@ class SourceLength(NamedTuple):
     may_last_s: float = 0.0
     """Without those: until when the body waves suggest moment, which coda may prolong."""
     deepest_km: float = np.inf
-    """Of a slow, shallow source, whose depth phases are lost in it but whose long periods tell."""
+    """The greatest depth of a slow, shallow source. Its depth phases are lost in it, but its long
+    periods tell.
+    """
 
 
 class ExaminedRecords(NamedTuple):
@@ -217,7 +219,7 @@ def _read(
 def _responses(
     members: dict[str, _LoadedChannel], index: Index, event: Event, ledger: Ledger
 ) -> dict[str, CheckedResponse]:
-    """Of the raw channels that have a response to trust."""
+    """The responses of those raw channels that have one to trust."""
     checked = {}
     for id_, loaded in members.items():
         if isinstance(loaded.instrument, Rejected):
@@ -378,7 +380,7 @@ def _evidence(
 def _excesses(
     members: dict[str, _LoadedChannel], index: Index, event: Event, ledger: Ledger
 ) -> dict[str, np.ndarray]:
-    """Of the channels whose P wave can be measured."""
+    """The excess of each channel whose P wave can be measured."""
     (near, far), excesses = _SIZE_DISTANCES_DEG, {}
     for id_, loaded in members.items():
         if near <= (distance := ledger.geometry[id_][0]) <= far:

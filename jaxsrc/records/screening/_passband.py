@@ -16,9 +16,12 @@ _MOST_RESTORED = 2.0
 _TAPER_POWER, _TAPER_HALF_GAIN = 16, 1.15
 """A taper as a power of frequency, and how far outside its flat part half of it is left."""
 _LEAST_LEFT = 1e-3
-"""Of a frequency. Any less is drowned by what leaks from the pass band."""
+"""A frequency of which a filter leaves a smaller share is drowned by what leaks from the pass band.
+"""
 LEAST_WIDTH = 1.5
-"""Of a band's top over its bottom. In a narrower one, half a cycle passes for the other sign."""
+"""The least ratio of a band's top to its bottom. In a narrower band, half a cycle passes for the
+other sign.
+"""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Passband:
 
     corners_hz: Band = (0.0, math.inf)
     poles: int | None = None
-    """Of a Butterworth filter. Any other is taken to be flat between its corners."""
+    """The order of a Butterworth filter. Any other is taken to be flat between its corners."""
     zero_phase: bool = True
     declared: bool = False
     restored_hz: Band | None = None
@@ -88,7 +91,7 @@ class Passband:
         return float(10 ** (1 / (self.poles * (1 + self.zero_phase))))
 
     def gain(self, frequency_hz: Float[np.ndarray, " f"]) -> Complex[np.ndarray, " f"]:
-        """Of the filter as it was applied."""
+        """The gain of the filter as it was applied."""
         (low, high), frequency = self.corners_hz, frequency_hz + 1e-9
         if self.poles is None:
             outside = np.maximum(low / frequency, frequency / high) / _TAPER_HALF_GAIN

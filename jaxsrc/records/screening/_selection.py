@@ -135,7 +135,7 @@ def best_of_each(
 
 
 def one_per_site(traces: Sequence[Trace], ledger: Ledger) -> list[Trace]:
-    """Of several sensors or rates at a site, the quietest; of those quiet enough, the fastest.
+    """Keep the quietest sensor of each site, or the fastest of those that are quiet enough.
 
     One with a full response comes before any without, and a whole window before a short one.
     """

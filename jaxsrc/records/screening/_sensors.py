@@ -17,7 +17,7 @@ from jaxsrc.signals import Series
 
 _HORIZONTAL_RATIO = 30.0
 _SOME_UP, _ALL_UP = 0.2, 0.9
-"""Of an axis's vertical part. Between them lie the slanted axes that record every component."""
+"""An axis whose vertical part lies between these is slanted, and records every component."""
 _SLIGHT = 0.1
 """A tilt, a weight or a miss of the direction that is within 6°, as orientations often are."""
 _INDEPENDENT = 0.3

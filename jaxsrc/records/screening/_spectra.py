@@ -44,11 +44,11 @@ class Spectra(NamedTuple):
     cuts_hz: tuple[float, float]
     """Where they have fallen tenfold at each end; zero and infinity if they do not."""
     magnitude: float | None
-    """Of the ω² source that the spectra follow. A high-pass makes it too small."""
+    """The magnitude of the ω² source that the spectra follow. A high-pass makes it too small."""
 
 
 def _levels(part: Series, onset_s: float, highest_hz: float) -> Float[np.ndarray, " f"]:
-    """Of displacement in m·s, as logarithms. NaN where the record is too short or too coarse."""
+    """The logarithms of displacement in m·s, or NaN where the record is too short or too coarse."""
     span_s, levels = part.end_s - part.start_s, np.full(FREQUENCY_HZ.size, np.nan)
     held = (FREQUENCY_HZ * span_s > 2) & (highest_hz > FREQUENCY_HZ)
     if not held.any():
