@@ -1,29 +1,25 @@
-"""Regenerate every figure that the docs state: `python -m experiments`.
+"""Make every figure that the manual states: `python -m experiments [NAME ...]`.
 
-It takes over two hours on two cores. `experiments.gpu` needs an extra of its own, and is run apart.
+It takes about an hour on two cores, and keeps each experiment's tables in `experiments/results/`.
 """
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
 
 from experiments.common import RESULTS
 
-NAMES = ("benchmark", "events", "faults", "greens", "recovery", "subevents", "comparison")
-NAMES += ("ray_corrections", "coverage", "gains", "own_loop", "responses", "scorecard")
-NAMES += ("replay", "posterior", "ruptures", "gauntlet", "spoiling", "calibration", "slip")
-NAMES += ("statics",)
-NAMES += ("pictures",)
+NAMES = ("events", "coverage", "calibration", "posterior", "gauntlet", "ruptures", "slip")
+NAMES += ("statics", "greens", "ray_corrections", "pictures", "benchmark")
 
 if __name__ == "__main__":
     RESULTS.mkdir(exist_ok=True)
-    for name in NAMES:
-        start = time.perf_counter()
-        reply = subprocess.run(
-            [sys.executable, "-m", f"experiments.{name}"],
-            stdout=subprocess.PIPE,
-            text=True,
-            check=True,
-        )
-        (RESULTS / f"{name}.md").write_text(reply.stdout, encoding="utf-8")
-        print(f"## {name} ({time.perf_counter() - start:.0f} s)\n\n{reply.stdout}", flush=True)
+    with tempfile.TemporaryDirectory() as solved:
+        os.environ.setdefault("JAXSRC_SOLVED", solved)
+        for name in sys.argv[1:] or NAMES:
+            start, words = time.perf_counter(), [sys.executable, "-m", f"experiments.{name}"]
+            tables = subprocess.run(words, stdout=subprocess.PIPE, text=True, check=True).stdout
+            (RESULTS / f"{name}.md").write_text(tables, encoding="utf-8")
+            print(f"## {name} ({time.perf_counter() - start:.0f} s)\n\n{tables}", flush=True)

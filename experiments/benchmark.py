@@ -1,8 +1,8 @@
 """Speed, always as a ratio to a baseline measured in the same run.
 
-    python -m experiments.benchmark [misfit joint scaling gradients inversion release reading ...]
+    python -m experiments.benchmark [PART ...]
 
-With no argument every part runs, in 20 to 45 minutes on two cores.
+With no argument, every one of `PARTS` runs.
 """
 
 import collections
@@ -17,31 +17,23 @@ from pathlib import Path
 import jax
 import numpy as np
 import threadpoolctl
-from scipy.stats import qmc
 
 import jaxsrc
-from experiments.commands import batch, inversion, reading
+from experiments.commands import first_result, throughput
 from experiments.common import example_problem, table
-from experiments.release import clean_folders, first_result, release
 from experiments.slip_speed import slip, static_data
-from experiments.throughput import throughput
-from experiments.timing import megabytes, seconds
+from experiments.timing import seconds
 from jaxsrc.calibration import read_calibration
 from jaxsrc.earth._geometry import travel
 from jaxsrc.foundations._processes import usable_cores
-from jaxsrc.methods.scardec import Candidates, _search
-from jaxsrc.methods.scardec._problem import batch_evaluator, cached_table
-from jaxsrc.output import MapFolder, write_misfits
+from jaxsrc.methods.scardec import _search
+from jaxsrc.methods.scardec._problem import cached_table
 from jaxsrc.records.formats._stations import Station
 from jaxsrc.results._assembly import run_record
 from jaxsrc.settings._methods import Selection
-from jaxsrc.solvers import _nvrtc
-from jaxsrc.solvers._two_passes import SIZES
 from jaxsrc.synth import _scenario
 from testbed.baselines import landweber, nnls_on_design, nnls_on_factor, reference
 from testbed.common import DATA, random_sources, real_event
-
-_ARCHITECTURES = ("sm_75", "sm_80", "sm_90")
 
 
 def synthetic_problem():
@@ -171,117 +163,14 @@ def joint():
     table(["The joint objective", "Illapel"], rows)
 
 
-def scaling(counts=(10**3, 10**4, 10**5, 10**6)):
-    problem, rows = example_problem(), []
-    problem.misfit(random_sources(problem, 1000))
-    for count in counts:
-        sources, start = random_sources(problem, count), time.perf_counter()
-        problem.misfit(sources)
-        rows.append(
-            (
-                f"{count:.0e}",
-                f"{(time.perf_counter() - start) / count * 1e6:.0f}",
-                f"{megabytes():.0f}",
-            )
-        )
-    table(["Candidates", "µs each", "Process memory (MB)"], rows)
-    problem = synthetic_problem()
-    base, sources, rows = jax.device_get(cached_table(problem)[0]), random_sources(problem, 512), []
-    for copies in (1, 10):
-        many = {
-            key: np.tile(value, copies)
-            for key, value in vars(base).items()
-            if key not in ("moment_unit", "depth_km", "overlap", "penalty")
-        }
-        evaluate = batch_evaluator(type(base)(**vars(base) | many))
-        elapsed = seconds(functools.partial(evaluate, sources, lambda fit: fit.misfit))
-        traces = many["weights"].size
-        rows.append((traces, f"{elapsed / len(sources) / traces * 1e6:.1f}"))
-    table(["Traces", "µs a candidate and trace"], rows)
-
-
 def gradients():
-    problem = example_problem()
-    sources = random_sources(problem, 128)
-    functions = (problem.misfit, jax.grad(lambda x: problem.misfit(x).sum()))
-    value, slope = (seconds(lambda f=f: f(sources), 5) for f in map(jax.jit, functions))
-    print(f"A gradient costs {slope / value:.1f} misfits.\n")
-    table_, evaluate = cached_table(problem)
-    scoring = _search.scoring_of(table_)
-    rows = []
-    for seed in range(2):
-        whole = _search.explore(evaluate, problem.bounds, seed, scoring)[0]
-        goal = 1.001 * whole.values.min()
-        cheapest = "never"
-        for used in range(384, len(whole.values), 256):
-            part = whole._replace(points=whole.points[:used], values=whole.values[:used])
-            if _search.fit_of(evaluate, _search.polish(table_, part)).misfit <= goal:
-                cheapest = f"{used} + {_search.REFINED_MINIMA * _search.REFINEMENT_STEPS} gradients"
-                break
-        rows.append((seed, (whole.values <= goal).argmax() + 1, cheapest))
-    table(["Seed", "Evaluations to within 0.1 %, search alone", "With refinement"], rows)
-
-
-def centroids():
-    from jaxsrc.centroid import to_fit
-    from jaxsrc.centroid._fitting import solve
-    from jaxsrc.centroid._greens import Greens
-
-    records, event = real_event("loyalty2017")
-    fitted = to_fit(jaxsrc.wphase.prepare(records, event))
-    observations, greens = fitted.observations, Greens(fitted.steps, fitted.notes.band_hz)
-    data = observations.measure(observations.data_m)
-    places = np.random.default_rng(0).normal([event.latitude, event.longitude], 0.5, (2048, 2))
-    fast = len(places) / seconds(lambda: greens.misfits(observations, data[None], 20.0, places))
-
-    def one(place):
-        return solve(observations, greens.design(observations, *place, 20.0)).misfit
-
-    values, slow = _timed_baseline(one, places[:200])
-    error = np.abs(
-        greens.misfits(observations, data[None], 20.0, places[:200])[:, 0] - values
-    ).max()
-    print(
-        f"Centroids a second on {len(data)} traces: {fast:.0f}, {fast / slow:.1f} times a "
-        f"NumPy loop; misfits agree to {error:.0e}.\n"
-    )
-
-
-def cuda():
-    """What the CUDA kernels take of a card. NVRTC compiles them with none present."""
-    rows = []
-    for size in SIZES:
-        usages = [_nvrtc.compile_image(card, size).usage for card in _ARCHITECTURES]
-        for kernel in usages[0]:
-            rows.append((kernel, size, *("{} ({})".format(*usage[kernel]) for usage in usages)))
-    header = ["Registers a thread (and bytes spilled)", "Unknowns", *_ARCHITECTURES]
-    table(header, sorted(rows, reverse=True, key=lambda row: row[0]))
-
-
-def mapping(counts=(10**6, 10**7, 10**8)):
-    """The host's part of `map`, beside SciPy's own way to the middle shard's candidates."""
-    rows = []
-    for count in counts:
-        candidates, start = Candidates(count, "sample", (5.0, 70.0), 0), time.perf_counter()
-        for shard in range(candidates.shards):
-            candidates.columns(shard)
-        making_s = time.perf_counter() - start
-        start = time.perf_counter()
-        qmc.Sobol(4, rng=0).fast_forward(count // 2 // 8192 * 8192).random(8192)
-        scipy_s = (time.perf_counter() - start) * count / 8192
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = MapFolder(Path(scratch), candidates, "")
-            values = np.random.default_rng(0).uniform(0.1, 1e3, (2, candidates.rows_per_shard))
-            with folder.claimed():
-                start, values = time.process_time(), values.astype("f4")
-                for shard in range(candidates.shards):
-                    folder.put(shard, values[:, : candidates.columns(shard).shape[1]])
-                folder.finish({}, functools.partial(write_misfits, candidates))
-                whole_s = time.process_time() - start
-        cells = (f"{spent / count * 1e6:.3f}" for spent in (making_s, whole_s))
-        rows.append((f"{count:.0e}", *cells, f"{scipy_s / making_s:.0f}"))
-    header = ["Making them (µs each)", "With the files and the figure", "Times SciPy, by shards"]
-    table(["A map's candidates", *header], rows)
+    problem, rows = example_problem(), []
+    functions = [jax.jit(x) for x in (problem.misfit, jax.grad(lambda x: problem.misfit(x).sum()))]
+    for count in (128, 512):
+        sources = random_sources(problem, count)
+        value, slope = (seconds(functools.partial(one, sources), 5) for one in functions)
+        rows.append((count, f"{count / slope:.0f}", f"{slope / value:.1f}"))
+    table(["Batch", "Gradients a second", "Cost, in misfits"], rows)
 
 
 def drawing(count=10**6):
@@ -305,25 +194,7 @@ def drawing(count=10**6):
 
 PARTS = {
     part.__name__: part
-    for part in (
-        drawing,
-        misfit,
-        joint,
-        scaling,
-        gradients,
-        cuda,
-        mapping,
-        first_result,
-        clean_folders,
-        inversion,
-        release,
-        reading,
-        centroids,
-        batch,
-        throughput,
-        slip,
-        static_data,
-    )
+    for part in (drawing, misfit, joint, gradients, first_result, throughput, slip, static_data)
 }
 
 

@@ -3,13 +3,12 @@
 import multiprocessing
 from pathlib import Path
 
-import numpy as np
 import threadpoolctl
 
 import jaxsrc
 from jaxsrc.foundations._processes import usable_cores
 from jaxsrc.synth import _scenario
-from testbed.common import DATA, kagan, real_problem, synthetic_records
+from testbed.common import DATA, real_problem, synthetic_records
 
 RESULTS = Path(__file__).parent / "results"
 
@@ -41,30 +40,3 @@ def table(header, rows):
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
     print(flush=True)
-
-
-def print_beside_best_parts(cases):
-    """How often `solve` strays from its best part graded A or B, without saying so.
-
-    `cases` holds each result and its truth, by name. The best part is that nearest to the truth.
-    """
-    apart, worse, named, count = [], [], [], 0
-    for name, (result, (plane, _, mw)) in cases.items():
-
-        def errors(one, plane=plane, mw=mw):
-            return np.array([kagan(one, plane) / 5, abs(one.mw - mw) / 0.05])
-
-        if parts := [one for one in result.parts.values() if one.quality["grade"] in "AB"]:
-            best, count = min(parts, key=lambda one: np.hypot(*errors(one))), count + 1
-            if result.quality["grade"] in "CD" and "method" in (result.uncertainty["rival"] or {}):
-                named.append(name)
-                continue
-            apart += [name] * int(errors(result, best.moment_tensor_nm, best.mw).max() > 1)
-            worse += [name] * int((errors(result) - errors(best)).max() > 1)
-    rows = [
-        ("Further from the truth by over 5° or 0.05", worse),
-        ("Over 5° or 0.05 from that part", apart),
-        ("Graded C or D for a disagreement", named),
-    ]
-    header = [f"Of {count} with a part graded A or B", "Count", "Which"]
-    table(header, [(label, len(names), ", ".join(map(str, names))) for label, names in rows])

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 import jaxsrc
-from experiments.common import print_beside_best_parts, side_by_side, table
+from experiments.common import side_by_side, table
 from jaxsrc.source._intervals import PARAMETERS
 from testbed import fullwave
 from testbed.common import kagan, outside
@@ -35,21 +35,6 @@ def _shares_inside(pairs, level):
     return *shares, np.mean(shares)
 
 
-def _print_widths(results, quakes):
-    thrusts = [
-        r
-        for r, q in zip(results, quakes, strict=True)
-        if q.plane[1] <= 30 and 70 <= q.plane[2] <= 110 and q.depth_km <= 30
-        if r and "wphase" in r.parts
-    ]
-    rows = []
-    for name in ("joint", "scardec", "wphase"):
-        spans = [r.parts.get(name, r).uncertainty["intervals"]["95"] for r in thrusts]
-        dip, mw = (np.median([np.ptp(span[key]) for span in spans]) for key in ("dip", "mw"))
-        rows.append((name, f"{dip:.1f}", f"{mw:.3f}"))
-    table([f"Median 95 % width for {len(thrusts)} shallow thrusts", "Dip (°)", "Mw"], rows)
-
-
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=50)
@@ -59,13 +44,10 @@ def main(arguments=None):
     quakes = [fullwave.random_quake(options.first_seed + n) for n in range(options.events)]
     slow = [fullwave.slow_thrust(date) for date in SLOW.values()]
     joint = side_by_side(solved_varied, [(quake,) for quake in quakes])
-    cases = [(quake, fullwave.SMOOTH, "scardec") for quake in quakes[:16]]
-    cases += [(quake, fullwave.SMOOTH, method) for quake in slow for method in ("scardec", "joint")]
-    found = side_by_side(solved, cases)
-    smooth, of_slow = found[:-4], found[-4:]
+    cases = [(quake, fullwave.SMOOTH, method) for quake in slow for method in ("scardec", "joint")]
+    of_slow = side_by_side(solved, cases)
     errors, held, ranked = [], [], []
     for label, results in (
-        ("`invert`, real noise alone", smooth),
         ("`solve`", joint),
         *(
             (f"Its `{name}`", [r and r.parts.get(name) for r in joint])
@@ -98,9 +80,6 @@ def main(arguments=None):
     table([*header, "Within 3° / 0.03 / 5 km", "A or B but wrong", "Flagged as slow"], errors)
     table(["The 68 % and 95 % intervals hold the truth (%)", *PARAMETERS, "All"], held)
     table(["Rank correlation of width and error", "Mechanism", "Depth", "Mw"], ranked)
-    _print_widths(joint, quakes)
-    pairs = zip(joint, quakes, strict=True)
-    print_beside_best_parts({q.seed: (r, (q.plane, q.depth_km, q.mw)) for r, q in pairs if r})
 
     rows = []
     for number, r in enumerate(of_slow):

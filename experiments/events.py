@@ -9,7 +9,7 @@ import re
 import numpy as np
 
 import jaxsrc
-from experiments.common import print_beside_best_parts, side_by_side, table
+from experiments.common import side_by_side, table
 from jaxsrc.source._mechanism import plane_text
 from testbed.common import (
     GCMT,
@@ -17,7 +17,6 @@ from testbed.common import (
     PROCESSED,
     kagan,
     outside,
-    real_problem,
 )
 from testbed.events import (
     CENTROID_AZIMUTHS_DEG,
@@ -39,15 +38,13 @@ PUBLISHED_SCARDEC = {
 
 
 def _each_method(name):
-    found = {}
-    for method in METHODS:
-        try:
-            found[name, method] = solved(method, name)
-        except jaxsrc.InputError as error:
-            found[name, method] = re.split(r"[:,]", str(error))[0] + " is gone" * (
-                "is gone" in str(error)
-            )
-    return found
+    """The long periods' own results are parts of the joint one."""
+    joint = solved("joint", name)
+    found = {one["method"]: one["reason"] for one in joint.details["methods"]}
+    found |= joint.parts | {"joint": joint}
+    if name in ORDINARY:
+        found |= {method: solved(method, name) for method in ("scardec", "subevents")}
+    return {(name, method): one for method, one in found.items()}
 
 
 def all_results():
@@ -75,8 +72,8 @@ def print_solutions(results):
         if name in PUBLISHED_SCARDEC:
             rows.append(("", *_row("SCARDEC database", PUBLISHED_SCARDEC[name], reference)))
         for method in METHODS:
-            if isinstance(r := results[name, method], str):
-                rows.append(("", method, f"refused: {r.lower()}", *[""] * 5))
+            if isinstance(r := results.get((name, method), "It was not run."), str):
+                rows.append(("", method, re.split(r"[:,.] ", r)[0], *[""] * 5))
                 continue
             source = ((r.strike, r.dip, r.rake), r.depth_km, r.mw)
             bound = any("depth lies on the bound" in text for text in r.quality["reasons"])
@@ -114,30 +111,9 @@ def print_summary(results):
     table([*header, "Median depth (km)", "Inside 95 % (%)", "Graded A or B but wrong"], rows)
 
 
-def print_joint(results):
-    """What went into each joint solution, and whether it is the narrower for it."""
-    rows = []
-    for name in GCMT:
-        result = results[name, "joint"]
-        about = result.details["joint"] or {"misfits": [result.used[0]["method"]]}
-        members = [result.parts[method] for method in about["misfits"]]
-        row = [f"`{name}`", ", ".join(about["misfits"])]
-        for key, spec in (("dip", ".0f"), ("mw", ".2f")):
-            own, *others = (
-                np.ptp(r.uncertainty["intervals"]["95"][key]) for r in (result, *members)
-            )
-            row.append(f"{own:{spec}} ({min(others):{spec}})")
-        if other := about.get("non_double_couple"):
-            row.append(f"{100 * other['share']:.0f}{', needed' * other['needed']}")
-            row.append(", ".join(sorted({x["about"] for x in about["disagreements"]})))
-        rows.append(row + [""] * (6 - len(row)))
-    header = ["Event", "In the answer", "95 % width of dip (°)", "Of Mw"]
-    table([*header, "Non-double-couple (%)", "Disagreement"], rows)
-
-
 def print_ruptures(results):
     rows = []
-    for name in GCMT:
+    for name in ORDINARY:
         details = results[name, "scardec"].details
         found, physics = details["rupture"], details["source_physics"]
         azimuth = found["azimuth_deg"]
@@ -156,24 +132,13 @@ def print_ruptures(results):
 
 
 def main():
-    jaxsrc.use_device()
     results = all_results()
     print_solutions(results)
     print_summary(results)
-    print_joint(results)
-    print_beside_best_parts({n: (results[n, "joint"], x) for n, x in (GCMT | PROCESSED).items()})
     print_ruptures(results)
     for name in ("illapel2015", "palu2018", "wenchuan2008", "pisco2007", "bolivia1994"):
         correlation = correlation_with_published(results[name, "scardec"])
         print(f"{name}: correlation with the published function {correlation:.2f}")
-    seeds = [jaxsrc.scardec.invert(real_problem("illapel2015"), seed=seed) for seed in range(1, 5)]
-    values = np.array([(kagan(r, GCMT["illapel2015"][0]), r.mw, r.depth_km) for r in seeds])
-    print(
-        "Illapel, over four seeds: Kagan angle, Mw and depth span", np.ptp(values, axis=0).round(3)
-    )
-    print(
-        "Flagged as slow:", [n for n in GCMT if results[n, "scardec"].details["tsunami"]["flagged"]]
-    )
 
 
 if __name__ == "__main__":

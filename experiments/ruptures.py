@@ -24,7 +24,7 @@ from testbed.ruptures import (
     true_energy_j,
 )
 
-_FIRST_SEED, _COUNT, _SHORT_KM, _EACH_SHORT = 2000, 20, (30, 45, 65), 4
+_FIRST_SEED, _COUNT, _SHORT_KM, _EACH_SHORT = 2000, 12, (30, 45, 65), 4
 _FITTED, _UNEVEN = range(5000, 5012), range(2100, 2112)
 
 
@@ -72,7 +72,6 @@ def main():
         return fit()
     seeds = range(_FIRST_SEED, _FIRST_SEED + _COUNT)
     sets = {
-        "90–250 km": [fullwave.line_rupture(seed, "unilateral") for seed in seeds],
         "Uneven, 90–250 km": list(map(fullwave.uneven_rupture, _UNEVEN)),
         **{
             f"{km} km": [fullwave.line_rupture(s, "unilateral", km) for s in seeds[:_EACH_SHORT]]
@@ -99,7 +98,7 @@ def main():
     jaxsrc.use_device()
     ratios = [f"{energy_of_known(rupture)[0]:.2f}" for rupture in KNOWN_FUNCTIONS]
     rows = [("Rays to 0.5 Hz, point sources", len(ratios), " and ".join(ratios), "")]
-    for label in ("point", "90–250 km"):
+    for label in ("point", "Uneven, 90–250 km"):
         ratios = np.array([_energy_ratio(*pair) for pair in pairs[label]])
         ratios = ratios[np.isfinite(ratios)]  # The others are withheld.
         spread = "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(ratios, [0.5, 0, 1]))

@@ -1,8 +1,5 @@
 """The finite fault's solver beside SciPy's, its dislocations beside cutde's, and whole runs."""
 
-import json
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -10,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import jaxsrc
+from experiments.commands import ILLAPEL, timed, warm
 from experiments.common import side_by_side, table
 from experiments.timing import seconds
 from jaxsrc.core import Subfaults, static_displacement
@@ -56,21 +54,8 @@ def _solver_rows():
     ]
 
 
-def _warm(command, *options):
-    """The seconds and the peak megabytes of a second run."""
-    with tempfile.TemporaryDirectory() as out:
-        line = ["-m", "experiments.metered", command, DATA / "events/illapel2015", "--out", out]
-        line += options
-        for _ in range(2):
-            start = time.perf_counter()
-            reply = subprocess.run(
-                [sys.executable, *line, "--quiet"], capture_output=True, check=True
-            )
-        return time.perf_counter() - start, json.loads(reply.stdout.splitlines()[-1])["peak"]
-
-
 def slip():
-    (solve_s, _), (slip_s, peak) = _warm("solve"), _warm("slip")
+    (solve_s, _), (slip_s, peak) = warm("solve", ILLAPEL), warm("slip", ILLAPEL)
     whole = f"{slip_s / solve_s:.1f} ({slip_s:.0f} s and {solve_s:.0f} s)"
     rows = [("`slip` over `solve`, warm", whole), ("Peak memory of `slip`", f"{peak / 1e3:.1f} GB")]
     table(["Finite fault", "Illapel"], rows + _solver_rows())
@@ -100,14 +85,13 @@ def _dislocation_rows():
 
 
 def static_data():
-    folder, (plain_s, _) = DATA / "static/illapel2015", _warm("slip")
+    folder, (plain_s, _) = DATA / "static/illapel2015", warm("slip", ILLAPEL)
     with tempfile.TemporaryDirectory() as scratch:
         scenes = [folder / name for name in statics.SCENES]
         dense = [_denser(one, Path(scratch, one.name), 10) for one in scenes]
-        (whole_s, peak), (dense_s, dense_peak) = (
-            _warm("slip", "--gnss", folder / "gnss.csv", "--insar", first, "--insar", second)
-            for first, second in (scenes, dense)
-        )
+        words = "slip", ILLAPEL, "--gnss", folder / "gnss.csv"
+        whole_s, peak = warm(*words, "--insar", scenes[0], "--insar", scenes[1])
+        dense_s, dense_peak = timed(*words, "--insar", dense[0], "--insar", dense[1])
     rows = [
         (
             "With all three files, over `slip` alone",

@@ -12,7 +12,7 @@ OWN_SOLVED = "JAXSRC_SOLVED" not in os.environ and tempfile.mkdtemp(prefix="jaxs
 os.environ.setdefault("JAXSRC_SOLVED", OWN_SOLVED or "")
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ["no_proxy"] = "127.0.0.1"
+os.environ["no_proxy"] = "127.0.0.1,localhost"
 
 import numpy as np  # noqa: E402
 import pytest  # noqa: E402
@@ -51,12 +51,15 @@ def pytest_unconfigure():
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def skip_unless_required(reason):
+    required = os.environ.get("JAXSRC_REQUIRE_DATA", "0") not in ("", "0")
+    (pytest.fail if required else pytest.skip)(reason)
+
+
 @pytest.fixture(scope="session")
 def data():
     if not (DATA / "events").is_dir():
-        reason = f"The real records are not in {DATA}. Point JAXSRC_DATA at them."
-        required = os.environ.get("JAXSRC_REQUIRE_DATA", "0") not in ("", "0")
-        (pytest.fail if required else pytest.skip)(reason)
+        skip_unless_required(f"The real records are not in {DATA}. Point JAXSRC_DATA at them.")
     return DATA
 
 

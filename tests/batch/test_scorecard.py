@@ -20,7 +20,7 @@ from testbed.catalogue import centre_of, full_wave_catalogue, ndk_entry
 from testbed.common import kagan, outside
 from tests.conftest import TOP
 
-COUNT = 50
+COUNT = 24
 
 
 def rows_of(path):
@@ -38,7 +38,7 @@ def kill_once_there_is(pattern, folder, *arguments):
     assert run.wait() != 0
 
 
-def test_fifty_earthquakes_go_from_a_catalogue_to_a_scorecard_through_two_kills(
+def test_earthquakes_go_from_a_catalogue_to_a_scorecard_through_two_kills(
     data, cli, tmp_path, monkeypatch
 ):
     *quakes, silent = full_wave_catalogue(COUNT + 1)

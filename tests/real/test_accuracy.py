@@ -20,7 +20,9 @@ PUBLISHED_SCARDEC_DEG = 7.4
 
 
 def missed(reason, *case):
-    return pytest.param(*case, marks=pytest.mark.xfail(strict=True, reason=reason))
+    return pytest.param(
+        *case, marks=pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason)
+    )
 
 
 def is_right(result, name):
@@ -88,9 +90,12 @@ def test_a_rupture_runs_toward_its_centroid(name):
     assert abs(wrap_degrees(found - CENTROID_AZIMUTHS_DEG[name])) <= 45
 
 
+_WEAK_FRONT = "At held-out stations, a front gains too little over a point."
+
+
 @pytest.mark.parametrize(
-    "least", [3, missed("At Palu's held-out stations, a front gains too little over a point.", 5)]
+    "name",
+    ["illapel2015", "wenchuan2008", "pisco2007", "reykjanes2015", missed(_WEAK_FRONT, "palu2018")],
 )
-def test_of_five_long_ruptures_so_many_are_resolved(least):
-    found = [solved("scardec", name).details["rupture"] for name in CENTROID_AZIMUTHS_DEG]
-    assert sum(rupture["resolved"] for rupture in found) >= least
+def test_a_long_rupture_is_resolved(name):
+    assert solved("scardec", name).details["rupture"]["resolved"]

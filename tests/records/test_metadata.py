@@ -231,6 +231,7 @@ def test_a_spoiled_field_is_harmless_or_sets_its_channel_aside(spoiled):
 
 @pytest.mark.xfail(
     strict=True,
+    raises=AssertionError,
     reason="Nothing else in the metadata checks a slow real root, or a delay left uncorrected.",
 )
 def test_no_spoiled_field_at_all_goes_unseen(spoiled):

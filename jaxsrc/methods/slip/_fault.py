@@ -111,6 +111,19 @@ class Fault(NamedTuple):
             -step_km[:2] * (not self.is_placed)
         )
 
+    def upright(self) -> "Fault":
+        """Describe each segment that has tipped past the vertical from its other side."""
+        is_tipped, columns = np.asarray(self.subfaults.dip)[0] > 90, np.arange(self.shape[1])
+        for segment in np.unique(self.segments[is_tipped]):
+            columns[self.segments == segment] = columns[self.segments == segment][::-1]
+        own = Subfaults(*np.array(self.subfaults)[..., columns])
+        subfaults = own._replace(
+            strike=np.where(is_tipped, (own.strike + 180) % 360, own.strike),
+            dip=np.where(is_tipped, 180 - own.dip, own.dip),
+        )
+        rakes = np.where(is_tipped, -1, 1) * self.rakes[:, columns]
+        return self._replace(subfaults=subfaults, rakes=rakes)
+
     def moved(self, step_km: Float[np.ndarray, "2"]) -> "Fault":
         north_km, east_km = np.add(np.array(self.subfaults[:2]), step_km[:, None, None])
         subfaults = self.subfaults._replace(north_km=north_km, east_km=east_km)

@@ -21,11 +21,12 @@ from jaxsrc.methods.slip._ensemble import (
     take_members,
 )
 from jaxsrc.methods.slip._fault import COLUMNS, ROWS, Fault
-from jaxsrc.methods.slip._given import counts_for, on_planes, require_near, slab_top
+from jaxsrc.methods.slip._given import counts_for, on_planes, require_near
 from jaxsrc.methods.slip._objective import TIMES, Members
 from jaxsrc.methods.slip._outline import Limits, Outline, first_outline
 from jaxsrc.methods.slip._placing import FrozenFit, frozen_fit
 from jaxsrc.methods.slip._point import PointSource
+from jaxsrc.methods.slip._slab import slab_top
 from jaxsrc.methods.slip._statics import StaticSet, static_set
 from jaxsrc.methods.slip._waves import FaultWaves, tabulate
 from jaxsrc.records import Offsets, read_gnss, read_insar, read_planes

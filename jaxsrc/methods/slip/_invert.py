@@ -10,16 +10,18 @@ from jaxsrc.core import gaussian_sigma_s
 from jaxsrc.earth import offset_place
 from jaxsrc.foundations import stage
 from jaxsrc.keys import Derived, Details, Uncertainty, UsedTrace
-from jaxsrc.methods.slip import _ground
+from jaxsrc.methods.slip._checkerboard import checkerboard
 from jaxsrc.methods.slip._describe import fitted_traces, model_arrays, slip_details
 from jaxsrc.methods.slip._ensemble import plausible_models
 from jaxsrc.methods.slip._given import mean_plane
+from jaxsrc.methods.slip._ground import member_faults, uplift
 from jaxsrc.methods.slip._measures import Model
 from jaxsrc.methods.slip._outline import touched_edges
 from jaxsrc.methods.slip._patches import subevents_of
 from jaxsrc.methods.slip._prepare import ProblemData, data_of
 from jaxsrc.methods.slip._problem import Problem
 from jaxsrc.methods.slip._search import DECIDED, SlipSearch, search
+from jaxsrc.methods.slip._static_fits import moved_planes, static_fits, static_warnings
 from jaxsrc.methods.slip._summary import (
     is_confirmed_by,
     rupture_details,
@@ -182,18 +184,18 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
     uncertainty, samples = _uncertainty(given, plane, mean.fault.is_placed)
     with stage("finite fault"):
         origin = solution.event.latitude, solution.event.longitude
-        fits, of_statics = _ground.static_fits(given, found, origin)
+        fits, of_statics = static_fits(given, found, origin)
         arrays |= of_statics | {
-            "member_subfaults": _ground.member_faults(given, found, origin, options.seed),
-            "uplift": _ground.uplift(mean, origin),
-            "checkerboard": _ground.checkerboard(given, found),
+            "member_subfaults": member_faults(given, found, origin, options.seed),
+            "uplift": uplift(mean, origin),
+            "checkerboard": checkerboard(given, found),
         }
     details["slip"] |= {
         "geometry": "planes" if settings.fault else "slab" if settings.slab else "point source",
         "static_fits": fits,
-        "moved_planes": _ground.moved_planes(given, found),
+        "moved_planes": moved_planes(given, found),
     }
-    ledger.warnings += _ground.static_warnings(fits)
+    ledger.warnings += static_warnings(fits)
     return assemble(
         "slip",
         source,

@@ -237,11 +237,9 @@ class FrozenFit:
         return best.x.reshape(-1, 4) * scales
 
     def moved(self, moves: Moves) -> Fault:
-        """A plane that has tipped over the vertical keeps its side, with a dip above 90°."""
-        subfaults, fault = _layout(self.fault).moved(moves), self.fault
-        plane = mean_plane(subfaults, fault.rakes, fault.areas_km2)
-        moved = fault._replace(plane=plane, subfaults=subfaults, is_placed=True)
-        return moved.starting_at(fault.start_km)
+        fault = self.fault._replace(subfaults=_layout(self.fault).moved(moves)).upright()
+        plane = mean_plane(fault.subfaults, fault.rakes, fault.areas_km2)
+        return fault._replace(plane=plane, is_placed=True).starting_at(fault.start_km)
 
 
 def frozen_fit(

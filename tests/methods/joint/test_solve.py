@@ -88,6 +88,7 @@ def test_a_known_source_comes_out_with_narrower_intervals(joint, answer):
 
 @pytest.mark.xfail(
     strict=True,
+    raises=AssertionError,
     reason="Phases that rays lack put a tail on the common function, which adds 0.03 to every set.",
 )
 def test_the_magnitude_of_a_known_source_is_within_its_deviation(answer):
@@ -144,7 +145,9 @@ def test_the_folder_holds_every_part_and_one_report(answer, tmp_path):
     assert_typed(answer)
     assert_same(jaxsrc.load_result(tmp_path / "wphase"), answer.parts["wphase"])
     page = (tmp_path / "report.html").read_text()
-    order = [page.index(f"<h2>{title}") for title in ("Methods", "Dip and moment", "Waveform fits")]
+    order = [
+        page.index(f">{title}</h2>") for title in ("Methods", "Dip and moment", "Waveform fits")
+    ]
     assert order == sorted(order) and not (tmp_path / "wphase/report.html").exists()
     assert len(obspy.read(str(tmp_path / "traces/observed.mseed"))) == len(answer.used)
     answer.parts["cmt"].save(tmp_path, report=False)

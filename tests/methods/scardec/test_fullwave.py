@@ -20,7 +20,7 @@ def ratios(wave, depth_km):
 
 
 _PP_MISS = pytest.mark.xfail(
-    strict=True, reason="From 110 km, PP's rays are up to a fifth too weak."
+    strict=True, raises=AssertionError, reason="From 110 km, PP's rays are up to a fifth too weak."
 )
 
 
@@ -45,7 +45,7 @@ def solved(seed):
 
 
 _TURNED = pytest.mark.xfail(
-    strict=True, reason="A long thrust at 30 km is found at 23, and 4° off."
+    strict=True, raises=AssertionError, reason="A long thrust at 30 km is found at 23, and 4° off."
 )
 
 
@@ -83,7 +83,9 @@ def test_a_slow_thrusts_magnitude_is_within_a_tenth(name, seeds):
         assert result.mw == pytest.approx(quake.mw, abs=0.1)
 
 
-TOO_SURE = pytest.mark.xfail(strict=True, reason="Mw is 0.09 too small, which its interval lacks.")
+TOO_SURE = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="Mw is 0.09 too small, which its interval lacks."
+)
 
 
 @pytest.mark.parametrize("name", ["Java 2006", pytest.param("Mentawai 2010", marks=TOO_SURE)])

@@ -21,6 +21,7 @@ def test_cuts_use_their_sh_and_are_right_or_say_that_they_may_not_be(data, name)
 
 @pytest.mark.xfail(
     strict=True,
+    raises=AssertionError,
     reason="It began as a thrust, and which of two minima is least turns on the duration allowed",
 )
 def test_a_rupture_that_changed_its_mechanism_gives_that_of_its_larger_part(data):
@@ -39,7 +40,7 @@ def short_cuts(data, tmp_path_factory):
 def test_windows_that_hold_the_source_are_right(short_cuts):
     result = installed.result_of("scardec", short_cuts, "--ground-motion", "displacement")
     plane, _, mw = GCMT["loyalty2017"]
-    assert kagan(result, plane) <= 10 and result.mw == pytest.approx(mw, abs=0.1)
+    assert kagan(result, plane) <= 10 and result.mw == pytest.approx(mw, abs=0.07)
     assert not result.uncertainty["mw_is_lower_bound"]
 
 

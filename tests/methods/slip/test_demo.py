@@ -59,7 +59,11 @@ def test_the_demos_records_give_their_rupture(demo):
     assert all(title in page for title in ("Slip on the fault", "Slip on the map", "Finite fault"))
 
 
-@pytest.mark.xfail(strict=True, reason="Smoothing blurs a thin line: its slip seems early and far.")
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="Smoothing blurs a thin line: its slip seems early and far.",
+)
 def test_the_demos_records_give_their_speed(demo):
     speed = jaxsrc.load_result(demo).details["rupture"]["speed_km_s"]
     assert speed["value"] == pytest.approx(DEMO.speed_km_s, rel=0.25)

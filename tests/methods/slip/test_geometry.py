@@ -5,10 +5,11 @@ import pytest
 
 import jaxsrc
 from jaxsrc.earth import offset_place, slabs_under
-from jaxsrc.methods.slip._fault import neighbour_matrix, rakes_for
-from jaxsrc.methods.slip._given import on_planes, slab_top
+from jaxsrc.methods.slip._fault import neighbour_matrix, rakes_for, tensors_of
+from jaxsrc.methods.slip._given import on_planes
 from jaxsrc.methods.slip._outline import Outline
 from jaxsrc.methods.slip._placing import _layout
+from jaxsrc.methods.slip._slab import slab_top
 from jaxsrc.methods.slip._statics import static_set, whiten, with_errors
 from jaxsrc.records import Offsets, Planes
 from jaxsrc.source import Subfaults, corners_km, on_globe
@@ -41,6 +42,17 @@ def test_planes_that_meet_are_smoothed_as_one_and_those_apart_are_not():
 def test_a_tensor_gives_its_own_plane_its_rake(plane):
     rake = rakes_for(jaxsrc.moment_tensor(plane), Subfaults(0, 0, 0, *plane[:2], 1, 1))
     assert rake == pytest.approx(plane[2])
+
+
+def test_a_plane_that_tips_past_the_vertical_keeps_its_place_and_its_tensor():
+    fault = two_planes(0)
+    tipped = fault._replace(subfaults=_layout(fault).moved(np.array([[0, 0, 0, -5], [0, 0, 3, 7]])))
+    upright, order = tipped.upright(), [5, 4, 3, 2, 1, 0, 6, 7, 8, 9]
+    np.testing.assert_allclose(upright.subfaults.dip[0], [83] * 6 + [85] * 4)
+    np.testing.assert_allclose(upright.offsets_km, tipped.offsets_km[:, order])
+    before, after = (tensors_of(one.subfaults, one.rakes) for one in (tipped, upright))
+    np.testing.assert_allclose(after, before, atol=1e-9)
+    assert np.diff(upright.offsets_km[0, :2], axis=0) @ upright.frames[0, 0, 0] > 0
 
 
 def test_too_fine_a_cut_is_refused():

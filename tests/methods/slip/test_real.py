@@ -29,10 +29,27 @@ def test_palu_runs_south_faster_than_shear_waves(data):
     assert rupture["speed_km_s"]["value"] > 3.5 and rupture["favoured_plane"] == 1
 
 
-def test_reykjanes_is_not_said_to_run_across_its_transform(data):
-    rupture = solved("slip", "reykjanes2015").details["rupture"]
+@pytest.fixture(scope="module")
+def reykjanes(data):
+    return solved("slip", "reykjanes2015")
+
+
+def test_reykjanes_gets_a_bound_that_holds_its_centroid_and_no_direction(reykjanes):
+    """Global CMT's centroid lies over 50 km along the transform."""
+    rupture = reykjanes.details["rupture"]
+    assert not rupture["resolved"] and rupture["favoured_plane"] is None
+    assert rupture["length_km"]["interval_95"][1] > 50
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="Its held-out stations prefer the other nodal plane, and gain too little from a fault.",
+)
+def test_reykjanes_runs_along_its_transform(reykjanes):
+    rupture = reykjanes.details["rupture"]
     turn = wrap_degrees(rupture["azimuth_deg"]["value"] - CENTROID_AZIMUTHS_DEG["reykjanes2015"])
-    assert not rupture["resolved"] or abs(turn) < 45
+    assert rupture["resolved"] and abs(turn) < 45
 
 
 def test_illapels_stress_drop(data):
