@@ -10,7 +10,7 @@ from selenium.webdriver import ActionChains
 from selenium.webdriver.support.ui import WebDriverWait
 
 import jaxsrc
-from jaxsrc.core import gaussian_sigma_s
+from jaxsrc.core import gaussian_sigma_s, sampled_as
 from jaxsrc.results import trace_fits
 from testbed import browser, installed
 from testbed.events import solved
@@ -70,10 +70,8 @@ def test_the_common_fit_is_one_function_for_all_stations(result, problem):
     source = jaxsrc.core.PointSources(
         np.array(result.moment_tensor_nm), result.depth_km, pulses=pulses
     )
-    band = problem.traces.band._replace(
-        sigma_s=gaussian_sigma_s(result.details["plan"]["lowpass_hz"])
-    )
-    traces = dataclasses.replace(problem.traces, band=band)
+    sigma_s = gaussian_sigma_s(result.details["plan"]["lowpass_hz"])
+    traces = sampled_as(problem.traces, -60.0, 1.0, 512, sigma_s)
     waves = np.asarray(jaxsrc.core.seismograms(problem.greens, source, traces, windowed=False))
     for trace, fit in zip(result.used, trace_fits(result), strict=True):
         row, at_s = problem.ids.index(trace["id"]), fit.time_s + trace["arrival_s"]
@@ -170,7 +168,7 @@ def test_the_saved_table_runs_it_again(chromium, illapel, data, tmp_path):
 
 def test_users_text_stays_text(chromium, tmp_path):
     stored = jaxsrc.load_result(TOP / "tests/stored/v1/scardec")
-    text = '=1,"</script><img src=x onerror=window.ran=1>&lt;b&gt;'
+    text = '=1,"</script><img src=x onerror=ran=1>&lt;b&gt;'
     used = [*stored.used[:-1], stored.used[-1] | {"id": f"X.{text}..LHT"}]
     changed = dataclasses.replace(stored, used=used, rejected=[{"id": text, "reason": text}])
     changed.save(tmp_path / "out")

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import jax
@@ -37,6 +37,8 @@ from jaxsrc.source import Event, other_plane, sizes_km, standard_plane
 
 _WITH_STATICS = 240
 """Subfaults. Offsets near a fault see more of it than distant waves do."""
+_MOVES = 3
+"""A plane is moved so many times. Each leaves about half of the last one's error in its angles."""
 
 
 def read_ground(settings: SlipSettings, event: Event) -> list[Offsets]:
@@ -90,29 +92,31 @@ def _whitened(waves: FaultWaves, fault: Fault, point: PointSource) -> FaultWaves
     return waves.whitened_for(waves.in_metres(np.asarray(table.data) - predicted))
 
 
-def _frozen(
-    waves: FaultWaves,
-    pilots: Trials,
-    fault: Fault,
-    point: PointSource,
-    sets: list[StaticSet],
-    seed: int,
-) -> FrozenFit:
-    """With the settings of the pilot that most resamples choose."""
+def _usual_member(waves: FaultWaves, pilots: Trials, seed: int) -> Members:
+    """The settings of the pilot that most resamples choose."""
     best = np.bincount(best_trials(waves, pilots, resamples(waves, seed))).argmax()
-    member = take_members(pilots.members, np.array([best]))
-    fault = fault.from_hypocentre_at(float(np.asarray(member.hypocentre_km)[0]))
+    return take_members(pilots.members, np.array([best]))
+
+
+def _frozen(
+    waves: FaultWaves, point: PointSource, sets: list[StaticSet], member: Members, fault: Fault
+) -> FrozenFit:
     member, table = member._replace(hypocentre_km=np.zeros(1)), tabulate(waves, fault, point)
     fit = jax.device_get(fit_models(table, member, waves.weights[None]))
     return frozen_fit(waves, fault, point, table, member, fit, sets)
 
 
 def _with_statics(
-    fits: list[FrozenFit], sets: list[StaticSet], surface_km: float | None
+    fits: list[FrozenFit],
+    refits: Sequence[Callable[[Fault], FrozenFit]],
+    sets: list[StaticSet],
+    surface_km: float | None,
 ) -> tuple[list[StaticSet], np.ndarray, list[np.ndarray]]:
     """The sets with their signs and errors, their weights, and each fault's moves.
 
     Signs and errors are those of the plane that fits better. Without a surface, nothing moves.
+    A wrong plane inflates the errors, and the timing that was fitted on it holds it back. So the
+    better plane is moved again, with the errors and the timing of its new place.
     """
 
     def cost(fit: FrozenFit, sets: list[StaticSet]) -> float:
@@ -120,14 +124,15 @@ def _with_statics(
 
     fit, sets = min(((one, one.with_signs(sets)) for one in fits), key=lambda pair: cost(*pair))
     moves = [np.zeros((one.fault.segments.max() + 1, 4)) for one in fits]
-    (found, weights), movers = fit.with_errors(sets), range(len(fits))
-    # A wrong plane inflates the errors, so the better one is moved again with those that it leaves.
-    for _ in track(range(0 if surface_km is None else 2), "Moving the planes"):
+    (found, weights), movers, fits = fit.with_errors(sets), range(len(fits)), list(fits)
+    for left in track(range(0 if surface_km is None else _MOVES)[::-1], "Moving the planes"):
         for n in movers:
             moves[n] = fits[n].best_moves(found, weights, surface_km or 0, moves[n])
         best = min(
             movers, key=lambda n: fits[n].solve(fits[n].designs(moves[n]), found, weights).cost
         )
+        if left:
+            fits[best] = fits[best].with_timing_of(refits[best](fits[best].moved(moves[best])))
         (found, weights), movers = fits[best].with_errors(found, moves[best]), range(best, best + 1)
     return found, weights, moves
 
@@ -166,15 +171,21 @@ def faults_of(
             faults = [outline.cut(rows, columns) for outline, _ in sized]
     moves: list[np.ndarray] = []
     if sets := [static_set(one, origin) for one in offsets]:
+        members = [_usual_member(waves, one, seed) for one in pilots]
+        refits = [functools.partial(_frozen, waves, point, sets, one) for one in members]
         fits = [
-            _frozen(waves, *pair, point, sets, seed) for pair in zip(pilots, faults, strict=True)
+            refit(fault.from_hypocentre_at(np.asarray(member.hypocentre_km).item()))
+            for refit, fault, member in zip(refits, faults, members, strict=True)
         ]
         may_move = settings.move_planes and not settings.slab
-        sets, weights, moves = _with_statics(fits, sets, limits.depth_km[0] if may_move else None)
-        faults = [fit.moved(own) for fit, own in zip(fits, moves, strict=True)]
+        surface_km = limits.depth_km[0] if may_move else None
+        sets, weights, moves = _with_statics(fits, refits, sets, surface_km)
+        faults = [fit.moved(own).upright() for fit, own in zip(fits, moves, strict=True)]
         waves = dataclasses.replace(waves, statics=sets, static_weights=weights)
         if settings.fault and may_move:
-            pair = [pilots_on(waves, fits[0].moved(x), point, seed) for x in (0 * moves[0], *moves)]
+            pair = [
+                pilots_on(waves, x, point, seed) for x in (fits[0].moved(0 * moves[0]), *faults)
+            ]
             is_better = is_clearly_better(waves, pair[1], pair[0], resamples(waves, seed))
             return waves, [pair[is_better]], [moves[0] * is_better]
     pairs = zip(pilots, faults, strict=True)

@@ -236,8 +236,13 @@ class FrozenFit:
         )
         return best.x.reshape(-1, 4) * scales
 
+    def with_timing_of(self, later: "FrozenFit") -> "FrozenFit":
+        """Take over the fit to this fault after a move. Moves still count from where it began."""
+        frozen = later.frozen._replace(layout=self.frozen.layout)
+        return dataclasses.replace(later, fault=self.fault, frozen=frozen)
+
     def moved(self, moves: Moves) -> Fault:
-        fault = self.fault._replace(subfaults=_layout(self.fault).moved(moves)).upright()
+        fault = self.fault._replace(subfaults=_layout(self.fault).moved(moves))
         plane = mean_plane(fault.subfaults, fault.rakes, fault.areas_km2)
         return fault._replace(plane=plane, is_placed=True).starting_at(fault.start_km)
 

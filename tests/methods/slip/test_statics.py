@@ -50,15 +50,9 @@ def test_wenchuans_planes_predict_sites_that_are_held_out(data, tmp_path):
     np.testing.assert_allclose(planes.length_km, [95.73, 154.82, 87.6, 82.07], rtol=0.01)
 
 
-def test_gradients_bring_back_a_plane_that_is_15_km_off(data):
-    assert statics.from_a_wrong_plane(3009)[0] < 3
-
-
-@pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="Smooth slip makes up for the last degrees."
-)
-def test_gradients_turn_back_a_plane_that_is_8_degrees_off(data):
-    assert statics.from_a_wrong_plane(3009)[1] < 2
+def test_gradients_bring_back_a_plane_that_is_15_km_and_8_degrees_off(data):
+    apart_km, turn_deg = statics.from_a_wrong_plane(3009)
+    assert apart_km < 3 and turn_deg < 2
 
 
 @pytest.mark.slow
