@@ -1,4 +1,4 @@
-"""The pictures of the README, as the report of `jaxsrc slip` has them.
+"""The pictures of the README and the manual, as `jaxsrc slip` and `jaxsrc map` draw them.
 
 python -m experiments.pictures
 """
@@ -18,3 +18,7 @@ if __name__ == "__main__":
         assert status == 0, text
         for drawn, kept in (("summary", "source"), ("slip_on_fault", "slip")):
             shutil.copyfile(Path(out, "figures", f"{drawn}.png"), DOCS / f"illapel-{kept}.png")
+        options = "--candidates", 1_000_000, "--out", Path(out, "map")
+        status, text = installed.run("map", DATA / "events/illapel2015", *options)
+        assert status == 0, text
+        shutil.copyfile(Path(out, "map/map.png"), DOCS / "illapel-map.png")

@@ -22,5 +22,5 @@ jobs:
             3.11
       - run: bash .ci/run
         env:
-          # The real records are not ours to publish, so their tests skip here.
+          # The real records are not ours to publish, so their tests skip here, as do those of a browser.
           JAXSRC_REQUIRE_DATA: "0"

@@ -2,6 +2,11 @@
 
 Each reads, screens, fits and draws. The workers share the GPUs directly, each with a part of one
 card's memory. Without a GPU, a worker's own core is its device.
+
+With GPUs, the workers take the cards in turn and share them directly. There are as many as nine
+tenths of the cards' memory allows at 3 GB each, and `XLA_CLIENT_MEM_FRACTION` gives each its part
+unless you have set it. If other jobs hold some of that memory, ask for fewer workers. A worker that
+cannot start on its card says so, and leaves its earthquakes to the others.
 """
 
 import collections

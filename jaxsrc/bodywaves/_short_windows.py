@@ -1,4 +1,20 @@
-"""How long a source the records' windows can hold, and how much of them is left to test a fit."""
+"""How long a source the records' windows can hold, and how much of them is left to test a fit.
+
+A window of T seconds in a band of B hertz holds about 2·B·T independent numbers, and each RSTF has
+as many unknowns for its own length. In whole records the unknowns are a fifth to a half of the
+data. The residual counts over the share that is left. Past a half, an error is added that grows as
+one over that share, and past two thirds the grade falls.
+
+The allowance beyond a source's known duration is shortened if it would cost a quarter of the
+records that end early, or half of the P windows. If under a quarter of these hold the source
+itself, the duration is cut to theirs and Mw is a lower bound. Its interval then allows for a source
+twice as long as is known, whose moment grows as up to the square of time. Without long periods to
+tell what came after, the grade is D.
+
+A record that starts under 30 s before its wave loses its linear trend, by the share of its variance
+that the trend holds. Long-period noise would otherwise set the high-pass ringing through the
+window, above all on horizontals.
+"""
 
 import math
 from typing import NamedTuple

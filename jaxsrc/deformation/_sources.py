@@ -1,4 +1,9 @@
-"""Final slip from a result, an FSP file or a CMTSOLUTION of subfaults."""
+"""Final slip from a result, an FSP file or a CMTSOLUTION of subfaults.
+
+An entry of a CMTSOLUTION becomes a rectangle on the nodal plane that its neighbours lie on, and
+reaches halfway to them. Its slip is its moment over the default crust's rigidity, or over
+`--rigidity`.
+"""
 
 import os
 from pathlib import Path

@@ -1,4 +1,12 @@
-"""The catalogue of normal modes: computed once for a model, and kept in a cache."""
+"""The catalogue of normal modes: computed once for a model, and kept in a cache.
+
+Spectral elements of order 6 solve for the radial, spheroidal and toroidal modes of a transversely
+isotropic, self-gravitating, attenuating Earth up to 33 mHz. Sums are whole to 25 mHz and fade out
+above. For each degree, the Earth is held still below the depth at which all its modes have died
+away by a factor of exp(12).
+
+Core undertones and the Slichter mode are left out. Receivers stand on the solid surface.
+"""
 
 from typing import NamedTuple
 

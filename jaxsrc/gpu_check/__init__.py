@@ -1,4 +1,47 @@
-"""Holding a GPU to the CPU's answers, and timing it (private)."""
+"""Holding a GPU to the CPU's answers, and timing it (private).
+
+Each step has its own test:
+
+- `device`: Lists the card and the software, and builds and tries the kernels. Nothing falls back.
+- `reference`: Solves the earthquake on the CPU, and works out the next six steps' answers there in
+  float64.
+- `misfit`, `plain-misfit`: SCARDEC's misfit by the kernel and in plain JAX, and the ratio of their
+  speeds. Misfits and moments are within 0.1 %.
+- `gradient`: The misfit's gradient. 95 % of them are within 1 %. The rest may lie at a kink.
+- `modes`, `joint`: Sums of normal modes, and the joint objective. They are within 0.1 % of the
+  largest value.
+- `slip-solver`: The solver of the finite fault. Moments are within 2 % of the largest.
+- `solve`, `slip`: The commands, with their reports. They are within 15° and 0.1 in Mw of the CPU's
+  solution.
+- `map`: The command, for four million candidates on a GPU. Every misfit is finite.
+- `batch`, `full-batch`: The command on all folders, and again with an earthquake for each core, for
+  the earthquakes an hour. The first folder passes as in `solve`.
+
+The six programs are timed on one card, with and without their transfers, and their launches are
+counted. Each step runs in a process of its own under a time limit, so one that fails, crashes or
+hangs does not stop the rest. Any fall-back fails its step, and after a kernel has failed, the rest
+run in plain JAX. The exit status is 1 if a step failed.
+
+`gpu-check.json` has `format_version` (1), the names of the `folders`, whether the
+`cache_was_empty`, the `seconds` in all, and an entry in `steps` for each step that has ended. It is
+written again after each of them. It holds no records, and the paths of your folders are cut out of
+it.
+
+- `fault`, `printed`, `fall_backs`, `seconds`: Why it failed, or null; the end of what a failed
+  process printed; the warnings of slower code; its time, with the process's start.
+- `error`, `tolerance`: How far a program is from the CPU's answer, and how far it may be.
+- `what`, `a_second`, `a_second_without_transfers`, `compile_s`: What a program works on, how many
+  of them it takes a second, and how long it took to compile.
+- `rows_a_call`, `launches_a_call`, `round_trips_a_call`, `bytes_sent`, `bytes_returned`: The work
+  of one call. A loop whose length depends on the data is counted once.
+- `kernel_times_faster`: In `plain-misfit`, the speed of `misfit` over its own.
+- `registers_and_spilled_bytes`: In `device`, what a thread of each CUDA kernel takes, by the number
+  of unknowns.
+- `kagan_deg`, `delta_mw`: How far a command's solution is from the CPU's.
+- `earthquakes_an_hour`: For `batch`, with the start of its workers.
+- `repeats_exactly`, `repeats_solve_exactly`: Whether a second call, or `batch` after `solve`, gave
+  the same digits.
+"""
 
 import lazy_loader as _lazy
 

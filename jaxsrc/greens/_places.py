@@ -1,4 +1,19 @@
-"""Rays on the real Earth: flattened, with a crust each for source, bounce point and station."""
+"""Rays on the real Earth: flattened, with a crust each for source, bounce point and station.
+
+By default the source lies in PREM's crust with its steps smoothed, 28 km thick, under up to 3 km of
+sea. The crust at PP's bounce point runs from 35 km on a continent to 8 km under 4.2 km of water,
+and a station's is 35 km thick. With CRUST1.0 the source gets every layer of its cell, a bounce
+point the cell's crystalline thickness, water and sediments, and a station the same without water.
+
+The default share of sea is that within 80 km of the source and 400 km of the bounce point, by the
+GSHHG land mask. The bounce points and stations stretch one profile, the receiver crust, which goes
+from 5.8 to 7.0 km/s. A moment is in proportion to the rigidity assumed at the source; PREM's is the
+default because the global catalogues use it. Long waves measure depth over rigidity, which in that
+crust is the same at 13, 20 and 30 km. So the depth of a long source within it is poorly told. A
+slower crust hides that, but makes moments at 20–30 km about 0.04 too small in Mw.
+`greens.Structure()` and `greens.ray_paths` know no places: they give the paper's crust everywhere,
+on a sphere.
+"""
 
 from collections.abc import Sequence
 

@@ -3,6 +3,19 @@
 By reciprocity, the wave that a moment tensor sends to a station is that tensor contracted with
 the strain which a wave from the station causes at the source. So the same plane-wave response
 serves the source crust, the receiver crust and the bounce point of PP.
+
+Times and ray parameters come from ObsPy's TauP for IASP91. The ray parameter is smoothed over
+distance so that spreading is smooth. Each depth phase has its own ray parameter, which matters for
+deep sources. t* is 1 s for P and 4 s for S, twice as much for PP, adjusted for depth, and causal
+with times that hold at 1 Hz.
+
+Long waves feel the upper mantle's discontinuities beyond the triplications, and the core before its
+shadow. So P, PP, S and ScS each get a gain, more or less t*, and a share of their own integral, all
+smooth in distance. These were fitted to full-wave seismograms of PREM. The ellipticity correction
+integrates the flattening along an arc that stands for the ray.
+
+The source term comes from reciprocity. Terms of order 1/ω are left out, so Mφφ alone sends nothing
+due north.
 """
 
 import functools

@@ -1,4 +1,20 @@
-"""The hypotheses that compete with the input: a filter, an origin time, an epicentre, a depth."""
+"""The hypotheses that compete with the input: a filter, an origin time, an epicentre, a depth.
+
+- A filter: Butterworth filters of 2 to 6 poles and either phase, and a taper, with a low corner
+  from 2 to 40 mHz. The high corner is where the spectra fall away. A declared filter keeps its
+  corners, and has 2 or 4 poles unless another order clearly wins.
+- Another origin time: The delay of the stacked onsets of P. Where P has no onset, 10, 20 and 30 s
+  earlier.
+- Another epicentre: The one that best explains each station's onset, within 800 km. Unless the
+  onsets are sharp, also the one to which the waveforms lead, if no rupture could reach it.
+- Another depth: 57 depths from 3 to 700 km, beyond the 50 km that the methods search themselves, or
+  the 25 km around a doubtful depth.
+
+An onset of P above 0.25 Hz is a measurement, and so is an early one in any band. A time or a place
+that such onsets show is taken unless the waveforms clearly refute it. A late onset in a lower band
+may be the faint start of a slow rupture, so there the waveforms must call for the change. A gentle
+low-pass alone looks like a smooth source, and is not tried.
+"""
 
 import dataclasses
 import datetime

@@ -1,4 +1,22 @@
-"""The fit that judges a hypothesis: one double couple and one positive function for all windows."""
+"""The fit that judges a hypothesis: one double couple and one positive function for all windows.
+
+All hypotheses are fitted to the same windows: P at up to 16 sites and SH at 12, predicted by rays,
+and whole vertical and transverse seismograms below 10 mHz at 10 sites, predicted by modes. The
+windows are cut from the records as they are, and reach below the methods' bands, where a high-pass
+shows. A hypothesis changes only the predictions. Whatever a record's unknown past can leave in its
+window is projected out, so 30 s before P are enough.
+
+The source is one double couple and one positive moment-rate function of 48 samples (160 to 250 s),
+shared by all windows. Each station has a delay and a limited gain, and the centroid may lie as far
+from the epicentre as 3 km/s takes it. The cost is the mean logarithm of the residuals, summed over
+the two bands. SCARDEC's own misfit would be a weaker judge, since a free function for each station
+can take up a filter.
+
+Where unfiltered records hold the long periods, the winning fit tells SCARDEC how long a source of
+Mw 7 or more lasts. A source that lasts twice as long as is usual has no distinct depth phases, so
+if the trial puts it in the crust, SCARDEC looks no deeper. If the records hold neither those nor
+1–3 Hz, and that fit's function goes on past the duration allowed, Mw is a lower bound.
+"""
 
 import functools
 from collections.abc import Sequence

@@ -1,6 +1,43 @@
-"""The dictionaries of a result, as `result.json` holds them. `docs/output.md` gives the meanings.
+"""The dictionaries of a result, as `result.json` holds them, and the arrays beside it.
 
-A key that a result of an earlier release lacks is `NotRequired`.
+
+`uncertainty` also holds `bootstrap_alone`, the intervals from resampled stations alone, and a
+`budget` with the `residual` and the deviations (turn, depth, Mw) that are `unmodelled` and the
+`rest`. A data set that `solve` does not follow is the `rival`, with its `method` and the
+probability that it is right as its `share`.
+
+An entry of `used` has the window, the delay and the `given_weight` that the user gave. Its `weight`
+is that in the fit. For SCARDEC, `residual` is that of the station's own function, and
+`common_residual` and `fitted_delay_s` are those of the function that all share.
+`details["rejected_places"]` holds the distance and the azimuth of each rejected channel whose place
+is known.
+
+A key that a result of an earlier release lacks is `NotRequired`. `docs/output.md` lists the rest.
+
+`slip` has these arrays of its own, each with its axes:
+
+- `subfault_history_nm`, `subfault_time_s`: Time, row, column. The moment in each time window, and
+  the windows' centres.
+- `subfault_slip_m`, `subfault_rake_deg`, `subfault_onset_s`: Row, column. Rows run from the top
+  down, and columns along the strike.
+- `member_slip_m`: Member, row, column. Of the members on the model's plane.
+- `subfault_places`, `subfault_corners`: Row, column, 3. Latitude, longitude and depth of the
+  centres, and for one plane of the grid's nodes.
+- `subfault_shapes`, `subfault_segment`: Row, column, 4; column. Strike, dip, length and width; the
+  plane's number, from 1. Planes lie side by side along the columns.
+- `subfault_along_km`, `subfault_down_km`, `subfault_material`: Column; row; row, 3. The centres on
+  the fault; each row's mean vp, vs and density.
+- `member_subfaults`: Member, row, column, 9. Each member's own places and shapes, then its slip and
+  rake.
+- `uplift`, `checkerboard`: 3, north, east; 2, row, column. Latitude, longitude and metres; the
+  checks and what is recovered of them.
+
+`static_fit_0` holds the first static file's places, its values without the ramp, and their
+predictions.
+
+For a source of duration T, the stress drop and the tsunami flag are withheld unless the records
+hold the frequencies from 1/T to 4/T. The radiated energy needs the same, and up to 0.3 Hz in
+records that were filtered.
 """
 
 from collections.abc import Sequence

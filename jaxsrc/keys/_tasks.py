@@ -1,4 +1,28 @@
-"""The dictionaries of a comparison, a map, a catalogue and a watched folder, as they are stored."""
+"""The dictionaries of a comparison, a map, a catalogue and a watched folder, as they are stored.
+
+`scorecard.csv` has a line for each subset that has earthquakes, with these columns:
+
+- `group`, `subset`, `earthquakes`: `all`, `grade`, `depth` or `size`; the subset's name; how many
+  are solved and have a reference.
+- `median_kagan_deg`, `kagan_90_deg`: The median and the 90th percentile of the Kagan angle.
+- `mean_delta_mw`, `std_delta_mw`, `median_abs_delta_depth_km`: Ours less the reference's.
+- `wrong`: How many are over 25° or 0.2 in Mw off.
+- `inside_68`, `inside_95`: The share of the reference's values inside `catalog_intervals`, over the
+  five parameters. Empty for a method without intervals.
+- `strike_inside_68`, … , `mw_inside_95`: The same for each.
+- `format_version`: 1.
+
+`comparison.json` has these keys:
+
+- `format_version`, `event`, `warnings`: 1; the first solution's hypocentre; sentences.
+- `solutions`, `kagan_deg`: Each source and its differences from the first; the angle between every
+  pair.
+- `surface_waves`, `normal_modes`, `body_waves`: With `--records`: `scores` by solution and
+  component, and the traces `used` and `rejected`.
+- `nearby_thrusts`: With `--catalog`: their `dips`, and the `median_dip` or null.
+- `slab`: With `--slab`: a row for each of the `solutions`, and the mean differences on the
+  interface.
+"""
 
 from typing import Literal, NotRequired, TypedDict
 

@@ -1,4 +1,14 @@
-"""Sampling a posterior in large batches. `invert`, `solve` and `map` differ only in how many."""
+"""Sampling a posterior in large batches. `invert`, `solve` and `map` differ only in how many.
+
+Each round draws 2048 candidates, or 32 768 on a GPU, from a mixture of twelve Student's t, which is
+then fitted to all the weighted draws so far. A thirteenth, nearly uniform, bounds the weights. A
+narrow valley that the search has missed may still be missed here.
+
+Mechanisms are drawn as turns from the best one, in a cube that holds each double couple once, and
+Mw is drawn exactly. A result stops at 2000 effective samples, and resamples 2048. A map holds the
+last mixture, and draws all its candidates from it. The mean weight is the evidence, from which
+`--tensor` takes its Bayes factor.
+"""
 
 from typing import NamedTuple
 

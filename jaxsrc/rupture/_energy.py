@@ -1,4 +1,11 @@
-"""Radiated energy, from the spectra of the P waves."""
+"""Radiated energy, from the spectra of the P waves.
+
+The energy is that of a point source (Vassiliou & Kanamori 1982) in the medium at the source's
+depth. Each station's P spectrum is divided by its Green's function's, up to 0.5 Hz. Above 0.1 Hz t*
+falls by half in a decade, and above the band the spectrum falls as ω⁻². The median of the stations
+counts. The interval holds the stations' scatter and an assumed error of 0.35 in the logarithm,
+which grows to twice that as more of the energy is extrapolated.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,9 @@
-"""The list that an output folder keeps of the files that jaxsrc wrote there."""
+"""The list that an output folder keeps of the files that jaxsrc wrote there.
+
+The hidden file `.jaxsrc-files` is the list. It holds `format_version` (1) and, under `files`, each
+one's path, a digest, and whether it is a result or a record. In a folder without a list, such as an
+earlier release left, our files are known by `result.json` and by the other main files.
+"""
 
 import hashlib
 import json

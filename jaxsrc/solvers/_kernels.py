@@ -1,4 +1,25 @@
-"""Which code does the pivoting: a kernel for the device if it passes a check, or else plain JAX."""
+"""Which code does the pivoting: a kernel for the device if it passes a check, or else plain JAX.
+
+The deconvolution has three forms, which give the same answer to rounding. In a search or a map, a
+kernel does the whole misfit, from the Green's functions to the residuals. Under `jit`, `vmap` or
+`grad` it does the pivoting.
+
+- C kernel: CPUs. `cc`, `gcc`, `clang` or `CC`. It is built on first use, in a few seconds. It has
+  been tried on x86-64 Linux alone.
+- CUDA kernel: NVIDIA GPUs from the T4 on, for up to 64 unknowns. NVRTC, which comes with the extras
+  `cuda12` and `cuda13`, and a C compiler for the code that starts it. No CUDA toolkit is needed.
+- Plain JAX: All else: AMD cards, float64, the broad-band functions on a GPU, and what you pass to
+  `jax.export`. Nothing. On a GPU it pivots in blocks, to move fewer bytes.
+
+Each kernel is checked against SciPy before it is used, and against the NumPy reference on the first
+earthquake that a process meets. The CUDA kernel is compiled and first tried in a child process that
+is given two minutes, so a crash or a hang costs only speed. Once it has passed on a kind of card
+and a driver, it is kept in the cache. A card that admits only one process cannot hold that trial,
+and so gets plain JAX.
+
+On a CPU, XLA vectorises only long loops, which keeps a candidate's arrays out of the inner cache.
+The C kernel keeps one candidate there from its Green's functions to its residuals.
+"""
 
 import concurrent.futures
 import functools

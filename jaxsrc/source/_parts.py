@@ -1,4 +1,16 @@
-"""Which entries of a file are the parts of one source, and which source is an earthquake's."""
+"""Which entries of a file are the parts of one source, and which source is an earthquake's.
+
+What is taken from a file of solutions depends on what it holds:
+
+- Entries of CMTSOLUTION or QuakeML with one hypocentre. Their sum, at their centroid. Waves are
+  predicted from each entry. An entry that is repeated counts once.
+- Five or more such entries with hypocentres of their own, each within 30 s of the last. Their sum
+  likewise.
+- A catalogue: The entry within a minute and 3° of the earthquake, with a warning if there are
+  several. `--source` and `--subtract` take every earthquake.
+- Subfaults whose tensors do not lie on their fault. If they do so with the axes north, east and
+  down, as in the USGS's finite faults, they are read that way. Either case gets a warning.
+"""
 
 import dataclasses
 from collections.abc import Sequence

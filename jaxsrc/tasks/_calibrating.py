@@ -1,4 +1,22 @@
-"""Fitting a calibration to results and to what is known of their earthquakes."""
+"""Fitting a calibration to results and to what is known of their earthquakes.
+
+- Each method's error, and `catalog_error`: The differences from the references, by maximum
+  likelihood. Each needs five earthquakes that are graded above D.
+- `hypocentre_scatter_km`: Each entry of `--reference` that has a located hypocentre beside its
+  centroid.
+
+The other values are carried over from `--calibration`, or from the shipped file. A joint result
+also counts for each of its parts. Results of 0.2 or earlier lack the `budget` that the fit needs,
+and are left out with a warning.
+
+`--truth` takes the true sources of synthetic earthquakes, which have no `catalog_error`. Only they
+tell that error from the methods' own. Without them, each value is expected within a factor of e of
+its present one. With them, it is drawn as weakly toward 5°, 5 km and 0.05, so that none falls to
+zero.
+
+SCARDEC's error of depth can at most double the ripples of its misfit, so a large value acts as that
+limit.
+"""
 
 import dataclasses
 from collections.abc import Iterator, Sequence

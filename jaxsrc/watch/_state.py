@@ -1,4 +1,9 @@
-"""`watch.json`: the earthquakes being followed and what has been done for each."""
+"""`watch.json`: the earthquakes being followed and what has been done for each.
+
+`watch.json` has `format_version` (2), and under `followed` each earthquake's `name`, `ids`,
+`event`, `withdrawn` and `versions`. A version's `reached_min` is the end of the median station's
+record, and `sites` counts the stations by their share of it. Version 1 is read too.
+"""
 
 import dataclasses
 import itertools

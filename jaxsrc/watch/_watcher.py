@@ -1,4 +1,26 @@
-"""One round of watching: ask the catalogue, then do whatever has come due."""
+"""One round of watching: ask the catalogue, then do whatever has come due.
+
+- It is killed: Run it again. A finished solution is kept, and earthquakes of the time between are
+  found.
+- Several times have passed, as when an earthquake is listed late. Solves the latest alone.
+- Records are minutes late: Solves with what is there, and says how far that reached. It asks only
+  for what is missing.
+- Long-period channels come after the broad-band ones: The W phase and the CMT take the broad-band
+  ones, of which an hour before the origin is fetched.
+- Late records arrive: Solves the same time again once they add a fifth, and the last time once they
+  add 0.5 %. It looks for a day, at intervals that grow from five minutes.
+- The event service is down: Goes on with the earthquakes that it knows.
+- The data centre is down: Tries again in each round, for a day.
+- Some stations fail: Does without them, and treats them as late.
+- The origin is revised within a day: A new version, if it moves by 2 s, 0.15° or 15 km in depth, or
+  the magnitude by 0.3.
+- The earthquake gets another id, or is listed twice. Takes origins within 30 s and 0.75° for one.
+- It is deleted: Marks it as withdrawn, keeps its versions and solves it no more, unless it comes
+  back.
+- An earthquake came up to six hours before, at most 0.5 smaller. Subtracts its latest solution from
+  the W phase, unless that is graded D.
+- A second `watch` has the same folder: Refuses.
+"""
 
 import contextlib
 import dataclasses

@@ -28,6 +28,15 @@ def run(data, tmp_path, monkeypatch):
     return run
 
 
+def test_the_differentiable_experiment(run):
+    names = {}
+    for code in blocks(TOP / "docs/experiment.md", "python"):
+        exec(code, names)
+    assert kagan(names["result"], np.asarray(names["source"][:3])) < 10
+    assert names["shares"].sum() == pytest.approx(1, abs=0.02)
+    assert float(names["found"]) == pytest.approx(float(names["predicted"]), rel=0.2)
+
+
 def test_a_pick_is_moved(run):
     names = run("move-a-pick")
     delays = {trace["id"]: trace["delay_s"] for trace in names["second"].used if trace["delay_s"]}

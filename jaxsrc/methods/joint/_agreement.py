@@ -2,6 +2,26 @@
 
 A set is reliable with the probability that its fit gives it. Its own samples, taken as Gaussian,
 say how likely the others' sources are if it is. So no limit on a difference has to be set.
+
+The quality of a set's fit is the share u of its signal that its own best source leaves unexplained:
+its residual, over the share of its independent samples that its unknowns leave, less its noise. If
+u is over a half, its variances grow by u/(1 − u).
+
+The mixture then weighs every hypothesis on which sets are reliable. A set is reliable with
+probability 1 − u, and wrong in everything with probability u². Otherwise it is wrong in Mw, depth
+or mechanism alone. What is wrong may fall anywhere in the search, and the rest is Gaussian about
+the true source, as the method's samples are once `catalog_error` is added. The true depth is
+expected near a located hypocentre's. If all sets are more likely reliable than not, all are fitted.
+If not, the likeliest other hypothesis is followed, and nothing is averaged across the disagreement:
+
+- A set that is wrong in Mw alone, as a wrong gain makes it, still constrains the mechanism. Any
+  other is left out.
+- It is reported as the rival, and gets the share of the samples for which it is right after all.
+  Those samples are its own, and not the joint posterior's.
+- The grade is C at best if the rival is itself graded A or B, and else B.
+
+Of two sets that disagree, only the fit says which is right, and a wrong gain does not spoil a fit.
+It takes a third to tell.
 """
 
 import itertools

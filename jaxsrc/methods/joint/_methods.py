@@ -1,4 +1,15 @@
-"""Running each method that the records allow, and choosing those that enter the joint fit."""
+"""Running each method that the records allow, and choosing those that enter the joint fit.
+
+`solve` reads the records once, and runs the W phase, SCARDEC and the body-wave CMT. The W phase's
+Mw sets SCARDEC's band, and twice its centroid time is the least duration allowed.
+
+A method has no part in the answer in these cases:
+
+- Any: It cannot use the records, or its band is gone; it is graded D, and another method A or B;
+  the evidence is against it.
+- SCARDEC: The W phase puts the duration over 250 s.
+- CMT: The W phase gives Mw 8.6 or more; or `--subtract` is given.
+"""
 
 import dataclasses
 import functools

@@ -1,4 +1,8 @@
-"""The joint source as the data sets see it: the dip–moment plane, and other tensors."""
+"""The joint source as the data sets see it: the dip–moment plane, and other tensors.
+
+For a double couple, the `non_double_couple` share is what the long periods prefer on the answer's
+principal axes. It is `needed` if it gains as much as one parameter would by chance once in 100.
+"""
 
 import numpy as np
 from jaxtyping import Float

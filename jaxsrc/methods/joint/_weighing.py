@@ -1,4 +1,13 @@
-"""How much each data set counts in the joint posterior."""
+"""How much each data set counts in the joint posterior.
+
+Each long-period set is weighted so that it alone is as uncertain of the mechanism as its own
+method's samples are. The W phase and the CMT overlap in time and band and err alike, so together
+they count as one set.
+
+Two factors lower all the weights before the posterior is sampled. One is for the joint fit's own
+calibrated error, which joining the sets does not lessen. The other, `widened`, applies where the
+sets' least sum of costs exceeds its χ².
+"""
 
 from typing import NamedTuple
 

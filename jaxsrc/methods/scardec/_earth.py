@@ -2,6 +2,10 @@
 
 The predictions' derivatives carry each error into the misfit of every source. Drawing the errors
 then samples the prediction covariance, without its matrix ever being formed.
+
+The Green's functions are differentiated in each of the Earth's errors by forward mode, and 128
+likely sources are fitted with a quarter of each deviation added. A smooth fit carries that change
+to the others.
 """
 
 import operator

@@ -4,6 +4,10 @@ Each replicate is a power of its own misfit, scaled so that it holds the same sh
 posterior as any other (bagging; Huggins & Miller 2023). So the errors of the stations and of the
 Earth widen the posterior in the directions in which they move the best source, and the records
 cannot pick the Earth that flatters them.
+
+Each replicate gets the same share of the posterior. Its constant comes from a pilot sample, which
+follows it until its mass rests on 20 effective draws, since one that was underrated could outweigh
+all the others. The second deconvolution is not repeated for a replicate's own moment.
 """
 
 from typing import Any, NamedTuple

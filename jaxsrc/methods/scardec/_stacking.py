@@ -1,4 +1,16 @@
-"""What one function for all stations says of a problem: its moment, and how long it lasts."""
+"""What one function for all stations says of a problem: its moment, and how long it lasts.
+
+`prepare` makes the same fit with a free tensor and a function of up to 250 s. The total moment is
+penalised there, since high-passed traces hardly see a pedestal that never ends. It needs no search.
+
+- The source has ended where a longer function lessens the residual by under 30 %, in P or else in
+  SH. It has not if half as long again as was allowed lessens it by 15 % in both. 1.75 times the end
+  is then allowed, or 50 s more, and the fit is repeated until the function ends by itself. If it
+  outlasts a `--duration`, Mw is a lower bound.
+- If the moment is over 0.45 in Mw from the preliminary one, the band and windows are chosen again.
+- A sensor of which only the gain is known is taken for the kind that fits best: of 120, 240 or 360
+  s, or an overdamped KS-54000.
+"""
 
 from typing import NamedTuple
 

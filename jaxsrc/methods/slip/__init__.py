@@ -1,4 +1,49 @@
-"""Slip on a finite fault, by multiple time windows (Hartzell & Heaton 1983), as an ensemble."""
+"""Slip on a finite fault, by multiple time windows (Hartzell & Heaton 1983), as an ensemble.
+
+Each term of a member's objective has its reason:
+
+- Squared residuals of the traces, each of unit norm, with its own delay and gain. The 3-D Earth
+  shifts and scales each station's waves. A trace near a node, or one that fits badly, counts for
+  less.
+- One filter for P and one for SH, which whiten the residuals of a first fit. Else the longest
+  periods drown the short ones, which alone tell how far the slip is spread.
+- Total moment and centroid against `solve`'s, over their errors. Body waves hold the longest
+  periods poorly. Each model is then scaled to that moment.
+- Squared first differences of the slip, in time and on the fault. Neighbouring subfaults cannot be
+  told apart. Differences of moment would heap slip up in the soft rock near the surface.
+- A penalty on moment, by its distance along the fault from where that is slipping at the time. The
+  waves say where the slip of an instant is centred, but hardly how far it is spread. Without it,
+  coda becomes slip at the far ends. About a rupture's width is free, or each patch would shrink to
+  a peak.
+
+Delays, gains, robust weights and penalties are renewed four times. The solver is a projected
+gradient with momentum, batched over members and sharded over devices. It needs only products with
+one matrix for each frequency, which all members share.
+
+1. The first fault holds the hypocentre and the centroid, give or take that one's error, with half a
+   usual rupture length beyond each, or a whole one without a centroid. An edge moves out while slip
+   touches it, but not past the surface or below the depths that SCARDEC searched. With
+   `--depth-range` or `--greens` it keeps within those.
+2. On each plane, 63 trials spread over the front's speed (1 to 5.5 km/s), the rise time, the
+   hypocentre's depth, the smoothing and the penalty on spread. Each is fitted to half of the
+   stations and scored on the others, and then the other way round.
+3. The stations are resampled 64 times. Each resample takes the trial that predicts its held-out
+   stations best, and is fitted with it. If neither plane is favoured, both get members. The mean is
+   then of a thrust's shallower plane, or else of the likelier one, and the intervals are of both.
+4. The intervals hold the members' spread, and `slip_error` times the root of the residual. The
+   width is taken to err as the length does.
+5. A plane through the hypocentre is only as well placed as that is. So for the ground's
+   displacement, each member also gets an error of the epicentre (`epicentre_error_km`), and the
+   plane and the moment of one sample of `solve`'s posterior. Its subfaults keep their depths, which
+   the waves hold.
+
+The rupture is resolved if the fault predicts held-out stations better than the hypocentre's own
+column of subfaults, by 10 % and 2.5 standard errors. A column down a shallow dip is a finite source
+itself, and hard to beat. So it is also resolved if the quick rupture is, and runs within 45° of the
+model's direction. Records without frequencies above 0.3 Hz can make a faint start look like a late
+origin time. Where that time was moved, half of the trials therefore start from the one that was
+given.
+"""
 
 import lazy_loader as _lazy
 

@@ -1,4 +1,8 @@
-"""Subevents of a slip model: patches that lie apart in space and time."""
+"""Subevents of a slip model: patches that lie apart in space and time.
+
+A patch is a peak of the moment rate in space and time, between which and any other the rate falls
+to a quarter. One in the last time window, or at an end of the fault, is taken for coda.
+"""
 
 import numpy as np
 from jaxtyping import Float, Int

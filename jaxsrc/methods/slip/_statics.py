@@ -1,4 +1,17 @@
-"""GNSS offsets and InSAR scenes as rows of a least-squares problem, with errors that are white."""
+"""GNSS offsets and InSAR scenes as rows of a least-squares problem, with errors that are white.
+
+1. A scene is averaged in 320 cells, which are smallest where it varies most. It has its own offset
+   and linear ramp.
+2. The errors are those under which a first model's residuals are likeliest. A site has its stated
+   error, a floor, and a share of its offset. A scene has a white part, and one whose correlation
+   falls exponentially with distance.
+3. Gradients of the waves' and the offsets' misfit move each plane sideways, and change its strike,
+   its dip and the depth of a buried top. The slip is solved for anew at every step. Your own planes
+   may be mapped traces, so they stay unless held-out data clearly gain. `--no-move-planes` holds
+   any plane, and a slab is always held.
+4. Each trial gives each file a weight of its own, and holds out half of the sites and half of each
+   scene. All static data together count as much in its score as the waves.
+"""
 
 import heapq
 from collections.abc import Sequence

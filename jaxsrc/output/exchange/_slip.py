@@ -1,4 +1,11 @@
-"""The files of a slip model, and its GeoJSON."""
+"""The files of a slip model, and its GeoJSON.
+
+`slip.csv` has one row a subfault: `latitude`, `longitude` and `depth_km` of its centre,
+`moment_nm`, `slip_m`, and `rupture_time_s`, by which 5 % has slipped. Then the members'
+`slip_deviation_m`, `slip_low_m` and `slip_high_m` (95 %), `rake_deg`, `centroid_time_s`,
+`half_duration_s`, `along_strike_km` and `down_dip_km` from the hypocentre, `format_version` (1),
+and its own `strike_deg`, `dip_deg`, `length_km`, `width_km` and `segment`.
+"""
 
 import itertools
 import json

@@ -1,4 +1,22 @@
-"""Which earthquake a folder is of, when its files describe more than one."""
+"""Which earthquake a folder is of, when its files describe more than one.
+
+- Event files of a time that the records do not cover are passed over with a warning. Of several
+  that describe one earthquake, within 30 s and 0.75°, a file named `event` is preferred.
+- Times are UTC and year first, or with the month in words. `01/02/2015` is refused as ambiguous.
+- Of several origins in QuakeML or SeisComP XML, rejected ones come last and centroids after
+  hypocentres; then the preferred one counts, or else a reviewed one. The magnitude is the preferred
+  one, or else a moment magnitude, or else the largest. A warning names the choice. An event of the
+  type "not existing" is refused; any other type serves.
+- A list is read by its column names, in any order, parted by commas, semicolons, bars, tabs or
+  spaces. The time may fill one column, two, or one for each part. Depths are in km unless the name
+  says m.
+- In CMTSOLUTION and ndk, the first line is used, with the larger of its two magnitudes. A SCARDEC
+  file and Global CMT's "standard" web page have only their own solution to give, which is used with
+  a warning.
+- A SAC `evdp` over 800 is in metres. From 100 to 800 it is in km, with a warning.
+- Without a magnitude, the body-wave methods estimate one from the P waves. If the waveforms give
+  one more than 0.45 from that assumed, the band and windows are chosen again, with a warning.
+"""
 
 from collections.abc import Callable, Sequence
 from pathlib import PurePath

@@ -1,4 +1,26 @@
-"""What a channel's samples are: counts, or ground motion of some kind in some unit."""
+"""What a channel's samples are: counts, or ground motion of some kind in some unit.
+
+How records are taken depends on what is known of them:
+
+- Declared with `--ground-motion displacement`, `velocity` or `acceleration`: That, in metres or in
+  `--units m`, `cm`, `mm`, `um` or `nm`. Refused if the P waves are then some 60 times too large.
+- Declared so, and whole numbers with a `CALIB`, as in GSE2. The same, once multiplied by that.
+- Declared with `--units counts`: Raw.
+- Whole numbers: Raw, if they have a response.
+- Marked by SAC's `IDEP`, by ObsPy's `remove_response`, or by a SPECFEM name. That motion, in metres
+  or nanometres, whichever is of the right size.
+- Fractions that span less than 1, and so cannot be counts. The one kind of ground motion that fits,
+  at grade B at best; or refused, with the flag to add.
+- Anything else: Raw, if they have responses and that fits. Otherwise refused, with the likeliest
+  flags. Their size never makes them ground motion.
+
+To fit, the P spectra at 0.02–0.3 Hz of three stations or more must have the level and the slope of
+an ω² source of the preliminary magnitude. Only what `--filtered` passes counts, so a folder of long
+periods needs `--ground-motion`.
+
+Where a channel is there twice, as in `raw/` and `processed/`, the raw copy is used, or with
+`--ground-motion` the processed one.
+"""
 
 import dataclasses
 import re

@@ -1,4 +1,10 @@
-"""SAC pole-zero files, bare or with a comment header, with one block or many."""
+"""SAC pole-zero files, bare or with a comment header, with one block or many.
+
+A pole-zero file is in metres and rad/s unless its header has another `INPUT UNIT`, or a `TRANSFER
+FUNCTION TYPE` in hertz. Roots that it counts but does not list lie at the origin. The header's
+colons are optional. Without a header, its name must give the channel: `SAC_PZs_NET_STA_CHA_LOC`,
+`SACPZ.NET.STA.LOC.CHA`, `NET.STA.LOC.CHA.pz` or `STA.CHA.pz`.
+"""
 
 import math
 import re

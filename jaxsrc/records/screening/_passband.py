@@ -1,4 +1,37 @@
-"""The frequencies that a folder holds, and how a method allows for a filter that it has had."""
+"""The frequencies that a folder holds, and how a method allows for a filter that it has had.
+
+- Butterworth: On the predictions. If it was zero-phase, a causal all-pass first turns its backward
+  pass into a second forward one. That moves the precursors behind P, so that they are neither noise
+  nor a breach of causality.
+- The same, declared, in SCARDEC: Records and predictions also have its corners moved outward by up
+  to an octave, by a causal filter. Further out, the noise of zero-phase records grows faster than
+  their signal.
+- A taper: Inside the band. Each method's band is cut to the flat part.
+
+A long-period band is gone if its top is under 1.5 times its bottom, and SCARDEC's if under 3 times.
+The W phase then takes the nearest band of its table that is left.
+
+Without the longest periods, a source half a cycle later passes for the opposite slip. So a result
+of filtered records that lies over 60° from the trial's mechanism is graded D. A high-pass also
+hides a pedestal under the moment-rate function, so a duration from 1–3 Hz is not used if it exceeds
+the longest period left. Nor do the waveforms lengthen a source past the period of its corner, since
+a filter's ringing passes for more source. What a small penalty on the moment removes of SCARDEC's
+Mw is therefore added to its error.
+
+What is done with a filter depends on what is known of it:
+
+- Is declared: It is taken as a Butterworth band-pass of 2 to 6 poles, causal or zero-phase, or as a
+  taper, whichever the records bear out. `--filter-phase causal` or `zero` and `--filter-poles` say
+  which.
+- Is declared, and the records do not show its phase. If the two phases give different earthquakes,
+  the command asks for `--filter-phase`. Otherwise the intervals allow for both.
+- Is not declared, but clearly fits the records better than none. Its shape is estimated and a
+  warning gives the flags. If it touches a method's band, the grade is C at best and the intervals
+  are wider. It is D if the source lasts over half of the low corner's period.
+- Leaves too little of a method's band: That method refuses, and `solve` goes on without it.
+- Takes frequencies that energy, stress drop or the tsunami flag need. They are withheld. The
+  duration is not measured at 1–3 Hz if a filter has left under a thousandth of that.
+"""
 
 import dataclasses
 import math
