@@ -1,6 +1,5 @@
 """The dictionaries of a result, as `result.json` holds them, and the arrays beside it.
 
-
 `uncertainty` also holds `bootstrap_alone`, the intervals from resampled stations alone, and a
 `budget` with the `residual` and the deviations (turn, depth, Mw) that are `unmodelled` and the
 `rest`. A data set that `solve` does not follow is the `rival`, with its `method` and the

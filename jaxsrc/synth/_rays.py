@@ -79,11 +79,12 @@ def ray_seismograms(
     north, east, down = patches.offsets_km.T
     sources = PointSources(patches.tensors_nm, patches.depth_km + down, north, east)
     motion = np.zeros((len(stations), 3, count + 2 * size))
+    chunk = min(_CHUNK, len(stations))
     for component, wave in enumerate(("P", "P", "SH")):
         paths = local_paths([wave] * len(stations), distance, azimuth, source, model, structure)
         greens = RayPhases.of(paths, structure, patches.depth_km, is_radial=component == 1)
-        for first in range(0, len(stations), _CHUNK):
-            rows = np.minimum(np.arange(first, first + _CHUNK), len(stations) - 1)
+        for first in range(0, len(stations), chunk):
+            rows = np.minimum(np.arange(first, first + chunk), len(stations) - 1)
             spectra = _sum_patches(
                 greens.take(rows), sources, rates, Frequencies(frequency, np.inf)
             )
