@@ -9,6 +9,7 @@ import pytest
 from jaxsrc.gpu_check import _cases, _run, _steps
 from jaxsrc.settings import GPU_CHECK_STEPS
 from testbed import installed
+from tests.conftest import TOP
 
 
 def record_in(out):
@@ -31,6 +32,9 @@ def test_every_step_passes_on_real_records(data, tmp_path):
     for name in _run._PATHS:
         assert 0 < steps[name]["error"] <= steps[name]["tolerance"]
         assert steps[name]["a_second"] > 0 and steps[name]["launches_a_call"] > 0
+    stored = record_in(TOP / "tests/stored/v1-0.4")
+    assert stored.keys() <= record.keys()
+    assert all(stored["steps"][name].keys() <= steps[name].keys() for name in ("device", "misfit"))
     assert steps["batch"]["earthquakes"] == 2 and steps["solve"]["kagan_deg"] < 5
     assert [path.name for path in tmp_path.glob("[!.]*")] == ["gpu-check.json"]
 

@@ -142,7 +142,9 @@ def test_unreadable_results_say_why(saved, tmp_path, change, complaint):
 
 
 @pytest.mark.parametrize(
-    "name", ["v1/scardec", "v1/wphase", "v1/cmt", "v1/subevents", "v1-0.2/joint", "v1-0.3/slip"]
+    "name",
+    [f"v1/{name}" for name in ("scardec", "wphase", "cmt", "subevents")]
+    + ["v1-0.2/joint", "v1-0.3/slip", "v1-0.4/slip"],
 )
 def test_stored_results_open_whole_and_redraw(name, cli, tmp_path):
     """The files under `stored` were written by a release. They are never edited."""
@@ -170,9 +172,8 @@ def test_stored_results_open_whole_and_redraw(name, cli, tmp_path):
         reworded = r"(?m)^% +(SVF|Places are|Coordinates are|Origin of local).*"
         paths = (stored, tmp_path / stored.name)
         then, now = (re.sub(reworded, "", path.read_text("utf-8")) for path in paths)
-        now = re.sub(
-            r"\b(strike_deg|dip_deg|length_km|width_km|segment)\b", "", now
-        )  # New columns.
+        if name == "v1-0.3/slip":  # It has five columns fewer.
+            now = re.sub(r"\b(strike_deg|dip_deg|length_km|width_km|segment)\b", "", now)
         assert re.findall(r"[A-Za-z_]{2,}", now) == re.findall(r"[A-Za-z_]{2,}", then)
 
 

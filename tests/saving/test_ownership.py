@@ -114,6 +114,17 @@ def test_a_folder_of_an_earlier_release_is_still_ours(tmp_path):
     assert set(contents(tmp_path)) == {*listed, "result.json", "wphase/notes"}
 
 
+def test_the_stored_list_tells_our_files_from_those_that_were_changed(tmp_path):
+    shutil.copytree(TOP / "tests/stored/v1-0.4/slip", tmp_path, dirs_exist_ok=True)
+    result = jaxsrc.load_result(tmp_path)
+    (tmp_path / "slip.csv").write_text("mine")
+    with pytest.raises(jaxsrc.InputError, match="slip.csv"):
+        result.save(tmp_path, report=False)
+    (tmp_path / "slip.csv").unlink()
+    result.save(tmp_path, report=False)
+    assert (tmp_path / "slip.csv").read_text().startswith("latitude")
+
+
 def test_a_part_that_was_redrawn_is_still_ours(cli, tmp_path):
     joint = jaxsrc.load_result(TOP / "tests/stored/v1-0.2/joint")
     joint.save(tmp_path, report=False)

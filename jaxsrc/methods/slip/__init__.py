@@ -32,17 +32,17 @@ one matrix for each frequency, which all members share.
    then of a thrust's shallower plane, or else of the likelier one, and the intervals are of both.
 4. The intervals hold the members' spread, and `slip_error` times the root of the residual. The
    width is taken to err as the length does.
-5. A plane through the hypocentre is only as well placed as that is. So for the ground's
-   displacement, each member also gets an error of the epicentre (`epicentre_error_km`), and the
-   plane and the moment of one sample of `solve`'s posterior. Its subfaults keep their depths, which
-   the waves hold.
+5. A plane through the hypocentre is only as well placed as that is, so each model is moved toward
+   the long periods' centroid as far as the two errors call for. For the ground's displacement, each
+   member also gets the error of place that remains, and the plane and the moment of one sample of
+   `solve`'s posterior. Its subfaults keep their depths, which the waves hold.
 
 The rupture is resolved if the fault predicts held-out stations better than the hypocentre's own
-column of subfaults, by 10 % and 2.5 standard errors. A column down a shallow dip is a finite source
-itself, and hard to beat. So it is also resolved if the quick rupture is, and runs within 45° of the
-model's direction. Records without frequencies above 0.3 Hz can make a faint start look like a late
-origin time. Where that time was moved, half of the trials therefore start from the one that was
-given.
+column of subfaults, by 10 % and 2.5 standard errors. On a shallowly dipping fault, one column of
+subfaults already spans a wide area, so the full fault improves little on it. The rupture is
+therefore also resolved if SCARDEC's direction of rupture is, and runs within 45° of the model's.
+Records without frequencies above 0.3 Hz can make a faint start look like a late origin time. Where
+that time was moved, half of the trials therefore start from the one that was given.
 """
 
 import lazy_loader as _lazy

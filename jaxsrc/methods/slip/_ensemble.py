@@ -29,7 +29,7 @@ from jaxsrc.source import bootstrap_counts, moment_magnitude, rupture_width_km
 _FOLDS = 2
 _PILOTS, TRIALS, MEMBERS = 16, 64, 64
 """The first few trials on a plane are its pilots, which also tell whether its fault must grow."""
-_MOST_GROWTHS = 4
+_MOST_GROWTHS, _FRONTS = 4, 3
 _SPEEDS_KM_S = Span(1.0, FASTEST_KM_S)
 _BLOCK, _CPU_ROWS, _ROW_BYTES = 32, 32, 600_000
 
@@ -97,6 +97,10 @@ def trial_members(
         known.slip_spread_penalty.at(spread_penalty) * finite,
         known.slip_free_spread.at(free) * rupture_width_km(moment_magnitude(point.moment_nm)),
     )
+    if waves.fronts is not None:
+        speed_km_s, rise_s, head_start_s = waves.fronts.T
+        timing = {"rise_s": rise_s, "head_start_s": head_start_s}
+        members = members._replace(speed_km_s=speed_km_s * finite, **timing)
     return members, waves.static_weights * known.slip_static_weight.at(shares[:, count:])
 
 
@@ -152,6 +156,24 @@ def held_out_costs(
 def best_trials(waves: FaultWaves, trials: Trials, drawn: Resamples) -> Int[np.ndarray, " draw"]:
     """For each resample, the finite trial that predicts its held-out data best."""
     return np.asarray(1 + held_out_costs(waves, trials, drawn)[:, 1:].argmin(axis=1))
+
+
+def chosen_fronts(
+    waves: FaultWaves, planes: list[Trials], seed: int
+) -> Float[np.ndarray, "trial 3"]:
+    """Each trial's speed, rise time and head start, from the few pilots that the waves prefer.
+
+    Static data say nothing of timing. If trials varied it beside their weights, the one with the
+    best weights would win with whatever timing it happened to have.
+    """
+    drawn, members = (
+        resamples(waves, seed),
+        [take_members(x.members, slice(1, None)) for x in planes],
+    )
+    costs = np.hstack([held_out_costs(waves, one, drawn)[:TRIALS, 1:] for one in planes])
+    fronts = np.hstack([[x.speed_km_s, x.rise_s, x.head_start_s] for x in members])
+    trials = np.arange(TRIALS)
+    return np.asarray(fronts.T[costs.argsort(axis=1)[trials, trials % _FRONTS]])
 
 
 def _gain_of(gains: Float[np.ndarray, " draw"]) -> HeldOutGain:

@@ -13,6 +13,7 @@ from jaxsrc.foundations import InputError, track
 from jaxsrc.methods.slip._ensemble import (
     Trials,
     best_trials,
+    chosen_fronts,
     fit_models,
     is_clearly_better,
     pilots_on,
@@ -181,7 +182,8 @@ def faults_of(
         surface_km = limits.depth_km[0] if may_move else None
         sets, weights, moves = _with_statics(fits, refits, sets, surface_km)
         faults = [fit.moved(own).upright() for fit, own in zip(fits, moves, strict=True)]
-        waves = dataclasses.replace(waves, statics=sets, static_weights=weights)
+        fronts = chosen_fronts(waves, pilots, seed)
+        waves = dataclasses.replace(waves, statics=sets, static_weights=weights, fronts=fronts)
         if settings.fault and may_move:
             pair = [
                 pilots_on(waves, x, point, seed) for x in (fits[0].moved(0 * moves[0]), *faults)

@@ -33,6 +33,7 @@ from jaxsrc.methods.slip._point import PointSource
 from jaxsrc.methods.slip._statics import (
     StaticSet,
     Viewpoints,
+    block_numbers,
     static_kernels,
     viewpoints,
     whiten,
@@ -214,10 +215,10 @@ class FrozenFit:
         low[:, 3] = np.maximum(low[:, 3], np.minimum(1 - dips, 0))
         # Slip can leave the top rows, so a top that is at the surface stays there.
         high[:, 1] *= low[:, 1] < -1e-3
-        # One deviation of a move costs as much as one of a whitened offset.
+        # One deviation of a move costs as much as one of a block, whose offsets share their errors.
         left = self.solve(self.designs(start), sets, weights).left[1:]
         whole = weights @ [x @ x + known.least_residual for x in left]
-        notable = whole / sum(x.size for x in left)
+        notable = whole / block_numbers(sets)[1].size
 
         def cost(flat: np.ndarray) -> tuple[float, np.ndarray]:
             moves = flat.reshape(-1, 4) * scales

@@ -78,6 +78,8 @@ class FaultWaves:
         default_factory=lambda: np.ones(0)
     )
     """Around which the trials spread."""
+    fronts: Float[np.ndarray, "trial 3"] | None = None
+    """Each trial's speed, rise time and head start, if those have already been chosen."""
 
     @property
     def calibration(self) -> Calibration:
