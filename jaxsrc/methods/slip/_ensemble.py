@@ -171,7 +171,7 @@ def chosen_fronts(
         [take_members(x.members, slice(1, None)) for x in planes],
     )
     costs = np.hstack([held_out_costs(waves, one, drawn)[:TRIALS, 1:] for one in planes])
-    fronts = np.hstack([[x.speed_km_s, x.rise_s, x.head_start_s] for x in members])
+    fronts = np.hstack([np.array([x.speed_km_s, x.rise_s, x.head_start_s]) for x in members])
     trials = np.arange(TRIALS)
     return np.asarray(fronts.T[costs.argsort(axis=1)[trials, trials % _FRONTS]])
 

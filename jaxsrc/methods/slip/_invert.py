@@ -144,7 +144,7 @@ def invert(problem: Problem, *, seed: int = 0) -> Result:
         summary = summarise(
             found.mean, found.models, known.slip_error, known.least_residual + misfit, rng
         )
-    # A column down a shallow dip is a finite source itself. The quick rupture's test is of a point.
+    # On a shallow dip one column is itself wide, so SCARDEC's test against a point also counts.
     resolved = found.beats_column or is_confirmed_by(solution.details["rupture"], summary.best)
     mean = found.mean
     grader = _grade(given, found, used, misfit, resolved)

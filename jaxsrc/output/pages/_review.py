@@ -72,7 +72,7 @@ def _shown(row: dict[str, Any], result: Result) -> dict[str, Any]:
 def review_of(result: Result) -> dict[str, Any]:
     """What the template `review.html` needs."""
     rows = trace_rows(result)
-    shown = [_shown(row, result) | {"line": line} for line, row in enumerate(rows, 1)]
+    shown: list[dict[str, Any]] = [_shown(x, result) | {"line": n} for n, x in enumerate(rows, 1)]
     shown.sort(key=lambda row: ("used", "left out", "rejected").index(row["status"]))
     sites: dict[str, dict[str, Any]] = {}
     for row in shown:
