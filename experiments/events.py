@@ -72,7 +72,9 @@ def print_solutions(results):
         if name in PUBLISHED_SCARDEC:
             rows.append(("", *_row("SCARDEC database", PUBLISHED_SCARDEC[name], reference)))
         for method in METHODS:
-            if isinstance(r := results.get((name, method), "It was not run."), str):
+            if not (r := results.get((name, method))):
+                continue
+            if isinstance(r, str):
                 rows.append(("", method, re.split(r"[:,.] ", r)[0], *[""] * 5))
                 continue
             source = ((r.strike, r.dip, r.rake), r.depth_km, r.mw)
