@@ -63,6 +63,15 @@ def test_gradients_bring_back_a_plane_that_is_15_km_and_8_degrees_off(data):
     assert apart_km < 3 and turn_deg < 2
 
 
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="Smooth slip fits this fault's sharp edges poorly, so its offsets say little of it.",
+)
+def test_gradients_turn_back_a_steep_plane_too(data):
+    assert statics.from_a_wrong_plane(3008)[1] < 2
+
+
 @pytest.mark.slow
 def test_a_bad_file_is_refused_before_the_waves_are_fitted(folder, tmp_path):
     (tmp_path / "gnss.csv").write_text(
