@@ -1,7 +1,6 @@
 """How it broke: direction, extent and energy, on full waves and real earthquakes."""
 
 import dataclasses
-import functools
 
 import numpy as np
 import pytest
@@ -31,7 +30,6 @@ def test_a_full_wave_rupture_is_resolved(data, seed):
     assert np.hypot(*(truth - [offset["north_km"], offset["east_km"]])) < 0.3 * np.hypot(*truth)
 
 
-@functools.cache
 def rupture_of(style, seed):
     return ruptures.details_of(fullwave.line_rupture(seed, style), fullwave.ROUGH)["rupture"]
 
@@ -40,16 +38,6 @@ def test_a_point_source_gets_no_direction(data):
     assert not rupture_of("point", 2000)["resolved"]
 
 
-def test_a_bilateral_rupture_is_not_said_to_run_one_way(data):
-    """The same stations resolve this seed's one-way rupture, so they could be misled."""
-    one_way, both_ways = rupture_of("unilateral", 2001), rupture_of("bilateral", 2001)
-    assert (one_way["resolved"], one_way["style"]) == (True, "unilateral")
-    assert (both_ways["resolved"], both_ways["style"]) != (True, "unilateral")
-
-
-@pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="Through coda, two equal arms look like a point."
-)
 def test_a_bilateral_rupture_is_resolved(data):
     found = rupture_of("bilateral", 2001)
     assert found["resolved"] and found["style"] == "bilateral"
