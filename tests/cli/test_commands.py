@@ -112,7 +112,8 @@ def test_demo(tmp_path):
     assert result.details["plan"]["duration_from"] == "high frequencies"
     page = (tmp_path / "report.html").read_text()
     assert "a synthetic earthquake</h1>" in page and "<td>215/22/95</td>" in page
-    assert not re.search(r"\.\d{7}|e\+0\d", re.sub("base64,[^>]*", "", page))
+    shown = re.sub("(?s)<script.*?</script>|base64,[^>]*", "", page)
+    assert not re.search(r"\.\d{7}|e\+0\d", shown)
 
     # Its records hold rays alone, which the long-period methods cannot explain.
     answer = installed.result_of("joint", tmp_path / "records")
