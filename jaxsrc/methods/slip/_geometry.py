@@ -7,6 +7,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import threadpoolctl
 from jaxtyping import Float
 
 from jaxsrc.foundations import InputError, track
@@ -180,7 +181,9 @@ def faults_of(
         ]
         may_move = settings.move_planes and not settings.slab
         surface_km = limits.depth_km[0] if may_move else None
-        sets, weights, moves = _with_statics(fits, refits, sets, surface_km)
+        # NumPy and SciPy take turns here, and the idle threads of each would slow the other.
+        with threadpoolctl.threadpool_limits(1, "blas"):
+            sets, weights, moves = _with_statics(fits, refits, sets, surface_km)
         faults = [fit.moved(own).upright() for fit, own in zip(fits, moves, strict=True)]
         fronts = chosen_fronts(waves, pilots, seed)
         waves = dataclasses.replace(waves, statics=sets, static_weights=weights, fronts=fronts)
