@@ -4,12 +4,14 @@ Predictions are mode sums for PREM with each solution's own moment rate: our Ear
 source is stated at the epicentre. As in Vallée et al., it is moved to the centroid of the first
 solution that has one, or else to that of its own resolved rupture.
 
-- Surface waves (Vallée et al., section 4): 4–8 mHz. Phase shift, amplitude ratio, misfit. Windows
-  by group velocity; medians, which a nodal station cannot swamp.
-- Normal modes (Lentas et al., section 3): 0.1–4 mHz, 3 to 48 hours. Amplitude and complex misfits.
-  Acceleration, so that the lowest frequencies do not dominate. A 0.3 mHz band is noisy if it holds
-  four times the power that any of the solutions predicts.
-- Body waves (their section 4): 4–20 mHz. Misfit of P and SH. The band ends where the modes do.
+- Surface waves at 4–8 mHz give a phase shift, an amplitude ratio and a misfit (Vallée et al.,
+  section 4). They are windowed by group velocity, and summed up by medians, which a nodal station
+  cannot swamp.
+- Normal modes at 0.1–4 mHz, in 3 to 48 hours of records, give an amplitude misfit and a complex one
+  (Lentas et al., section 3). They are compared in acceleration, so that the lowest frequencies do
+  not dominate. A 0.3 mHz band is noisy if it holds four times the power that any of the solutions
+  predicts.
+- P and SH give a misfit at 4–20 mHz, which is where the modes end (their section 4).
 
 `--synthetics` replaces the body-wave predictions with SPECFEM3D's SAC output. It is convolved with
 the source time function about its centroid time, so run SPECFEM3D with a half duration of zero or

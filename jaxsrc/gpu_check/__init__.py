@@ -2,20 +2,21 @@
 
 Each step has its own test:
 
-- `device`: Lists the card and the software, and builds and tries the kernels. Nothing falls back.
-- `reference`: Solves the earthquake on the CPU, and works out the next six steps' answers there in
+- `device` lists the card and the software, and builds and tries the kernels. Nothing may fall back.
+- `reference` solves the earthquake on the CPU, and works out the next six steps' answers there in
   float64.
-- `misfit`, `plain-misfit`: SCARDEC's misfit by the kernel and in plain JAX, and the ratio of their
-  speeds. Misfits and moments are within 0.1 %.
-- `gradient`: The misfit's gradient. 95 % of them are within 1 %. The rest may lie at a kink.
-- `modes`, `joint`: Sums of normal modes, and the joint objective. They are within 0.1 % of the
+- `misfit` runs SCARDEC's misfit by the kernel, and `plain-misfit` in plain JAX. Misfits and moments
+  must be within 0.1 %.
+- `gradient` takes the misfit's gradients, of which 95 % must be within 1 %. The rest may lie at a
+  kink.
+- `modes` sums normal modes, and `joint` runs the joint objective. Both must be within 0.1 % of the
   largest value.
-- `slip-solver`: The solver of the finite fault. Moments are within 2 % of the largest.
-- `solve`, `slip`: The commands, with their reports. They are within 15° and 0.1 in Mw of the CPU's
-  solution.
-- `map`: The command, for four million candidates on a GPU. Every misfit is finite.
-- `batch`, `full-batch`: The command on all folders, and again with an earthquake for each core, for
-  the earthquakes an hour. The first folder passes as in `solve`.
+- `slip-solver` solves for a finite fault, whose moments must be within 2 % of the largest.
+- `solve` and `slip` run those commands with their reports. They must be within 15° and 0.1 in Mw of
+  the CPU's solution.
+- `map` runs that command, for four million candidates on a GPU. Every misfit must be finite.
+- `batch` solves all folders, and `full-batch` an earthquake for each core. The first folder must
+  pass as in `solve`.
 
 The six programs are timed on one card, with and without their transfers, and their launches are
 counted. Each step runs in a process of its own under a time limit, so one that fails, crashes or

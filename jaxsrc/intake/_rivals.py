@@ -1,14 +1,14 @@
 """The hypotheses that compete with the input: a filter, an origin time, an epicentre, a depth.
 
-- A filter: Butterworth filters of 2 to 6 poles and either phase, and a taper, with a low corner
-  from 2 to 40 mHz. The high corner is where the spectra fall away. A declared filter keeps its
+- The filters are Butterworth's, of 2 to 6 poles and either phase, and a taper. The low corner runs
+  from 2 to 40 mHz, and the high one is where the spectra fall away. A declared filter keeps its
   corners, and has 2 or 4 poles unless another order clearly wins.
-- Another origin time: The delay of the stacked onsets of P. Where P has no onset, 10, 20 and 30 s
-  earlier.
-- Another epicentre: The one that best explains each station's onset, within 800 km. Unless the
-  onsets are sharp, also the one to which the waveforms lead, if no rupture could reach it.
-- Another depth: 57 depths from 3 to 700 km, beyond the 50 km that the methods search themselves, or
-  the 25 km around a doubtful depth.
+- Another origin time follows from the delay of the stacked onsets of P. Where P has no onset, times
+  10, 20 and 30 s earlier are tried.
+- Another epicentre is the one within 800 km that best explains each station's onset. Unless the
+  onsets are sharp, the one to which the waveforms lead is tried too, if no rupture could reach it.
+- The other depths are 57 from 3 to 700 km. They leave out the 50 km that the methods search
+  themselves, or the 25 km around a doubtful depth.
 
 An onset of P above 0.25 Hz is a measurement, and so is an early one in any band. A time or a place
 that such onsets show is taken unless the waveforms clearly refute it. A late onset in a lower band

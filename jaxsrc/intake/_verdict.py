@@ -4,12 +4,12 @@ Half of the sites pick the best hypothesis of each kind, the other half score it
 change places. Each change to the input costs the calibration's `change_price`. What happens depends
 on how the rival fares:
 
-- Gains less than its price: The input stands.
-- Gains its price and 1.5 standard errors: It displaces the input, and the other kinds are tried
-  again on top of it.
-- Lies between, or fits as well as the winner, and gives the same earthquake. The intervals are
-  widened by the difference, and a warning names the rival.
-- The same, but its earthquake differs by 35°, 0.2 in Mw or 100 km. There is no answer. The message
+- If it gains less than its price, the input stands.
+- If it gains its price and 1.5 standard errors, it displaces the input, and the other kinds are
+  tried again on top of it.
+- If it lies between those, or fits as well as the winner, it ties. Where both give the same
+  earthquake, the intervals are widened by the difference, and a warning names the rival.
+- Where the earthquakes of a tie differ by 35°, 0.2 in Mw or 100 km, there is no answer. The message
   gives both readings and the flags that choose each.
 """
 

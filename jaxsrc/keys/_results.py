@@ -13,23 +13,23 @@ is known.
 
 A key that a result of an earlier release lacks is `NotRequired`. `docs/output.md` lists the rest.
 
-`slip` has these arrays of its own, each with its axes:
+`slip` has arrays of its own. Their rows run from the top down and their columns along the strike,
+with several planes side by side.
 
-- `subfault_history_nm`, `subfault_time_s`: Time, row, column. The moment in each time window, and
-  the windows' centres.
-- `subfault_slip_m`, `subfault_rake_deg`, `subfault_onset_s`: Row, column. Rows run from the top
-  down, and columns along the strike.
-- `member_slip_m`: Member, row, column. Of the members on the model's plane.
-- `subfault_places`, `subfault_corners`: Row, column, 3. Latitude, longitude and depth of the
-  centres, and for one plane of the grid's nodes.
-- `subfault_shapes`, `subfault_segment`: Row, column, 4; column. Strike, dip, length and width; the
-  plane's number, from 1. Planes lie side by side along the columns.
-- `subfault_along_km`, `subfault_down_km`, `subfault_material`: Column; row; row, 3. The centres on
-  the fault; each row's mean vp, vs and density.
-- `member_subfaults`: Member, row, column, 9. Each member's own places and shapes, then its slip and
-  rake.
-- `uplift`, `checkerboard`: 3, north, east; 2, row, column. Latitude, longitude and metres; the
-  checks and what is recovered of them.
+- `subfault_history_nm` (time, row, column) is the moment in each time window, and `subfault_time_s`
+  holds the windows' centres.
+- `subfault_slip_m`, `subfault_rake_deg` and `subfault_onset_s` (row, column) are the mean model.
+- `member_slip_m` (member, row, column) is the slip of each member on the model's plane.
+- `subfault_places` (row, column, 3) holds the latitude, longitude and depth of the centres. For one
+  plane, `subfault_corners` holds those of the grid's nodes.
+- `subfault_shapes` (row, column, 4) holds strike, dip, length and width, and `subfault_segment` the
+  number of each column's plane, from 1.
+- `subfault_along_km` (column) and `subfault_down_km` (row) are the centres on the fault.
+- `subfault_material` (row, 3) holds each row's mean vp, vs and density.
+- `member_subfaults` (member, row, column, 9) holds each member's own places and shapes, and then
+  its slip and rake.
+- `uplift` (3, north, east) holds latitude, longitude and metres.
+- `checkerboard` (2, row, column) holds the checks, and what is recovered of them.
 
 `static_fit_0` holds the first static file's places, its values without the ramp, and their
 predictions.

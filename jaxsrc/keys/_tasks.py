@@ -2,25 +2,26 @@
 
 `scorecard.csv` has a line for each subset that has earthquakes, with these columns:
 
-- `group`, `subset`, `earthquakes`: `all`, `grade`, `depth` or `size`; the subset's name; how many
-  are solved and have a reference.
-- `median_kagan_deg`, `kagan_90_deg`: The median and the 90th percentile of the Kagan angle.
-- `mean_delta_mw`, `std_delta_mw`, `median_abs_delta_depth_km`: Ours less the reference's.
-- `wrong`: How many are over 25° or 0.2 in Mw off.
-- `inside_68`, `inside_95`: The share of the reference's values inside `catalog_intervals`, over the
-  five parameters. Empty for a method without intervals.
-- `strike_inside_68`, … , `mw_inside_95`: The same for each.
-- `format_version`: 1.
+- `group` is `all`, `grade`, `depth` or `size`, and `subset` is the subset's name.
+- `earthquakes` counts those that are solved and have a reference, and `wrong` those that are over
+  25° or 0.2 in Mw off.
+- `median_kagan_deg` and `kagan_90_deg` are the median and the 90th percentile of the Kagan angle.
+- `mean_delta_mw`, `std_delta_mw` and `median_abs_delta_depth_km` are of our values less the
+  reference's.
+- `inside_68` and `inside_95` are the shares of the reference's values inside `catalog_intervals`,
+  over the five parameters. They are empty for a method without intervals.
+- `strike_inside_68` to `mw_inside_95` are the same shares for each parameter.
+- `format_version` is 1.
 
-`comparison.json` has these keys:
+`comparison.json` has its `format_version` (1), its `warnings`, and these keys:
 
-- `format_version`, `event`, `warnings`: 1; the first solution's hypocentre; sentences.
-- `solutions`, `kagan_deg`: Each source and its differences from the first; the angle between every
-  pair.
-- `surface_waves`, `normal_modes`, `body_waves`: With `--records`: `scores` by solution and
-  component, and the traces `used` and `rejected`.
-- `nearby_thrusts`: With `--catalog`: their `dips`, and the `median_dip` or null.
-- `slab`: With `--slab`: a row for each of the `solutions`, and the mean differences on the
+- `event` is the first solution's hypocentre.
+- `solutions` holds each source and its differences from the first, and `kagan_deg` the angle
+  between every pair.
+- With `--records`, `surface_waves`, `normal_modes` and `body_waves` each hold `scores` by solution
+  and component, and the traces `used` and `rejected`.
+- With `--catalog`, `nearby_thrusts` holds their `dips`, and the `median_dip` or null.
+- With `--slab`, `slab` holds a row for each of the `solutions`, and the mean differences on the
   interface.
 """
 

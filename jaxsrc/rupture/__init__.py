@@ -21,14 +21,15 @@ and `slip` measures all three.
 
 To be `resolved`, a rupture needs all of this:
 
-- One way: held-out stations fit 4 % better than by a point, and better by 2.5 standard errors than
-  by the opposite front. Any front blurs SH as the 3-D Earth does, but only the right way round
-  fits.
-- Or both ways: better by 4 % than by a point and than by one way, each by 2.5 standard errors.
-- 8 sites, and an interval of the row's own azimuth under 120°.
-- At most 3.5 times the usual length for the magnitude. Echoes from the sea can pass for a long,
-  fast rupture.
-- A grade above D: The fronts are fitted for that mechanism.
+- If it runs one way, held-out stations fit 4 % better than by a point, and better by 2.5 standard
+  errors than by the opposite front. Any front blurs SH as the 3-D Earth does, but only the right
+  way round fits.
+- If it runs both ways, they fit better by 4 % and by 2.5 standard errors than by a point, and than
+  by one way.
+- There are 8 sites, and the interval of the row's own azimuth is under 120°.
+- It has at most 3.5 times the usual length for the magnitude. Echoes from the sea can pass for a
+  long, fast rupture.
+- The grade is above D, since the fronts are fitted for that mechanism.
 
 The row does not follow a plane down its dip, so a vertical rupture is not seen. A nodal plane is
 favoured only if the other could not hold that horizontal velocity below 5.5 km/s.

@@ -4,12 +4,13 @@ The deconvolution has three forms, which give the same answer to rounding. In a 
 kernel does the whole misfit, from the Green's functions to the residuals. Under `jit`, `vmap` or
 `grad` it does the pivoting.
 
-- C kernel: CPUs. `cc`, `gcc`, `clang` or `CC`. It is built on first use, in a few seconds. It has
-  been tried on x86-64 Linux alone.
-- CUDA kernel: NVIDIA GPUs from the T4 on, for up to 64 unknowns. NVRTC, which comes with the extras
-  `cuda12` and `cuda13`, and a C compiler for the code that starts it. No CUDA toolkit is needed.
-- Plain JAX: All else: AMD cards, float64, the broad-band functions on a GPU, and what you pass to
-  `jax.export`. Nothing. On a GPU it pivots in blocks, to move fewer bytes.
+- The C kernel serves CPUs. It is built on first use, in a few seconds, by `cc`, `gcc`, `clang` or
+  `CC`. It has been tried on x86-64 Linux alone.
+- The CUDA kernel serves NVIDIA GPUs from the T4 on, for up to 64 unknowns. It needs NVRTC, which
+  comes with the extras `cuda12` and `cuda13`, and a C compiler for the code that starts it. No CUDA
+  toolkit is needed.
+- Plain JAX serves all else: AMD cards, float64, the broad-band functions on a GPU, and what you
+  pass to `jax.export`. On a GPU it pivots in blocks, to move fewer bytes.
 
 Each kernel is checked against SciPy before it is used, and against the NumPy reference on the first
 earthquake that a process meets. The CUDA kernel is compiled and first tried in a child process that

@@ -1,9 +1,9 @@
 """Fitting a calibration to results and to what is known of their earthquakes.
 
-- Each method's error, and `catalog_error`: The differences from the references, by maximum
-  likelihood. Each needs five earthquakes that are graded above D.
-- `hypocentre_scatter_km`: Each entry of `--reference` that has a located hypocentre beside its
-  centroid.
+- Each method's error and `catalog_error` are fitted to the differences from the references, by
+  maximum likelihood. Each needs five earthquakes that are graded above D.
+- `hypocentre_scatter_km` comes from each entry of `--reference` that has a located hypocentre
+  beside its centroid.
 
 The other values are carried over from `--calibration`, or from the shipped file. A joint result
 also counts for each of its parts. Results of 0.2 or earlier lack the `budget` that the fit needs,

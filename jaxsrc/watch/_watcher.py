@@ -1,25 +1,23 @@
 """One round of watching: ask the catalogue, then do whatever has come due.
 
-- It is killed: Run it again. A finished solution is kept, and earthquakes of the time between are
-  found.
-- Several times have passed, as when an earthquake is listed late. Solves the latest alone.
-- Records are minutes late: Solves with what is there, and says how far that reached. It asks only
-  for what is missing.
-- Long-period channels come after the broad-band ones: The W phase and the CMT take the broad-band
-  ones, of which an hour before the origin is fetched.
-- Late records arrive: Solves the same time again once they add a fifth, and the last time once they
-  add 0.5 %. It looks for a day, at intervals that grow from five minutes.
-- The event service is down: Goes on with the earthquakes that it knows.
-- The data centre is down: Tries again in each round, for a day.
-- Some stations fail: Does without them, and treats them as late.
-- The origin is revised within a day: A new version, if it moves by 2 s, 0.15° or 15 km in depth, or
+- A watch that was killed can be run again. It keeps each finished solution, and finds the
+  earthquakes of the time between. A second watch on the same folder is refused.
+- If several times have passed, as when an earthquake is listed late, only the latest is solved.
+- If records are minutes late, it solves with what is there and says how far that reached. It then
+  asks only for what is missing. Stations that fail count as late.
+- While the long-period channels lag, the W phase and the CMT take the broad-band ones, of which an
+  hour before the origin is fetched.
+- The same time is solved again once late records add a fifth, and the last time once they add 0.5
+  %. It looks for them for a day, at intervals that grow from five minutes.
+- While the event service is down, it goes on with the earthquakes that it knows. A data centre that
+  is down is tried again in each round, for a day.
+- Within a day, a revised origin makes a new version if it moves by 2 s, 0.15° or 15 km in depth, or
   the magnitude by 0.3.
-- The earthquake gets another id, or is listed twice. Takes origins within 30 s and 0.75° for one.
-- It is deleted: Marks it as withdrawn, keeps its versions and solves it no more, unless it comes
-  back.
-- An earthquake came up to six hours before, at most 0.5 smaller. Subtracts its latest solution from
-  the W phase, unless that is graded D.
-- A second `watch` has the same folder: Refuses.
+- Origins within 30 s and 0.75° are taken for one earthquake, whatever their ids.
+- A deleted earthquake is marked as withdrawn. Its versions are kept, and it is solved no more
+  unless it comes back.
+- An earthquake up to six hours earlier, and at most 0.5 smaller, is subtracted from the W phase.
+  Its latest solution is used for that, unless it is graded D.
 """
 
 import contextlib

@@ -8,13 +8,13 @@ tried at every centroid, and then again at two fifths of the step.
 
 It departs from its paper as follows, each time with the reason:
 
-- Wells & Coppersmith replace Vakov (1996): Hara's note names that law without giving it.
-- The bands are wider than 10–20 mHz: In one octave, a shift of half a cycle passes for the opposite
-  mechanism.
+- Wells & Coppersmith replace Vakov (1996), whose law Hara's note names without giving it.
+- The bands are wider than 10–20 mHz, because in one octave a shift of half a cycle passes for the
+  opposite mechanism.
 - The first magnitude uses moduli, and is then found again until it gives back its own half
   duration. An unknown delay and a long source both make it too small. The preliminary magnitude
   plays no part.
-- Windows start just before P: Only noise comes earlier.
+- Windows start just before P, since only noise comes earlier.
 
 The longer band is taken where the shorter gives Mw 7.6 or more. Such a rupture is long for a point
 source, so Mw depends on the duration assumed, and its interval is wider by 0.1. If the first

@@ -3,12 +3,10 @@
 `solve` reads the records once, and runs the W phase, SCARDEC and the body-wave CMT. The W phase's
 Mw sets SCARDEC's band, and twice its centroid time is the least duration allowed.
 
-A method has no part in the answer in these cases:
-
-- Any: It cannot use the records, or its band is gone; it is graded D, and another method A or B;
-  the evidence is against it.
-- SCARDEC: The W phase puts the duration over 250 s.
-- CMT: The W phase gives Mw 8.6 or more; or `--subtract` is given.
+A method has no part in the answer if it cannot use the records, if its band is gone, or if the
+evidence is against it. Nor has one that is graded D beside another of grade A or B. SCARDEC also
+stands aside if the W phase puts the duration over 250 s. So does the CMT if the W phase gives Mw
+8.6 or more, or if `--subtract` is given.
 """
 
 import dataclasses

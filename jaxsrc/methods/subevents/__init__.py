@@ -25,7 +25,7 @@ It departs from its paper as follows, each time with the reason:
   refitted in turn after each cut. An early error would otherwise stay in every later residual.
 - Positivity is the default; `--deconvolution damped` is the paper's. High-passed traces leave the
   area of a free function too small.
-- SH is used where there is any: It constrains rake.
+- SH is used where there is any, since it constrains the rake.
 - From ten traces on, each subevent has a place. Directivity would else hide it from a function that
   all stations share.
 

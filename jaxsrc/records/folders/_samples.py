@@ -2,17 +2,16 @@
 
 How records are taken depends on what is known of them:
 
-- Declared with `--ground-motion displacement`, `velocity` or `acceleration`: That, in metres or in
-  `--units m`, `cm`, `mm`, `um` or `nm`. Refused if the P waves are then some 60 times too large.
-- Declared so, and whole numbers with a `CALIB`, as in GSE2. The same, once multiplied by that.
-- Declared with `--units counts`: Raw.
-- Whole numbers: Raw, if they have a response.
-- Marked by SAC's `IDEP`, by ObsPy's `remove_response`, or by a SPECFEM name. That motion, in metres
-  or nanometres, whichever is of the right size.
-- Fractions that span less than 1, and so cannot be counts. The one kind of ground motion that fits,
-  at grade B at best; or refused, with the flag to add.
-- Anything else: Raw, if they have responses and that fits. Otherwise refused, with the likeliest
-  flags. Their size never makes them ground motion.
+- What `--ground-motion` declares is taken as that, in metres or in the `--units` given. Whole
+  numbers with a `CALIB`, as in GSE2, are first multiplied by it. They are refused if the P waves
+  are then some 60 times too large.
+- Records are raw if `--units counts` says so, or if they are whole numbers that have a response.
+- SAC's `IDEP`, ObsPy's `remove_response` and a SPECFEM name mark a kind of ground motion. It is in
+  metres or in nanometres, whichever is of the right size.
+- Fractions that span less than 1 cannot be counts. They are taken as the one kind of ground motion
+  that fits, at grade B at best, or else refused with the flag to add.
+- Anything else is raw if it has responses and that fits, and is otherwise refused with the
+  likeliest flags. Its size never makes it ground motion.
 
 To fit, the P spectra at 0.02–0.3 Hz of three stations or more must have the level and the slope of
 an ω² source of the preliminary magnitude. Only what `--filtered` passes counts, so a folder of long

@@ -10,19 +10,19 @@ and nm are honoured, written `m/s` or `m s-1`.
 
 Every response is held to what physics requires. Each of these gets a warning.
 
-- Complex poles or zeros that are not conjugate. Mended, if all mendings that fit the normalisation
-  agree within 5 %; else rejected.
-- An unstable pole: Mirrored.
-- Roots that fit their normalisation only in the other of hertz and rad/s; or a corner beyond 500 s.
-  Read in the other, if that gives an ordinary sensor.
-- A digital stage without its gain, rate or units. Taken as flat. A missing gain comes from the
+- Complex poles or zeros that are not conjugate are mended, if all mendings that fit the
+  normalisation agree within 5 %. Otherwise the channel is rejected.
+- An unstable pole is mirrored.
+- Roots may fit their normalisation only in the other of hertz and rad/s, or have a corner beyond
+  500 s. They are then read in the other, if that gives an ordinary sensor.
+- A digital stage without its gain, rate or units is taken as flat. A missing gain comes from the
   overall sensitivity.
-- The first stage, the sensitivity and the channel's code disagree on the unit. Each is a vote, and
-  so is the size of the P waves.
-- The stages and the overall sensitivity differ by 5–10 %. Their mean counts.
-- They differ by more: The size of the P waves decides, if it can.
-- They differ in sign; the normalisation is over 5 % off; the FIR filters are not flat, or not
-  corrected by their own delay. Undecided.
+- Where the first stage, the sensitivity and the channel's code disagree on the unit, each is a
+  vote, and so is the size of the P waves.
+- Where the stages and the overall sensitivity differ by 5–10 %, their mean counts. Beyond that, the
+  size of the P waves decides if it can.
+- A channel is undecided if those two differ in sign, or if the normalisation is over 5 % off. So is
+  one whose FIR filters are not flat, or not corrected by their own delay.
 
 An undecided channel is rejected. If that would cost half of the channels, they are used with the
 likeliest response (the stages, normalised anew, with the negative sign), at grade C at best if it

@@ -1,12 +1,12 @@
 """The frequencies that a folder holds, and how a method allows for a filter that it has had.
 
-- Butterworth: On the predictions. If it was zero-phase, a causal all-pass first turns its backward
-  pass into a second forward one. That moves the precursors behind P, so that they are neither noise
-  nor a breach of causality.
-- The same, declared, in SCARDEC: Records and predictions also have its corners moved outward by up
-  to an octave, by a causal filter. Further out, the noise of zero-phase records grows faster than
+- A Butterworth filter is applied to the predictions. If it was zero-phase, a causal all-pass first
+  turns its backward pass into a second forward one. That moves the precursors behind P, so that
+  they are neither noise nor a breach of causality.
+- If it was declared, SCARDEC also moves its corners outward by up to an octave, with a causal
+  filter on records and predictions. Further out, the noise of zero-phase records grows faster than
   their signal.
-- A taper: Inside the band. Each method's band is cut to the flat part.
+- After a taper, each method's band is cut to the flat part.
 
 A long-period band is gone if its top is under 1.5 times its bottom, and SCARDEC's if under 3 times.
 The W phase then takes the nearest band of its table that is left.
@@ -20,17 +20,16 @@ Mw is therefore added to its error.
 
 What is done with a filter depends on what is known of it:
 
-- Is declared: It is taken as a Butterworth band-pass of 2 to 6 poles, causal or zero-phase, or as a
-  taper, whichever the records bear out. `--filter-phase causal` or `zero` and `--filter-poles` say
-  which.
-- Is declared, and the records do not show its phase. If the two phases give different earthquakes,
-  the command asks for `--filter-phase`. Otherwise the intervals allow for both.
-- Is not declared, but clearly fits the records better than none. Its shape is estimated and a
-  warning gives the flags. If it touches a method's band, the grade is C at best and the intervals
-  are wider. It is D if the source lasts over half of the low corner's period.
-- Leaves too little of a method's band: That method refuses, and `solve` goes on without it.
-- Takes frequencies that energy, stress drop or the tsunami flag need. They are withheld. The
-  duration is not measured at 1–3 Hz if a filter has left under a thousandth of that.
+- A declared filter is taken as a Butterworth band-pass of 2 to 6 poles, causal or zero-phase, or as
+  a taper, whichever the records bear out. `--filter-phase` and `--filter-poles` say which.
+- If the records do not show its phase, the intervals allow for both. If the two phases give
+  different earthquakes, the command asks for `--filter-phase`.
+- A filter that is not declared may clearly fit the records better than none. Its shape is then
+  estimated, and a warning gives the flags. If it touches a method's band, the grade is C at best
+  and the intervals are wider. It is D if the source lasts over half of the low corner's period.
+- A method refuses if too little of its band is left, and `solve` goes on without it.
+- Energy, stress drop and the tsunami flag are withheld if the frequencies that they need are gone.
+  The duration is not measured at 1–3 Hz if a filter has left under a thousandth of that.
 """
 
 import dataclasses
