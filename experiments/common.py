@@ -8,6 +8,7 @@ import threadpoolctl
 import jaxsrc
 from jaxsrc.foundations._processes import usable_cores
 from jaxsrc.synth import _scenario
+from testbed import cores
 from testbed.common import DATA, real_problem, synthetic_records
 
 RESULTS = Path(__file__).parent / "results"
@@ -24,14 +25,19 @@ def example_problem():
     return jaxsrc.scardec.prepare(records, rupture.event)
 
 
-def _use_one_core():
+def _use_one_core(numbers, count):
+    cores.keep_to_share(numbers.get(), count)
     threadpoolctl.threadpool_limits(1)
     jaxsrc.use_device(cores=1)
 
 
 def side_by_side(function, cases):
     """`function(*case)` for each case, with a process on each core."""
-    with multiprocessing.get_context("spawn").Pool(usable_cores(), _use_one_core) as pool:
+    context, count = multiprocessing.get_context("spawn"), usable_cores()
+    numbers = context.SimpleQueue()
+    for number in range(count):
+        numbers.put(number)
+    with context.Pool(count, _use_one_core, (numbers, count)) as pool:
         return pool.starmap(function, cases, chunksize=1)
 
 

@@ -5,6 +5,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from testbed import cores
+
 # One cache of compiled code and of modes for the whole run, away from the user's own.
 OWN_CACHE = "JAXSRC_CACHE" not in os.environ and tempfile.mkdtemp(prefix="jaxsrc-tests-")
 os.environ.setdefault("JAXSRC_CACHE", OWN_CACHE or "")
@@ -13,6 +15,9 @@ os.environ.setdefault("JAXSRC_SOLVED", OWN_SOLVED or "")
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["no_proxy"] = "127.0.0.1,localhost"
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+    workers = int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
+    cores.keep_to_share(int(worker.removeprefix("gw")) % workers, workers)
 
 import numpy as np  # noqa: E402
 import pytest  # noqa: E402
@@ -61,6 +66,13 @@ def data():
     if not (DATA / "events").is_dir():
         skip_unless_required(f"The real records are not in {DATA}. Point JAXSRC_DATA at them.")
     return DATA
+
+
+@pytest.fixture
+def every_core():
+    """For tests of what runs side by side, such as the helpers that draw a command's figures."""
+    with cores.every_core():
+        yield
 
 
 @pytest.fixture

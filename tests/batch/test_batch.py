@@ -94,7 +94,9 @@ def test_a_second_run_does_only_what_changed(cli, events, serial, result, tmp_pa
     )
 
 
-def test_local_workers_in_another_order_give_the_same_rows(cli, events, serial, tmp_path):
+def test_local_workers_in_another_order_give_the_same_rows(
+    cli, events, serial, tmp_path, every_core
+):
     assert (
         cli("batch", events[3], events[1], "--out", tmp_path, "--no-report", "--workers", 2)[0] == 0
     )

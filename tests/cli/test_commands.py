@@ -97,7 +97,7 @@ def test_check_lists_every_channel_and_passes_over_its_own_output(cli, folder, t
 
 
 @pytest.mark.slow
-def test_demo(tmp_path):
+def test_demo(tmp_path, every_core):
     """As a process of its own, where helpers draw the figures, in a folder with a stray module."""
     (tmp_path / "matplotlib.py").write_text("open('imported', 'w')")
     script = "import sys; from jaxsrc.cli._main import main; sys.exit(main())"
