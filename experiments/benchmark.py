@@ -27,12 +27,11 @@ from jaxsrc.calibration import read_calibration
 from jaxsrc.earth._geometry import travel
 from jaxsrc.foundations._processes import usable_cores
 from jaxsrc.methods.scardec import _search
-from jaxsrc.methods.scardec._problem import cached_table
 from jaxsrc.records.formats._stations import Station
 from jaxsrc.results._assembly import run_record
 from jaxsrc.settings._methods import Selection
 from jaxsrc.synth import _scenario
-from testbed.baselines import landweber, nnls_on_design, nnls_on_factor, reference
+from testbed.baselines import nnls_on_design, nnls_on_factor, reference
 from testbed.common import DATA, random_sources, real_event
 
 
@@ -66,10 +65,6 @@ def _on_every_core(baseline, sources):
 
 
 def misfit():
-    matrix = jax.numpy.ones((2048, 2048))
-    peak = (
-        2 * 2048**3 / seconds(lambda: jax.numpy.matmul(matrix, matrix, precision="highest")) / 1e9
-    )
     rows = collections.defaultdict(list)
     for problem in (example_problem(), synthetic_problem()):
         sources, best = random_sources(problem, 4096), _search.search(problem, 0).ensemble.best
@@ -83,26 +78,13 @@ def misfit():
         exact, parallel = _on_every_core(reference(problem), tried)
         ours = problem.fit(tried)
         error = np.abs(np.asarray(ours.misfit) / exact[:, 0] - 1)
-        for iterations in (25, 50, 100, 200, 400, 800):
-            values, slow = _timed_baseline(
-                reference(problem, landweber(iterations)),
-                tried[[0, 1, 2, -2, -1]],
-            )
-            if (
-                np.abs(values[:, 0] / exact[[0, 1, 2, -2, -1], 0] - 1) < [0.01] * 3 + [0.001] * 2
-            ).all():
-                break
-        n, traces = cached_table(problem)[0].allowed.shape
-        useful = fast * traces * (n * n * 1.2 * n + 6 * n * 64 + 24 * 64) / 1e9
         for label, value in {
-            "Traces, unknowns": f"{len(problem.ids)}, {n}",
+            "Traces": len(problem.ids),
             "jaxsrc (candidates/s)": f"{fast:.0f}",
             "Times SciPy `nnls`": f"{fast / single:.0f} ({single:.0f}/s)",
             "Times SciPy `nnls` with a process on each core": (
                 f"{fast / parallel:.0f} ({parallel:.0f}/s)"
             ),
-            "Times Landweber": f"{fast / slow:.0f} ({slow:.1f}/s, {iterations} iterations)",
-            "Share of the matrix-product rate": f"{useful / peak:.0%} of {peak:.0f} GFLOP/s",
             "Misfit error, 99th percentile of random": f"{np.quantile(error[:1000], 0.99):.0e}",
             "Misfit error, worst near the optimum": f"{error[1000:].max():.0e}",
             "Mw error, worst": f"{np.abs(np.log10(ours.moment_nm / exact[:, 1])).max() / 1.5:.0e}",

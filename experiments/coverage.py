@@ -1,4 +1,4 @@
-"""Errors and intervals on full-wave earthquakes, and whether slow ones are noticed.
+"""Errors and intervals on full-wave earthquakes.
 
     python -m experiments.coverage [--events 50] [--first-seed 8000]
 
@@ -15,7 +15,7 @@ from experiments.common import side_by_side, table
 from jaxsrc.source._intervals import PARAMETERS
 from testbed import fullwave
 from testbed.common import kagan, outside
-from testbed.coverage import SLOW, solved, solved_varied
+from testbed.coverage import solved_varied
 
 
 def _spread(values, spec):
@@ -42,10 +42,7 @@ def main(arguments=None):
     options = parser.parse_args(arguments)
     jaxsrc.use_device()
     quakes = [fullwave.random_quake(options.first_seed + n) for n in range(options.events)]
-    slow = [fullwave.slow_thrust(date) for date in SLOW.values()]
     joint = side_by_side(solved_varied, [(quake,) for quake in quakes])
-    cases = [(quake, fullwave.SMOOTH, method) for quake in slow for method in ("scardec", "joint")]
-    of_slow = side_by_side(solved, cases)
     errors, held, ranked = [], [], []
     for label, results in (
         ("`solve`", joint),
@@ -80,18 +77,6 @@ def main(arguments=None):
     table([*header, "Within 3° / 0.03 / 5 km", "A or B but wrong", "Flagged as slow"], errors)
     table(["The 68 % and 95 % intervals hold the truth (%)", *PARAMETERS, "All"], held)
     table(["Rank correlation of width and error", "Mechanism", "Depth", "Mw"], ranked)
-
-    rows = []
-    for number, r in enumerate(of_slow):
-        name, quake = f"{list(SLOW)[number // 2]}, `{r.method}`", slow[number // 2]
-        sizes = (f"{mw:.2f}" for mw in (quake.mw, quake.event.magnitude, r.mw))
-        place = (f"{kagan(r, quake.plane):.1f}", f"{r.depth_km:.0f}")
-        allowed, flag = r.details["plan"]["duration_s"], r.details["tsunami"]["flagged"]
-        rows.append(
-            (name, *sizes, *place, f"{allowed:.0f}", "yes" if flag else "no", r.quality["grade"])
-        )
-    header = ["Function of", "Mw", "Announced", "Found", "Kagan (°)", "Depth (km)"]
-    table([*header, "Duration allowed (s)", "Flagged", "Grade"], rows)
 
 
 if __name__ == "__main__":

@@ -11,20 +11,13 @@ import sys
 
 import numpy as np
 
-import jaxsrc
 from experiments.common import SHIPPED, side_by_side, table
 from jaxsrc.calibration import read_calibration, write_calibration
 from jaxsrc.source._scaling import seismic_moment
 from testbed import fullwave
-from testbed.ruptures import (
-    KNOWN_FUNCTIONS,
-    azimuth_error,
-    details_of,
-    energy_of_known,
-    true_energy_j,
-)
+from testbed.ruptures import azimuth_error, details_of, true_energy_j
 
-_FIRST_SEED, _COUNT, _SHORT_KM, _EACH_SHORT = 2000, 12, (30, 45, 65), 4
+_FIRST_SEED, _COUNT, _SHORT_KM, _EACH_SHORT = 2000, 12, 30, 4
 _FITTED, _UNEVEN = range(5000, 5012), range(2100, 2112)
 
 
@@ -73,10 +66,9 @@ def main():
     seeds = range(_FIRST_SEED, _FIRST_SEED + _COUNT)
     sets = {
         "Uneven, 90–250 km": list(map(fullwave.uneven_rupture, _UNEVEN)),
-        **{
-            f"{km} km": [fullwave.line_rupture(s, "unilateral", km) for s in seeds[:_EACH_SHORT]]
-            for km in _SHORT_KM
-        },
+        f"{_SHORT_KM} km": [
+            fullwave.line_rupture(seed, "unilateral", _SHORT_KM) for seed in seeds[:_EACH_SHORT]
+        ],
         **{s: [fullwave.line_rupture(seed, s) for seed in seeds] for s in ("point", "bilateral")},
     }
     cases = [
@@ -95,9 +87,7 @@ def main():
         rows.append((label, len(pairs[label]), *map(styles.count, ("unilateral", "bilateral"))))
     table(["True source", "Events", "Resolved as one way", "As two ways"], rows)
 
-    jaxsrc.use_device()
-    ratios = [f"{energy_of_known(rupture)[0]:.2f}" for rupture in KNOWN_FUNCTIONS]
-    rows = [("Rays to 0.5 Hz, point sources", len(ratios), " and ".join(ratios), "")]
+    rows = []
     for label in ("point", "Uneven, 90–250 km"):
         ratios = np.array([_energy_ratio(*pair) for pair in pairs[label]])
         ratios = ratios[np.isfinite(ratios)]  # The others are withheld.

@@ -15,8 +15,7 @@ from jaxsrc.calibration import RuptureError, read_calibration, write_calibration
 from testbed import events, fullwave, slip
 from testbed.common import GCMT
 
-_FITTED, _SCORED, _POINTS = range(10, 26), range(3008, 3028), range(3001, 3005)
-_REAL = (*slip.PUBLISHED, "pisco2007", "reykjanes2015", "molucca2019", "loyalty2017")
+_FITTED, _SCORED = range(10, 26), range(3008, 3028)
 _LONG_KM = 80
 
 
@@ -47,10 +46,8 @@ def _text(entry, spec):
 
 
 def _real_tables():
-    results = dict(
-        zip(_REAL, side_by_side(events.solved, [("slip", n) for n in _REAL]), strict=True)
-    )
-    rows = []
+    found = side_by_side(events.solved, [("slip", name) for name in slip.PUBLISHED])
+    results, rows = dict(zip(slip.PUBLISHED, found, strict=True)), []
     for name, result in results.items():
         rupture, about = result.details["rupture"], result.details["slip"]
         rows.append(
@@ -105,22 +102,14 @@ def main():
         error = refitted(_solved(quakes), quakes, shipped.slip_error)
         return write_calibration(SHIPPED, dataclasses.replace(shipped, slip_error=error))
     _real_tables()
-    quakes = list(map(fullwave.plane_rupture, _SCORED))
+    quakes = map(fullwave.plane_rupture, _SCORED)
+    quakes = [quake for quake in quakes if slip.truth_of(quake)["length_km"] > _LONG_KM]
     pairs = list(zip(_solved(quakes), quakes, strict=True))
-    long = [pair for pair in pairs if slip.truth_of(pair[1])["length_km"] > _LONG_KM]
-    sets = {
-        f"Over {_LONG_KM} km": long,
-        "Of those, with noise alone": [pair for pair in long if not slip.is_rough(pair[1].seed)],
-        "Shorter": [pair for pair in pairs if not any(pair is other for other in long)],
-    }
     header = ["Speed / length within 25 %", "Median error", "Azimuth / speed / length inside 95 %"]
     table(
         ["Full-wave faults", "Events", "Resolved", *header, "Correlation", "Favoured plane right"],
-        [_row(label, own) for label, own in sets.items() if own],
+        [_row(f"Over {_LONG_KM} km", pairs)],
     )
-    points = _solved(fullwave.line_rupture(seed, "point") for seed in _POINTS)
-    sized = sum(one.details["rupture"]["resolved"] for one in points)
-    print(f"{sized} of {len(points)} point sources are given a size.")
 
 
 if __name__ == "__main__":

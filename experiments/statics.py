@@ -33,14 +33,8 @@ def _illapel(label):
 
 
 def _wenchuan(half):
-    if half is None:
-        fault = statics.DATA / "static/wenchuan2008/fault.csv"
-        result = statics.inverted("wenchuan2008", "--fault", fault)
-        gnss = statics.table_of("wenchuan2008", "gnss.csv")
-        share = statics.gnss_explained(result, gnss, statics.AXES[:2])
-    else:
-        result, share = statics.wenchuan_held_out(half)
-    label = {None: "Distant records alone", 0: "With the odd sites", 1: "With the even sites"}[half]
+    result, share = statics.wenchuan_held_out(half)
+    label = ("With the odd sites", "With the even sites")[half]
     return label, f"{share:.3f}", f"{result.mw:.2f}", f"{result.misfit:.3f}"
 
 
@@ -48,7 +42,7 @@ def main():
     header = ["GNSS", "InSAR", "GNSS inside 95 %", "Peak slip (m)", "Uplift (m)", "Waves' misfit"]
     table(["Illapel", *header], side_by_side(_illapel, [(label,) for label in _GIVEN]))
     header = ["Wenchuan on four planes", "Horizontal GNSS not given", "Mw", "Waves' misfit"]
-    table(header, side_by_side(_wenchuan, [(None,), (0,), (1,)]))
+    table(header, side_by_side(_wenchuan, [(0,), (1,)]))
     apart = side_by_side(statics.from_a_wrong_plane, [(seed,) for seed in _SEEDS])
     rows = [
         (seed, f"{km:.1f}", f"{deg:.1f}") for seed, (km, deg) in zip(_SEEDS, apart, strict=True)

@@ -1,10 +1,9 @@
-"""Clocks and memory gauges for the benchmark."""
+"""The clock of the benchmark."""
 
 import statistics
 import timeit
 
 import jax
-import psutil
 
 
 def seconds(function, repeat=3):
@@ -13,7 +12,3 @@ def seconds(function, repeat=3):
     return statistics.median(
         timeit.repeat(lambda: jax.block_until_ready(function()), number=1, repeat=repeat)
     )
-
-
-def megabytes():
-    return psutil.Process().memory_info().rss / 1e6

@@ -18,7 +18,7 @@ _PREM = {
     110: (8.06, 4.46, 3.37),
     580: (10.05, 5.46, 3.95),
 }
-KNOWN_FUNCTIONS = (Rupture((215, 25, 95), 7.9, 45.0), Rupture((40, 60, -70), 7.0, 110.0))
+KNOWN_FUNCTION = Rupture((40, 60, -70), 7.0, 110.0)
 
 
 def true_energy_j(time_s, rate_nm_s, depth_km):

@@ -65,7 +65,7 @@ def test_subevents_get_their_places_without_the_true_plane():
 
 
 def test_the_energy_of_a_known_function():
-    ratio, result = ruptures.energy_of_known(ruptures.KNOWN_FUNCTIONS[1])
+    ratio, result = ruptures.energy_of_known(ruptures.KNOWN_FUNCTION)
     physics = result.details["source_physics"]
     assert 1 / 1.5 <= ratio <= 1.5 and physics["radiated_energy_j"]["highest_hz"] > 0.4
     for entry in (physics["radiated_energy_j"], physics["energy_over_moment"]):
