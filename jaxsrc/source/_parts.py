@@ -2,14 +2,13 @@
 
 What is taken from a file of solutions depends on what it holds:
 
-- Entries of CMTSOLUTION or QuakeML with one hypocentre. Their sum, at their centroid. Waves are
+- Entries of CMTSOLUTION or QuakeML with one hypocentre are summed at their centroid. Waves are
   predicted from each entry. An entry that is repeated counts once.
-- Five or more such entries with hypocentres of their own, each within 30 s of the last. Their sum
-  likewise.
-- A catalogue: The entry within a minute and 3° of the earthquake, with a warning if there are
+- So are five or more such entries with hypocentres of their own, each within 30 s of the last.
+- A catalogue gives the entry within a minute and 3° of the earthquake, with a warning if there are
   several. `--source` and `--subtract` take every earthquake.
-- Subfaults whose tensors do not lie on their fault. If they do so with the axes north, east and
-  down, as in the USGS's finite faults, they are read that way. Either case gets a warning.
+- Subfaults whose tensors do not lie on their fault get a warning. If they do so with the axes
+  north, east and down, as in the USGS's finite faults, they are read that way.
 """
 
 import dataclasses

@@ -14,11 +14,11 @@ It departs from its paper as follows, each time with the reason:
 - Second differences are penalised with 0.1 of the kernel's norm and the RSTF itself with 0.02. A
   stopped iteration regularises by itself, and an exact solver makes combs. Heavier penalties take
   moment from a long source, and draw it to the Moho.
-- The median is smoothed between the quartiles: Each jump of a plain median is a false minimum.
+- The median is smoothed between the quartiles, since each jump of a plain one is a false minimum.
 - RSTFs may start 3 s (P) or 6 s (SH) early, and end as much late. Travel times are those of a 1-D
   Earth.
-- Stations from 30° are used, with the window ending at PP below 60°. More stations, wherever the
-  source and its depth phases fit before the next phase.
+- Stations from 30° are used, with the window ending at PP below 60°. That adds stations wherever
+  the source and its depth phases fit before the next phase.
 - Below Mw 7, or without 1–3 Hz signal, the duration is the Global CMT one plus half of it, or plus
   25 s if that is less. Coda outlasts a small source. For great earthquakes this runs through the
   paper's table 2.

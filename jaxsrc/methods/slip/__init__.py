@@ -2,16 +2,17 @@
 
 Each term of a member's objective has its reason:
 
-- Squared residuals of the traces, each of unit norm, with its own delay and gain. The 3-D Earth
-  shifts and scales each station's waves. A trace near a node, or one that fits badly, counts for
-  less.
-- One filter for P and one for SH, which whiten the residuals of a first fit. Else the longest
-  periods drown the short ones, which alone tell how far the slip is spread.
-- Total moment and centroid against `solve`'s, over their errors. Body waves hold the longest
-  periods poorly. Each model is then scaled to that moment.
-- Squared first differences of the slip, in time and on the fault. Neighbouring subfaults cannot be
-  told apart. Differences of moment would heap slip up in the soft rock near the surface.
-- A penalty on moment, by its distance along the fault from where that is slipping at the time. The
+- The traces' residuals are squared, each trace with unit norm and its own delay and gain. The 3-D
+  Earth shifts and scales each station's waves. A trace near a node, or one that fits badly, counts
+  for less.
+- One filter for P and one for SH whiten the residuals of a first fit. Else the longest periods
+  drown the short ones, which alone tell how far the slip is spread.
+- The total moment and the centroid are tied to those of `solve`, within their errors. Body waves
+  hold the longest periods poorly. Each model is then scaled to that moment.
+- First differences of the slip are penalised, in time and on the fault, since neighbouring
+  subfaults cannot be told apart. Differences of moment would heap slip up in the soft rock near the
+  surface.
+- Moment is penalised by its distance along the fault from where that is slipping at the time. The
   waves say where the slip of an instant is centred, but hardly how far it is spread. Without it,
   coda becomes slip at the far ends. About a rupture's width is free, or each patch would shrink to
   a peak.

@@ -10,7 +10,7 @@ centroid is searched only with 30 traces and a gap under 270°.
 
 It departs from its paper as follows, each time with the reason:
 
-- The sensor is fitted at 1–20 mHz: Only that band is used.
+- The sensor is fitted at 1–20 mHz, since only that band is used.
 - Noise is judged from 2000 s or more, and not at all on shorter records. Few folders hold three
   hours before the origin.
 - Amplitudes are compared with our own seismograms of a thrust dipping 15°. They replace the
