@@ -41,7 +41,9 @@ def by_nuts(density, guide, chains=8, draws=250):
 
         return jax.lax.scan(step, nuts.init(start), jax.random.split(key, draws + 20))[1][20:]
 
-    starts = np.random.default_rng(0).normal(size=(chains, middle.size)).astype("f4")
+    # A start outside the guide can lie in a valley of no weight, which a short chain never leaves.
+    starts = np.random.default_rng(0).choice(opened, chains)
+    starts = np.linalg.solve(root, (starts - middle).T).T.astype("f4")
     white = jax.jit(jax.vmap(chain))(starts, jax.random.split(jax.random.key(0), chains))
     return np.asarray(source_at(white.reshape(-1, middle.size))[0], float)
 
