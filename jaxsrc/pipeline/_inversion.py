@@ -111,11 +111,15 @@ def paths_in(values: Mapping[str, Any], fields: Iterable[dataclasses.Field[Any]]
 
 def solve_folder(method: str, paths: Sequence[PathLike], values: Mapping[str, Any]) -> "Result":
     """The result names no folder above those that it was given."""
+    import scipy.linalg  # noqa: F401  Its own BLAS can be limited only once it is loaded.
+    import threadpoolctl
+
     from jaxsrc.results import without_folders
 
-    result: Result = without_folders(
-        _solve(METHODS[method], paths, values), [*paths, *paths_in(values)]
-    )
+    # BLAS rounds otherwise with each number of threads, and a search makes half a degree of that.
+    with threadpoolctl.threadpool_limits(1, "blas"):
+        found = _solve(METHODS[method], paths, values)
+    result: Result = without_folders(found, [*paths, *paths_in(values)])
     return result
 
 

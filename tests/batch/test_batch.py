@@ -21,6 +21,7 @@ from jaxsrc.cli._main import main
 from jaxsrc.output.exchange._formats import cmtsolution
 from jaxsrc.output.exchange._quakeml import event_catalog
 from jaxsrc.results._result import as_solution
+from testbed import installed
 from tests.conftest import THRUST, TOP
 
 pytestmark = pytest.mark.slow
@@ -101,6 +102,17 @@ def test_local_workers_in_another_order_give_the_same_rows(
         cli("batch", events[3], events[1], "--out", tmp_path, "--no-report", "--workers", 2)[0] == 0
     )
     assert rows_of(tmp_path) == rows_of(serial)[1::2]
+
+
+def test_real_rows_do_not_depend_on_the_workers(data, tmp_path, every_core, monkeypatch):
+    for name in ("OPENBLAS_NUM_THREADS", "JAX_NUM_CPU_DEVICES"):
+        monkeypatch.delenv(name)
+    folders = [data / "events" / name for name in ("loyalty2017", "antofagasta2010")]
+    for count in "12":
+        options = ("--workers", count, "--no-report", "--out", tmp_path / count)
+        status, text = installed.run("batch", *folders, "--method", "joint", *options)
+        assert status == 0, text
+    assert rows_of(tmp_path / "1") == rows_of(tmp_path / "2")
 
 
 def test_workers_give_what_one_process_does_and_tell_of_a_missing_card(events, tmp_path):
