@@ -1,6 +1,6 @@
 """Make every figure that the manual states: `python -m experiments [NAME ...]`.
 
-It takes an hour and a half on two cores, and keeps the tables in `experiments/results/`.
+It takes under an hour on two cores, and keeps the tables in `experiments/results/`.
 """
 
 import os
