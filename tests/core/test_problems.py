@@ -332,10 +332,23 @@ def test_each_methods_problems_stack(solved, name):
     problem, _, source = solved(name)
     other = changed(problem, "delays_s", lambda x: x + 2.0 * (np.arange(x.size) % 3))
     found = jax.jit(jax.vmap(lambda p: p.misfit(source)))(jaxsrc.stack([problem, other]))
-    # The joint misfit of a problem as it was prepared comes from tables, which interpolate.
-    tolerance = {"abs": 0.3} if name == "joint" else {"rel": 0.01, "abs": 1e-4}
-    assert found[0] == pytest.approx(float(problem.misfit(source)), **tolerance)
+    # A joint problem as it was prepared uses tables, but one that is an argument uses the core.
+    alone = misfit_by_the_core(problem, source) if name == "joint" else problem.misfit(source)
+    assert found[0] == pytest.approx(float(alone), rel=0.01, abs=1e-4)
     assert abs(found[1] - found[0]) > 1e-3
+
+
+def misfit_by_the_core(problem, sources):
+    return jax.jit(lambda p: p.misfit(sources))(problem)
+
+
+def test_the_joint_tables_give_the_cores_posterior_at_their_depths_and_between(solved):
+    problem, _, source = solved("joint")
+    sources = np.tile(source, (6, 1))
+    sources[:, 3] = np.linspace(30.5, 35.5, 6)
+    assert np.isin(sources[[0, -1], 3], problem._notes.fitter.frame.depths_km).all()
+    apart = np.asarray(problem.misfit(sources) - misfit_by_the_core(problem, sources))
+    assert 0 < np.abs(apart[[0, -1]]).max() < 0.3 and np.ptp(apart) < 0.3
 
 
 def test_a_problem_that_was_spoiled_is_refused(solved):
