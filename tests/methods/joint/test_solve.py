@@ -68,8 +68,13 @@ def width_over_its_parts(answer, key):
     raises=AssertionError,
     reason="The error of Mw that all sets share is calibrated to be as large as SCARDEC's own.",
 )
-def test_joining_narrows_the_magnitude_by_a_tenth(answer):
+def test_joining_narrows_the_magnitude_by_a_tenth_whatever_the_seed(raw, answer):
     assert width_over_its_parts(answer, "mw") < 0.9
+    for seed in (1, 2, 3):
+        other = jaxsrc.joint.invert(
+            jaxsrc.joint.prepare(raw, EVENT, SETTINGS, seed=seed), seed=seed
+        )
+        assert width_over_its_parts(other, "mw") < 0.9
 
 
 def test_a_known_source_comes_out_with_narrower_intervals(joint, answer):
